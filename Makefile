@@ -1,0 +1,34 @@
+# Each target makes the virtual environment it needs.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: convergence test lint benchmarks figures
+
+convergence: .venv/installed
+	$(BIN)/fmsweep run convergence --out results/convergence.zarr
+	$(BIN)/fmsweep report results/convergence.zarr --out results/convergence
+
+test: .venv/installed-test
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: .venv/installed-test
+	for name in kernels throughput scaling medium; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+figures: .venv/installed
+	$(BIN)/python docs/figures/draw.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch .venv/installed $@

@@ -1,0 +1,42 @@
+"""The mathematics of fmsweep: arrays in, arrays out. Only the names listed here are public."""
+
+from fmcore.errors import AccuracyWarning, InputError
+from fmcore.forward import solve
+from fmcore.forward.solution import Solution
+from fmcore.geometry.curve import Curve
+from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
+from fmcore.imaging.factorization import factorize
+from fmcore.imaging.grid import Grid
+from fmcore.imaging.method import Disc, Fit, Reconstruction, Verdict
+from fmcore.imaging.registry import reconstruct
+from fmcore.measurements import Measurement, add_noise
+from fmcore.metrics.images import segment
+from fmcore.scatterers import Impedance, Penetrable, Scene, SoundHard, SoundSoft
+
+__all__ = [
+    "AccuracyWarning",
+    "Curve",
+    "Disc",
+    "Fit",
+    "Grid",
+    "Impedance",
+    "InputError",
+    "Measurement",
+    "Penetrable",
+    "Reconstruction",
+    "Scene",
+    "Solution",
+    "SoundHard",
+    "SoundSoft",
+    "Verdict",
+    "add_noise",
+    "ellipse",
+    "factorize",
+    "parametric",
+    "polar",
+    "reconstruct",
+    "segment",
+    "shape",
+    "solve",
+    "through_points",
+]

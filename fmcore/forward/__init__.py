@@ -1,0 +1,55 @@
+"""The forward problem: from a scene to its scattered field."""
+
+import warnings
+
+import numpy as np
+
+from fmcore.errors import AccuracyWarning, InputError
+from fmcore.forward.boundary import needed_nodes, solve_boundary
+from fmcore.forward.solution import Solution
+from fmcore.forward.volume import coarsest_grid, solve_volume
+from fmcore.scatterers import Scene
+
+MIN_KA, MAX_KA = 1e-6, 1000
+USELESS_ERROR = 0.1
+
+
+def solve(scene: Scene, k: float, tolerance: float = 1e-10) -> Solution:
+    """Solve the scattering problem for all incident plane waves, at a resolution that meets `tolerance`.
+
+    Where none within the solver's limits does, this gives an `AccuracyWarning`, and `Solution.error` says
+    what was reached.
+    """
+    require_solvable(scene, k)
+    if not 0 < tolerance < 1:
+        raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance}")
+    solution = (solve_volume if scene.has_varying_medium else solve_boundary)(scene, k, tolerance)
+    if not solution.error <= tolerance:
+        message = (
+            f"the forward solver reached {solution.error:.1e}, not the tolerance {tolerance:g}: "
+            + _likely_cause(scene)
+        )
+        if not solution.error < USELESS_ERROR:
+            raise InputError(message)
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def require_solvable(scene: Scene, k: float) -> None:
+    """Refuse a problem beyond the solvers' limits, before anything large is allocated."""
+    if not 0 < k < np.inf:
+        raise InputError(f"k must be positive and finite, not {k}")
+    if not MIN_KA <= k * scene.radius <= MAX_KA:
+        raise InputError(
+            f"k times the scene's radius is {k * scene.radius:.3g}, outside the limits {MIN_KA:g} to "
+            f"{MAX_KA}; check that k and the lengths use the same unit"
+        )
+    (coarsest_grid if scene.has_varying_medium else needed_nodes)(scene, k)
+
+
+def _likely_cause(scene: Scene) -> str:
+    if scene.has_varying_medium:
+        return "the grid converges slowly where the index or one of its derivatives jumps, as at the boundary"
+    if scene.gaps.min() < 0.05 * scene.radius:
+        return f"two bodies nearly touch (gap {scene.gaps.min():.2g}); move them apart"
+    return "a curve or an impedance is not smooth enough, or the tolerance is at the level of rounding"

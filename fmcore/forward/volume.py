@@ -1,0 +1,152 @@
+"""Varying media: the Lippmann–Schwinger equation u = u^i + k² Φ * ((n − 1) u), by Vainikko's method.
+
+Cut off beyond the scene's diameter, Φ has a Fourier transform in closed form, and the convolution
+becomes a product of FFTs. Convergence is spectral for a smooth n, and of second order across a jump.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, special
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from fmcore.arrays import Complex, Real
+from fmcore.errors import InputError
+from fmcore.forward.solution import Solution, incident_modes
+from fmcore.forward.sources import PointSources
+from fmcore.scatterers import Penetrable, Scene
+from fmcore.waves import bandwidth, directions, plane_waves
+
+MAX_GRID = 512
+REFINEMENT = 1.5
+COARSEST_POINTS_PER_WAVELENGTH = 4
+FINEST_POINTS_PER_WAVELENGTH = 24
+RESTART, MAX_RESTARTS = 200, 10
+PROBES = 3
+
+
+class Medium:
+    """The scene on a square grid with `count` cells across its diameter."""
+
+    def __init__(self, scene: Scene, k: float, count: int) -> None:
+        self.k, self.step = k, 2 * scene.radius / count
+        axis = self.step * (np.arange(count) - (count - 1) / 2)
+        cells = scene.center + axis + 1j * axis[:, None]
+        contrast = sum((_contrast(body, cells, self.step) for body in _media(scene)), np.zeros_like(cells))
+        self.support = contrast != 0
+        self.points, self.potential = cells[self.support], k**2 * contrast[self.support]
+        self.period = fft.next_fast_len(2 * count + 4)
+        frequency = 2 * np.pi * fft.fftfreq(self.period, self.step)
+        cut = 2 * scene.radius + 2 * self.step
+        self.kernel = _truncated_kernel(k, cut, np.hypot(frequency, frequency[:, None]))
+
+    def scatter(self, incident: Complex, tolerance: float) -> PointSources:
+        """The sources that the waves [point, wave] induce, to `tolerance` of a unit plane wave."""
+        size = len(self.points)
+        operator = LinearOperator((size, size), self._apply, dtype=complex)
+        residual = tolerance * math.sqrt(size / incident.shape[1])
+        fields = np.empty_like(incident)
+        for column, wave in enumerate(incident.T):
+            fields[:, column], unfinished = gmres(
+                operator, wave, rtol=0, atol=residual, restart=RESTART, maxiter=MAX_RESTARTS
+            )
+            if unfinished:
+                raise InputError(
+                    f"the medium's solver did not converge in {RESTART * MAX_RESTARTS} steps at "
+                    f"k = {self.k:g}; lower k or the contrast, or add a little absorption to the index"
+                )
+        return PointSources(self.k, self.points, self.step**2 * self.potential[:, None] * fields)
+
+    def _apply(self, field: Complex) -> Complex:
+        count = len(self.support)
+        density = np.zeros((count, count), complex)
+        density[self.support] = self.potential * field
+        # One axis at a time, to skip the rows that are only padding.
+        spectrum = fft.fft(fft.fft(density, self.period, axis=0), self.period, axis=1, overwrite_x=True)
+        spectrum *= self.kernel
+        convolved = fft.ifft(fft.ifft(spectrum, axis=1, overwrite_x=True)[:, :count], axis=0)[:count]
+        return field - convolved[self.support]
+
+
+def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
+    """Choose a grid with a few probe waves, solve on it, and measure the error against the next finer one."""
+    count = coarsest_grid(scene, k)
+    finest = min(max(96, FINEST_POINTS_PER_WAVELENGTH * _wavelengths_across(scene, k)), MAX_GRID / REFINEMENT)
+    heading = directions(PROBES * (2 * bandwidth(k * scene.radius) // PROBES + 1))
+    probes = slice(1, None, len(heading) // PROBES)
+
+    def probed(medium: Medium, accuracy: float) -> Complex:
+        waves = plane_waves(k, medium.points, heading[probes])
+        return medium.scatter(waves, accuracy).far_field(heading)
+
+    accuracy = max(tolerance / 100, 1e-14)
+    finer = Medium(scene, k, count)
+    exact = probed(finer, accuracy)
+    while True:
+        medium, rough, next_count = finer, exact, round(count * REFINEMENT)
+        finer = Medium(scene, k, next_count)
+        exact = probed(finer, accuracy)
+        change = _relative_difference(rough, exact)
+        if change <= tolerance or next_count > finest:
+            break
+        count, accuracy = next_count, max(accuracy, change * 1e-6)
+
+    sources = medium.scatter(incident_modes(scene, k, medium.points), max(change / 100, 1e-14))
+    solution = Solution(scene, k, [sources], error=change)
+    solution.error = _relative_difference(solution.far_field(len(heading))[:, probes], exact)
+    return solution
+
+
+def coarsest_grid(scene: Scene, k: float) -> int:
+    """The first grid to try; raises if the medium is too large at this k."""
+    across = _wavelengths_across(scene, k)
+    limit = MAX_GRID / REFINEMENT**3 / COARSEST_POINTS_PER_WAVELENGTH
+    if across > limit:
+        raise InputError(
+            f"at k = {k:g} the medium is {across:.0f} wavelengths across, and the limit is {limit:.0f}; "
+            "lower k, or make the scene smaller"
+        )
+    return max(24, math.ceil(COARSEST_POINTS_PER_WAVELENGTH * across))
+
+
+def _media(scene: Scene) -> list[Penetrable]:
+    return [body for body in scene.bodies if isinstance(body, Penetrable)]
+
+
+def _wavelengths_across(scene: Scene, k: float) -> float:
+    index = max(1, *(np.abs(body.index_samples).max() for body in _media(scene)))
+    return k * math.sqrt(index) * scene.radius / np.pi
+
+
+def _relative_difference(rough: Complex, exact: Complex) -> float:
+    return float(np.linalg.norm(rough - exact) / max(float(np.linalg.norm(exact)), 1e-300))
+
+
+def _contrast(body: Penetrable, cells: Complex, step: float) -> Complex:
+    """n − 1 on the grid. A cell that the boundary cuts gets its mean, which keeps second order."""
+    distance = body.curve.nearest(cells.ravel())[1].reshape(cells.shape)
+    contrast = np.zeros_like(cells)
+    whole, cut = distance < -0.71 * step, np.abs(distance) <= 0.71 * step
+    contrast[whole] = body.index_at(cells[whole]) - 1
+    offsets = step * ((np.arange(8) + 0.5) / 8 - 0.5)
+    samples = cells[cut][:, None] + (offsets + 1j * offsets[:, None]).ravel()
+    foot, depth = body.curve.nearest(samples.ravel())
+    share = np.clip(0.5 - depth * 8 / step, 0, 1)
+    # The formula need not hold outside the body, so outer samples take the value just inside.
+    edge = body.curve.nodes(foot)
+    inner = np.where(depth < -1e-6 * step, samples.ravel(), edge.points - 1e-6 * step * edge.normal)
+    contrast[cut] = (share * (body.index_at(inner) - 1)).reshape(samples.shape).mean(axis=1)
+    if not np.isfinite(contrast).all():
+        raise InputError("the index must be finite everywhere in the body")
+    return contrast
+
+
+def _truncated_kernel(k: float, radius: float, s: Real) -> Complex:
+    """The Fourier transform, at frequencies |ξ| = s, of Φ cut off at `radius`."""
+    h0, h1 = special.hankel1([0, 1], k * radius)
+    resonant = np.abs(s - k) < 1e-8 * k
+    numerator = 1 + 0.5j * np.pi * radius * (
+        s * special.j1(radius * s) * h0 - k * special.j0(radius * s) * h1
+    )
+    limit = 0.25j * np.pi * radius**2 * (h0.real * h0 + h1.real * h1)
+    return np.where(resonant, limit, numerator / np.where(resonant, 1, s**2 - k**2))

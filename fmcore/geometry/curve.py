@@ -1,0 +1,107 @@
+"""A smooth closed curve, held as a Fourier series so that its derivatives are exact."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fmcore.arrays import Complex, Mask, Real, as_pairs, dot
+from fmcore.waves import angles, orders
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """A curve at the parameters `t`. Every array is (n,), and `normal` is the outward unit normal."""
+
+    t: Real
+    points: Complex
+    normal: Complex
+    speed: Real
+    curvature: Real
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @property
+    def weights(self) -> Real:
+        """The trapezoidal rule in arc length, for evenly spaced `t`."""
+        return self.speed * (2 * np.pi / len(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """x(t) + i y(t) = Σ c_m e^{imt} for m = −K..K and t in [0, 2π), running either way round."""
+
+    coefficients: Complex
+
+    @property
+    def order(self) -> int:
+        return len(self.coefficients) // 2
+
+    def __call__(self, t: Real, derivative: int = 0) -> Complex:
+        """The points at `t`, or a derivative of them."""
+        series = self.coefficients * (1j * orders(self.order)) ** derivative
+        return np.polyval(series[::-1], np.exp(1j * t)) * np.exp(-1j * self.order * t)
+
+    def placed(self, center: tuple[float, float] = (0, 0), scale: float = 1, rotation: float = 0) -> "Curve":
+        """Scaled and turned (degrees, anticlockwise) about the origin, then moved by `center`."""
+        coefficients = self.coefficients * scale * np.exp(1j * np.radians(rotation))
+        coefficients[self.order] += complex(*center)
+        return Curve(coefficients)
+
+    @cached_property
+    def signed_area(self) -> float:
+        """Negative for a clockwise curve."""
+        return float(np.pi * np.sum(orders(self.order) * np.abs(self.coefficients) ** 2))
+
+    def nodes(self, t: Real) -> Nodes:
+        velocity = self(t, 1)
+        speed = np.abs(velocity)
+        normal = -1j * np.sign(self.signed_area) * velocity / speed
+        return Nodes(t, self(t), normal, speed, -dot(normal, self(t, 2)) / speed**2)
+
+    @cached_property
+    def outline(self) -> Nodes:
+        """Enough nodes to draw the curve and to start searches on it."""
+        return self.nodes(angles(max(512, 4 * self.order)))
+
+    def minimum(self, function: Callable[[Complex], Real]) -> float:
+        """The least value on the curve of a smooth function of position."""
+        t = self.outline.t
+        for _ in range(4):
+            values = function(self(t))
+            t = t[np.argmin(values)] + (t[1] - t[0]) * np.linspace(-1, 1, 65)
+        return float(values.min())
+
+    @cached_property
+    def reach(self) -> float:
+        """The radius of the smallest circle about the origin that holds the curve."""
+        return -self.minimum(lambda points: -np.abs(points))
+
+    def nearest(self, points: Complex) -> tuple[Real, Real]:
+        """For each point (n,), the parameter of the closest point and the distance, negative inside."""
+        outline = self.outline
+        distance, index = KDTree(as_pairs(outline.points)).query(as_pairs(points))
+        t = outline.t[index]
+        distance *= np.sign(dot(points - outline.points[index], outline.normal[index]))
+
+        close = np.abs(distance) < 8 * outline.weights.max()
+        targets, refined, spacing = points[close], t[close], outline.t[1]
+        for _ in range(5):  # Newton's method on (x(t) − p)·x′(t) = 0, damped past a centre of curvature
+            offset, velocity = self(refined) - targets, self(refined, 1)
+            squared_speed = np.abs(velocity) ** 2
+            slope = np.maximum(squared_speed + dot(offset, self(refined, 2)), 0.2 * squared_speed)
+            refined = refined - np.clip(dot(offset, velocity) / slope, -spacing, spacing)
+        foot = self.nodes(refined)
+        t[close], distance[close] = refined, dot(targets - foot.points, foot.normal)
+        return t, distance
+
+    def contains(self, points: Complex) -> Mask:
+        """Whether each point, of an array of any shape, lies strictly inside."""
+        middle = self.coefficients[self.order]
+        radius = np.abs(self.outline.points - middle).max()
+        inside = np.abs(points - middle) < 1.01 * radius
+        inside[inside] = self.nearest(points[inside])[1] < -1e-12 * radius
+        return inside

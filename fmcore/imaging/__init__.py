@@ -1,0 +1,1 @@
+"""From phaseless data to an image."""

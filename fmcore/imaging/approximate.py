@@ -1,0 +1,37 @@
+"""The approximate factorization method, exactly as Zhang and Zhang define it."""
+
+import numpy as np
+
+from fmcore.arrays import Complex
+from fmcore.imaging.factorization import indicator
+from fmcore.imaging.method import Reconstruction, Settings
+from fmcore.imaging.modes import paper_modes
+from fmcore.imaging.probing import Probe
+from fmcore.measurements import Measurement, incident_field
+
+
+def approximate(data: Measurement, settings: Settings) -> Reconstruction:
+    """The factorization method on Ñ = exp(−i(kR + π/4)) B N B."""
+    modes = paper_modes(data.require_paper_layout("approximate"), settings.M)
+    far_field = estimate_far_field(data)
+    operator = modes.project(far_field)
+    image = indicator(operator / far_field_scale(data.k, data.R), Probe(data.k, settings.grid, modes))
+    return Reconstruction(image, far_field, operator)
+
+
+def estimate_far_field(data: Measurement) -> Complex:
+    """√(8πkR) exp(−i(kR + π/4)) N, with N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j)."""
+    k, R = data.k, data.R
+    estimate = incident_field(k, R, len(data.modulus)) * (data.modulus**2 - 1)
+    estimate *= far_field_scale(k, R) * paper_phase(k, R)
+    return estimate
+
+
+def far_field_scale(k: float, R: float) -> float:
+    """√(8πkR), by which F̃ exceeds Ñ."""
+    return float(np.sqrt(8 * np.pi * k * R))
+
+
+def paper_phase(k: float, R: float) -> complex:
+    """exp(−i(kR + π/4)), as two factors because the sum would round at large kR."""
+    return complex(np.exp(-1j * k * R) * np.exp(-0.25j * np.pi))

@@ -1,0 +1,68 @@
+"""Kirsch's indicator W(z) = 1 / Σ_l |(Bφ_z)* ψ_l|² / λ_l, over the eigenpairs of an operator's F#."""
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from fmcore.arrays import Complex, Real
+from fmcore.imaging.grid import Grid
+from fmcore.imaging.modes import paper_modes
+from fmcore.imaging.probing import Probe
+
+# Eigenvalues below this share of the largest are rounding, and are raised to it.
+CUTOFF = 1e-12
+# The largest relative error that the fast sum may bring.
+FAST_SUM_ACCURACY = 1e-7
+
+
+def sharp(operator: Complex) -> Complex:
+    """F# = |Re F| + |Im F|, where |V Λ V*| = V |Λ| V*."""
+    adjoint = operator.conj().T
+    factors = []
+    for part in (operator + adjoint, -1j * (operator - adjoint)):
+        values, vectors = linalg.eigh(part, driver="evd", overwrite_a=True, check_finite=False)
+        factors.append(vectors * np.sqrt(np.abs(values) / 2))
+    return _hermitian(blas.zherk(1, np.hstack(factors), lower=1))
+
+
+def indicator(operator: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
+    """W [y, x] for an operator on the probe's modes."""
+    matrix = sharp(operator)
+    inverse, rows = _inverse_above(matrix, cutoff), None
+    if inverse is None:
+        rows = _whitening(matrix, cutoff)
+        inverse = rows.conj().T @ rows
+    total, error = probe.form(inverse)
+    if error > FAST_SUM_ACCURACY * total.min():
+        total = probe.squares(_whitening(matrix, cutoff) if rows is None else rows)
+    return 1 / total
+
+
+def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: float = CUTOFF) -> Real:
+    """The classical factorization method: W [y, x] from a far field (L, L) with its phase."""
+    modes = paper_modes(len(far_field), M)
+    return indicator(modes.project(far_field), Probe(k, grid, modes), cutoff)
+
+
+def _inverse_above(matrix: Complex, cutoff: float) -> Complex | None:
+    """The inverse by Cholesky, if it proves that no eigenvalue lies below the cut-off."""
+    factor, failed = lapack.zpotrf(matrix, lower=1)
+    if failed:
+        return None
+    inverse, _ = lapack.zpotri(factor, lower=1, overwrite_c=1)
+    condition_bound = np.trace(matrix).real * np.trace(inverse).real
+    return _hermitian(inverse) if condition_bound * cutoff < 1 else None
+
+
+def _whitening(matrix: Complex, cutoff: float) -> Complex:
+    """The rows ψ_l*/√λ_l."""
+    values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
+    # The absolute floor keeps W positive in single precision when nothing scatters.
+    return (vectors / np.sqrt(np.maximum(values, max(cutoff * values[-1], 1e-30)))).conj().T
+
+
+def _hermitian(lower: Complex) -> Complex:
+    """The whole matrix from its lower triangle and zeros."""
+    whole = lower + lower.conj().T
+    np.fill_diagonal(whole, lower.diagonal().real)
+    return whole

@@ -1,0 +1,23 @@
+"""The imaging methods by name. A further one takes a file beside this and a line in `METHODS`."""
+
+from collections.abc import Iterable
+
+from fmcore.errors import InputError, suggestion
+from fmcore.imaging import approximate, rtm
+from fmcore.imaging.grid import Grid
+from fmcore.imaging.method import Disc, Method, Reconstruction, Settings
+from fmcore.measurements import Measurement
+
+METHODS: dict[str, Method] = {
+    "approximate": approximate.approximate,
+    "rtm": rtm.rtm,
+}
+
+
+def reconstruct(
+    data: Measurement, grid: Grid, method: str = "approximate", *, M: int = 100, discs: Iterable[Disc] = ()
+) -> Reconstruction:
+    """Image phaseless data on a grid. `discs` tells the method `retrieved` where the scatterer is."""
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; {suggestion(method, METHODS)}")
+    return METHODS[method](data, Settings(grid, M, tuple(discs)))

@@ -1,0 +1,122 @@
+"""Phaseless data, and the paper's model of noise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fmcore.arrays import Complex, Real
+from fmcore.errors import InputError
+from fmcore.waves import angles, hankel, plane_waves
+
+MAX_KR = 1e9
+
+
+def circulant(column: Complex) -> Complex:
+    """The matrix column[(i − j) mod L], as a read-only view that takes no L × L memory."""
+    return sliding_window_view(np.concatenate([column[::-1], column[:0:-1]]), len(column))[::-1]
+
+
+def incident_field(k: float, R: float, L: int) -> Complex:
+    """exp(ikR x̂_i·d_j) (L, L), read-only."""
+    return circulant(np.exp(1j * k * R * np.cos(angles(L))))
+
+
+def add_noise(modulus: Real, noise: float, seed: int) -> Real:
+    """|u| (1 + noise · ζ) with ζ uniform on [−1, 1].
+
+    ζ depends on the seed and the shape alone, so that curves over R share their random numbers.
+    """
+    if not 0 <= noise < 1:
+        raise InputError(f"the noise must lie in [0, 1), not {noise}; write 10% as 0.1")
+    factor = np.random.default_rng(seed).uniform(-1, 1, modulus.shape)
+    factor *= noise
+    factor += 1
+    factor *= modulus
+    return factor
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """The moduli |u| [receiver, incident] on the circle of radius R about the origin; NaN where missing.
+
+    By default the angles (radians) are 2πj/count and the incident waves are plane, of amplitude 1.
+    An incident angle is the direction of travel. With `source_radius`, wave j comes instead from a line
+    source `source_strength[j]` · (i/4) H₀ at that distance, on the side opposite to its angle.
+    `incident`, if given, is the incident field at the receivers, and replaces the model's there.
+    """
+
+    modulus: Real
+    k: float
+    R: float
+    receiver_angles: Real | None = None
+    incident_angles: Real | None = None
+    source_radius: float | None = None
+    source_strength: Complex | None = None
+    incident: Complex | None = None
+
+    def __post_init__(self) -> None:
+        shape = self.modulus.shape
+        if len(shape) != 2 or min(shape) < 2 or np.iscomplexobj(self.modulus):
+            raise InputError(f"the moduli must be a real matrix [receiver, incident], not of shape {shape}")
+        if not (self.k > 0 and self.R > 0 and self.k * self.R <= MAX_KR):
+            raise InputError(
+                f"k and R must be positive, with kR at most {MAX_KR:g}; they are {self.k:g} and {self.R:g}"
+            )
+        expected = {
+            "receiver_angles": shape[:1],
+            "incident_angles": shape[1:],
+            "source_strength": shape[1:],
+            "incident": shape,
+        }
+        for name, size in expected.items():
+            if (given := getattr(self, name)) is not None and given.shape != size:
+                raise InputError(f"{name} has the shape {given.shape}, but the moduli need {size}")
+
+    @cached_property
+    def receivers(self) -> Complex:
+        """The receivers' positions."""
+        return self.R * np.exp(1j * _or_even(self.receiver_angles, self.modulus.shape[0]))
+
+    @cached_property
+    def heading(self) -> Complex:
+        """The incident waves' directions of travel."""
+        return np.exp(1j * _or_even(self.incident_angles, self.modulus.shape[1]))
+
+    @cached_property
+    def strength(self) -> Complex:
+        """The factor on each incident wave."""
+        return np.ones(len(self.heading), complex) if self.source_strength is None else self.source_strength
+
+    @cached_property
+    def incident_at_receivers(self) -> Complex:
+        if self.incident is not None:
+            return self.incident
+        if self.source_radius is None:
+            return plane_waves(self.k, self.receivers, self.heading) * self.strength
+        distance = np.abs(self.receivers[:, None] + self.source_radius * self.heading)
+        return 0.25j * hankel(0, self.k * np.maximum(distance, 1e-12 * self.R)) * self.strength
+
+    def require_paper_layout(self, method: str) -> int:
+        """L, for complete L × L data of unit plane waves at the angles 2πj/L; raises for any other."""
+        rows, columns = self.modulus.shape
+        if self.source_radius is not None or self.incident is not None or self.source_strength is not None:
+            problem = "needs incident plane waves of amplitude 1"
+        elif rows != columns:
+            problem = f"needs as many receivers as incident directions, not {rows} and {columns}"
+        elif np.isnan(self.modulus.sum()):
+            problem = f"cannot take missing values, and {np.isnan(self.modulus).sum():,} are missing"
+        elif not (_is_even(self.receiver_angles) and _is_even(self.incident_angles)):
+            problem = "needs receivers and directions at the evenly spaced angles 360°·j/L, from 0"
+        else:
+            return rows
+        raise InputError(f"the method {method!r} {problem}; the method 'retrieved' can image these data")
+
+
+def _or_even(given: Real | None, count: int) -> Real:
+    return angles(count) if given is None else given
+
+
+def _is_even(given: Real | None) -> bool:
+    return given is None or np.allclose(given, angles(len(given)), rtol=0, atol=1e-9)

@@ -1,0 +1,1 @@
+"""How far an image or a far field lies from the truth."""

@@ -1,0 +1,1 @@
+"""Independent truth and shared helpers for the tests and the benchmarks."""

@@ -1,0 +1,53 @@
+"""The paper's five examples, and seeded random scenes."""
+
+from functools import cache
+
+import numpy as np
+
+from fmcore import Impedance, InputError, Penetrable, Scene, SoundHard, SoundSoft, shape, solve
+
+# k, L, R and the image's extent
+SETTINGS = {
+    1: (40, 200, 10, 2),
+    2: (10, 150, 10, 3),
+    3: (10, 150, 8, 3),
+    4: (10, 150, 10, 8),
+    5: (10, 200, 15, 5),
+}
+
+
+@cache
+def example(number):
+    bodies = {
+        1: [SoundSoft(shape("peanut"))],
+        2: [SoundHard(shape("rounded_square"))],
+        3: [Impedance(shape("kite"), lambda t: (5 + 5j) * (1 + 0.5 * np.sin(t)))],
+        4: [Penetrable(shape("rounded_triangle").placed((4, 2)), 2 + 1.5j)],
+        5: [SoundSoft(shape("rounded_square").placed((-2, 2))), SoundSoft(shape("circle").placed((2, -2)))],
+    }
+    return solve(Scene(bodies[number]), SETTINGS[number][0])
+
+
+def random_scene(seed):
+    """One or two bodies of any of the paper's shapes and conditions within 4.8 of the origin, and a k."""
+    rng = np.random.default_rng(seed)
+
+    def body():
+        name = rng.choice(["circle", "kite", "peanut", "rounded_square", "rounded_triangle"])
+        scale = rng.uniform(0.7, 1.6) / shape(name).reach
+        curve = shape(name).placed(tuple(rng.uniform(-2.25, 2.25, 2)), scale, rng.uniform(0, 360))
+        return [
+            SoundSoft(curve),
+            SoundHard(curve),
+            Impedance(curve, complex(*rng.uniform(0, 8, 2))),
+            Penetrable(curve, complex(rng.uniform(1.3, 3), rng.uniform(0, 1.5))),
+        ][rng.integers(4)]
+
+    count = 1 + (rng.random() < 0.35)
+    while True:
+        try:
+            scene = Scene([body() for _ in range(count)])
+        except InputError:
+            continue
+        if scene.gaps.min() > 0.3:
+            return scene, rng.uniform(4, 14)
