@@ -79,6 +79,11 @@ class Measurement:
         """The receivers' positions."""
         return self.R * np.exp(1j * _or_even(self.receiver_angles, self.modulus.shape[0]))
 
+    @property
+    def clear_radius(self) -> float:
+        """The radius within which there is no receiver and no source."""
+        return min(self.R, self.source_radius or self.R)
+
     @cached_property
     def heading(self) -> Complex:
         """The incident waves' directions of travel."""

@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 
 from fmcore.errors import InputError, suggestion
-from fmcore.imaging import approximate, rtm
+from fmcore.imaging import approximate, retrieved, rtm
 from fmcore.imaging.grid import Grid
 from fmcore.imaging.method import Disc, Method, Reconstruction, Settings
 from fmcore.measurements import Measurement
 
 METHODS: dict[str, Method] = {
     "approximate": approximate.approximate,
+    "retrieved": retrieved.retrieved,
     "rtm": rtm.rtm,
 }
 

@@ -1,0 +1,65 @@
+"""fmsweep's own method: recover the far field from the moduli, then factorize it."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from fmcore.arrays import Real
+from fmcore.errors import InputError
+from fmcore.imaging.factorization import FAST_SUM_ACCURACY, sharp
+from fmcore.imaging.grid import Grid
+from fmcore.imaging.method import Reconstruction, Settings
+from fmcore.imaging.modes import Modes
+from fmcore.imaging.probing import Probe
+from fmcore.measurements import Measurement
+from fmcore.retrieval.descent import State
+from fmcore.retrieval.diagnosis import diagnose, predicted_error
+from fmcore.retrieval.search import fit_expansion
+from fmcore.waves import bandwidth, directions, orders
+
+# The cut-off is this share of the far field's predicted error, but never below the floor.
+CUTOFF_SHARE, CUTOFF_FLOOR = 0.3, 1e-9
+MAX_DISC_KA = 1000
+
+
+def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
+    """Takes any layout of receivers and sources. Check `fit.verdict` before trusting the image."""
+    for disc in settings.discs:
+        if not (disc.radius > 0 and abs(disc.z) + disc.radius < data.clear_radius):
+            raise InputError(
+                f"the disc of radius {disc.radius:g} about {disc.center} must have a positive radius and "
+                f"lie inside the circle of radius {data.clear_radius:g}; make it smaller"
+            )
+        if data.k * (abs(disc.z) + disc.radius) > MAX_DISC_KA:
+            raise InputError(f"a disc may reach at most {MAX_DISC_KA}/k from the origin; make it smaller")
+    state = fit_expansion(data, settings)
+    cutoff = float(np.clip(CUTOFF_SHARE * predicted_error(state), CUTOFF_FLOOR, 0.5))
+    far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
+    return Reconstruction(_indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state))
+
+
+def _indicator(state: State, grid: Grid, cutoff: float) -> Real:
+    """W for the far-field operator on L², with unit test functions and eigenvalues raised to the cut-off.
+
+    The paper's weights B are left out: they only serve to tame the twin term, which the fit has removed.
+    """
+    expansion, k = state.expansion, state.expansion.k
+    reach = max(abs(disc.z) + disc.radius for disc in expansion.discs)
+    N = 16 * (bandwidth(k * reach, digits=16) // 16 + 1)  # rounded up, so that seeds share a NUFFT plan
+    heading = directions(2 * N + 1)
+    outgoing, incoming = (
+        fft.fftshift(fft.fft(waves, axis=0, norm="forward"), axes=0)
+        for waves in (expansion.patterns(heading), expansion.patterns(-heading).conj())
+    )
+    # The operator has the expansion's rank, so the eigenproblems are no larger than that.
+    basis, triangle = linalg.qr(outgoing, mode="economic", check_finite=False)
+    values, vectors = linalg.eigh(sharp(2 * np.pi * triangle @ state.S @ (incoming.conj().T @ basis)))
+    floor = max(cutoff * values[-1], 1e-30)
+    above = values > floor
+    rows = (basis @ vectors[:, above] * np.sqrt(1 - floor / values[above])).conj().T
+
+    count = 2 * (N + bandwidth(k * grid.reach))
+    probe = Probe(k, grid, Modes(count, orders(N), np.full(2 * N + 1, count**-0.5)))
+    captured, error = probe.form(rows.conj().T @ rows)
+    if error > FAST_SUM_ACCURACY * (1 - captured.max()):
+        captured = probe.squares(rows)
+    return floor / np.maximum(1 - captured, cutoff)

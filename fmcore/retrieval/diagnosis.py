@@ -1,0 +1,57 @@
+"""Whether a fit can be trusted, judged without the truth."""
+
+import numpy as np
+from scipy import ndimage
+
+from fmcore.imaging.method import Fit, Verdict
+from fmcore.retrieval.descent import State
+from fmcore.waves import directions
+
+# Limits on the relative error of the far field that the residual predicts.
+NEGLIGIBLE_ERROR, RUINOUS_ERROR = 1e-4, 0.4
+
+
+def has_structure(state: State) -> bool:
+    """Whether the residual is unlike noise: neighbours agree, or it gathers in one place."""
+    residual, moduli = state.residual, state.moduli
+    rows, columns = residual.shape
+    along_diagonal = max(1, round(rows / columns)), max(1, round(columns / rows))
+    agreement = max(
+        np.vdot(residual, np.roll(residual, by, (0, 1))) for by in [(1, 0), (0, 1), along_diagonal]
+    )
+    if agreement > (0.06 + 3 / np.sqrt(moduli.count)) * np.vdot(residual, residual):
+        return True
+    # Noise may grow with the modulus, so a bright spot is allowed more of it.
+    local = ndimage.uniform_filter(
+        residual**2 / np.maximum(moduli.values**2, moduli.mean_square), 7, mode="wrap"
+    )
+    coverage = np.maximum(ndimage.uniform_filter(moduli.present, 7, mode="wrap"), 0.8)
+    return bool((local / coverage).max() > 3.5 * np.median((local / coverage)[moduli.present > 0]))
+
+
+def predicted_error(state: State) -> float:
+    """The relative error of the far field, in the Frobenius norm, that noise of this size would cause."""
+    patterns = state.expansion.patterns(directions(2 * state.expansion.rank + 1))
+    powers = np.sum(np.abs(patterns) ** 2, axis=0)
+    error = np.sqrt(state.variance * powers @ (1 / (state.curvature + state.ridge)) @ powers)
+    return float(error / max(float(np.linalg.norm(patterns @ state.S @ patterns.T)), 1e-300))
+
+
+def diagnose(state: State) -> Fit:
+    moduli, error = state.moduli, predicted_error(state)
+    receivers, sources = (np.count_nonzero(moduli.present.any(axis=axis)) for axis in (1, 0))
+    if state.freedom > 0.9 * moduli.count or np.sqrt(state.freedom) > min(receivers, sources):
+        verdict = Verdict.TOO_FEW_DATA
+    elif error > NEGLIGIBLE_ERROR and has_structure(state):
+        verdict = Verdict.STALLED
+    elif error > RUINOUS_ERROR:
+        verdict = Verdict.TOO_NOISY
+    else:
+        verdict = Verdict.TRUSTED
+    return Fit(
+        verdict,
+        misfit=float(np.linalg.norm(state.residual) / np.linalg.norm(moduli.values)),
+        noise=float(np.sqrt(state.variance / moduli.mean_square)),
+        unknowns=round(state.freedom),
+        discs=state.expansion.discs,
+    )
