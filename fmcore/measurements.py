@@ -11,6 +11,7 @@ from fmcore.errors import InputError
 from fmcore.waves import angles, hankel, plane_waves
 
 MAX_KR = 1e9
+MAX_L = 8192
 
 
 def circulant(column: Complex) -> Complex:
@@ -60,6 +61,10 @@ class Measurement:
         shape = self.modulus.shape
         if len(shape) != 2 or min(shape) < 2 or np.iscomplexobj(self.modulus):
             raise InputError(f"the moduli must be a real matrix [receiver, incident], not of shape {shape}")
+        if max(shape) > MAX_L:
+            raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
+        if np.fmin.reduce(self.modulus, axis=None) < 0 or np.fmax.reduce(self.modulus, axis=None) > 1e30:
+            raise InputError("a modulus cannot be negative or infinite; mark a missing value with NaN")
         if not (self.k > 0 and self.R > 0 and self.k * self.R <= MAX_KR):
             raise InputError(
                 f"k and R must be positive, with kR at most {MAX_KR:g}; they are {self.k:g} and {self.R:g}"

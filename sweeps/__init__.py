@@ -1,0 +1,74 @@
+"""The workflow of fmsweep: studies in, labelled datasets out. Only the names listed here are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sweeps.version import __version__
+
+if TYPE_CHECKING:
+    from fmcore.errors import AccuracyWarning, InputError
+    from sweeps.analysis.convergence import best_radius, convergence_order
+    from sweeps.analysis.seeds import seed_statistics
+    from sweeps.analysis.tables import to_csv, to_table
+    from sweeps.errors import RunError
+    from sweeps.measured.imaging import image
+    from sweeps.plotting.errors import plot_convergence, plot_error_map
+    from sweeps.plotting.gallery import plot_gallery
+    from sweeps.plotting.spectra import plot_spectra
+    from sweeps.reporting.page import report
+    from sweeps.storage.census import status
+    from sweeps.storage.reading import open_store
+    from sweeps.study.bundled import studies
+    from sweeps.sweeping import dry_run, run
+
+__all__ = [
+    "AccuracyWarning",
+    "InputError",
+    "RunError",
+    "__version__",
+    "best_radius",
+    "convergence_order",
+    "dry_run",
+    "image",
+    "open_store",
+    "plot_convergence",
+    "plot_error_map",
+    "plot_gallery",
+    "plot_spectra",
+    "report",
+    "run",
+    "seed_statistics",
+    "status",
+    "studies",
+    "to_csv",
+    "to_table",
+]
+
+# Loaded on first use, so that `fmsweep --help` and the workers import only what they need.
+_HOMES = {
+    "fmcore.errors": ("AccuracyWarning", "InputError"),
+    "sweeps.analysis.convergence": ("best_radius", "convergence_order"),
+    "sweeps.analysis.seeds": ("seed_statistics",),
+    "sweeps.analysis.tables": ("to_csv", "to_table"),
+    "sweeps.errors": ("RunError",),
+    "sweeps.measured.imaging": ("image",),
+    "sweeps.plotting.errors": ("plot_convergence", "plot_error_map"),
+    "sweeps.plotting.gallery": ("plot_gallery",),
+    "sweeps.plotting.spectra": ("plot_spectra",),
+    "sweeps.reporting.page": ("report",),
+    "sweeps.storage.census": ("status",),
+    "sweeps.storage.reading": ("open_store",),
+    "sweeps.study.bundled": ("studies",),
+    "sweeps.sweeping": ("dry_run", "run"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'sweeps' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

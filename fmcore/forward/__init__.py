@@ -20,19 +20,24 @@ def solve(scene: Scene, k: float, tolerance: float = 1e-10) -> Solution:
     Where none within the solver's limits does, this gives an `AccuracyWarning`, and `Solution.error` says
     what was reached.
     """
+    solution, shortfall = solve_quietly(scene, k, tolerance)
+    if shortfall:
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def solve_quietly(scene: Scene, k: float, tolerance: float) -> tuple[Solution, str]:
+    """The solution, and why it misses the tolerance ("" if it does not)."""
     require_solvable(scene, k)
     if not 0 < tolerance < 1:
         raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance}")
     solution = (solve_volume if scene.has_varying_medium else solve_boundary)(scene, k, tolerance)
-    if not solution.error <= tolerance:
-        message = (
-            f"the forward solver reached {solution.error:.1e}, not the tolerance {tolerance:g}: "
-            + _likely_cause(scene)
-        )
-        if not solution.error < USELESS_ERROR:
-            raise InputError(message)
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return solution
+    if solution.error <= tolerance:
+        return solution, ""
+    shortfall = f"the forward solver reached {solution.error:.1e}, not {tolerance:g}: {_likely_cause(scene)}"
+    if not solution.error < USELESS_ERROR:
+        raise InputError(shortfall)
+    return solution, shortfall
 
 
 def require_solvable(scene: Scene, k: float) -> None:

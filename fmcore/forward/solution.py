@@ -8,7 +8,7 @@ from scipy import fft
 from fmcore.arrays import Complex, Real, dot
 from fmcore.errors import InputError
 from fmcore.forward.sources import Sources
-from fmcore.measurements import incident_field
+from fmcore.measurements import MAX_L, incident_field
 from fmcore.scatterers import Scene
 from fmcore.waves import bandwidth, directions, orders, outgoing_patterns, outgoing_waves, plane_waves
 
@@ -42,14 +42,14 @@ class Solution:
 
     def far_field(self, L: int) -> Complex:
         """u∞ (L, L), for the angles 2πj/L."""
-        heading = directions(L)
+        heading = _directions(L)
         patterns = outgoing_patterns(self.k, heading, self.scene.center, self._order)
         return patterns @ self._outgoing @ self._plane_waves(heading)
 
     def scattered_field(self, R: float, L: int) -> Complex:
         """u^s (L, L) on the circle of radius R about the origin."""
         self.scene.require_inside(R)
-        heading = directions(L)
+        heading = _directions(L)
         return self._responses(R * heading) @ self._plane_waves(heading)
 
     def total_field(self, R: float, L: int) -> Complex:
@@ -64,8 +64,6 @@ class Solution:
 
     def _plane_waves(self, heading: Complex) -> Complex:
         """The plane waves as sums of `incident_modes`, [n, direction]."""
-        if not len(heading):
-            raise InputError("L must be at least 1")
         phase = np.outer(orders(self._order), np.angle(heading)) + self.k * dot(heading, self.scene.center)
         return np.exp(1j * phase)
 
@@ -78,3 +76,9 @@ class Solution:
         if not far.all():
             responses[~far] = sum(part.field(points[~far]) for part in self._sources)
         return responses
+
+
+def _directions(L: int) -> Complex:
+    if not 1 <= L <= MAX_L or L % 1:
+        raise InputError(f"L must be a whole number from 1 to {MAX_L}, not {L}")
+    return directions(int(L))

@@ -9,6 +9,7 @@ from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 
 MAX_POINTS = 2001
+MAX_K_REACH = 2000
 
 
 @dataclass(frozen=True)
@@ -49,3 +50,10 @@ class Grid:
     def reach(self) -> float:
         """The distance from the origin to the farthest corner."""
         return math.hypot(abs(self.center[0]) + self.extent, abs(self.center[1]) + self.extent)
+
+    def require_within_limit(self, k: float) -> None:
+        if k * self.reach > MAX_K_REACH:
+            raise InputError(
+                f"at k = {k:g} the image reaches {k * self.reach:.3g}/k from the origin, and the limit is "
+                f"{MAX_K_REACH}/k; use a smaller extent, and check that k and the lengths share their unit"
+            )

@@ -9,7 +9,7 @@ from fmcore.errors import InputError
 from fmcore.imaging.grid import Grid
 from fmcore.measurements import Measurement
 
-MAX_M = 2000
+MAX_M = 1000
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,15 @@ class Verdict(IntEnum):
     TOO_FEW_DATA = 1
     STALLED = 2
     TOO_NOISY = 3
+
+    @property
+    def explanation(self) -> str:
+        return (
+            "the fit explains the data down to the noise",
+            "there are too few data for the unknowns",
+            "the residual is not noise: the fit stalled, or the data have systematic errors",
+            "the noise swamps the scattered field",
+        )[self]
 
 
 @dataclass(frozen=True)

@@ -21,4 +21,5 @@ def reconstruct(
     """Image phaseless data on a grid. `discs` tells the method `retrieved` where the scatterer is."""
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggestion(method, METHODS)}")
+    grid.require_within_limit(data.k)
     return METHODS[method](data, Settings(grid, M, tuple(discs)))

@@ -7,7 +7,7 @@ from fmcore.arrays import Real
 from fmcore.errors import InputError
 from fmcore.imaging.factorization import FAST_SUM_ACCURACY, sharp
 from fmcore.imaging.grid import Grid
-from fmcore.imaging.method import Reconstruction, Settings
+from fmcore.imaging.method import Disc, Reconstruction, Settings
 from fmcore.imaging.modes import Modes
 from fmcore.imaging.probing import Probe
 from fmcore.measurements import Measurement
@@ -23,18 +23,22 @@ MAX_DISC_KA = 1000
 
 def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
     """Takes any layout of receivers and sources. Check `fit.verdict` before trusting the image."""
-    for disc in settings.discs:
-        if not (disc.radius > 0 and abs(disc.z) + disc.radius < data.clear_radius):
-            raise InputError(
-                f"the disc of radius {disc.radius:g} about {disc.center} must have a positive radius and "
-                f"lie inside the circle of radius {data.clear_radius:g}; make it smaller"
-            )
-        if data.k * (abs(disc.z) + disc.radius) > MAX_DISC_KA:
-            raise InputError(f"a disc may reach at most {MAX_DISC_KA}/k from the origin; make it smaller")
+    require_usable(settings.discs, data.k, data.clear_radius)
     state = fit_expansion(data, settings)
     cutoff = float(np.clip(CUTOFF_SHARE * predicted_error(state), CUTOFF_FLOOR, 0.5))
     far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
     return Reconstruction(_indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state))
+
+
+def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float) -> None:
+    """Refuse a user's disc that reaches a receiver or a source, or needs too many waves."""
+    limit = min(clear_radius, MAX_DISC_KA / k)
+    for disc in discs:
+        if not (disc.radius > 0 and abs(disc.z) + disc.radius < limit):
+            raise InputError(
+                f"the disc of radius {disc.radius:g} about {disc.center} needs a positive radius, and must "
+                f"lie within {limit:g} of the origin"
+            )
 
 
 def _indicator(state: State, grid: Grid, cutoff: float) -> Real:

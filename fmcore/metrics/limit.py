@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft, special
 
-from fmcore.arrays import Complex
+from fmcore.arrays import Complex, Integers, Real
 from fmcore.forward.solution import Solution
 from fmcore.imaging.approximate import far_field_scale, paper_phase
 from fmcore.imaging.factorization import sharp
@@ -17,12 +17,12 @@ from fmcore.waves import bandwidth, orders
 MAX_EVANESCENT_ORDERS = 1000
 
 
-def resolving_L(k: float, R: float, reach: float, M: int = 100) -> int:
+def resolving_L(k: Real | float, R: Real | float, reach: Real | float, M: int) -> Integers:
     """The least L at which the twin term exp(2ikR x̂·d) does not alias: 2kR + M + 2ka.
 
     `reach` is a, the radius of the circle about the origin that holds the scatterer.
     """
-    return math.ceil(2 * k * (R + reach) + M - 1e-9)
+    return np.ceil(np.asarray(2 * k * (R + reach) + M - 1e-9)).astype(np.int64)
 
 
 class Limit:

@@ -1,0 +1,41 @@
+"""Results as a tidy table."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweeps.storage import layout
+
+
+def to_table(results: xr.Dataset) -> pd.DataFrame:
+    """A row for each finished cell, and a column for each axis and each number that the store has for it.
+
+    `attrs` counts the "pending" and "failed" cells that have no row.
+    """
+    results = results.expand_dims([axis for axis in layout.CELL if axis not in results.dims])
+    status = results["status"].transpose(*layout.CELL).values
+    position = dict(zip(layout.CELL, np.nonzero(status == layout.DONE), strict=True))
+    names = [
+        *layout.CELL,
+        *(v.name for v in layout.SMALL if v not in (layout.STATUS, layout.ERROR) and v.name in results),
+    ]
+    table = pd.DataFrame(
+        {
+            name: results[name].values[tuple(position[str(dim)] for dim in results[name].dims)]
+            for name in names
+        }
+    )
+    table.attrs = {
+        "pending": int((status == layout.PENDING).sum()),
+        "failed": int((status == layout.FAILED).sum()),
+    }
+    return table
+
+
+def to_csv(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write `to_table` as CSV. A scene's name that a spreadsheet would run as a formula gets a leading '."""
+    table = to_table(results)
+    table["scene"] = table["scene"].astype(str).str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
+    table.to_csv(path, index=False)

@@ -1,0 +1,237 @@
+"""The command line. Each command imports what it needs, so that --help is instant."""
+
+import json
+import os
+import signal
+import sys
+import warnings
+from datetime import timedelta
+from pathlib import Path
+from types import FrameType
+from typing import Any, NoReturn
+
+import click
+
+from sweeps.errors import RunError
+from sweeps.version import __version__
+
+WORK_FAILED, BAD_INPUT = 1, 2
+PATH = click.Path(path_type=Path)
+
+
+class _Stopped(KeyboardInterrupt):
+    """A signal asked the program to end."""
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    for stopping in (signal.SIGINT, signal.SIGTERM):  # a second signal ends it at once
+        signal.signal(stopping, signal.SIG_DFL)
+    raise _Stopped(number)
+
+
+def _exit(message: str, status: int) -> NoReturn:
+    click.echo(message, err=True)
+    sys.exit(status)
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        """Run a command, with every expected failure as a message and an exit status."""
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, more threads only wait
+        signal.signal(signal.SIGINT, _stop)
+        signal.signal(signal.SIGTERM, _stop)
+        try:
+            return super().invoke(context)
+        except _Stopped as stop:
+            _exit("Stopped. Finished work is kept; the same command resumes it.", 128 + stop.args[0])
+        except BrokenPipeError:
+            raise
+        except (RunError, OSError, MemoryError) as error:
+            _exit(f"Error: {error or 'out of memory'}", WORK_FAILED)
+        except ValueError as error:
+            from fmcore.errors import InputError
+
+            if not isinstance(error, InputError):
+                raise
+            _exit(f"Error: {error}", BAD_INPUT)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="fmsweep")
+def main() -> None:
+    """Image a 2D scatterer from wave intensities alone, and study how the image converges.
+
+    Start with: fmsweep run example-3
+
+    Exit status: 0 done, 1 some work failed, 2 bad input.
+    """
+
+
+@main.command()
+@click.argument("study")
+@click.option("--out", type=PATH, metavar="STORE", help="The Zarr store.  [default: STUDY.zarr]")
+@click.option("--workers", type=int, metavar="N", help="Local worker processes.  [default: one per core]")
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="A running Dask scheduler: its address or scheduler file."
+)
+@click.option(
+    "--cluster", type=PATH, metavar="PROFILE", help="Start workers on Slurm or PBS, from a profile."
+)
+@click.option("--dry-run", is_flag=True, help="Print the cells, tasks, disk and memory, and write nothing.")
+def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
+    """Compute what the store lacks of STUDY, a TOML file or a bundled name."""
+    from sweeps.study.loading import load_study
+
+    title, checked = load_study(study)
+    out = out or Path(f"{title}.zarr")
+
+    from sweeps.console import ConsoleObserver
+    from sweeps.execution.runs import execute, forecast
+    from sweeps.execution.venue import choose_venue
+
+    if dry_run:
+        _print_forecast(forecast(title, checked, out))
+        return
+    observer = ConsoleObserver()
+    outcome = execute(title, checked, out, choose_venue(**where), observer)
+
+    from sweeps.plotting.overview import write_overview
+
+    if outcome.outside:
+        observer.note(
+            f"{outcome.outside:,} unfinished cells of the store lie outside this study, and were left"
+        )
+    if outcome.doubted:
+        observer.note(
+            f"{outcome.doubted:,} fitted images should not be trusted; the variable 'verdict' says why"
+        )
+    kept = outcome.total - outcome.computed - outcome.failed
+    click.echo(f"{outcome.computed:,} cells computed, {kept:,} already done, {outcome.failed:,} failed")
+    click.echo(f"Store:   {out}")
+    if picture := write_overview(out):
+        click.echo(f"Picture: {picture}")
+    if outcome.failed:
+        _exit(
+            f"See the errors with 'fmsweep status {out}'; the same command retries those cells.", WORK_FAILED
+        )
+
+
+def _print_forecast(forecast: dict[str, Any]) -> None:
+    from dask.utils import format_bytes
+
+    click.echo(f"Cells:   {forecast['cells']:,}, of which {forecast['missing']:,} to compute")
+    click.echo(f"Tasks:   {forecast['tasks']:,}")
+    click.echo(f"Disk:    about {format_bytes(forecast['disk_bytes'])}")
+    click.echo(f"Memory:  about {format_bytes(forecast['worker_bytes'])} for each worker")
+    click.echo(
+        f"Time:    roughly {timedelta(seconds=round(forecast['core_seconds']))} on one core, after the forward solves"
+    )
+    for note in forecast["notes"]:
+        click.echo(f"Note: {note}.")
+
+
+@main.command()
+@click.argument("name", required=False)
+def studies(name: str | None) -> None:
+    """List the bundled studies, or print one to start from."""
+    from sweeps.study import bundled
+
+    texts = bundled.studies()
+    if name is None:
+        for each, text in texts.items():
+            click.echo(f"{each:13}{text.splitlines()[0].lstrip('# ')}")
+    elif name in texts:
+        click.echo(texts[name], nl=False)
+    else:
+        from fmcore.errors import InputError, suggestion
+
+        raise InputError(f"there is no bundled study {name!r}; {suggestion(name, texts)}")
+
+
+@main.command()
+@click.argument("store", type=PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option(
+    "--verify", is_flag=True, help="Check every chunk, and have the next run recompute the bad ones."
+)
+def status(store: Path, as_json: bool, verify: bool) -> None:
+    """Count the done, failed and pending cells of STORE, even during a run."""
+    from sweeps.storage import census, layout
+
+    found = census.status(store, verify=verify)
+    if as_json:
+        click.echo(json.dumps(found, indent=2))
+    else:
+        click.echo("{total:,} cells: {done:,} done, {failed:,} failed, {pending:,} pending".format(**found))
+        for failure in found["failures"]:
+            error = failure.pop("error")
+            click.echo(f"Failed: {layout.describe(failure)}: {error}")
+        for file in found.get("damaged", []):
+            click.echo(f"Damaged or missing: {file}")
+        if verify:
+            click.echo(
+                "Run the study again to restore them." if found["damaged"] else "Every chunk is sound."
+            )
+    if found.get("damaged"):
+        sys.exit(WORK_FAILED)
+
+
+@main.command()
+@click.argument("store", type=PATH)
+@click.option(
+    "--out", type=PATH, metavar="DIR", required=True, help="The folder for index.html, plots and CSV."
+)
+def report(store: Path, out: Path) -> None:
+    """Write a self-contained HTML report on STORE."""
+    from sweeps.reporting import page
+
+    click.echo(f"Report:  {page.report(store, out)}")
+
+
+@main.command()
+@click.argument("data", type=PATH)
+@click.option(
+    "--out", type=PATH, metavar="STORE", required=True, help="The Zarr store; a PNG goes beside it."
+)
+@click.option("--k", type=float, metavar="K", help="The wavenumber, 2π over the wavelength.")
+@click.option("--radius", type=float, metavar="R", help="The radius of the receivers' circle.")
+@click.option(
+    "--format", metavar="NAME", help="matrix, long or fresnel.  [default: matrix or long, as found]"
+)
+@click.option("--frequency", metavar="F", help="For Fresnel files, such as 4GHz.")
+@click.option(
+    "--method",
+    metavar="NAME",
+    help="approximate, retrieved or rtm.  [default: approximate; Fresnel: retrieved]",
+)
+@click.option(
+    "--extent", type=float, metavar="E", help="The image's half-width.  [default: what the data resolve]"
+)
+@click.option("--center", type=(float, float), default=(0.0, 0.0), metavar="X Y", help="The image's centre.")
+@click.option(
+    "--points", type=int, default=201, show_default=True, metavar="N", help="Points along each side."
+)
+@click.option(
+    "--M", "M", type=int, default=100, show_default=True, metavar="M", help="The paper's highest mode."
+)
+@click.option(
+    "--disc",
+    "discs",
+    type=(float, float, float),
+    multiple=True,
+    metavar="X Y A",
+    help="For retrieved: a disc that holds the scatterer, or part of it.",
+)
+@click.option("--intensity", is_flag=True, help="The values are |u|², not |u|.")
+@click.option("--transpose", is_flag=True, help="Rows are incident directions, and columns receivers.")
+@click.option("--amplitude", type=float, metavar="A", help="The incident wave's modulus.  [default: 1]")
+@click.option("--variable", metavar="NAME", help="The array to read, in a file with several.")
+@click.option("--angles", metavar="UNIT", help="degrees or radians, where the labels leave it open.")
+@click.option("--decimal", metavar="MARK", help="point or comma, where the text leaves it open.")
+def image(data: Path, out: Path, **options: Any) -> None:
+    """Image measured moduli: a receiver × incident matrix, a long table, or a Fresnel file."""
+    from sweeps.measured import imaging
+
+    warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
+    result = imaging.image(data, out, **options)
+    click.echo(f"Store:   {out}\nPicture: {result.encoding['picture']}")

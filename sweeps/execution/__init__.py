@@ -1,0 +1,6 @@
+"""Running a study as a Dask task graph.
+
+truth (scene) ─────────────────────────────────┐
+forward (scene, k) ─┬─ reference (scene, k, L) ─┼─ image (a batch of cells)
+                    └─ limit (scene, k, some R) ┘
+"""

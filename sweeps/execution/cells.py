@@ -1,0 +1,121 @@
+"""The main task: simulate, image, score and store a batch of cells."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from fmcore import Measurement, add_noise, reconstruct
+from fmcore.arrays import Real
+from fmcore.metrics.images import TrueShape
+from sweeps.errors import summary
+from sweeps.execution.batches import Batch, Block
+from sweeps.execution.job import Job
+from sweeps.execution.stages import Reference, Solved
+from sweeps.storage import layout
+from sweeps.storage.access import store_errors
+from sweeps.storage.recorder import Results, SharedValues
+
+
+@dataclass(frozen=True)
+class _Cell:
+    image: Real | None
+    values: dict[str, float]
+    error: str = ""
+
+
+def image(
+    job: Job, batch: Batch, solved: Solved, reference: Reference, truth: TrueShape, *limits: SharedValues
+) -> Results:
+    results = Results(batch.cells(), shared=dict(reference.shared), note=solved.shortfall)
+    for shared in limits:
+        results.shared |= shared
+    imager = _Imager(job, batch, solved, reference, truth)
+    for row, cell in enumerate(cell for block in batch.blocks for cell in imager.run(block)):
+        for name, value in cell.values.items():
+            results.values[name][row] = value
+        if cell.error:
+            results.errors[row] = cell.error
+    return results
+
+
+class _Imager:
+    def __init__(
+        self, job: Job, batch: Batch, solved: Solved, reference: Reference, truth: TrueShape
+    ) -> None:
+        self.job, self.batch, self.truth = job, batch, truth
+        self.k, self.far_field = solved.solution.k, reference.far_field
+        self.L = len(self.far_field.values)
+        self.exact_modulus = lru_cache(maxsize=1)(lambda R: solved.solution.modulus(R, self.L))
+
+    def run(self, block: Block) -> Iterator[_Cell]:
+        """The block's cells in order. Their arrays are in the store once the last has been taken."""
+        job, batch, R, noise = self.job, self.batch, block.R, block.noise
+        moduli = _SeedWriter(
+            job,
+            f"{layout.group_of(self.L)}/{layout.MODULUS.name}",
+            (batch.scene, batch.k, R.position, noise.position),
+        )
+        before = (batch.scene, batch.k, batch.L, R.position, noise.position)
+        images = [_SeedWriter(job, layout.INDICATOR.name, before, (m,)) for m in range(len(job.methods))]
+        known: dict[int, _Cell] = {}
+        for offset in np.flatnonzero(block.wanted.any(axis=1)):
+            position = block.first_seed + offset
+            modulus = self.exact_modulus(R.value)
+            if noise.value:  # without noise, all seeds share one result
+                modulus, known = add_noise(modulus, noise.value, block.seeds[offset]), {}
+            if job.store_moduli and block.needs_modulus[offset]:
+                moduli.add(position, modulus)
+            for method in np.flatnonzero(block.wanted[offset]):
+                if method not in known:
+                    known[method] = self._cell(modulus, R.value, job.methods[method])
+                if job.store_images and (picture := known[method].image) is not None:
+                    images[method].add(position, picture)
+                yield known[method]
+        for writer in (moduli, *images):
+            writer.flush()
+
+    def _cell(self, modulus: Real, R: float, method: str) -> _Cell:
+        settings = self.job.settings
+        try:
+            result = reconstruct(
+                Measurement(modulus, self.k, R), settings.grid, method, M=settings.M, discs=settings.discs
+            )
+            # Scored as stored, so that anyone can recompute the scores from the store.
+            picture = result.indicator.astype(np.float32)
+            if not (np.isfinite(picture).all() and np.isfinite(result.far_field.sum())):
+                raise FloatingPointError("the method's image or far field is not finite")
+            values = self.truth.scores(picture) | self.far_field.errors(result)
+        except Exception as error:  # one cell's fault must not cost the others
+            return _Cell(None, {}, summary(error))
+        if fit := result.fit:
+            values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
+        return _Cell(picture, values)
+
+
+class _SeedWriter:
+    """Collects the images or matrices of rising seeds, and writes each file once."""
+
+    def __init__(self, job: Job, name: str, before: tuple[int, ...], after: tuple[int, ...] = ()) -> None:
+        self._job, self._name, self._before, self._after = job, name, before, after
+        self._held: dict[int, Real] = {}
+
+    def add(self, position: int, values: Real) -> None:
+        if self._held:
+            with store_errors(self._job.lease.root):
+                shards = self._job.array(self._name).shards
+            if (
+                shards
+                and position // shards[len(self._before)] != min(self._held) // shards[len(self._before)]
+            ):
+                self.flush()
+        self._held[int(position)] = values
+
+    def flush(self) -> None:
+        """Each unbroken run of seeds is one write, which leaves the file's other seeds as they are."""
+        positions = np.array(list(self._held), int)
+        with store_errors(self._job.lease.root):
+            for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1) if self._held else []:
+                index = (*self._before, slice(int(run[0]), int(run[-1]) + 1), *self._after)
+                self._job.array(self._name)[index] = np.stack([self._held.pop(position) for position in run])

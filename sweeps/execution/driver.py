@@ -1,0 +1,161 @@
+"""The loop that keeps the workers fed and records what they return."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import replace
+from queue import Empty, SimpleQueue
+
+from distributed import Client, Future, KilledWorker
+
+from sweeps.errors import RunError, summary
+from sweeps.execution.batches import Batch
+from sweeps.execution.events import Observer
+from sweeps.execution.graph import Graph
+from sweeps.execution.job import Job
+from sweeps.execution.plan import Plan
+from sweeps.storage import layout
+from sweeps.storage.recorder import Recorder, Results
+
+BATCHES_PER_THREAD = 3
+KILLED = "the worker died each time it tried this; it may have run out of memory"
+
+
+class Driver:
+    """`capacity` is the number of workers that an adaptive cluster may grow to; a backlog makes it grow."""
+
+    def __init__(self, client: Client, job: Job, plan: Plan, observer: Observer, capacity: int = 1) -> None:
+        self._client, self._plan, self._observer, self._capacity = client, plan, observer, capacity
+        self._graph, self._recorder = Graph(client, job, plan), Recorder(job.lease, plan.status)
+        self._in_flight: dict[Future, tuple[Batch, str | None]] = {}
+        self._arrivals: SimpleQueue[Future] = SimpleQueue()
+        self._load: Counter[str | None] = Counter()
+        self._threads: dict[str, int] = {}
+        self._threads_counted = 0.0
+        self._suspects: list[Batch] = []
+        self._notes: set[str] = set()
+        self.finished, self.failed, self._seconds = 0, 0, 0.0
+
+    def run(self) -> None:
+        try:
+            for batch in self._batches():
+                while len(self._in_flight) >= BATCHES_PER_THREAD * self._thread_count():
+                    self._collect()
+                if self._suspects:
+                    self._drain()
+                self._submit(batch)
+            self._drain()
+        except BaseException:
+            with suppress(RunError):  # the first error is the one to report
+                self._recorder.flush()
+            with suppress(Exception):
+                self._client.cancel(list(self._in_flight))
+            raise
+        self._recorder.flush()
+
+    def _batches(self) -> Iterator[Batch]:
+        problems = self._plan.problems
+        for number, (scene, k) in enumerate(problems):
+            ahead = problems[number : number + 1 + self._thread_count()]
+            wanted = {*ahead, (scene,)}
+            self._graph.release(keep=lambda index, wanted=wanted: index in wanted)  # type: ignore[misc]
+            for problem in ahead:  # solved early, so that workers do not wait for them
+                self._graph.forward(*problem)
+            yield from self._plan.batches(scene, k)
+
+    def _thread_count(self) -> int:
+        if time.monotonic() > self._threads_counted + 1:
+            try:
+                self._threads, self._threads_counted = self._client.nthreads(), time.monotonic()
+            except OSError as error:
+                raise _disconnected(error) from None
+        return max(sum(self._threads.values()), self._capacity)
+
+    def _submit(self, batch: Batch) -> None:
+        # Left alone, Dask would queue every batch on the few workers that hold the forward solution.
+        worker = min(self._threads, key=lambda name: self._load[name] / self._threads[name], default=None)
+        future = self._graph.image(batch, worker)
+        self._in_flight[future] = batch, worker
+        self._load[worker] += 1
+        future.add_done_callback(self._arrivals.put)
+
+    def _collect(self) -> None:
+        """Wait a little for one batch."""
+        try:
+            future = self._arrivals.get(timeout=0.25)
+        except Empty:
+            self._thread_count()  # notices a scheduler that has gone
+        else:
+            batch, worker = self._in_flight.pop(future)
+            self._load[worker] -= 1
+            try:
+                self._accept(batch, _outcome(future, batch))
+            except KilledWorker:
+                self._suspects.append(batch)
+        self._recorder.flush_if_due()
+
+    def _drain(self) -> None:
+        while self._in_flight:
+            self._collect()
+        if self._suspects:
+            self._graph.release(keep=lambda index: False)
+        while self._suspects:
+            self._isolate(self._suspects.pop(0))
+
+    def _isolate(self, batch: Batch) -> None:
+        """Dask blames a worker's death on every task that it held. So retry with nothing else running."""
+        try:
+            _outcome(self._graph.image(replace(batch, blocks=())), batch)
+        except KilledWorker as death:
+            self._accept(batch, _failure(batch, f"in the stage {death.task[0]!r}, {KILLED}"))
+            return
+        for single in batch.singles() if batch.blocks else [batch]:
+            try:
+                self._accept(single, _outcome(self._graph.image(single), single))
+            except KilledWorker:
+                self._accept(single, _failure(single, KILLED))
+            self._recorder.flush_if_due()
+
+    def _accept(self, batch: Batch, results: Results) -> None:
+        axes = self._plan.axes
+        if results.note and results.note not in self._notes:
+            self._notes.add(results.note)
+            self._observer.note(
+                f"{layout.describe(layout.cell_label(axes, (batch.scene, batch.k)))}: {results.note}"
+            )
+        self._recorder.add(results)
+        for row, error in results.errors.items():
+            self._observer.cell_failed(layout.cell_label(axes, results.cells[row]), error)
+        self.finished += len(results.cells)
+        self.failed += len(results.errors)
+        self._seconds += batch.seconds
+        self._observer.advanced(self.finished, self.failed, min(self._seconds / (self._plan.seconds or 1), 1))
+
+
+def _outcome(future: Future, batch: Batch) -> Results:
+    """The batch's results. An error in a shared stage fails all its cells."""
+    try:
+        return future.result()
+    except (RunError, KilledWorker):
+        raise
+    except CancelledError as error:
+        raise _disconnected(error) from None
+    except Exception as error:
+        if future.status != "error":
+            raise _disconnected(error) from None
+        return _failure(batch, summary(error))
+
+
+def _failure(batch: Batch, error: str) -> Results:
+    cells = batch.cells()
+    if not len(cells):
+        raise RunError(f"a shared array could not be restored: {error}")
+    return Results(cells, errors=dict.fromkeys(range(len(cells)), error))
+
+
+def _disconnected(error: BaseException) -> RunError:
+    return RunError(
+        f"lost the Dask scheduler ({summary(error)}). Finished cells are kept; run the same command again"
+    )

@@ -1,0 +1,38 @@
+"""What a user should hear before a run."""
+
+import math
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from dask.utils import format_bytes
+
+from sweeps.execution.costs import disk_bytes
+from sweeps.storage.growth import needed_L
+from sweeps.study.model import Study
+
+
+def opening_notes(study: Study, out: Path, missing: int) -> Iterator[str]:
+    needed = needed_L(study)
+    aliased = np.array(study.sweep.L)[:, None] < needed[:, :, None]
+    if aliased.any() and set(study.sweep.method) != {"retrieved"}:
+        worst = np.unravel_index(needed.argmax(), needed.shape)
+        yield (
+            f"the twin term aliases in {aliased.sum():,} of {aliased.size:,} settings of (scene, k, L, R), so the "
+            f"paper's error will not fall with R there. L = {needed.max():,} would resolve it up to "
+            f"k = {study.sweep.k[worst[1]]:g}, R = {study.sweep.R[worst[2]]:g}"
+        )
+    grid = study.settings.grid
+    for name, scene in study.scenes.items():
+        offset = scene.rim - complex(*grid.center)
+        if (extent := max(np.abs(offset.real).max(), np.abs(offset.imag).max())) > grid.extent:
+            yield f"scene {name} reaches beyond the image, whose extent would have to be {extent:.3g} to show it all"
+            break
+    size = disk_bytes(study) * missing // math.prod(study.shape)
+    free = shutil.disk_usage(next(folder for folder in (out, *out.resolve().parents) if folder.exists())).free
+    if size > free:
+        yield (
+            f"this needs about {format_bytes(size)} of disk, and {format_bytes(free)} is free; "
+            "moduli = false or images = false in [store] needs less"
+        )

@@ -1,0 +1,55 @@
+"""Images side by side."""
+
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fmcore import InputError, Scene, Verdict
+from sweeps.analysis.convergence import is_aliased
+from sweeps.plotting.selection import along, select, thinned
+from sweeps.plotting.style import caption, draw_image, literal, new_figure
+from sweeps.storage import layout
+from sweeps.storage.reading import study_of
+
+MAX_ROWS, MAX_COLUMNS = 8, 8
+
+
+def plot_gallery(results: xr.Dataset, columns: str = "R", rows: str | None = None, **at: Any) -> Figure:
+    """Images over one or two axes (at most eight values of each), under the true boundary.
+
+    Each image has its own colour scale. `at` fixes the other axes, as in `noise=0.1`.
+    """
+    if layout.INDICATOR.name not in results:
+        raise InputError("this store keeps no images; run the study with images = true in [store]")
+    scenes = study_of(results).scenes
+    results, fixed = select(results, [rows, columns], at)
+    results = thinned(thinned(results, rows, MAX_ROWS), columns, MAX_COLUMNS)
+    lines = along(results, rows)
+    width = results.sizes.get(columns, 1)
+    figure = new_figure(max(2.7 * width + 0.3, 5.5), 2.75 * len(lines) + 0.5)
+    grid = figure.subplots(len(lines), width, squeeze=False, sharex=True, sharey=True)
+    for line_axes, (row, line) in zip(grid, lines, strict=True):
+        for axes, (column, cell) in zip(line_axes, along(line, columns), strict=True):
+            axes.set_title(literal(caption(row | column)), fontsize=10)
+            _draw_cell(axes, cell, scenes[cell["scene"].item()])
+    figure.suptitle(literal(caption(fixed)), fontsize=10)
+    return figure
+
+
+def remark(status: int, verdict: int, aliased: bool) -> str:
+    """What a reader must know about a cell's image, in a word or two."""
+    if status != layout.DONE:
+        return "failed" if status == layout.FAILED else "pending"
+    if verdict > Verdict.TRUSTED:
+        return "not trusted: " + Verdict(verdict).name.lower().replace("_", " ")
+    return "aliased" if aliased else ""
+
+
+def _draw_cell(axes: Axes, cell: xr.Dataset, scene: Scene) -> None:
+    image = cell["indicator"].where(cell["status"] == layout.DONE)
+    draw_image(axes, image.values, cell["x"].values, cell["y"].values, scene)
+    if text := remark(int(cell["status"]), int(cell["verdict"]), bool(is_aliased(cell))):
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
+        axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")

@@ -1,0 +1,86 @@
+"""What all figures share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+from fmcore import Scene
+
+SOFTWARE = "fmsweep"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Users' text, safe from Matplotlib's reading of $...$ as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def label(axis: str, value: Any) -> str:
+    """One coordinate in words."""
+    if axis in ("scene", "method"):
+        return str(value)
+    if axis == "noise":
+        return f"{100 * value:g}% noise" if value else "no noise"
+    return f"{axis} = {value}" if axis == "seed" else f"{axis} = {value:.7g}"
+
+
+def caption(coordinates: dict[str, Any]) -> str:
+    return ", ".join(label(axis, value) for axis, value in coordinates.items())
+
+
+def draw_image(
+    axes: Axes, image: np.ndarray, x: np.ndarray, y: np.ndarray, scene: Scene | None = None
+) -> Any:
+    """An image [y, x] on its own colour scale, under the scene's true boundary."""
+    half = (x[1] - x[0]) / 2
+    box = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
+    drawn = axes.imshow(image, origin="lower", extent=box, cmap="viridis")
+    for body in scene.bodies if scene else ():
+        rim = np.append(body.curve.outline.points, body.curve.outline.points[0])
+        axes.plot(rim.real, rim.imag, color="#ff3030", linewidth=0.9, linestyle=(0, (4, 3)))
+    axes.set(xlim=box[:2], ylim=box[2:])
+    axes.tick_params(labelsize=8)
+    return drawn
+
+
+@contextmanager
+def saving() -> Iterator[None]:
+    """Journals refuse Type 3 fonts; and a scene's name may have letters that the font lacks."""
+    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        warnings.filterwarnings("ignore", message="constrained_layout not applied")
+        yield
+
+
+def save_beside(figure: Figure, store: Path) -> Path:
+    """Save a PNG named after the store, without replacing a file that fmsweep did not make."""
+    store = store if store.name not in ("", "..") else store.resolve()
+    stem = store.name.removesuffix(".zarr")
+    path, number = store.with_name(f"{stem}.png"), 1
+    while path.exists() and not _is_ours(path):
+        number += 1
+        path = store.with_name(f"{stem}-{number}.png")
+    with saving():
+        figure.savefig(path, dpi=110, metadata={"Software": SOFTWARE})
+    return path
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        with Image.open(path) as picture:
+            return picture.info.get("Software") == SOFTWARE
+    except OSError:
+        return path.is_file() and path.stat().st_size == 0

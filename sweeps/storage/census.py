@@ -1,0 +1,57 @@
+"""How far a store has come."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from sweeps.storage import layout, verification
+from sweeps.storage.access import store_errors
+from sweeps.storage.manifest import Manifest
+
+MAX_FAILURES_LISTED = 100
+
+
+def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, Any]:
+    """Counts of the cells ("total", "done", "failed", "pending"), and the first "failures" with their errors.
+
+    This works while a run is writing. `verify` does not: it reads every chunk, lists the bad ones under
+    "damaged", and has the next run recompute them.
+    """
+    path = Path(store)
+    damaged = {"damaged": verification.verify(path)} if verify else {}
+    with store_errors(path):
+        states = stored_values(path, layout.STATUS, Manifest.read(path))
+        # A run may have extended the store since the manifest was read.
+        axes = Manifest.read(path).study.axes
+        failed = np.flatnonzero(states == layout.FAILED)
+        first = np.unravel_index(failed[:MAX_FAILURES_LISTED], states.shape)
+        errors = _open(path, layout.ERROR).vindex[first] if len(failed) else []
+    done = int(np.count_nonzero(states == layout.DONE))
+    return {
+        "total": states.size,
+        "done": done,
+        "failed": len(failed),
+        "pending": states.size - done - len(failed),
+        "failures": [
+            layout.cell_label(axes, index) | {"error": str(error)}
+            for *index, error in zip(*first, np.asarray(errors), strict=True)
+        ],
+    } | damaged
+
+
+def stored_values(path: Path, variable: layout.Variable, manifest: Manifest) -> np.ndarray:
+    """A small array at the manifest's shape, even if it has yet to be created or resized."""
+    shape = tuple(len(manifest.study.axes[dim]) for dim in variable.dims)
+    values = np.full(shape, variable.fill, variable.dtype)
+    if manifest.settled or (path / variable.name / "zarr.json").exists():
+        array = _open(path, variable)
+        shared = tuple(slice(min(sizes)) for sizes in zip(shape, array.shape, strict=True))
+        values[shared] = array[shared]
+    return values
+
+
+def _open(path: Path, variable: layout.Variable) -> zarr.Array:
+    return zarr.open_array(path / variable.name, mode="r", zarr_format=3)

@@ -1,0 +1,115 @@
+"""Finding damaged and missing chunks, and marking what they held as still to do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from fmcore.arrays import Mask
+from sweeps.storage import layout
+from sweeps.storage.access import Lease, exclusive, store_errors
+from sweeps.storage.growth import Member, members, settle, write_manifest
+from sweeps.storage.manifest import Manifest
+
+DERIVED = {*layout.COORDINATES, layout.RESOLVED.name, layout.RESOLVING_L.name}
+# A finished cell may have NaN in these.
+MAY_BE_NAN = {"iou", "best_iou", "auc", "boundary_error", "misfit", "noise_estimate"}
+
+
+@dataclass(frozen=True)
+class Damage:
+    """A bad file, and the part of the cells' axes that it covers."""
+
+    member: Member
+    file: Path
+    region: dict[str, slice]
+
+    def index(self, dims: tuple[str, ...]) -> tuple[slice, ...]:
+        return tuple(self.region.get(dim, slice(None)) for dim in dims)
+
+
+def verify(path: Path) -> list[str]:
+    """Read every chunk. Remove the bad ones, have the next run recompute them, and return their names."""
+    Manifest.read(path)  # so that no lock is left in a folder that is not a store
+    with exclusive(path) as lease, store_errors(path):
+        manifest = Manifest.read(path)
+        bad_files = _mend_frame(lease, manifest)
+        by_name = {member.path: member for member in members(manifest.study)}
+        for name in (layout.STATUS.name, layout.ERROR.name):
+            for damage in _inspect(lease, by_name.pop(name), done=None):
+                damage.file.unlink()
+                bad_files.append(damage.file)
+
+        done = np.asarray(lease.array(layout.STATUS.name)[...]) == layout.DONE
+        results = [member for member in by_name.values() if member.variable.name not in DERIVED]
+        losses = [damage for member in results for damage in _inspect(lease, member, done)]
+        for damage in losses:
+            _forget(lease, damage)
+        return [str(file.relative_to(lease.root)) for file in bad_files + [damage.file for damage in losses]]
+
+
+def _mend_frame(lease: Lease, manifest: Manifest) -> list[Path]:
+    """Metadata, coordinates and the aliasing flags follow from the manifest, so they are mended at once."""
+    bad_files = []
+    for member in members(manifest.study):
+        try:
+            intact = lease.array(member.path).shape == member.shape
+        except Exception:  # Zarr has no one error for metadata that it cannot parse
+            intact = False
+        if not intact:
+            bad_files.append(lease.root / member.path / "zarr.json")
+        elif member.variable.name in DERIVED:
+            bad_files += [damage.file for damage in _inspect(lease, member, done=None)]
+    if bad_files or not manifest.settled:
+        write_manifest(lease, replace(manifest, settled=False))
+        for file in bad_files:
+            file.unlink(missing_ok=True)
+        settle(lease, replace(manifest, settled=False))
+    return bad_files if manifest.settled else []
+
+
+def _inspect(lease: Lease, member: Member, done: Mask | None) -> Iterator[Damage]:
+    """The files that cannot be read, or that lack something which a `done` cell relies on."""
+    array, dims = lease.array(member.path), member.variable.dims
+    fixed = {} if member.L_index is None else {"L": slice(member.L_index, member.L_index + 1)}
+    relied_on = None
+    if done is not None:
+        others = tuple(axis for axis, dim in enumerate(layout.CELL) if dim not in dims)
+        relied_on = done[tuple(fixed.get(dim, slice(None)) for dim in layout.CELL)].any(axis=others)
+    lengths = array.shards or array.chunks
+    for position in np.ndindex(
+        *(-(-size // length) for size, length in zip(array.shape, lengths, strict=True))
+    ):
+        region = tuple(
+            slice(n * length, (n + 1) * length) for n, length in zip(position, lengths, strict=True)
+        )
+        file = lease.root / member.path / array.metadata.encode_chunk_key(position)
+        wanted = None if relied_on is None else relied_on[region[: relied_on.ndim]]
+        if file.exists():
+            sound = _is_sound(array, region, None if member.variable.name in MAY_BE_NAN else wanted)
+        else:
+            sound = member.variable.name not in DERIVED and (wanted is None or not wanted.any())
+        if not sound:
+            yield Damage(member, file, dict(zip(dims, region, strict=True)) | fixed)
+
+
+def _is_sound(array: zarr.Array, region: tuple[slice, ...], wanted: Mask | None) -> bool:
+    try:
+        values = np.asarray(array[region])
+    except PermissionError:
+        raise
+    except Exception:  # a wrong length in a damaged header can surface as almost anything
+        return False
+    return wanted is None or not np.isnan(values[wanted]).any()
+
+
+def _forget(lease: Lease, damage: Damage) -> None:
+    """The mark goes before the file, so that an interruption leaves nothing marked done without its data."""
+    variable = damage.member.variable
+    if "seed" in variable.dims:
+        lease.array(layout.STATUS.name)[damage.index(layout.CELL)] = layout.PENDING
+    elif variable in (layout.FAR_FIELD, layout.REFERENCE):
+        lease.array("operator_norm")[damage.index(("scene", "k", "L"))] = np.nan
+    damage.file.unlink(missing_ok=True)

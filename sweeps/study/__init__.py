@@ -1,0 +1,1 @@
+"""Study files: what to sweep, checked before any work."""

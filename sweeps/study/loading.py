@@ -1,0 +1,37 @@
+"""From what the user names to a checked study."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fmcore.errors import InputError, suggestion
+from sweeps.study import bundled
+from sweeps.study.model import Study
+from sweeps.study.tables import read_toml
+
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_study(source: StudySource) -> tuple[str, Study]:
+    """The name and the study, from a TOML file, a bundled name, or a mapping with a file's tables."""
+    if isinstance(source, Mapping):
+        name, origin, table = "study", "study", dict(source)
+    else:
+        path = _locate(Path(source))
+        name, origin, table = path.stem, str(source), read_toml(path)
+    study = Study.checked(table, origin)
+    try:
+        study.require_feasible()
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    return name, study
+
+
+def _locate(path: Path) -> Path:
+    if path.is_file():
+        return path
+    names = bundled.studies()
+    if str(path) in names:
+        return bundled.FOLDER / f"{path}.toml"
+    raise InputError(f"{path} is neither a file nor a bundled study; {suggestion(str(path), names)}")

@@ -1,0 +1,56 @@
+"""Running a study from Python."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from sweeps.console import ConsoleObserver
+from sweeps.execution.events import Observer
+from sweeps.execution.runs import execute, forecast
+from sweeps.execution.venue import choose_venue
+from sweeps.plotting.overview import write_overview
+from sweeps.storage.reading import open_store
+from sweeps.study.loading import StudySource, load_study
+
+Location = str | os.PathLike[str]
+
+
+def run(
+    study: StudySource,
+    out: Location | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    cluster: Location | None = None,
+    client: Client | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Compute the cells of `study` that the store `out` lacks, draw an overview, and return the results.
+
+    `study` is a TOML file, a bundled name, or a mapping with a file's tables. `out` defaults to the study's
+    name with ".zarr". The work runs on local processes, unless `scheduler`, `cluster` or `client` says
+    otherwise. Cells that fail give a `RuntimeWarning`, and keep their errors in the variable `error`.
+    """
+    title, checked = load_study(study)
+    path = Path(f"{title}.zarr" if out is None else out)
+    venue = choose_venue(workers, scheduler, cluster, client)
+    outcome = execute(title, checked, path, venue, ConsoleObserver() if progress else Observer())
+    write_overview(path)
+    if outcome.failed:
+        message = f"{outcome.failed:,} of {outcome.total:,} cells failed; the variable 'error' says why"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return open_store(path)
+
+
+def dry_run(study: StudySource, out: Location | None = None) -> dict[str, Any]:
+    """What `run` would do, without writing anything.
+
+    The keys are "cells", "missing", "tasks", "notes", and the estimates "disk_bytes", "worker_bytes" and
+    "core_seconds".
+    """
+    title, checked = load_study(study)
+    return forecast(title, checked, Path(f"{title}.zarr" if out is None else out))
