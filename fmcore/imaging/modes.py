@@ -32,4 +32,4 @@ def paper_modes(L: int, M: int) -> Modes:
     m = orders(M)
     eigenvalues = np.bincount(m % L, (1 + m**2) ** -0.25, minlength=L)
     kept = m if L > 2 * M else np.arange(L) - L // 2
-    return Modes(L, kept, eigenvalues[kept])
+    return Modes(L, kept, eigenvalues[kept].astype(float))

@@ -30,7 +30,7 @@ class TrueShape:
         overlap = np.count_nonzero(found & self.mask)
 
         # The best threshold is one of the values inside; ties share their ranks.
-        below, not_above = (np.searchsorted(everywhere, inside, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        below, not_above = np.searchsorted(everywhere, inside), np.searchsorted(everywhere, inside, "right")
         hits = self.area - np.searchsorted(inside, inside)
         rank_sum = (below.sum() + not_above.sum()) / 2
         return {

@@ -74,10 +74,11 @@ def descend(moduli: Moduli, expansion: Expansion, S: Complex, ridge: float, step
     preconditioner = 1 / (curvature + ridge)
 
     # Single precision is twice as fast, and enough until the residual comes near its rounding.
-    residual = moduli.compare(expansion.scattered(S))[0]
+    scattered = expansion.scattered(S)
+    residual = moduli.compare(scattered)[0]
     single = np.linalg.norm(residual) > 1e-3 * np.linalg.norm(moduli.values)
     real, complex_ = (np.float32, np.complex64) if single else (np.float64, np.complex128)
-    field = (moduli.incident + expansion.scattered(S)).astype(complex_)
+    field: Complex = (moduli.incident + scattered).astype(complex_)
     values, present = moduli.values.astype(real), moduli.present.astype(real)
     left, right = A.astype(complex_), B.T.astype(complex_, order="C")
     left_adjoint, right_adjoint = left.conj().T, right.conj().T

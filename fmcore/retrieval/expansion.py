@@ -76,4 +76,4 @@ def _mode_weights(ka: float, threshold: float) -> Real:
     N = bandwidth(ka)
     J = special.jv(np.arange(-1, N + 2), ka)
     norms = ka * np.sqrt(np.abs(J[1:-1] ** 2 - J[:-2] * J[2:]))
-    return norms[np.abs(orders(max(1, np.count_nonzero(norms > 0.3 * threshold * norms[0]) - 1)))]
+    return norms[np.abs(orders(max(1, int(np.sum(norms > 0.3 * threshold * norms[0])) - 1)))]

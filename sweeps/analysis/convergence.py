@@ -26,7 +26,7 @@ def convergence_order(
     twin term are left out unless `include_aliased`; they are kept for `retrieved`, which has no such term.
     """
     values = _along_R(results, metric)
-    used = (values > 0) & np.isfinite(values) & (values.R >= R_min) & (values.R <= R_max)
+    used = (values > 0) & np.isfinite(values) & (R_min <= values.R) & (R_max >= values.R)
     if is_of_cells(metric) and not include_aliased:
         used = used & ~is_aliased(results)
     x, y, count = xr.ufuncs.log(values.R.where(used)), xr.ufuncs.log(values.where(used)), used.sum("R")

@@ -60,14 +60,14 @@ class _Imager:
         before = (batch.scene, batch.k, batch.L, R.position, noise.position)
         images = [_SeedWriter(job, layout.INDICATOR.name, before, (m,)) for m in range(len(job.methods))]
         known: dict[int, _Cell] = {}
-        for offset in np.flatnonzero(block.wanted.any(axis=1)):
+        for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
             position = block.first_seed + offset
             modulus = self.exact_modulus(R.value)
             if noise.value:  # without noise, all seeds share one result
                 modulus, known = add_noise(modulus, noise.value, block.seeds[offset]), {}
             if job.store_moduli and block.needs_modulus[offset]:
                 moduli.add(position, modulus)
-            for method in np.flatnonzero(block.wanted[offset]):
+            for method in np.flatnonzero(block.wanted[offset]).tolist():
                 if method not in known:
                     known[method] = self._cell(modulus, R.value, job.methods[method])
                 if job.store_images and (picture := known[method].image) is not None:
@@ -110,12 +110,16 @@ class _SeedWriter:
                 and position // shards[len(self._before)] != min(self._held) // shards[len(self._before)]
             ):
                 self.flush()
-        self._held[int(position)] = values
+        self._held[position] = values
 
     def flush(self) -> None:
         """Each unbroken run of seeds is one write, which leaves the file's other seeds as they are."""
         positions = np.array(list(self._held), int)
         with store_errors(self._job.lease.root):
             for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1) if self._held else []:
-                index = (*self._before, slice(int(run[0]), int(run[-1]) + 1), *self._after)
+                index: tuple[int | slice, ...] = (
+                    *self._before,
+                    slice(int(run[0]), int(run[-1]) + 1),
+                    *self._after,
+                )
                 self._job.array(self._name)[index] = np.stack([self._held.pop(position) for position in run])

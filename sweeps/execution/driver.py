@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from queue import Empty, SimpleQueue
 
+from dask.utils import key_split
 from distributed import Client, Future, KilledWorker
 
 from sweeps.errors import RunError, summary
@@ -109,7 +110,7 @@ class Driver:
         try:
             _outcome(self._graph.image(replace(batch, blocks=())), batch)
         except KilledWorker as death:
-            self._accept(batch, _failure(batch, f"in the stage {death.task[0]!r}, {KILLED}"))
+            self._accept(batch, _failure(batch, f"in the stage {key_split(death.task)!r}, {KILLED}"))
             return
         for single in batch.singles() if batch.blocks else [batch]:
             try:

@@ -81,7 +81,7 @@ def _environment_restored() -> Iterator[None]:
 def _main_module_hidden() -> Iterator[None]:
     """New processes would otherwise run the user's script again, unless it has a `__main__` guard."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, object] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(hidden))
     try:
         yield

@@ -107,7 +107,7 @@ class Plan:
     def _distinct_cells(self) -> np.ndarray:
         """The cells to compute for each (L, method), flattened. Without noise, a block's seeds count once."""
         clean = np.array(self.axes["noise"]) == 0
-        starts = np.arange(0, self.wanted.shape[5], self.manifest.block)
+        starts = np.arange(0, len(self.axes["seed"]), self.manifest.block)
         once = np.logical_or.reduceat(self.wanted[:, :, :, :, clean], starts, axis=5)
         others = (0, 1, 3, 4, 5)
         return (self.wanted[:, :, :, :, ~clean].sum(axis=others) + once.sum(axis=others)).ravel()

@@ -34,7 +34,7 @@ def choose_venue(
     if len(given := [name for name, value in choices.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(given)} each say where to run; give only one")
     if client is not None:
-        return Venue(partial(nullcontext, client))
+        return Venue(lambda: nullcontext(client))
     if scheduler is not None:
         address = remote.scheduler_address(os.fspath(scheduler))
         return Venue(

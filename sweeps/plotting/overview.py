@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sweeps.plotting.errors import plot_convergence
 from sweeps.plotting.gallery import plot_gallery
-from sweeps.plotting.selection import thinned
+from sweeps.plotting.selection import started, thinned
 from sweeps.plotting.style import save_beside
 from sweeps.storage import layout
 from sweeps.storage.access import store_errors
@@ -20,7 +20,8 @@ def write_overview(store: Path) -> Path | None:
     """Draw the overview and return its path; nothing if no cell is done."""
     with store_errors(store):
         results = open_plain(store)
-        if not (results["status"] == layout.DONE).any():
+        results = started(results.assign(status=results["status"].compute()))
+        if not results["status"].size:
             return None
         figure = overview(results) if layout.INDICATOR.name in results else plot_convergence(results)
     return save_beside(figure, store)
@@ -31,10 +32,6 @@ def overview(results: xr.Dataset) -> Figure:
     varied = [axis for axis in MOST_TELLING_FIRST if results.sizes[axis] > 1]
     columns, rows = (varied[0], varied[1] if varied[1:] else None) if varied else ("R", None)
     # Images without noise flatter a method, so where noise is not an axis of the picture, show some.
-    noisy = [
-        level
-        for level in results["noise"].values
-        if level and (results["status"].sel(noise=level) == layout.DONE).any()
-    ]
+    noisy = [level for level in results["noise"].values if level]
     at = {"noise": noisy[0]} if noisy and "noise" not in (columns, rows) else {}
     return plot_gallery(thinned(thinned(results, columns, 5), rows, 4), columns, rows, **at)

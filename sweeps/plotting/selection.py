@@ -40,6 +40,18 @@ def select(
     return results, {axis: results[axis].item() for axis in layout.CELL if axis not in kept}
 
 
+def has_results(results: xr.Dataset, axis: str) -> np.ndarray:
+    """For each value of an axis, whether any of its cells is done."""
+    return (
+        (results["status"] == layout.DONE).any([dim for dim in results["status"].dims if dim != axis]).values
+    )
+
+
+def started(results: xr.Dataset) -> xr.Dataset:
+    """Without the values of any axis that have no finished cell."""
+    return results.isel({axis: has_results(results, axis) for axis in layout.CELL})
+
+
 def along(results: xr.Dataset, axis: str | None) -> list[tuple[dict[str, Any], xr.Dataset]]:
     """Each value of an axis as coordinates, with the results there; all the results if there is no axis."""
     if axis is None:

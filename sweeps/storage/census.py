@@ -28,7 +28,7 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
         axes = Manifest.read(path).study.axes
         failed = np.flatnonzero(states == layout.FAILED)
         first = np.unravel_index(failed[:MAX_FAILURES_LISTED], states.shape)
-        errors = _open(path, layout.ERROR).vindex[first] if len(failed) else []
+        errors: Any = _open(path, layout.ERROR).vindex[first] if len(failed) else []
     done = int(np.count_nonzero(states == layout.DONE))
     return {
         "total": states.size,

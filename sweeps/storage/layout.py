@@ -40,6 +40,8 @@ STATUS = Variable(
 ERROR = Variable("error", CELL, "why the cell failed", str, "")
 _VERDICTS = _flags([NO_FIT, *map(int, Verdict)], " ".join(["no_fit", *(v.name.lower() for v in Verdict)]))
 VERDICT = Variable("verdict", CELL, "whether the fit can be trusted", "int8", NO_FIT, _VERDICTS)
+MISFIT = Variable("misfit", CELL, "relative misfit of the fitted moduli")
+NOISE_ESTIMATE = Variable("noise_estimate", CELL, "RMS noise estimated by the fit, relative to the data")
 CELL_VALUES = (
     Variable("operator_error", CELL, "relative error of BFB, spectral norm"),
     Variable("far_field_error", CELL, "relative error of the far field, Frobenius norm"),
@@ -47,8 +49,8 @@ CELL_VALUES = (
     Variable("best_iou", CELL, "intersection over union, best threshold"),
     Variable("auc", CELL, "area under the ROC curve"),
     Variable("boundary_error", CELL, "mean distance between found and true boundary"),
-    Variable("misfit", CELL, "relative misfit of the fitted moduli"),
-    Variable("noise_estimate", CELL, "RMS noise estimated by the fit, relative to the data"),
+    MISFIT,
+    NOISE_ESTIMATE,
     VERDICT,
 )
 # What many cells share. Each is NaN until the arrays that go with it are stored.

@@ -77,7 +77,7 @@ def _inspect(lease: Lease, member: Member, done: Mask | None) -> Iterator[Damage
     relied_on = None
     if done is not None:
         others = tuple(axis for axis, dim in enumerate(layout.CELL) if dim not in dims)
-        relied_on = done[tuple(fixed.get(dim, slice(None)) for dim in layout.CELL)].any(axis=others)
+        relied_on = np.asarray(done[tuple(fixed.get(dim, slice(None)) for dim in layout.CELL)].any(others))
     lengths = array.shards or array.chunks
     for position in np.ndindex(
         *(-(-size // length) for size, length in zip(array.shape, lengths, strict=True))

@@ -1,0 +1,1 @@
+"""Imaging users' own data: files → `Readings` → `fmcore.Measurement` → an image."""

@@ -1,0 +1,148 @@
+"""`fmsweep image`: one image from measured data, with no cluster."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fmcore import AccuracyWarning, Disc, Grid, InputError, Measurement, Verdict, reconstruct
+from fmcore.arrays import Real
+from fmcore.imaging.registry import METHODS
+from sweeps.measured import angles as angle_units
+from sweeps.measured import containers, output
+from sweeps.measured.arrangement import arrange
+from sweeps.measured.files import read_file
+from sweeps.measured.fresnel import read_fresnel
+from sweeps.measured.readings import Readings
+from sweeps.study.tables import one_of
+
+FORMATS = ("matrix", "long", "fresnel")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+FRESNEL_EXTENT = 0.1
+# Scattering moves the mean modulus this far from the incident amplitude only if the body fills the circle.
+AMPLITUDE_TOLERANCE = 0.25
+
+
+def image(
+    data: Any,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    k: float | None = None,
+    radius: float | None = None,
+    method: str | None = None,
+    extent: float | None = None,
+    center: tuple[float, float] = (0.0, 0.0),
+    points: int = 201,
+    M: int = 100,
+    discs: Iterable[tuple[float, float, float]] = (),
+    format: str | None = None,
+    frequency: str | float | None = None,
+    intensity: bool = False,
+    transpose: bool = False,
+    amplitude: float | None = None,
+    variable: str | None = None,
+    angles: str | None = None,
+    decimal: str | None = None,
+) -> xr.Dataset:
+    """Image moduli from a file, an array [receiver, incident] or a DataArray; with `out`, also save the result.
+
+    The keywords are the options of `fmsweep image`. Doubts about the data or the fit give an `AccuracyWarning`.
+    """
+    path = Path(data) if isinstance(data, str | os.PathLike) else None
+    format = format and one_of(format, FORMATS, "format")
+    is_fresnel = format == "fresnel"
+    method = one_of(method or ("retrieved" if is_fresnel else "approximate"), METHODS, "method")
+    if out is not None:
+        output.require_replaceable(Path(out))
+    try:
+        if is_fresnel:
+            unused = {
+                "k": k,
+                "radius": radius,
+                "amplitude": amplitude,
+                "intensity": intensity,
+                "transpose": transpose,
+            }
+            measurement = _fresnel(path, frequency, [name for name, value in unused.items() if value])
+        elif frequency is not None:
+            raise InputError("--frequency goes with --format fresnel; for other data, give --k")
+        else:
+            mark = decimal and DECIMAL_MARKS[one_of(decimal, DECIMAL_MARKS, "decimal mark")]
+            readings = read_file(path, variable, mark) if path else _in_memory(data, variable)
+            matrix = arrange(
+                readings, format, transpose, angles and one_of(angles, angle_units.UNITS, "unit"), variable
+            )
+            measurement = Measurement(
+                _unit_moduli(matrix.values, intensity, 1 if amplitude is None else amplitude),
+                _constant("k", k, readings, "the wavenumber with --k"),
+                _constant("R", radius, readings, "the radius of the receivers' circle with --radius"),
+                matrix.receiver_angles,
+                matrix.incident_angles,
+            )
+    except InputError as error:
+        raise InputError(f"{path}: {error}" if path and str(path) not in str(error) else str(error)) from None
+
+    if extent is None:
+        extent = FRESNEL_EXTENT if is_fresnel else _resolved_extent(measurement)
+    grid = Grid(extent, points, center)
+    result = reconstruct(measurement, grid, method, M=M, discs=[Disc((x, y), a) for x, y, a in discs])
+    if result.fit and result.fit.verdict != Verdict.TRUSTED:
+        message = f"treat the image with caution: {result.fit.verdict.explanation}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    dataset = output.as_dataset(measurement, grid, method, M, result, source=path.name if path else "array")
+    if out is not None:
+        dataset.encoding["picture"] = str(output.save(dataset, Path(out), " (m)" if is_fresnel else ""))
+    return dataset
+
+
+def _fresnel(path: Path | None, frequency: str | float | None, unused: list[str]) -> Measurement:
+    if path is None:
+        raise InputError("the format fresnel needs the path of a file")
+    if unused:
+        raise InputError(f"a Fresnel file fixes its own set-up; leave out --{' and --'.join(unused)}")
+    return read_fresnel(path, frequency)
+
+
+def _in_memory(data: Any, variable: str | None) -> Readings:
+    return (
+        containers.from_dataset(data, variable)
+        if isinstance(data, xr.Dataset)
+        else containers.from_array(data)
+    )
+
+
+def _constant(name: str, given: float | None, readings: Readings, how: str) -> float:
+    if given is None and name not in readings.constants:
+        raise InputError(f"the data do not say what {name} is; give {how}")
+    return readings.constants[name] if given is None else given
+
+
+def _unit_moduli(values: Real, intensity: bool, amplitude: float) -> Real:
+    """The moduli for an incident wave of amplitude 1."""
+    if not 0 < amplitude < np.inf:
+        raise InputError(f"the amplitude must be positive and finite, not {amplitude}")
+    if (bad := (values < 0) | np.isinf(values)).any():
+        receiver, incident = np.argwhere(bad)[0]
+        raise InputError(
+            f"receiver {receiver + 1}, direction {incident + 1} has the value {values[receiver, incident]:g}, and a "
+            "modulus is neither negative nor infinite; convert decibels, and mark a missing value with NaN"
+        )
+    if not (values > 0).any():
+        raise InputError("there is no positive value")
+    moduli = (np.sqrt(values) if intensity else values) / amplitude
+    if abs((mean := np.nanmean(moduli)) - 1) > AMPLITUDE_TOLERANCE:
+        message = (
+            f"the moduli average {mean * amplitude:.3g}, far from the incident amplitude {amplitude:g}; check "
+            "--amplitude and --intensity, and that the data are of the total field"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return moduli
+
+
+def _resolved_extent(data: Measurement) -> float:
+    """The largest window that lies inside the circle, and that the number of angles can resolve."""
+    return min(data.R / np.sqrt(2), np.sqrt(data.modulus.size) / (2 * data.k), 1000 / data.k)

@@ -1,0 +1,69 @@
+"""Numbers as spreadsheets, MATLAB and Fortran write them."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from fmcore.errors import InputError
+
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+
+_PLAIN = r"[+\-−]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD]?[+\-−]\d{3}|[eEdD][+\-−]?\d+)?"
+NUMBER = re.compile(_PLAIN)
+_COMPLEX = re.compile(rf"\(?(?:{_PLAIN})?\s*[+\-]?\s*(?:{_PLAIN})[ij]\)?|\({_PLAIN},\s*{_PLAIN}\)")
+# A label such as 2.4°, "0.04 rad" or "theta=10".
+_LABEL = re.compile(rf"\D*?({_PLAIN})\D*")
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is meant as a value, even one that will be refused."""
+    return bool(NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell)) or cell.lower().lstrip(
+        "+-"
+    ) in MISSING | {"inf"}
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
+    """ "." or ",", if the cells leave no doubt."""
+    examples: dict[str, str] = {}
+    certain = set()
+    for cell in cells:
+        for mark in ".,":
+            if mark in cell and mark not in certain and NUMBER.fullmatch(cell):
+                examples.setdefault(mark, cell)
+                if not re.fullmatch(rf"[+\-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", cell):
+                    certain.add(mark)
+    fix = "say which mark is the decimal one, with --decimal point or --decimal comma"
+    if len(examples) == 2:
+        raise InputError(f"the numbers have both points and commas ({examples['.']}, {examples[',']}); {fix}")
+    mark = next(iter(examples), ".")
+    if examples and not certain and (mark == "," or delimiter == ";"):
+        raise InputError(f"{examples[mark]} may have a decimal mark or a thousands separator; {fix}")
+    return mark
+
+
+def parse_value(cell: str, mark: str) -> float:
+    if cell.lower() in MISSING:
+        return np.nan
+    if _COMPLEX.fullmatch(cell):
+        raise InputError(f"{cell} is complex, and moduli are real; save their absolute values")
+    separator = "," if mark == "." else "."
+    grouped = re.fullmatch(rf"[+\-]?[1-9]\d{{0,2}}(\{separator}\d{{3}})+(\{mark}\d*)?", cell)
+    if NUMBER.fullmatch(cell) and cell.count(mark) <= 1 and (grouped or separator not in cell):
+        plain = cell.replace(separator, "").replace(mark, ".").replace("−", "-")
+        # Fortran writes 1.5D-01, and drops the letter from a three-digit exponent.
+        return float(re.sub(r"[dD]|(?<=[\d.])(?=[+-])", "e", plain))
+    raise InputError(f"{cell[:40]!r} is not a finite number; correct it, or leave the cell empty")
+
+
+def parse_label(cell: str, mark: str) -> float:
+    """The one number in a label, or NaN."""
+    found = _LABEL.fullmatch(cell)
+    try:
+        return parse_value(found[1], mark) if found else np.nan
+    except InputError:
+        return (
+            parse_value(found[1], ".")
+            if found and found[1].count(".") == 1 and "," not in found[1]
+            else np.nan
+        )
