@@ -27,6 +27,12 @@ def orders(N: int) -> Integers:
     return np.arange(-N, N + 1)
 
 
+def harmonics(unit: Complex, N: int) -> Complex:
+    """e^{imθ} for unit vectors e^{iθ}, [vector, m = −N..N]; by products, which are far cheaper than `exp`."""
+    powers = np.vander(unit, N + 1, increasing=True)
+    return np.hstack([powers[:, :0:-1].conj(), powers])
+
+
 def bandwidth(ka: float, digits: float = 13) -> int:
     """The order beyond which |J_m(ka)| < 10^−digits: how many modes a wave has in a disc of radius a."""
     return math.ceil(ka + 1.8 * digits ** (2 / 3) * ka ** (1 / 3)) + 4
@@ -55,10 +61,9 @@ def outgoing_waves(k: float, points: Complex, center: complex, N: int) -> Comple
     radial[0], radial[1] = hankel(0, argument), 1j * hankel(1, argument)
     for m in range(1, N):  # upward recurrence is stable for Hankel functions
         radial[m + 1] = 2j * m / argument * radial[m] + radial[m - 1]
-    m_all = orders(N)
-    return 0.25j * radial[np.abs(m_all)].T * np.exp(1j * np.outer(np.angle(offset), m_all))
+    return 0.25j * radial[np.abs(orders(N))].T * harmonics(offset / np.abs(offset), N)
 
 
 def outgoing_patterns(k: float, heading: Complex, center: complex, N: int) -> Complex:
     """The far fields e^{imθ} e^{−ik c·x̂} of `outgoing_waves`, [direction, m = −N..N]."""
-    return np.exp(1j * (np.outer(np.angle(heading), orders(N)) - k * dot(heading, center)[:, None]))
+    return harmonics(heading, N) * np.exp(-1j * k * dot(heading, center))[:, None]

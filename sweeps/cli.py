@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is instant."""
 
+import gc
 import json
 import os
 import signal
@@ -38,6 +39,7 @@ class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         """Run a command, with every expected failure as a message and an exit status."""
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, more threads only wait
+        gc.set_threshold(100_000)  # collecting during the imports would take a fifth of their time
         signal.signal(signal.SIGINT, _stop)
         signal.signal(signal.SIGTERM, _stop)
         try:
@@ -54,6 +56,8 @@ class _Commands(click.Group):
             if not isinstance(error, InputError):
                 raise
             _exit(f"Error: {error}", BAD_INPUT)
+        finally:
+            gc.freeze()  # spares the collection at exit
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -80,10 +84,13 @@ def main() -> None:
 @click.option("--dry-run", is_flag=True, help="Print the cells, tasks, disk and memory, and write nothing.")
 def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
     """Compute what the store lacks of STUDY, a TOML file or a bundled name."""
+    from sweeps.execution import processes
     from sweeps.study.loading import load_study
 
     title, checked = load_study(study)
     out = out or Path(f"{title}.zarr")
+    if not (dry_run or where["scheduler"] or where["cluster"]):
+        processes.warm_up()
 
     from sweeps.console import ConsoleObserver
     from sweeps.execution.runs import execute, forecast

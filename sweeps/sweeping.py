@@ -33,7 +33,7 @@ def run(
 
     `study` is a TOML file, a bundled name, or a mapping with a file's tables. `out` defaults to the study's
     name with ".zarr". The work runs on local processes, unless `scheduler`, `cluster` or `client` says
-    otherwise. Cells that fail give a `RuntimeWarning`, and keep their errors in the variable `error`.
+    otherwise. Cells that fail give a `RuntimeWarning`, and `status` lists their errors.
     """
     title, checked = load_study(study)
     path = Path(f"{title}.zarr" if out is None else out)
@@ -41,7 +41,7 @@ def run(
     outcome = execute(title, checked, path, venue, ConsoleObserver() if progress else Observer())
     write_overview(path)
     if outcome.failed:
-        message = f"{outcome.failed:,} of {outcome.total:,} cells failed; the variable 'error' says why"
+        message = f"{outcome.failed:,} of {outcome.total:,} cells failed; sweeps.status lists their errors"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return open_store(path)
 

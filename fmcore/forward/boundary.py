@@ -32,8 +32,7 @@ def solve_at(scene: Scene, k: float, counts: Integers) -> list[BoundarySources]:
     incident = []
     for rows, target in zip(spans, equations, strict=True):
         nodes = target.nodes
-        value = incident_modes(scene, k, nodes.points)
-        incident.append(target.combine(value, incident_modes(scene, k, nodes.points, nodes.normal)))
+        incident.append(target.combine(*incident_modes(scene, k, nodes.points, nodes.normal)))
         for columns, source in zip(spans, equations, strict=True):
             if source is target:
                 matrix[rows, columns] = target.own_block()

@@ -41,9 +41,11 @@ class Equation(ABC):
         return derivative - 1j * coupling * value
 
     def own_block(self) -> Complex:
-        value, derivative = self.traces(SelfLayers(self.nodes, self.k))
-        half_u, half_flux = self.boundary_values(np.eye(self.size, dtype=complex) / 2)
-        return self.combine(value + half_u, derivative + half_flux)
+        block = self.combine(*self.traces(SelfLayers(self.nodes, self.k)))
+        block[np.diag_indices(self.size)] += self.combine(
+            *self.boundary_values(np.full((self.size, 1), 0.5))
+        )[:, 0]
+        return block
 
 
 class DirichletEquation(Equation):

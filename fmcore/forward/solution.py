@@ -13,16 +13,16 @@ from fmcore.scatterers import Scene
 from fmcore.waves import bandwidth, directions, orders, outgoing_patterns, outgoing_waves, plane_waves
 
 
-def incident_modes(scene: Scene, k: float, points: Complex, normal: Complex | None = None) -> Complex:
-    """The waves a_n that the solvers answer, or their derivatives along `normal`; [point, n = −N..N].
+def incident_modes(scene: Scene, k: float, points: Complex, *normals: Complex) -> Complex:
+    """The waves a_n that the solvers answer, then their derivatives along any `normals`; [·, point, n = −N..N].
 
     On the scene, a plane wave is exp(ik x·d) = exp(ik c·d) Σ_n a_n(x) e^{inθ_d} to rounding.
     """
-    heading = directions(2 * bandwidth(k * scene.radius) + 1)
+    N = bandwidth(k * scene.radius)
+    heading = directions(fft.next_fast_len(2 * N + 1))
     waves = plane_waves(k, points - scene.center, heading)
-    if normal is not None:
-        waves *= 1j * k * dot(normal[:, None], heading)
-    return fft.fftshift(fft.fft(waves, norm="forward"), axes=1)
+    derivatives = [1j * k * dot(normal[:, None], heading) * waves for normal in normals]
+    return fft.fft(np.stack([waves, *derivatives]), norm="forward", overwrite_x=True)[..., orders(N)]
 
 
 class Solution:
@@ -35,10 +35,10 @@ class Solution:
         self.scene, self.k, self.error = scene, k, error
         self._sources = sources
         self._order = bandwidth(k * scene.radius)
-        heading = directions(2 * self._order + 1)
+        heading = directions(fft.next_fast_len(2 * self._order + 1))
         patterns = sum(part.far_field(heading) for part in sources)
         centred = patterns * np.exp(1j * k * dot(heading, scene.center))[:, None]
-        self._outgoing = fft.fftshift(fft.fft(centred, axis=0, norm="forward"), axes=0)
+        self._outgoing = fft.fft(centred, axis=0, norm="forward")[orders(self._order)]
 
     def far_field(self, L: int) -> Complex:
         """u∞ (L, L), for the angles 2πj/L."""
@@ -64,8 +64,7 @@ class Solution:
 
     def _plane_waves(self, heading: Complex) -> Complex:
         """The plane waves as sums of `incident_modes`, [n, direction]."""
-        phase = np.outer(orders(self._order), np.angle(heading)) + self.k * dot(heading, self.scene.center)
-        return np.exp(1j * phase)
+        return outgoing_patterns(-self.k, heading, self.scene.center, self._order).T
 
     def _responses(self, points: Complex) -> Complex:
         """u^s for each of `incident_modes`, [point, n]."""

@@ -91,7 +91,7 @@ def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
             break
         count, accuracy = next_count, max(accuracy, change * 1e-6)
 
-    sources = medium.scatter(incident_modes(scene, k, medium.points), max(change / 100, 1e-14))
+    sources = medium.scatter(incident_modes(scene, k, medium.points)[0], max(change / 100, 1e-14))
     solution = Solution(scene, k, [sources], error=change)
     solution.error = _relative_difference(solution.far_field(len(heading))[:, probes], exact)
     return solution

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fmcore.arrays import Complex, Mask, Real, as_pairs, dot
+from fmcore.errors import InputError
 from fmcore.waves import angles, orders
 
 
@@ -47,6 +48,8 @@ class Curve:
 
     def placed(self, center: tuple[float, float] = (0, 0), scale: float = 1, rotation: float = 0) -> "Curve":
         """Scaled and turned (degrees, anticlockwise) about the origin, then moved by `center`."""
+        if not (scale > 0 and len(center) == 2 and np.isfinite([*center, scale, rotation]).all()):
+            raise InputError("a curve needs a finite center (x, y), a finite rotation and a positive scale")
         coefficients = self.coefficients * scale * np.exp(1j * np.radians(rotation))
         coefficients[self.order] += complex(*center)
         return Curve(coefficients)

@@ -1,7 +1,6 @@
 """Kirsch's indicator W(z) = 1 / Σ_l |(Bφ_z)* ψ_l|² / λ_l, over the eigenpairs of an operator's F#."""
 
 import numpy as np
-from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex, Real
@@ -20,7 +19,7 @@ def sharp(operator: Complex) -> Complex:
     adjoint = operator.conj().T
     factors = []
     for part in (operator + adjoint, -1j * (operator - adjoint)):
-        values, vectors = linalg.eigh(part, driver="evd", overwrite_a=True, check_finite=False)
+        values, vectors = _eigenpairs(part)
         factors.append(vectors * np.sqrt(np.abs(values) / 2))
     return _hermitian(blas.zherk(1, np.hstack(factors), lower=1))
 
@@ -44,6 +43,15 @@ def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: fl
     return indicator(modes.project(far_field), Probe(k, grid, modes), cutoff)
 
 
+def _eigenpairs(hermitian: Complex) -> tuple[Real, Complex]:
+    """`eigh`, with the extra workspace that lets LAPACK transform the vectors back in blocks."""
+    n = len(hermitian)
+    values, vectors, failed = lapack.zheevd(hermitian, lower=1, lwork=n * (n + 66) + 65 * 64)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values, vectors
+
+
 def _inverse_above(matrix: Complex, cutoff: float) -> Complex | None:
     """The inverse by Cholesky, if it proves that no eigenvalue lies below the cut-off."""
     factor, failed = lapack.zpotrf(matrix, lower=1)
@@ -56,7 +64,7 @@ def _inverse_above(matrix: Complex, cutoff: float) -> Complex | None:
 
 def _whitening(matrix: Complex, cutoff: float) -> Complex:
     """The rows ψ_l*/√λ_l."""
-    values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
+    values, vectors = _eigenpairs(matrix)
     # The absolute floor keeps W positive in single precision when nothing scatters.
     return (vectors / np.sqrt(np.maximum(values, max(cutoff * values[-1], 1e-30)))).conj().T
 

@@ -51,13 +51,18 @@ def convergence_order(
     return labelled(ordered | counts, metric=metric, confidence=confidence)
 
 
-def best_radius(results: xr.Dataset, metric: str = "operator_error") -> xr.Dataset:
+def best_radius(
+    results: xr.Dataset, metric: str = "operator_error", *, include_aliased: bool = True
+) -> xr.Dataset:
     """For each noise level and other setting, the radius `R` with the best mean, and that `value`.
 
     `at_edge` marks a best R that is the least or greatest with results, where the true best may lie beyond.
-    `aliased` marks one at which L does not resolve the twin term.
+    `aliased` marks one at which L does not resolve the twin term, and which may be best by a lucky
+    resonance; `include_aliased=False` passes such radii over.
     """
     values = _along_R(results, metric)
+    if is_of_cells(metric) and not include_aliased:
+        values = values.where(~is_aliased(results))
     known = values.notnull()
     position = (-values if metric in SCORES else values).fillna(np.inf).argmin("R")
     R = values.R.isel(R=position).drop_vars("R").where(known.any("R"))

@@ -19,7 +19,7 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
     position = dict(zip(layout.CELL, np.nonzero(status == layout.DONE), strict=True))
     names = [
         *layout.CELL,
-        *(v.name for v in layout.SMALL if v not in (layout.STATUS, layout.ERROR) and v.name in results),
+        *(v.name for v in layout.SMALL if v is not layout.STATUS and v.name in results),
     ]
     table = pd.DataFrame(
         {

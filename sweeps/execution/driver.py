@@ -15,6 +15,7 @@ from sweeps.errors import RunError, summary
 from sweeps.execution.batches import Batch
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
+from sweeps.execution.handshake import count_threads, disconnected
 from sweeps.execution.job import Job
 from sweeps.execution.plan import Plan
 from sweeps.storage import layout
@@ -60,18 +61,14 @@ class Driver:
         problems = self._plan.problems
         for number, (scene, k) in enumerate(problems):
             ahead = problems[number : number + 1 + self._thread_count()]
-            wanted = {*ahead, (scene,)}
-            self._graph.release(keep=lambda index, wanted=wanted: index in wanted)  # type: ignore[misc]
+            self._graph.release(keep={*ahead, (scene,)})
             for problem in ahead:  # solved early, so that workers do not wait for them
                 self._graph.forward(*problem)
             yield from self._plan.batches(scene, k)
 
     def _thread_count(self) -> int:
         if time.monotonic() > self._threads_counted + 1:
-            try:
-                self._threads, self._threads_counted = self._client.nthreads(), time.monotonic()
-            except OSError as error:
-                raise _disconnected(error) from None
+            self._threads, self._threads_counted = count_threads(self._client), time.monotonic()
         return max(sum(self._threads.values()), self._capacity)
 
     def _submit(self, batch: Batch) -> None:
@@ -101,7 +98,7 @@ class Driver:
         while self._in_flight:
             self._collect()
         if self._suspects:
-            self._graph.release(keep=lambda index: False)
+            self._graph.release(keep=set())
         while self._suspects:
             self._isolate(self._suspects.pop(0))
 
@@ -142,10 +139,10 @@ def _outcome(future: Future, batch: Batch) -> Results:
     except (RunError, KilledWorker):
         raise
     except CancelledError as error:
-        raise _disconnected(error) from None
+        raise disconnected(error) from None
     except Exception as error:
         if future.status != "error":
-            raise _disconnected(error) from None
+            raise disconnected(error) from None
         return _failure(batch, summary(error))
 
 
@@ -154,9 +151,3 @@ def _failure(batch: Batch, error: str) -> Results:
     if not len(cells):
         raise RunError(f"a shared array could not be restored: {error}")
     return Results(cells, errors=dict.fromkeys(range(len(cells)), error))
-
-
-def _disconnected(error: BaseException) -> RunError:
-    return RunError(
-        f"lost the Dask scheduler ({summary(error)}). Finished cells are kept; run the same command again"
-    )

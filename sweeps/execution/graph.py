@@ -40,9 +40,9 @@ class Graph:
         index = (batch.scene, batch.k, batch.L, *(block.R.position for block in batch.blocks[:1]))
         return self._submit(cells.image, index, batch, *self.inputs(batch), worker=worker)
 
-    def release(self, keep: Callable[[tuple[int, ...]], bool]) -> None:
+    def release(self, keep: set[tuple[int, ...]]) -> None:
         """Let go of shared results, but for the indices to `keep`. Dask holds on to what batches still need."""
-        self._shared = {key: future for key, future in self._shared.items() if keep(key[1:])}
+        self._shared = {key: future for key, future in self._shared.items() if key[1:] in keep}
 
     def _once(self, stage: Callable[..., Any], index: tuple[int, ...], *arguments: Any) -> Future:
         if (stage, *index) not in self._shared:

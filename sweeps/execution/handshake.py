@@ -1,10 +1,13 @@
-"""Checking, before any work, that workers can take part."""
+"""Checking that the cluster is there, and that its workers can take part."""
 
+import time
 from collections.abc import Callable
+from itertools import count
 
-from distributed import Client, wait
+from distributed import Client
 
 from fmcore.errors import InputError
+from sweeps.errors import RunError, summary
 from sweeps.execution.events import Observer
 from sweeps.execution.job import Job
 
@@ -14,16 +17,34 @@ PATIENCE_SECONDS = 5
 def check_workers(client: Client, job: Job, observer: Observer, waiting_hint: str = "") -> None:
     """Wait for a first worker, and refuse if any runs another fmsweep or cannot write to the store."""
     probe = _probe(job.build, str(job.lease.staging), str(job.lease.root))
-    if not client.nthreads():
-        first = client.submit(probe, pure=False)  # a task also makes an adaptive cluster grow
-        try:
-            wait(first, timeout=PATIENCE_SECONDS)
-        except TimeoutError:
-            observer.note(f"waiting for a first worker. {waiting_hint}".strip())
-            wait(first)
+    if not count_threads(client):
+        demand = client.submit(probe, pure=False)  # a task makes an adaptive cluster grow
+        for second in count():
+            time.sleep(1)
+            if count_threads(client):
+                break
+            if second == PATIENCE_SECONDS:
+                observer.note(f"waiting for a first worker. {waiting_hint}".strip())
+        demand.cancel()
     for worker, problem in client.run(probe, on_error="ignore").items():
         if problem:
             raise InputError(f"the worker {worker} {problem}")
+
+
+def count_threads(client: Client) -> dict[str, int]:
+    """The threads of each worker; raises if the scheduler has gone, or its jobs cannot start."""
+    if trouble := getattr(client.cluster, "trouble", ""):
+        raise RunError(trouble)
+    try:
+        return client.nthreads()
+    except Exception as error:  # a client that has lost its scheduler fails in several ways
+        raise disconnected(error) from None
+
+
+def disconnected(error: BaseException) -> RunError:
+    return RunError(
+        f"lost the Dask scheduler ({summary(error)}). Finished cells are kept; run the same command again"
+    )
 
 
 def _probe(build: str, staging: str, root: str) -> Callable[[], str]:

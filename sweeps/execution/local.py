@@ -2,18 +2,16 @@
 
 import logging
 import os
-import signal
 import socket
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from multiprocessing import resource_tracker
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from fmcore.errors import InputError
+from sweeps.execution import processes
 
 LOOPBACK = "127.0.0.1"
 DASHBOARD_PORT = 8787
@@ -26,6 +24,10 @@ DASK_SETTINGS = {
     # Shared results are small, and wanted on every worker.
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.worker.profile.enabled": False,
+    **{
+        f"distributed.nanny.pre-spawn-environ.{name}": value
+        for name, value in processes.WORKER_ENVIRONMENT.items()
+    },
 }
 
 
@@ -37,15 +39,15 @@ def worker_count(workers: int | None) -> int:
 
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
-    with dask.config.set(DASK_SETTINGS), _environment_restored(), _main_module_hidden():
-        with _interrupts_blocked():
+    settings = DASK_SETTINGS | {"distributed.worker.multiprocessing-method": processes.start_method}
+    with dask.config.set(settings), processes.environment_restored(), processes.main_module_hidden():
+        with processes.interrupts_blocked():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 processes=True,
                 host=LOOPBACK,
                 dashboard_address=dashboard_address(),
-                worker_dashboard_address=f"{LOOPBACK}:0",
                 silence_logs=logging.CRITICAL,
                 # Dask's limit would pause a worker on a large L for ever, with nothing to spill.
                 memory_limit=0,
@@ -63,41 +65,3 @@ def dashboard_address(port: int = DASHBOARD_PORT) -> str:
         except OSError:
             port = 0
     return f"{LOOPBACK}:{port}"
-
-
-@contextmanager
-def _environment_restored() -> Iterator[None]:
-    """Dask sets the workers' thread limits in this process's environment."""
-    before = dict(os.environ)
-    try:
-        yield
-    finally:
-        for name in os.environ.keys() - before.keys():
-            del os.environ[name]
-        os.environ.update(before)
-
-
-@contextmanager
-def _main_module_hidden() -> Iterator[None]:
-    """New processes would otherwise run the user's script again, unless it has a `__main__` guard."""
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, object] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
-    main.update(dict.fromkeys(hidden))
-    try:
-        yield
-    finally:
-        main.update(hidden)
-
-
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group. Workers inherit this mask, and leave it to the driver."""
-    if os.name != "posix":
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would lift the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -20,7 +20,7 @@ def opening_notes(study: Study, out: Path, missing: int) -> Iterator[str]:
         worst = np.unravel_index(needed.argmax(), needed.shape)
         yield (
             f"the twin term aliases in {aliased.sum():,} of {aliased.size:,} settings of (scene, k, L, R), so the "
-            f"paper's error will not fall with R there. L = {needed.max():,} would resolve it up to "
+            f"paper's error need not fall with R there. L = {needed.max():,} would resolve it up to "
             f"k = {study.sweep.k[worst[1]]:g}, R = {study.sweep.R[worst[2]]:g}"
         )
     grid = study.settings.grid

@@ -15,6 +15,7 @@ from distributed import Client
 
 from fmcore.errors import InputError
 from sweeps.execution.local import DASK_SETTINGS, LOOPBACK, dashboard_address
+from sweeps.execution.processes import WORKER_ENVIRONMENT
 from sweeps.execution.profile import Profile
 
 CONNECT_SECONDS = 10
@@ -77,7 +78,10 @@ def job_options(profile: Profile) -> dict[str, Any]:
         "interface": network.interface,
         "log_directory": job.log_directory,
         "job_extra_directives": job.directives,
-        "job_script_prologue": job.prologue,
+        "job_script_prologue": [
+            *(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()),
+            *job.prologue,
+        ],
         "python": shlex.quote(sys.executable),
         "worker_extra_args": arguments,
     }

@@ -16,6 +16,9 @@ from sweeps.storage import layout
 from sweeps.storage.access import store_errors
 from sweeps.storage.recorder import SharedValues
 
+# Below this, the solver's estimate of its error is a loose bound, and the usual cut-off serves.
+NEGLIGIBLE_ERROR = 1e-10
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -49,9 +52,8 @@ def reference(job: Job, solved: Solved, index: tuple[int, int, int], L: int, sto
     if not store:
         return Reference(far_field, {})
     if job.store_images:
-        image = factorize(
-            far_field.values, solution.k, settings.grid, settings.M, max(CUTOFF, solution.error)
-        )
+        cutoff = solution.error if solution.error > NEGLIGIBLE_ERROR else CUTOFF
+        image = factorize(far_field.values, solution.k, settings.grid, settings.M, cutoff)
     with store_errors(job.lease.root):
         job.array(f"{layout.group_of(L)}/{layout.FAR_FIELD.name}")[index[:2]] = far_field.values
         if job.store_images:

@@ -74,7 +74,7 @@ def save_beside(figure: Figure, store: Path) -> Path:
         number += 1
         path = store.with_name(f"{stem}-{number}.png")
     with saving():
-        figure.savefig(path, dpi=110, metadata={"Software": SOFTWARE})
+        figure.savefig(path, dpi=110, metadata={"Software": SOFTWARE}, pil_kwargs={"compress_level": 2})
     return path
 
 

@@ -85,7 +85,7 @@ def _aliasing(results: xr.Dataset) -> Finding | None:
         return None
     text = (
         f"In {int(aliased.sum()):,} of {aliased.size:,} settings of (scene, k, L, R), L is below 2kR + M + 2ka and "
-        "the twin term aliases. There the paper's error does not fall with R, whatever the theorem says."
+        "the twin term aliases. There the paper's error need not fall with R, whatever the theorem says."
     )
     columns = {
         "resolved up to R": results["R"].where(~aliased).reduce(np.fmax.reduce, "R"),
@@ -114,16 +114,19 @@ def _orders(results: xr.Dataset) -> Finding | None:
 
 
 def _best_radii(results: xr.Dataset) -> Finding | None:
-    best = best_radius(results)
+    best, resolved = best_radius(results), best_radius(results, include_aliased=False)
     text = (
         "The radius with the least mean operator_error. The signal falls with R and the noise does not, so noisy "
-        "data have a best R. One at the edge of the sweep may not be the true best."
+        "data have a best R. One at the edge of the sweep may not be the true best, and an aliased one "
+        "may be a lucky resonance."
     )
     columns = {
         "best R": best["R"],
         "error": best["value"],
         "at the edge": best["at_edge"],
         "aliased": best["aliased"],
+        "best resolved R": resolved["R"],
+        "its error": resolved["value"],
     }
     return _table("The best radius", text, best["R"].notnull(), columns)
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,7 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
     with store_errors(store):
         results = open_plain(store)
         # `status` is read first: during a run, the numbers of the cells that it calls done are then there.
-        results = results.assign(
-            {v.name: results[v.name].compute() for v in layout.SMALL if v is not layout.ERROR}
-        )
+        results = results.assign({v.name: results[v.name].compute() for v in layout.SMALL})
         progress = census.status(store)
         for name, caption, figure in figures(results):
             for suffix in ("png", "pdf"):
@@ -100,7 +99,8 @@ def _study_file(study: Study) -> str:
     seeds = sorted(study.sweep.seed)
     if len(seeds) > 3 and seeds[-1] - seeds[0] == len(seeds) - 1:
         table["sweep"]["seed"] = {"from": seeds[0], "count": len(seeds)}
-    text = tomli_w.dumps(table)
+    text = re.sub(r",?\n +(?=[^ ])", lambda gap: ", " if "," in gap[0] else "", tomli_w.dumps(table))
+    text = text.replace(",\n]", "]").replace(", ]", "]")  # a line for each list, not for each value
     return (
         text
         if len(text) <= MAX_STUDY_CHARACTERS

@@ -28,7 +28,7 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
         axes = Manifest.read(path).study.axes
         failed = np.flatnonzero(states == layout.FAILED)
         first = np.unravel_index(failed[:MAX_FAILURES_LISTED], states.shape)
-        errors: Any = _open(path, layout.ERROR).vindex[first] if len(failed) else []
+        errors: Any = _open(path / layout.ERROR_PATH).vindex[first] if len(failed) else []
     done = int(np.count_nonzero(states == layout.DONE))
     return {
         "total": states.size,
@@ -47,11 +47,11 @@ def stored_values(path: Path, variable: layout.Variable, manifest: Manifest) -> 
     shape = tuple(len(manifest.study.axes[dim]) for dim in variable.dims)
     values = np.full(shape, variable.fill, variable.dtype)
     if manifest.settled or (path / variable.name / "zarr.json").exists():
-        array = _open(path, variable)
+        array = _open(path / variable.name)
         shared = tuple(slice(min(sizes)) for sizes in zip(shape, array.shape, strict=True))
         values[shared] = array[shared]
     return values
 
 
-def _open(path: Path, variable: layout.Variable) -> zarr.Array:
-    return zarr.open_array(path / variable.name, mode="r", zarr_format=3)
+def _open(path: Path) -> zarr.Array:
+    return zarr.open_array(path, mode="r", zarr_format=3)

@@ -37,6 +37,7 @@ def members(study: Study) -> Iterator[Member]:
     yield from _group(
         "", [*layout.SMALL, layout.TRUTH, *images], study.axes | {"y": grid.y, "x": grid.x}, None
     )
+    yield from _group(f"{layout.FAILURES}/", [layout.ERROR], study.axes, None)
     for index, L in enumerate(study.sweep.L):
         axes = study.axes | {"receiver": angles(L), "incident": angles(L)}
         yield from _group(f"{layout.group_of(L)}/", matrices, axes, index)
@@ -68,8 +69,8 @@ def settle(lease: Lease, manifest: Manifest) -> Manifest:
         return manifest
     write_manifest(lease, manifest)
     study = manifest.study
-    for L in study.sweep.L:
-        lease.write(f"{layout.group_of(L)}/zarr.json", _group_metadata({}))
+    for group in (layout.FAILURES, *map(layout.group_of, study.sweep.L)):
+        lease.write(f"{group}/zarr.json", _group_metadata({}))
     for member in members(study):
         _write_metadata(lease, manifest, member)
         if member.labels is not None:

@@ -37,6 +37,8 @@ def _flags(values: list[int], meanings: str) -> dict[str, Any]:
 STATUS = Variable(
     "status", CELL, "state of the cell", "int8", PENDING, _flags([0, 1, 2], "pending done failed")
 )
+# In a group of its own, because one variable of text would break `dataset.where(...)` on the root.
+FAILURES, ERROR_PATH = "failures", "failures/error"
 ERROR = Variable("error", CELL, "why the cell failed", str, "")
 _VERDICTS = _flags([NO_FIT, *map(int, Verdict)], " ".join(["no_fit", *(v.name.lower() for v in Verdict)]))
 VERDICT = Variable("verdict", CELL, "whether the fit can be trusted", "int8", NO_FIT, _VERDICTS)
@@ -63,7 +65,7 @@ SHARED_VALUES = (
 )
 RESOLVING_L = Variable("resolving_L", ("scene", "k", "R"), "least L that resolves the twin term", "int64", 0)
 RESOLVED = Variable("resolved", ("scene", "k", "L", "R"), "whether L resolves the twin term", "bool", False)
-SMALL = (STATUS, ERROR, *CELL_VALUES, *SHARED_VALUES, RESOLVING_L, RESOLVED)
+SMALL = (STATUS, *CELL_VALUES, *SHARED_VALUES, RESOLVING_L, RESOLVED)
 
 INDICATOR = Variable("indicator", (*CELL, "y", "x"), "indicator function", "float32")
 REFERENCE = Variable(

@@ -43,9 +43,7 @@ def open_plain(path: Path, L: int | None = None) -> xr.Dataset:
     for axis in {"scene", "method"} & set(dataset.dims):
         dataset = dataset.assign_coords({axis: dataset[axis].copy(data=dataset[axis].values.astype(object))})
     unsorted = [axis for axis, index in dataset.indexes.items() if not index.is_monotonic_increasing]
-    dataset = dataset.isel({axis: np.argsort(dataset[axis].values) for axis in unsorted})
-    dataset.attrs["path"] = str(path.resolve())
-    return dataset
+    return dataset.isel({axis: np.argsort(dataset[axis].values) for axis in unsorted})
 
 
 def study_of(results: xr.Dataset) -> Study:

@@ -81,7 +81,7 @@ class Recorder:
             )
         # A cell that failed in an earlier run loses its message when it succeeds.
         if (changed := failed | (self._status[index] == layout.FAILED)).any():
-            self._arrays[layout.ERROR.name].vindex[tuple(cells[changed].T)] = errors[changed]
+            self._lease.array(layout.ERROR_PATH).vindex[tuple(cells[changed].T)] = errors[changed]
         status = np.where(failed, layout.FAILED, layout.DONE).astype(np.int8)
         self._arrays[layout.STATUS.name].vindex[index] = status
         self._status[index] = status

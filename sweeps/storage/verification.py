@@ -37,7 +37,7 @@ def verify(path: Path) -> list[str]:
         manifest = Manifest.read(path)
         bad_files = _mend_frame(lease, manifest)
         by_name = {member.path: member for member in members(manifest.study)}
-        for name in (layout.STATUS.name, layout.ERROR.name):
+        for name in (layout.STATUS.name, layout.ERROR_PATH):
             for damage in _inspect(lease, by_name.pop(name), done=None):
                 damage.file.unlink()
                 bad_files.append(damage.file)

@@ -6,6 +6,9 @@ import numpy as np
 
 from fmcore import Impedance, InputError, Penetrable, Scene, SoundHard, SoundSoft, shape, solve
 
+KITE = Impedance(shape("kite"), lambda t: (5 + 5j) * (1 + 0.5 * np.sin(t)))
+# Retrieval's constants were tuned on the examples and on random scenes with seeds below 100.
+UNSEEN_SEEDS = range(1000, 1040)
 # k, L, R and the image's extent
 SETTINGS = {
     1: (40, 200, 10, 2),
@@ -21,7 +24,7 @@ def example(number):
     bodies = {
         1: [SoundSoft(shape("peanut"))],
         2: [SoundHard(shape("rounded_square"))],
-        3: [Impedance(shape("kite"), lambda t: (5 + 5j) * (1 + 0.5 * np.sin(t)))],
+        3: [KITE],
         4: [Penetrable(shape("rounded_triangle").placed((4, 2)), 2 + 1.5j)],
         5: [SoundSoft(shape("rounded_square").placed((-2, 2))), SoundSoft(shape("circle").placed((2, -2)))],
     }

@@ -1,0 +1,53 @@
+"""Timing the real command."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomli_w
+
+KITE = {"shape": "kite", "condition": "impedance", "impedance": "(5+5j)*(1+0.5*sin(t))"}
+FMSWEEP = str(Path(sys.executable).with_name("fmsweep"))
+
+
+@dataclass
+class Timing:
+    """Seconds from the command's start to its first result and its end, and between its first and last task."""
+
+    first_result: float = 0
+    whole: float = 0
+    computing: float = 0
+    driver_bytes: int = 0
+    files: int = 0
+
+
+def timed_run(sweep, image, workers=2, stop_at_first_result=False):
+    with tempfile.TemporaryDirectory() as folder:
+        study, store = Path(folder, "study.toml"), Path(folder, "study.zarr")
+        study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"kite": [KITE]}}))
+        command = [FMSWEEP, "run", study, "--out", store, "--workers", str(workers)]
+        timing, start = Timing(), time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            for line in process.stdout:
+                now = time.perf_counter() - start
+                if line.startswith("Computing"):
+                    began = now
+                elif "/" in line.split()[0]:
+                    timing.first_result, timing.computing = timing.first_result or now, now - began
+                    if stop_at_first_result:
+                        process.terminate()
+                timing.driver_bytes = max(timing.driver_bytes, peak_bytes(process.pid))
+        if process.returncode and not stop_at_first_result:
+            raise RuntimeError(f"the run ended with status {process.returncode}")
+        timing.whole = time.perf_counter() - start
+        timing.files = sum(path.is_file() for path in store.rglob("*"))
+        return timing
+
+
+def peak_bytes(pid):
+    """Linux's record of a process's greatest resident size."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return max((1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM")), default=0)

@@ -1,0 +1,125 @@
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from fmcore import (
+    Grid,
+    InputError,
+    Measurement,
+    Scene,
+    SoundSoft,
+    add_noise,
+    factorize,
+    reconstruct,
+    shape,
+    solve,
+)
+from fmcore.imaging import factorization
+from fmcore.metrics.images import TrueShape
+from support import relative_error, scenes, transcription
+from support.outside import data_file
+
+
+@pytest.mark.parametrize("number", range(1, 6))
+def test_the_indicator_matches_an_independent_program(number):
+    reference = json.loads(data_file("reference/examples.json").read_text())[f"example_{number}"]
+    k, L, R = (reference[key] for key in "kLR")
+    columns, rows = (4 * (np.transpose(reference["points_xy"]) + 4)).astype(int)
+    for noise, key in [(0, "indicator_no_noise"), (0.1, "indicator_noise_10_percent_seed_0")]:
+        data = Measurement(add_noise(scenes.example(number).modulus(R, L), noise, seed=0), k, R)
+        assert reconstruct(data, Grid(4, 33)).indicator[rows, columns] == pytest.approx(
+            reference[key], rel=1e-6
+        )
+
+
+@pytest.mark.parametrize(
+    ("L", "M"), [(150, 100), (151, 100), (40, 20), (41, 20), (42, 20), (97, 12), (260, 100), (5, 100)]
+)
+@pytest.mark.parametrize(
+    "grid", [Grid(3, 15), Grid(0.7, 12, (1.3, -0.4)), Grid(30, 9)], ids=["odd", "even", "coarse"]
+)
+def test_the_indicator_matches_the_transcription(L, M, grid):
+    modulus = add_noise(scenes.example(3).modulus(8, L), 0.1, seed=1)
+    found = reconstruct(Measurement(modulus, 10, 8), grid, M=M).indicator
+    assert found == pytest.approx(transcription.indicator(modulus, 10, 8, grid.x, grid.y, M), rel=1e-6)
+
+
+def test_the_sum_of_squares_agrees_with_the_fast_sum(monkeypatch):
+    data, grid = Measurement(scenes.example(3).modulus(8, 150), 10, 8), Grid(3, 20, (0.5, 0))
+    fast = reconstruct(data, grid).indicator
+    monkeypatch.setattr(factorization, "FAST_SUM_ACCURACY", 0)
+    assert reconstruct(data, grid).indicator == pytest.approx(fast, rel=1e-9)
+
+
+@pytest.mark.parametrize("k", [0.01, 0.3, 1])
+def test_a_singular_operator_gives_the_indicator_with_the_stated_cutoff(k):
+    grid, L, R = Grid(3, 11), 64, 3
+    modulus = solve(Scene([SoundSoft(shape("kite"))]), k).modulus(R, L)
+    values, vectors = np.linalg.eigh(
+        transcription.sharp(transcription.phaseless_operator(modulus, k, R, 100))
+    )
+    assert values[0] < 1e-11 * values[-1]
+    phi = np.exp(-1j * k * transcription.unit_vectors(L) @ [grid.z.real.ravel(), grid.z.imag.ravel()])
+    projections = np.abs(vectors.conj().T @ transcription.smoothing_matrix(L, 100) @ phi) ** 2
+    expected = 1 / ((1 / np.maximum(values, 1e-12 * values[-1])) @ projections)
+    assert reconstruct(Measurement(modulus, k, R), grid).indicator.ravel() == pytest.approx(
+        expected, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("method", ["approximate", "retrieved"])
+def test_an_empty_chamber_gives_a_finite_positive_image(method):
+    image = reconstruct(Measurement(np.ones((30, 30)), 2, 5), Grid(2, 9), method).indicator.astype(np.float32)
+    assert np.isfinite(image).all() and (image > 0).all()
+
+
+def test_the_classical_method_separates_inside_from_outside():
+    solution, grid = scenes.example(3), Grid(3, 61)
+    image = factorize(solution.far_field(150), 10, grid)
+    inside = solution.scene.contains(grid.z)
+    assert TrueShape(inside, grid.step).scores(image)["auc"] > 0.98
+    assert image[inside].min() > 1e6 * image[0, 0] > 0
+
+
+def test_a_large_L_needs_only_a_few_matrices():
+    L = 1500
+    data = Measurement(scenes.example(3).modulus(32, L), 10, 32)
+    tracemalloc.start()
+    reconstruct(data, Grid(3, 51))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 * 16 * L**2
+
+
+@pytest.mark.parametrize(
+    ("R", "L", "extent"), [(12, 150, 3), (4, 150, 3.5), (4, 75, 1), (4, 151, 1), (30, 40, 3)]
+)
+def test_rtm_matches_its_formula(R, L, extent):
+    modulus, grid = add_noise(scenes.example(3).modulus(R, L), 0.1, seed=0), Grid(extent, 10, (0.2, 0.1))
+    data = Measurement(modulus, 10, R)
+    result = reconstruct(data, grid, "rtm")
+    expected = (2 * np.pi / L) ** 2 * transcription.migration(modulus, 10, R, grid.x, grid.y)
+    assert relative_error(result.indicator, expected) < 1e-9
+    assert np.array_equal(result.far_field, reconstruct(data, grid).far_field)
+
+
+def test_noise_is_the_paper_s_and_depends_on_the_seed_alone():
+    zeta = np.random.default_rng(7).uniform(-1, 1, (9, 9))
+    assert add_noise(np.full((9, 9), 2.0), 0.2, 7) == pytest.approx(2 * (1 + 0.2 * zeta), rel=1e-15)
+
+
+@pytest.mark.parametrize("method", ["approximate", "rtm"])
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (Measurement(np.ones((8, 6)), 1, 5), "as many receivers"),
+        (Measurement(np.where(np.eye(8), np.nan, 1), 1, 5), "missing"),
+        (Measurement(np.ones((8, 8)), 1, 5, receiver_angles=np.linspace(0, 3, 8)), "evenly spaced"),
+        (Measurement(np.ones((8, 8)), 1, 5, source_radius=6), "plane waves"),
+    ],
+)
+def test_methods_say_what_they_cannot_take_and_what_can(method, data, cause):
+    with pytest.raises(InputError, match=f"{cause}.*'retrieved'"):
+        reconstruct(data, Grid(1, 5), method)

@@ -1,0 +1,44 @@
+"""A Dask preload that makes workers misbehave, as the environment variable FAULT says.
+
+raise, die     in the cell with R = 8, noise and seed 1
+die-forward    in the forward solve for k = 3
+slow           every noisy cell takes a little longer
+gate:PATH      noisy cells with R = 8 wait until PATH exists
+"""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+from sweeps.execution import cells, stages
+
+
+def dask_setup(worker):
+    fault, _, argument = os.environ["FAULT"].partition(":")
+    add_noise, reconstruct, solve = cells.add_noise, cells.reconstruct, stages.solve_quietly
+    last = {}
+
+    def noting_seed(modulus, noise, seed):
+        last.update(seed=seed, modulus=add_noise(modulus, noise, seed))
+        return last["modulus"]
+
+    def faulty_cell(data, *arguments, **options):
+        is_noisy = data.modulus is last.get("modulus")
+        if fault == "slow" and is_noisy:
+            time.sleep(0.01)
+        while fault == "gate" and is_noisy and data.R == 8 and not Path(argument).exists():
+            time.sleep(0.02)
+        if is_noisy and data.R == 8 and last["seed"] == 1:
+            if fault == "raise":
+                raise ArithmeticError("[red]planted")
+            if fault == "die":
+                os.kill(os.getpid(), signal.SIGKILL)
+        return reconstruct(data, *arguments, **options)
+
+    def faulty_solve(scene, k, tolerance):
+        if fault == "die-forward" and k == 3:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return solve(scene, k, tolerance)
+
+    cells.add_noise, cells.reconstruct, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve

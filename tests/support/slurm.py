@@ -1,0 +1,77 @@
+"""A real one-node Slurm on loopback."""
+
+import ipaddress
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from unittest import mock
+
+from support.outside import free_port, lacking
+from support.runs import wait_until
+
+PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd", "sbatch")
+
+
+def ask(*command):
+    return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
+
+@contextmanager
+def one_node():
+    if not all(map(shutil.which, PROGRAMS)) or os.geteuid() != 0:
+        lacking("starting Slurm needs root and the packages slurmctld, slurmd, slurm-client and munge")
+    if not ipaddress.ip_address(socket.gethostbyname(socket.gethostname())).is_loopback:
+        lacking("Slurm listens where the host name resolves to, and here that is not loopback")
+    with ExitStack() as stack:
+        home = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", ignore_cleanup_errors=True))
+        )
+        home.chmod(0o755)
+        settings = {
+            "ClusterName": "test",
+            "SlurmctldHost": "localhost(127.0.0.1)",
+            "SlurmctldPort": free_port(),
+            "SlurmdPort": free_port(),
+            "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
+            "SlurmUser": "root",
+            "AuthInfo": f"socket={home}/munge.sock",
+            "ProctrackType": "proctrack/linuxproc",
+            "MailProg": "/bin/true",
+            "StateSaveLocation": home / "state",
+            "SlurmdSpoolDir": home / "spool",
+            "SlurmctldPidFile": home / "controller.pid",
+            "SlurmdPidFile": home / "node.pid",
+            "SelectType": "select/cons_tres",
+            "SelectTypeParameters": "CR_Core_Memory",
+            "SlurmdParameters": "config_overrides",
+            "SchedulerParameters": "batch_sched_delay=0",
+            "KillWait": 2,
+            "NodeName": "localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000",
+            "PartitionName": "debug Nodes=ALL Default=YES State=UP",
+        }
+        (home / "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        stack.enter_context(mock.patch.dict(os.environ, SLURM_CONF=str(home / "slurm.conf")))
+
+        def start(*command):
+            daemon = stack.enter_context(
+                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(daemon.terminate)
+
+        subprocess.run(["mungekey", "-c", "-k", home / "key"], check=True)
+        files = {"key-file": "key", "socket": "munge.sock", "pid-file": "munge.pid", "seed-file": "seed"}
+        start("munged", "-F", *(f"--{option}={home / name}" for option, name in files.items()))
+        wait_until((home / "munge.sock").exists)
+        start("slurmctld", "-D")
+        start("slurmd", "-D", "-N", "localhost")
+        wait_until(lambda: ask("sinfo", "-h", "-o", "%t") == "idle", interval=0.2)
+        try:
+            yield
+        finally:
+            for job in ask("squeue", "-h", "-o", "%i").split():
+                ask("scancel", job)
+            wait_until(lambda: not ask("squeue", "-h"), interval=0.2)

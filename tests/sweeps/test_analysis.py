@@ -1,0 +1,110 @@
+import csv
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import sweeps
+from sweeps.storage.layout import CELL
+
+RADII = np.geomspace(4, 4096, 11)
+
+
+def synthetic(errors, status=1, resolved=True, scene="s", method="approximate"):
+    """A store's worth of results from errors [R, seed]."""
+    errors = xr.DataArray(errors, dims=("R", "seed"))
+    variables = {
+        "operator_error": errors,
+        "iou": 1 / (1 + errors),
+        "status": errors.copy(data=np.broadcast_to(status, errors.shape)),
+    }
+    results = xr.Dataset(variables, {"R": RADII[: len(errors)], "seed": np.arange(errors.shape[1])})
+    results = results.expand_dims(scene=[scene], k=[1.0], L=[8], noise=[0.1], method=[method]).transpose(
+        *CELL
+    )
+    return results.assign(resolved=("R", np.broadcast_to(resolved, len(errors))))
+
+
+@given(st.floats(-3, 1), st.integers(0, 1000))
+def test_the_order_and_its_interval_are_those_of_a_regression(slope, seed):
+    errors = 3 * RADII**slope * np.exp(0.05 * np.random.default_rng(seed).normal(size=11))
+    fit = sweeps.convergence_order(
+        synthetic(errors[:, None]), "operator_error", R_min=7, R_max=3000
+    ).squeeze()
+    expected = stats.linregress(np.log(RADII[1:10]), np.log(errors[1:10]))
+    assert fit["order"] == pytest.approx(expected.slope) and fit["order"] == pytest.approx(slope, abs=0.04)
+    assert fit["high"] - fit["order"] == pytest.approx(stats.t.ppf(0.975, 7) * expected.stderr)
+    assert [fit[name].item() for name in ("R_min", "R_max", "radii")] == pytest.approx([8, 2048, 9])
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_fewer_than_three_radii_give_no_order(count):
+    fit = sweeps.convergence_order(synthetic(1 / RADII[:count, None]), "operator_error").squeeze()
+    assert np.isnan(fit["order"]) and np.isnan(fit["low"]) and fit["radii"] == count
+
+
+def test_aliased_radii_do_not_bend_the_order_unless_asked():
+    errors, resolved = np.maximum(RADII**-0.5, 1 / 8)[:, None], RADII < 65
+
+    def order(results, **options):
+        return sweeps.convergence_order(results, "operator_error", **options)["order"].item()
+
+    assert order(synthetic(errors, resolved=resolved)) == pytest.approx(-0.5)
+    assert order(synthetic(errors, resolved=resolved), include_aliased=True) > -0.3
+    assert order(synthetic(errors, resolved=resolved, method="retrieved")) > -0.3
+
+
+def test_unfinished_cells_are_counted_and_never_averaged():
+    results = synthetic(
+        [[1, 2, 3, 1e9, 1e9], [5, 1e9, 1e9, 1e9, 1e9], [1e9] * 5],
+        status=[[1, 1, 1, 0, 2], [1, 0, 0, 0, 0], [2] * 5],
+    )
+    found = sweeps.seed_statistics(results).squeeze()
+    assert found["mean"].values == pytest.approx([2, 5, np.nan], nan_ok=True)
+    assert (found["low"][0], found["high"][0]) == pytest.approx(stats.t.interval(0.95, 2, 2, 3**-0.5))
+    assert np.isnan(found["low"][1:]).all()
+    assert [found[name].values.tolist() for name in ("count", "pending", "failed")] == [
+        [3, 1, 0],
+        [1, 4, 0],
+        [1, 0, 5],
+    ]
+    fit = sweeps.convergence_order(results, "operator_error").squeeze()
+    assert (fit["radii"], fit["pending"], fit["failed"]) == (2, 5, 6)
+    table = sweeps.to_table(results)
+    assert table["operator_error"].tolist() == [1, 2, 3, 5] and table.attrs == {"pending": 5, "failed": 6}
+
+
+def test_the_best_radius_balances_signal_and_noise():
+    results = synthetic((RADII**-0.5 + RADII**0.5 / 64)[:, None], resolved=RADII < 20)
+    for metric in ("operator_error", "iou"):
+        best = sweeps.best_radius(results, metric).squeeze()
+        assert best["R"] == pytest.approx(64) and best["aliased"] and not best["at_edge"]
+    best = sweeps.best_radius(results, include_aliased=False).squeeze()
+    assert best["R"] == pytest.approx(16) and best["at_edge"]
+    assert sweeps.best_radius(synthetic(np.ones((3, 1)), status=0))["R"].isnull().all()
+
+
+@pytest.mark.parametrize(("name", "written"), [("=1+1", "'=1+1"), ("@a", "'@a"), ('a,"b"', 'a,"b"')])
+def test_a_scene_s_name_stays_text_in_csv(name, written, tmp_path):
+    sweeps.to_csv(synthetic([[0.25]], scene=name), tmp_path / "table.csv")
+    (row,) = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    assert (row["scene"], row["operator_error"]) == (written, "0.25")
+
+
+def test_the_table_of_a_real_store_repeats_shared_values(finished):
+    results = sweeps.open_store(finished)
+    table = sweeps.to_table(results.sel(noise=0.1)).set_index(["R", "seed"])
+    cell = results.sel(R=8, noise=0.1, seed=1).squeeze()
+    assert len(table) == 6
+    assert table.loc[(8, 1), ["auc", "limit_error"]].tolist() == [
+        cell["auc"].item(),
+        cell["limit_error"].item(),
+    ]
+
+
+def test_an_unknown_metric_suggests_the_nearest(finished):
+    with pytest.raises(sweeps.InputError, match="did you mean 'best_iou'"):
+        sweeps.seed_statistics(sweeps.open_store(finished), "bestiou")

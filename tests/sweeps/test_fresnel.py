@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+import sweeps
+from fmcore import InputError
+from support import series
+from support.outside import data_file
+from support.runs import invoke
+
+pytestmark = pytest.mark.filterwarnings("ignore::fmcore.AccuracyWarning")
+
+
+def image_of(path):
+    return sweeps.image(path, format="fresnel", frequency="4GHz")["indicator"]
+
+
+def peak(image):
+    at = image.isel(image.argmax(...))
+    return 1000 * complex(at["x"], at["y"])
+
+
+def test_one_cylinder_is_found():
+    assert abs(peak(image_of(data_file("fresnel/dielTM_dec8f.txt"))) - (1 + 26j)) < 8
+
+
+def test_two_cylinders_are_found():
+    image = image_of(data_file("fresnel/twodielTM_8f.txt"))
+    assert abs(peak(image.sel(y=slice(0, 1))) - (-2 + 46j)) < 8
+    assert abs(peak(image.sel(y=slice(-1, 0))) - (-12 - 44j)) < 8
+
+
+def test_the_metal_u_shows_its_cavity():
+    image = image_of(data_file("fresnel/uTM_shaped.txt"))
+    x, y = 1000 * image["x"], 1000 * abs(image["y"])
+    metal = (abs(x) <= 40) & (y <= 25) & ((y >= 20) | (x <= -35))
+    assert image.where((abs(x) < 25) & (y < 10)).mean() < 0.6 * image.where(metal).mean()
+
+
+def test_the_rod_beside_the_foam_is_found_and_eight_views_are_called_too_few():
+    result = sweeps.image(data_file("fresnel/FoamDielExtTM.exp"), format="fresnel", frequency=4e9)
+    assert abs(peak(result["indicator"]) + 55.5) < 8 and result["verdict"] == 1
+
+
+def test_the_total_field_s_phase_is_never_used(tmp_path):
+    path = data_file("fresnel/twodielTM_8f.txt")
+    table = np.loadtxt(path)
+    total = (table[:, 3] + 1j * table[:, 4]) * np.exp(
+        2j * np.pi * np.random.default_rng(0).random(len(table))
+    )
+    table[:, 3], table[:, 4] = total.real, total.imag
+    np.savetxt(tmp_path / "scrambled.txt", table)
+    assert image_of(tmp_path / "scrambled.txt").values == pytest.approx(image_of(path).values, rel=1e-5)
+
+
+def simulated(source_radius, R, places, views):
+    """The lines of a file for a dielectric cylinder of radius 15 mm at (20, −30) mm, at 4 GHz."""
+    k, center, lines = 2 * np.pi * 4 / 0.299792458, 0.02 - 0.03j, []
+    coefficients = series.penetrable(0.015 * k, 3)
+    m = np.arange(len(coefficients))
+    for view in range(views):
+        source = source_radius * np.exp(2j * np.pi * view / views)
+        for receiver in (view * places // views + np.arange(places // 6, 5 * places // 6 + 1)) % places:
+            point = R * np.exp(2j * np.pi * receiver / places)
+            a, b = point - center, source - center
+            radial = (
+                np.where(m, 2, 1)
+                * coefficients
+                * series.hankel1(m, k * abs(a))
+                * series.hankel1(m, k * abs(b))
+            )
+            incident = (2 - 1j) * series.hankel1(0, k * abs(point - source))
+            total = incident + (2 - 1j) * radial @ np.cos(m * np.angle(a / b))
+            lines.append(
+                f"{view + 1} {receiver + 1} 4 {total.real:.4E} {-total.imag:.4E} {incident.real:.4E} {-incident.imag:.4E}"
+            )
+    return lines
+
+
+@pytest.mark.parametrize("header", [[], ["# Institut", "Number of views: 36", "1 2 3", ""]])
+@pytest.mark.parametrize("chamber", [(0.72, 0.76, 72, 36), (1.67, 1.67, 360, 18)], ids=["2001", "2005"])
+def test_both_layouts_are_read_with_or_without_a_header(chamber, header, tmp_path):
+    (tmp_path / "data.txt").write_bytes("\r\n".join(header + simulated(*chamber)).encode())
+    result = sweeps.image(tmp_path / "data.txt", format="fresnel", points=41)
+    bright = result["indicator"] > 0.3 * result["indicator"].max()
+    assert [result[axis].where(bright).mean().item() for axis in "xy"] == pytest.approx(
+        [0.02, -0.03], abs=0.002
+    )
+    assert result["misfit"] < 1e-3 and result.attrs["method"] == "retrieved"
+
+
+def test_mistakes_are_named(tmp_path):
+    lines, path = simulated(0.72, 0.76, 72, 36), tmp_path / "data.txt"
+    path.write_text("\n".join(lines))
+    result = invoke(
+        "image", path, "--format", "fresnel", "--frequency", "4500 MHz", "--out", tmp_path / "out.zarr"
+    )
+    assert result.exit_code == 2 and "no data at 4.5 GHz; the file has 4 GHz" in result.stderr
+    with pytest.raises(InputError, match="'retrieved' can"):
+        sweeps.image(path, format="fresnel", method="approximate")
+    for cut in ("\n".join(lines)[:-30], "\n".join(lines[:-1]), "\n".join(lines[: 18 * 49])):
+        path.write_text(cut)
+        with pytest.raises(InputError, match="truncated"):
+            image_of(path)

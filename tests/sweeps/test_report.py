@@ -1,0 +1,127 @@
+import re
+import tomllib
+from html import unescape
+
+import numpy as np
+import pytest
+import zarr
+
+import sweeps
+from support.outside import browser_page
+from support.runs import DISC, KITE, invoke, small, sweep
+from sweeps.reporting import browser
+from sweeps.study.loading import load_study
+
+MARKUP, SCRIPT = "<b>x</b>", "</script>$\\x$"
+
+
+@pytest.fixture(scope="module")
+def half_finished(client, tmp_path_factory):
+    store = tmp_path_factory.mktemp("report") / "store.zarr"
+    study = small(
+        {MARKUP: [KITE], SCRIPT: [DISC]},
+        R=[4, 64, 128, 256],
+        L=[24, 48],
+        seed=[0, 1],
+        method=["approximate", "retrieved"],
+    )
+    sweep(study, store, client)
+    return sweep(small({MARKUP: [KITE]}, R=[6], seed=[0]), store, client)
+
+
+def test_the_report_works_in_a_browser(half_finished, tmp_path):
+    assert invoke("report", half_finished, "--out", tmp_path / "report").exit_code == 0
+    files = {path.name for path in (tmp_path / "report").rglob("*")}
+    assert {"results.csv", "limit.pdf", "limit.png", "error-map.pdf", "spectra.pdf", "gallery.png"} <= files
+    alone = (tmp_path / "report/index.html").rename(tmp_path / "alone.html")
+    with browser_page() as (page, complaints):
+        requests = []
+        page.on("request", lambda request: request.url.startswith("data:") or requests.append(request.url))
+        page.goto(alone.as_uri())
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        text = page.inner_text("body")
+        assert MARKUP in text and SCRIPT in text and page.locator("b").count() == 0
+        assert "130 of 160 cells are done. 30 are pending" in text
+        assert all(
+            title in text
+            for title in (
+                "The theorem",
+                "Aliasing",
+                "The best radius",
+                "Methods compared",
+                "should not be trusted",
+            )
+        )
+
+        before = page.get_attribute("#image", "src")
+        page.fill("#axis-R", "2")
+        assert page.get_attribute("#image", "src") != before and "R = 64" in page.inner_text("#sliders")
+        cell = sweeps.open_store(half_finished).sel(
+            scene=SCRIPT, L=24, R=64, noise=0, seed=0, method="approximate"
+        )
+        assert f"{cell['operator_error'].item():.3g}" in page.inner_text("#metrics")
+        page.fill("#axis-R", "1")
+        assert page.inner_text("#remark") == "pending" and not page.is_visible("#image")
+        assert complaints == [] and requests == [alone.as_uri()]
+
+    order = (
+        sweeps.convergence_order(sweeps.open_store(half_finished), R_min=64)["order"].sel(scene=MARKUP).item()
+    )
+    assert f"{order:.3g}" in text
+    shown = tomllib.loads(unescape(re.search(r"(?s)<pre>(.*)</pre>", alone.read_text())[1]))
+    assert load_study(shown)[1].shape == (2, 1, 2, 5, 2, 2, 2)
+
+
+def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path):
+    study = small(L=8, R=4, noise=0.1, seed={"count": 500}, image={"points": 201, "M": 3})
+    store = sweep(study, tmp_path / "store.zarr", client)
+    images = zarr.open_array(store / "indicator", mode="r+")
+    images[...] = np.random.default_rng(0).random(
+        images.shape, np.float32
+    )  # the worst case: nothing compresses
+    page = sweeps.report(store, tmp_path / "report")
+    assert browser.IMAGE_BUDGET_BYTES / 2 < page.stat().st_size < 20e6
+    assert re.search(r"a sample of \d+ of the 500 images", page.read_text())
+
+
+def test_a_store_with_nothing_done_still_reports(tmp_path, monkeypatch):
+    monkeypatch.setattr("sweeps.execution.remote.CONNECT_SECONDS", 0.1)
+    invoke("run", "methods", "--out", tmp_path / "store.zarr", "--scheduler", "tcp://127.0.0.1:1")
+    for _ in range(2):  # a report may replace a report
+        assert (
+            "0 of 108 cells are done"
+            in sweeps.report(tmp_path / "store.zarr", tmp_path / "report").read_text()
+        )
+
+
+def test_a_report_does_not_replace_someone_s_page(finished, tmp_path):
+    (tmp_path / "index.html").write_text("mine")
+    assert invoke("report", finished, "--out", tmp_path).exit_code == 2
+    assert (tmp_path / "index.html").read_text() == "mine"
+
+
+def test_plots_draw_the_stored_values_and_mark_aliasing(half_finished):
+    results = sweeps.open_store(half_finished)
+    at = {"scene": MARKUP, "noise": 0.1}
+    mean = results["operator_error"].sel(at | {"method": "approximate"}).mean("seed").squeeze()
+    lines = {line.get_label(): line for line in sweeps.plot_convergence(results, **at).axes[0].lines}
+    assert lines["L = 48"].get_ydata() == pytest.approx(mean.sel(L=48).values, nan_ok=True)
+    x, y = np.log(lines["slope −0.5"].get_data())
+    assert np.diff(y) / np.diff(x) == pytest.approx(-0.5) and "aliased" in lines
+
+    axes = sweeps.plot_error_map(results, **at).axes[0]
+    assert axes.images[0].get_array().filled(np.nan) == pytest.approx(mean.values, nan_ok=True)
+    assert len(axes.lines[0].get_xdata()) == (~results["resolved"].sel(scene=MARKUP)).sum()
+
+    gallery = sweeps.plot_gallery(results, "seed", "method", R=64, **at)
+    assert [axes.get_title() for axes in gallery.axes][1:3] == [
+        "approximate, seed = 1",
+        "retrieved, seed = 0",
+    ]
+    expected = results["indicator"].sel(at | {"R": 64, "L": 24, "seed": 1, "method": "approximate"}).squeeze()
+    assert np.array_equal(gallery.axes[1].images[0].get_array(), expected)
+
+    exact = sweeps.plot_spectra(results, "L", R=4, **at).axes[0].lines[-1].get_ydata()
+    assert 1 <= exact[0] / results["operator_norm"].sel(scene=MARKUP, L=48).item() <= 2
+    with pytest.raises(sweeps.InputError, match="no R = 5"):
+        sweeps.plot_gallery(results, "noise", R=5)
