@@ -12,7 +12,7 @@ from tests.support import scenes, transcription
 
 SWEEP = {"k": 10, "L": 150, "R": [4, 6, 8, 10, 12], "noise": [0.1, 0.2], "seed": {"count": 100}}
 IMAGE = {"extent": 3, "points": 201}
-CELLS, PLAIN_CELLS, ROUNDS = 1000, 30, 3
+CELLS, PLAIN_CELLS, ROUNDS = 1000, 20, 3
 
 
 def plain_rate(modulus):
@@ -29,11 +29,12 @@ if __name__ == "__main__":
     rounds = []
     for _ in range(ROUNDS):
         with ProcessPoolExecutor(2) as pool:
-            plain = sum(pool.map(plain_rate, [scenes.example(3).modulus(8, 150)] * 2))
+            modulus = scenes.example(3).modulus(8, 150)
+            alone, plain = (sum(pool.map(plain_rate, [modulus] * count)) for count in (1, 2))
         one, two = (timed_run(SWEEP, IMAGE, workers) for workers in (1, 2))
-        rounds.append([plain, one.whole, two.whole, one.computing, two.computing])
-    plain, *times = np.median(rounds, axis=0)
-    print(f"plain transcription, two processes: {plain:.1f} cells/s")
+        rounds.append([plain, plain / alone, one.whole, two.whole, one.computing, two.computing])
+    plain, ceiling, *times = np.median(rounds, axis=0)
+    print(f"plain transcription, two processes: {plain:.1f} cells/s, {ceiling:.2f} times one process")
     for name, (one, two) in {"whole command": times[:2], "first to last task": times[2:]}.items():
         print(
             f"{name}: {one:.1f} s on one worker, {two:.1f} s on two ({one / two:.2f} times faster); "

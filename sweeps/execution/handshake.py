@@ -7,7 +7,7 @@ from itertools import count
 from distributed import Client
 
 from fmcore.errors import InputError
-from sweeps.errors import RunError, summary
+from sweeps.errors import RunError
 from sweeps.execution.events import Observer
 from sweeps.execution.job import Job
 
@@ -43,7 +43,7 @@ def count_threads(client: Client) -> dict[str, int]:
 
 def disconnected(error: BaseException) -> RunError:
     return RunError(
-        f"lost the Dask scheduler ({summary(error)}). Finished cells are kept; run the same command again"
+        f"lost the Dask scheduler ({type(error).__name__}). Finished cells are kept; run the same command again"
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import dask
 from distributed import Client
+from distributed.utils import silence_logging_cmgr
 
 from fmcore.errors import InputError
 from sweeps.execution.local import DASK_SETTINGS, LOOPBACK, dashboard_address
@@ -37,11 +38,17 @@ def scheduler_address(scheduler: str) -> str:
         ) from None
 
 
-def connected_client(address: str) -> Client:
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"--scheduler: cannot reach {address} ({error}); check that it is running") from None
+@contextmanager
+def connected_client(address: str) -> Iterator[Client]:
+    with silence_logging_cmgr(logging.CRITICAL):
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"--scheduler: cannot reach {address} ({error}); check that it is running"
+            ) from None
+        with client:
+            yield client
 
 
 def require_queue(profile: Profile) -> None:

@@ -97,7 +97,7 @@ def _aliasing(results: xr.Dataset) -> Finding | None:
 def _orders(results: xr.Dataset) -> Finding | None:
     if "approximate" not in results["method"].values:
         return None
-    cleanest = results.sel(method="approximate").isel(noise=0)
+    cleanest = results.sel({"method": "approximate"}).isel(noise=0)
     fit, naive = (
         convergence_order(cleanest, "operator_error", include_aliased=flag) for flag in (False, True)
     )

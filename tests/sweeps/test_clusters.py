@@ -1,3 +1,4 @@
+import json
 import os
 import sys
 import tomllib
@@ -36,10 +37,11 @@ def profile(name="slurm", **tables):
 
 
 def test_a_scheduler_is_reached_by_its_file(client, finished, tmp_path):
-    client.write_scheduler_file(str(tmp_path / "scheduler.json"))
+    (tmp_path / "scheduler.json").write_text(
+        json.dumps({"type": "Scheduler", "address": client.scheduler.address})
+    )
     study, store = written(small(), tmp_path / "study.toml"), tmp_path / "store.zarr"
     assert invoke("run", study, "--out", store, "--scheduler", tmp_path / "scheduler.json").exit_code == 0
-    client.scheduler_file = None
     assert_same(store, finished)
 
 

@@ -71,7 +71,8 @@ def simulated(source_radius, R, places, views):
             incident = (2 - 1j) * series.hankel1(0, k * abs(point - source))
             total = incident + (2 - 1j) * radial @ np.cos(m * np.angle(a / b))
             lines.append(
-                f"{view + 1} {receiver + 1} 4 {total.real:.4E} {-total.imag:.4E} {incident.real:.4E} {-incident.imag:.4E}"
+                f"{view + 1} {receiver + 1} 4 {total.real:.4E} {-total.imag:.4E} "
+                f"{incident.real:.4E} {-incident.imag:.4E}"
             )
     return lines
 

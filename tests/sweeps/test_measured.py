@@ -12,6 +12,7 @@ import zarr
 
 import sweeps
 from fmcore import AccuracyWarning, InputError
+from support import relative_error
 from support.runs import KITE, invoke, small, sweep
 
 L = 36
@@ -140,8 +141,8 @@ def saved(content, path):
 def assert_same_image(data, store, method="approximate", **options):
     with warnings.catch_warnings(action="error", category=AccuracyWarning):
         found = sweeps.image(data, method=method, **OPTIONS | options)["indicator"]
-    expected = sweeps.open_store(store)["indicator"].sel(method=method).squeeze().values
-    assert np.abs(found.values - expected).max() < 1e-5 * np.abs(expected).max()
+    expected = sweeps.open_store(store)["indicator"].sel({"method": method}).squeeze().values
+    assert found.shape == expected.shape and relative_error(found.values, expected) < 1e-5
 
 
 @pytest.mark.parametrize("form", TEXTS)
@@ -213,7 +214,7 @@ def test_only_retrieved_takes_gaps_and_unequal_counts(u, store, tmp_path):
 
 
 def test_doubtful_data_give_a_warning(u):
-    with pytest.warns(AccuracyWarning, match="average 5.*amplitude 1"):
+    with pytest.warns(AccuracyWarning, match="far from the incident amplitude 1"):
         sweeps.image(5.1 * u, **OPTIONS)
     with pytest.warns(AccuracyWarning) as caught:
         sweeps.image(u[:-9], method="retrieved", **OPTIONS)

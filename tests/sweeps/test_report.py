@@ -57,7 +57,7 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path):
         page.fill("#axis-R", "2")
         assert page.get_attribute("#image", "src") != before and "R = 64" in page.inner_text("#sliders")
         cell = sweeps.open_store(half_finished).sel(
-            scene=SCRIPT, L=24, R=64, noise=0, seed=0, method="approximate"
+            {"scene": SCRIPT, "L": 24, "R": 64, "noise": 0, "seed": 0, "method": "approximate"}
         )
         assert f"{cell['operator_error'].item():.3g}" in page.inner_text("#metrics")
         page.fill("#axis-R", "1")

@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 import warnings
@@ -162,7 +161,7 @@ def test_a_dry_run_writes_nothing_and_predicts_the_disk(client, tmp_path):
         "run", written(study, tmp_path / "study.toml"), "--out", tmp_path / "out.zarr", "--dry-run"
     )
     assert all(word in result.stdout for word in ("Cells:   200", "Tasks:", "Disk:", "Memory:"))
-    assert os.listdir(tmp_path) == ["study.toml"]
+    assert list(tmp_path.iterdir()) == [tmp_path / "study.toml"]
     store = sweep(study, tmp_path / "out.zarr", client)
     size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
     forecast = sweeps.dry_run(study, store)
