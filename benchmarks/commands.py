@@ -30,7 +30,12 @@ def timed_run(sweep, image, workers=2, stop_at_first_result=False):
         study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"kite": [KITE]}}))
         command = [FMSWEEP, "run", study, "--out", store, "--workers", str(workers)]
         timing, start = Timing(), time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        with subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if stop_at_first_result else None,
+            text=True,
+        ) as process:
             for line in process.stdout:
                 now = time.perf_counter() - start
                 if line.startswith("Computing"):

@@ -21,6 +21,8 @@ MAX_GRID = 512
 REFINEMENT = 1.5
 COARSEST_POINTS_PER_WAVELENGTH = 4
 FINEST_POINTS_PER_WAVELENGTH = 24
+# An index that has come this far is smooth enough to repay a grid twice as fine.
+SMOOTH_ERROR = 1e-4
 RESTART, MAX_RESTARTS = 200, 10
 PROBES = 3
 
@@ -71,7 +73,7 @@ class Medium:
 def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
     """Choose a grid with a few probe waves, solve on it, and measure the error against the next finer one."""
     count = coarsest_grid(scene, k)
-    finest = min(max(96, FINEST_POINTS_PER_WAVELENGTH * _wavelengths_across(scene, k)), MAX_GRID / REFINEMENT)
+    finest = max(96, FINEST_POINTS_PER_WAVELENGTH * _wavelengths_across(scene, k))
     heading = directions(PROBES * (2 * bandwidth(k * scene.radius) // PROBES + 1))
     probes = slice(1, None, len(heading) // PROBES)
 
@@ -86,14 +88,15 @@ def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
         medium, rough, next_count = finer, exact, round(count * REFINEMENT)
         finer = Medium(scene, k, next_count)
         exact = probed(finer, accuracy)
-        change = _relative_difference(rough, exact)
-        if change <= tolerance or next_count > finest:
+        error = _estimated_error(rough, exact)
+        limit = min(finest * (2 if error < SMOOTH_ERROR else 1), MAX_GRID / REFINEMENT)
+        if error <= tolerance or next_count > limit:
             break
-        count, accuracy = next_count, max(accuracy, change * 1e-6)
+        count, accuracy = next_count, max(accuracy, error * 1e-6)
 
-    sources = medium.scatter(incident_modes(scene, k, medium.points)[0], max(change / 100, 1e-14))
-    solution = Solution(scene, k, [sources], error=change)
-    solution.error = _relative_difference(solution.far_field(len(heading))[:, probes], exact)
+    sources = medium.scatter(incident_modes(scene, k, medium.points)[0], max(error / 100, 1e-14))
+    solution = Solution(scene, k, [sources], error=error)
+    solution.error = _estimated_error(solution.far_field(len(heading))[:, probes], exact)
     return solution
 
 
@@ -118,8 +121,10 @@ def _wavelengths_across(scene: Scene, k: float) -> float:
     return k * math.sqrt(index) * scene.radius / np.pi
 
 
-def _relative_difference(rough: Complex, exact: Complex) -> float:
-    return float(np.linalg.norm(rough - exact) / max(float(np.linalg.norm(exact)), 1e-300))
+def _estimated_error(rough: Complex, finer: Complex) -> float:
+    """Richardson's estimate for second order, the slowest rate; at a faster one it errs on the safe side."""
+    change = np.linalg.norm(rough - finer) / max(float(np.linalg.norm(finer)), 1e-300)
+    return float(change / (1 - REFINEMENT**-2))
 
 
 def _contrast(body: Penetrable, cells: Complex, step: float) -> Complex:

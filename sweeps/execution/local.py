@@ -23,7 +23,10 @@ DASK_SETTINGS = {
     "distributed.scheduler.work-stealing-interval": "100ms",
     # Shared results are small, and wanted on every worker.
     "distributed.scheduler.active-memory-manager.start": False,
+    # Dask's watch on itself would otherwise take a tenth of a core from the workers.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
     **{
         f"distributed.nanny.pre-spawn-environ.{name}": value
         for name, value in processes.WORKER_ENVIRONMENT.items()

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from fmcore import InputError, Scene, Verdict
 from sweeps.analysis.convergence import is_aliased
 from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import caption, draw_image, literal, new_figure
+from sweeps.plotting.style import caption, draw_image, literal
 from sweeps.storage import layout
 from sweeps.storage.reading import study_of
 
@@ -28,13 +28,12 @@ def plot_gallery(results: xr.Dataset, columns: str = "R", rows: str | None = Non
     results = thinned(thinned(results, rows, MAX_ROWS), columns, MAX_COLUMNS)
     lines = along(results, rows)
     width = results.sizes.get(columns, 1)
-    figure = new_figure(max(2.7 * width + 0.3, 5.5), 2.75 * len(lines) + 0.5)
-    grid = figure.subplots(len(lines), width, squeeze=False, sharex=True, sharey=True)
+    figure, grid = _panels(len(lines), width)
     for line_axes, (row, line) in zip(grid, lines, strict=True):
         for axes, (column, cell) in zip(line_axes, along(line, columns), strict=True):
-            axes.set_title(literal(caption(row | column)), fontsize=10)
+            axes.set_title(literal(caption(row | column)), fontsize=10, y=1)
             _draw_cell(axes, cell, scenes[cell["scene"].item()])
-    figure.suptitle(literal(caption(fixed)), fontsize=10)
+    figure.suptitle(literal(caption(fixed)), fontsize=10, y=1 - 0.1 / figure.get_figheight())
     return figure
 
 
@@ -45,6 +44,21 @@ def remark(status: int, verdict: int, aliased: bool) -> str:
     if verdict > Verdict.TRUSTED:
         return "not trusted: " + Verdict(verdict).name.lower().replace("_", " ")
     return "aliased" if aliased else ""
+
+
+def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
+    """Square panels, placed by hand: an automatic layout would take longer than all the drawing."""
+    side, across, down, top, bottom = 2.45, 0.25, 0.35, 0.65, 0.35  # inches
+    inner = columns * side + (columns - 1) * across
+    width, height = max(inner + 0.9, 5.5), rows * side + (rows - 1) * down + top + bottom
+    figure, margin = Figure(figsize=(width, height)), (1 - inner / width) / 2
+    spacing = {"wspace": across / side, "hspace": down / side}
+    edges = {"left": margin, "right": 1 - margin, "bottom": bottom / height, "top": 1 - top / height}
+    grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing | edges)
+    for axes in grid.flat:
+        axes.label_outer(remove_inner_ticks=True)
+        axes.locator_params(nbins=5)
+    return figure, grid
 
 
 def _draw_cell(axes: Axes, cell: xr.Dataset, scene: Scene) -> None:

@@ -47,7 +47,7 @@ def draw_image(
     """An image [y, x] on its own colour scale, under the scene's true boundary."""
     half = (x[1] - x[0]) / 2
     box = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
-    drawn = axes.imshow(image, origin="lower", extent=box, cmap="viridis")
+    drawn = axes.imshow(image, origin="lower", extent=box, cmap="viridis", interpolation_stage="data")
     for body in scene.bodies if scene else ():
         rim = np.append(body.curve.outline.points, body.curve.outline.points[0])
         axes.plot(rim.real, rim.imag, color="#ff3030", linewidth=0.9, linestyle=(0, (4, 3)))
