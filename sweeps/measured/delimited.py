@@ -16,7 +16,7 @@ from sweeps.measured.readings import Labels, Readings, require_real_matrix, role
 from sweeps.text import read_text
 
 MAX_TEXT_BYTES = 300_000_000
-COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//|!)")
+COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|!)")  # but not a spreadsheet's #DIV/0!
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,10 @@ class Row:
     @property
     def is_data(self) -> bool:
         """Judged by a few cells, and not by the first, which may be a label."""
-        filled = [cell for cell in self.cells[1:40] if cell]
-        if not filled:
-            return bool(numbers.NUMBER.fullmatch(self.cells[0])) or (not self.cells[0] and any(self.cells))
-        return 2 * sum(map(numbers.is_value, filled)) > len(filled) or (
-            bool(numbers.NUMBER.fullmatch(self.cells[0])) and any(map(numbers.NUMBER.fullmatch, filled))
-        )
+        first, filled = self.cells[0], [cell for cell in self.cells[1:40] if cell]
+        if not any(map(numbers.NUMBER.fullmatch, filled)):
+            return numbers.is_value(first) and all(map(numbers.is_value, filled))
+        return bool(numbers.NUMBER.fullmatch(first)) or 2 * sum(map(numbers.is_value, filled)) > len(filled)
 
 
 def read_delimited(path: Path, decimal: str | None) -> Readings:
@@ -48,15 +46,17 @@ def read_delimited(path: Path, decimal: str | None) -> Readings:
     above, block = _block(rows)
     if not text.endswith("\n") and block[-1].line == plain[-1][0]:
         _require_whole_last_value(block)
-    # NumPy's savetxt writes its header as a comment.
+    # NumPy's savetxt writes its headings as a comment.
     comments = [
-        Row(n, _split(COMMENT.sub("", line, 1), delimiter)) for n, line in lines if n == block[0].line - 1
+        Row(number, _split(COMMENT.sub("", line, 1), delimiter))
+        for number, line in lines
+        if number == block[0].line - 1 and COMMENT.match(line)
     ]
-    header = next(
-        (row for row in [*above[-1:], *comments] if _is_header(row, len(block[0].cells), row in above)), None
-    )
+    headings = _headings(above, comments, len(block[0].cells))
+    if headings and _names_both_angles(headings):
+        headings, block = _without_text_columns(headings, block)
     mark = decimal or numbers.decimal_mark((cell for row in block for cell in row.cells), delimiter)
-    readings = _readings(header, block, mark)
+    readings = _readings(headings, block, mark)
     if delimiter == "," and readings.values.shape[1] == 2 * len(block) and not (readings.values % 1).any():
         raise InputError("commas seem to separate both the columns and the decimals; save it with semicolons")
     return (
@@ -146,22 +146,45 @@ def _require_whole_last_value(block: list[Row]) -> None:
         raise InputError(f"line {block[-1].line} ends in a shortened value; the file seems to be truncated")
 
 
-def _is_header(row: Row, width: int, is_uncommented: bool) -> bool:
-    if is_uncommented:
-        return width - 1 <= len(row.cells) <= width and all(row.cells[1:])
-    return len(row.cells) == width and {role(cell) for cell in row.cells} >= {"receiver", "incident"}
+def _names_both_angles(cells: list[str]) -> bool:
+    return {role(cell) for cell in cells} >= {"receiver", "incident"}
 
 
-def _readings(header: Row | None, block: list[Row], mark: str) -> Readings:
+def _headings(above: list[Row], comments: list[Row], width: int) -> list[str] | None:
+    """The columns' headings, with the row of units that may follow them."""
+    nearest = [row.cells for row in (*above[-2:], *comments) if len(row.cells) == width]
+    for number, cells in enumerate(nearest):
+        if _names_both_angles(cells):
+            return [" ".join(parts).strip() for parts in zip(*nearest[number:], strict=True)]
+    if above and width - 1 <= len(cells := above[-1].cells) <= width and all(cells[1:]):
+        return ["", *cells][-width:]
+    return None
+
+
+def _without_text_columns(headings: list[str], block: list[Row]) -> tuple[list[str], list[Row]]:
+    """A long table may carry notes beside its numbers."""
+    kept = [
+        n
+        for n, heading in enumerate(headings)
+        if role(heading) or any(numbers.is_value(row.cells[n]) and row.cells[n] for row in block)
+    ]
+    return [headings[n] for n in kept], [replace(row, cells=[row.cells[n] for n in kept]) for row in block]
+
+
+def _could_be_angles(cells: list[str], mark: str) -> bool:
+    """Whether the cells run one way, but for one jump."""
+    steps = np.diff([numbers.parse_label(cell, mark) for cell in cells])
+    return max(np.sum(steps > 0), np.sum(steps < 0)) >= len(steps) - (len(steps) > 7)
+
+
+def _readings(headings: list[str] | None, block: list[Row], mark: str) -> Readings:
     """Labels that are plain numbers with no heading stay in the values, as they would in a binary file."""
-    headings = ["", *header.cells][-len(block[0].cells) :] if header else None
-    corner = block[0].cells[0]
-    has_named_rows = not numbers.is_value(block[-1].cells[0]) and not numbers.is_value(block[-2].cells[0])
-    if (
-        not header
-        and (not numbers.is_value(corner) or has_named_rows)
-        and np.isnan(numbers.parse_label(corner, mark))
-    ):
+    corner, *top = block[0].cells
+    has_named_rows = not any(numbers.is_value(row.cells[0]) for row in block[-2:])
+    has_corner = np.isnan(numbers.parse_label(corner, mark)) and (
+        has_named_rows or not numbers.is_value(corner)
+    )
+    if not headings and has_corner and _could_be_angles(top, mark):
         headings, block = block[0].cells, block[1:]
 
     columns = np.array([numbers.parse_label(cell, mark) for cell in headings or []])

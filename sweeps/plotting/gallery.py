@@ -57,7 +57,7 @@ def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
     grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing | edges)
     for axes in grid.flat:
         axes.label_outer(remove_inner_ticks=True)
-        axes.locator_params(nbins=5)
+        axes.locator_params(nbins=5, steps=[1, 2, 5], prune="both")
     return figure, grid
 
 

@@ -110,6 +110,9 @@ TEXTS = {
         "incident (rad);receiver (rad);|u|\n" + text(long(u.T, np.radians(DEGREES)), ";")
     ),
     "long with a commented heading": lambda u: "# incident receiver value\n" + text(long(u.T), " "),
+    "long with units and notes": lambda u: (
+        "source,detector,u,note\ndeg,deg,,\n" + text([*row, "ok"] for row in long(u.T))
+    ),
     "long from pandas": lambda u: (
         array(u).to_dataframe().reset_index().sample(frac=1, random_state=0).to_csv()
     ),
@@ -243,6 +246,8 @@ REFUSED = [
     ("a.csv", lambda u: text(with_cell(u, "inf")), "infinite"),
     ("a.csv", lambda u: text(with_cell(u, "1+2i")), "line 5: 1\\+2i is complex"),
     ("a.csv", lambda u: text(with_cell(u, "oops", row=0)), "line 1: 'oops' is not a finite number"),
+    ("a.csv", lambda u: text(with_cell(u, "oops", 0, 0)), "line 1: 'oops'"),
+    ("a.csv", lambda u: text(with_cell(u, "#DIV/0!", 0, 0)), "line 1: '#DIV/0!'"),
     ("a.csv", lambda u: text(with_cell(u, "")), "missing values"),
     ("a.csv", lambda u: text([*u[:5], u[5, :-1], *u[6:]]), "line 6 has 35 values"),
     ("a.csv", lambda u: text([u[0, :-1], *u[1:]]), "line 1 has 35 values"),

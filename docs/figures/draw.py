@@ -1,0 +1,50 @@
+"""Draw the manual's figures. Give the folder of the Institut Fresnel files to redraw theirs too."""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import sweeps
+
+HERE = Path(__file__).parent
+EXAMPLES = {1: "noise", 2: "noise", 3: "R", 4: "scene", 5: "noise"}
+FRESNEL = ["dielTM_dec8f.txt", "twodielTM_8f.txt", "uTM_shaped.txt", "FoamDielExtTM.exp"]
+
+
+def save(figure, name, dpi=80):
+    figure.savefig(HERE / f"{name}.png", dpi=dpi)
+
+
+def studies(folder):
+    def results(name):
+        return sweeps.run(name, folder / f"{name}.zarr", progress=False)
+
+    for number, columns in EXAMPLES.items():
+        save(sweeps.plot_gallery(results(f"example-{number}"), columns), f"example-{number}")
+    save(sweeps.plot_gallery(results("methods"), "scene", "method", noise=0.1), "methods")
+    save(sweeps.plot_gallery(results("media"), "method", "scene", noise=0.1), "media")
+    convergence = results("convergence")
+    save(sweeps.plot_convergence(convergence, k=2), "convergence-by-L")
+    save(sweeps.plot_convergence(convergence, "limit_error"), "convergence-limit")
+
+
+def laboratory(folder):
+    figure = Figure(figsize=(11.5, 6), layout="constrained")
+    for row, frequency in zip(figure.subplots(2, 4, sharex=True, sharey=True), (4, 8), strict=True):
+        for axes, name in zip(row, FRESNEL, strict=True):
+            with warnings.catch_warnings(action="ignore", category=sweeps.AccuracyWarning):
+                image = sweeps.image(folder / name, format="fresnel", frequency=frequency)["indicator"]
+            axes.imshow(image, origin="lower", extent=(-100, 100, -100, 100))
+            axes.set(title=f"{Path(name).stem}, {frequency} GHz", xlabel="x (mm)", ylabel="y (mm)")
+            axes.label_outer()
+    save(figure, "fresnel")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        studies(Path(scratch))
+    if sys.argv[1:]:
+        laboratory(Path(sys.argv[1]))
