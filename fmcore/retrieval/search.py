@@ -16,7 +16,8 @@ RIM = 0.4
 SIGNIFICANT = 7
 # A smaller gain than this is chance, and the fit nearest to S = 0 is then the safer one.
 IMPROVED = 0.97
-WANDERING_STEPS = (100, 200, 400)
+# Short walks go first: a long one is chaotic, so the minimum that it finds depends on rounding.
+WANDERING_STEPS = (10, 20, 40, 100, 200, 400)
 # With fewer data than this a stall can hide in the noise, and looking for a better minimum costs little.
 FEW_DATA = 5000
 

@@ -13,7 +13,7 @@ from fmcore.errors import InputError
 from sweeps.analysis.convergence import SCORES, is_aliased
 from sweeps.analysis.seeds import finished, is_of_cells, seed_statistics
 from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import COLORS, caption, literal, new_figure
+from sweeps.plotting.style import COLORS, caption, literal, new_figure, plain_log_ticks
 
 THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5}
 MAX_TICKS = 12
@@ -53,6 +53,8 @@ def plot_convergence(
     axes.set(xlabel="R", ylabel=metric.replace("_", " "))
     if positive:
         axes.set(xscale="log", yscale="linear" if metric in SCORES else "log")
+        for axis in (axes.xaxis, axes.yaxis)[: 1 if metric in SCORES else 2]:
+            plain_log_ticks(axis)
     axes.set_title(
         literal(caption({a: v for a, v in fixed.items() if of_cells or a in ("scene", "k")})), fontsize=10
     )
@@ -73,7 +75,9 @@ def plot_error_map(results: xr.Dataset, metric: str = "operator_error", **at: An
     drawn = axes.imshow(
         mean, origin="lower", aspect="auto", norm=norm, cmap="viridis" if metric in SCORES else "viridis_r"
     )
-    figure.colorbar(drawn, label=metric.replace("_", " "))
+    bar = figure.colorbar(drawn, label=metric.replace("_", " "))
+    if isinstance(norm, LogNorm):
+        plain_log_ticks(bar.ax.yaxis)
     rows, columns = np.nonzero(is_aliased(results).transpose("L", "R").values)
     if len(rows):
         axes.plot(

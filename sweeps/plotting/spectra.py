@@ -15,7 +15,7 @@ from fmcore.imaging.approximate import estimate_far_field
 from fmcore.imaging.factorization import sharp
 from fmcore.imaging.modes import paper_modes
 from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import caption, literal, new_figure
+from sweeps.plotting.style import caption, literal, new_figure, plain_log_ticks
 from sweeps.storage.reading import study_of
 
 MAX_CURVES = 6
@@ -57,6 +57,7 @@ def plot_spectra(results: xr.Dataset, by: str = "R", **at: Any) -> Figure:
     axes.set_title(
         literal(caption({axis: value for axis, value in fixed.items() if axis != "method"})), fontsize=10
     )
+    plain_log_ticks(axes.yaxis)
     axes.grid(alpha=0.25)
     axes.legend(fontsize=8)
     return figure

@@ -9,7 +9,9 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 
 from fmcore import Scene
@@ -39,6 +41,23 @@ def label(axis: str, value: Any) -> str:
 
 def caption(coordinates: dict[str, Any]) -> str:
     return ", ".join(label(axis, value) for axis, value in coordinates.items())
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with 0.2 and 10⁻⁸. Matplotlib's own labels are typeset, which is slow."""
+    low, high = sorted(axis.get_view_interval())
+    if high < 2.5 * low:
+        axis.set_major_locator(MaxNLocator(5))
+    elif high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(_power_of_ten if high > 1e4 or low < 1e-4 else "{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _power_of_ten(value: float, position: int) -> str:
+    mantissa, exponent = f"{value:.2e}".split("e")
+    power = "10" + str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return power if float(mantissa) == 1 else f"{float(mantissa):g}·{power}"
 
 
 def draw_image(

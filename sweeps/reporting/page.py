@@ -46,6 +46,7 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
                 with saving():
                     figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=130)
                 files[f"{name}.{suffix}"] = buffer.getvalue()
+                figure.set_layout_engine("none")  # one layout serves both
             plots.append(
                 {"caption": caption, "url": data_url(files[f"{name}.png"]), "wide": figure.get_figwidth() > 6}
             )

@@ -1,0 +1,57 @@
+"""The public surface, as lines of text."""
+
+import inspect
+
+import click
+
+import fmcore
+import sweeps
+from sweeps.cli import main
+from sweeps.execution.profile import Profile
+from sweeps.study.axes import Range
+from sweeps.study.model import Study
+
+# Users receive these and do not build them, so their constructors are not public.
+RECEIVED = ("Curve", "Solution", "Reconstruction", "Fit", "Verdict")
+
+
+def signature(module, name):
+    """`name(arguments)` without annotations, or the bare name of what users do not call."""
+    value = getattr(module, name)
+    if name in RECEIVED or not callable(value) or (isinstance(value, type) and issubclass(value, Exception)):
+        return name
+    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(value).parameters.values()]
+    return f"{name}{inspect.Signature(parameters)}"
+
+
+def options():
+    """(command, flag) for every option of the command line."""
+    return [
+        (name, flag)
+        for name, command in main.commands.items()
+        for option in command.params
+        if isinstance(option, click.Option)
+        for flag in option.opts
+    ]
+
+
+def keys():
+    """(table, key) for study files and profiles."""
+    schemas = [model.model_json_schema() for model in (Study, Profile, Range)]
+    tables = [table for schema in schemas for table in (schema, *schema.get("$defs", {}).values())]
+    return [
+        (table["title"].removesuffix("Table").lower(), key) for table in tables for key in table["properties"]
+    ]
+
+
+def surface():
+    calls = [
+        f"{module.__name__}.{signature(module, name)}"
+        for module in (fmcore, sweeps)
+        for name in module.__all__
+    ]
+    return (
+        calls
+        + [f"fmsweep {name} {flag}" for name, flag in options()]
+        + [f"[{table}] {key}" for table, key in keys()]
+    )

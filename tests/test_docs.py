@@ -1,0 +1,97 @@
+"""The manual against the code."""
+
+import re
+import runpy
+import shlex
+import sys
+import tomllib
+from functools import partial
+
+import pytest
+
+import fmcore
+import sweeps
+from support import interface
+from support.outside import REPOSITORY
+from support.runs import small, sweep
+from sweeps.cli import main
+from sweeps.study.loading import load_study
+
+PAGES = [REPOSITORY / "README.md", REPOSITORY / "cluster/README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
+
+
+def text_of(name):
+    return (REPOSITORY / name).read_text(encoding="utf-8")
+
+
+def blocks(language):
+    found = [
+        (page, block)
+        for page in PAGES
+        for block in re.findall(rf"(?s)```{language}\n(.*?)```", text_of(page))
+    ]
+    return [pytest.param(block, id=page.stem) for page, block in found]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_run(code, client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sweeps, "run", partial(sweeps.run, client=client))
+    names = {}
+    exec(code, names)
+    assert names.keys() & {"results", "result"}
+
+
+@pytest.mark.parametrize("study", blocks("toml"))
+def test_study_examples_run(study, client, tmp_path):
+    table = tomllib.loads(study)
+    assert load_study(table)[1].scenes
+    table["sweep"] |= {"L": 40, "seed": 0, "method": "approximate", "R": 8}
+    assert sweeps.status(sweep(table, tmp_path / "store.zarr", client))["pending"] == 0
+
+
+@pytest.mark.parametrize("script", blocks("sh"))
+def test_commands_parse(script):
+    for words in (shlex.split(line.partition(" > ")[0], comments=True) for line in script.splitlines()):
+        if words[0] == "fmsweep":
+            assert main.commands[words[1]].make_context(words[1], words[2:]).args == []
+        elif words[0] == "make":
+            assert f"\n{words[1]}:" in text_of("Makefile")
+
+
+def test_the_plain_xarray_script_agrees_with_the_library(client, tmp_path, monkeypatch):
+    store = sweep(small(k=1, L=[24, 100], R=[4, 8, 16, 32, 64]), tmp_path / "store.zarr", client)
+    monkeypatch.setattr(sys, "argv", ["plain_xarray.py", str(store)])
+    found, results = (
+        runpy.run_path(str(REPOSITORY / "docs/examples/plain_xarray.py")),
+        sweeps.open_store(store),
+    )
+    expected = {
+        "theorem": sweeps.convergence_order(results)["order"],
+        "finite_L": sweeps.convergence_order(results.sel(noise=0), "operator_error")["order"],
+        "best": sweeps.best_radius(results)["R"],
+    }
+    for name, values in expected.items():
+        assert found[name].values.ravel() == pytest.approx(values.values.ravel(), nan_ok=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        assert (page.parent / path).is_file()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / path).lower()
+
+
+def test_the_reference_gives_every_public_signature():
+    for module in (fmcore, sweeps):
+        for name in module.__all__:
+            assert f"`{interface.signature(module, name)}`" in text_of("docs/api.md")
+
+
+def test_every_option_key_and_variable_is_documented(finished):
+    manual = "".join(map(text_of, [*PAGES, *REPOSITORY.glob("cluster/*.toml")]))
+    words = [flag for _, flag in interface.options()] + [key for _, key in interface.keys()]
+    assert [word for word in words if word not in manual] == []
+    assert [
+        name for name in sweeps.open_store(finished).data_vars if f"`{name}`" not in text_of("docs/store.md")
+    ] == []
