@@ -90,7 +90,7 @@ def test_the_reference_gives_every_public_signature():
 
 def test_every_option_key_and_variable_is_documented(finished):
     manual = "".join(map(text_of, [*PAGES, *REPOSITORY.glob("cluster/*.toml")]))
-    words = [flag for _, flag in interface.options()] + [key for _, key in interface.keys()]
+    words = [flag for _, flag in interface.options()] + [key for _, key in interface.table_keys()]
     assert [word for word in words if word not in manual] == []
     assert [
         name for name in sweeps.open_store(finished).data_vars if f"`{name}`" not in text_of("docs/store.md")

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from dask_jobqueue import JobQueueCluster, PBSCluster, SLURMCluster
+from dask_jobqueue.core import Job
 from tornado.ioloop import PeriodicCallback
 
 from fmcore.errors import InputError
@@ -56,7 +57,7 @@ class _Supervised(JobQueueCluster):
         if not silent:
             return
         try:
-            listing = await self.job_cls._call([*self.list_jobs, getpass.getuser()])
+            listing = await Job._call([*self.list_jobs, getpass.getuser()])
         except (RuntimeError, OSError):  # a busy controller; ask again later
             return
         queued = set(re.findall(r"(?m)^\s*(\d+)", listing))

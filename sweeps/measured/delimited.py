@@ -174,7 +174,7 @@ def _without_text_columns(headings: list[str], block: list[Row]) -> tuple[list[s
 def _could_be_angles(cells: list[str], mark: str) -> bool:
     """Whether the cells run one way, but for one jump."""
     steps = np.diff([numbers.parse_label(cell, mark) for cell in cells])
-    return max(np.sum(steps > 0), np.sum(steps < 0)) >= len(steps) - (len(steps) > 7)
+    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) >= len(steps) - (len(steps) > 7))
 
 
 def _readings(headings: list[str] | None, block: list[Row], mark: str) -> Readings:

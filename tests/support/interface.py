@@ -35,7 +35,7 @@ def options():
     ]
 
 
-def keys():
+def table_keys():
     """(table, key) for study files and profiles."""
     schemas = [model.model_json_schema() for model in (Study, Profile, Range)]
     tables = [table for schema in schemas for table in (schema, *schema.get("$defs", {}).values())]
@@ -53,5 +53,5 @@ def surface():
     return (
         calls
         + [f"fmsweep {name} {flag}" for name, flag in options()]
-        + [f"[{table}] {key}" for table, key in keys()]
+        + [f"[{table}] {key}" for table, key in table_keys()]
     )
