@@ -18,4 +18,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
     if nearest:
         return f"did you mean {by_lower_case[nearest[0]]!r}?"
-    return f"choose from {', '.join(by_lower_case.values())}"
+    return (
+        f"choose from {', '.join(by_lower_case.values())}"
+        if by_lower_case
+        else "there is none to choose from"
+    )

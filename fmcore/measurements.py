@@ -31,7 +31,7 @@ def add_noise(modulus: Real, noise: float, seed: int) -> Real:
     """
     if not 0 <= noise < 1:
         raise InputError(f"the noise must lie in [0, 1), not {noise}; write 10% as 0.1")
-    factor = np.random.default_rng(seed).uniform(-1, 1, modulus.shape)
+    factor = np.random.default_rng(seed).uniform(-1, 1, np.shape(modulus))
     factor *= noise
     factor += 1
     factor *= modulus
@@ -58,9 +58,12 @@ class Measurement:
     incident: Complex | None = None
 
     def __post_init__(self) -> None:
+        if np.iscomplexobj(self.modulus):
+            raise InputError("the moduli are complex; pass their absolute values")
+        object.__setattr__(self, "modulus", np.asarray(self.modulus, float))
         shape = self.modulus.shape
-        if len(shape) != 2 or min(shape) < 2 or np.iscomplexobj(self.modulus):
-            raise InputError(f"the moduli must be a real matrix [receiver, incident], not of shape {shape}")
+        if len(shape) != 2 or min(shape) < 2:
+            raise InputError(f"the moduli must be a matrix [receiver, incident], not of shape {shape}")
         if max(shape) > MAX_L:
             raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
         if np.fmin.reduce(self.modulus, axis=None) < 0 or np.fmax.reduce(self.modulus, axis=None) > 1e30:
@@ -76,8 +79,13 @@ class Measurement:
             "incident": shape,
         }
         for name, size in expected.items():
-            if (given := getattr(self, name)) is not None and given.shape != size:
+            if getattr(self, name) is None:
+                continue
+            object.__setattr__(self, name, given := np.asarray(getattr(self, name)))
+            if given.shape != size:
                 raise InputError(f"{name} has the shape {given.shape}, but the moduli need {size}")
+            if name.endswith("angles") and not np.abs(given).max() <= 4 * np.pi:
+                raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
 
     @cached_property
     def receivers(self) -> Complex:

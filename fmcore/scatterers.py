@@ -88,9 +88,9 @@ class Scene:
     """Bodies that neither touch nor hold one another."""
 
     def __init__(self, bodies: Iterable[Body]) -> None:
-        self.bodies = tuple(bodies)
-        if not self.bodies:
-            raise InputError("a scene needs at least one body")
+        self.bodies = tuple(bodies) if isinstance(bodies, Iterable) else ()
+        if not self.bodies or not all(isinstance(body, Body) for body in self.bodies):
+            raise InputError("a scene is a list of one or more bodies, such as [SoundSoft(shape('kite'))]")
         if self.has_varying_medium and not all(isinstance(body, Penetrable) for body in self.bodies):
             raise InputError(
                 "a body whose index varies can share a scene only with other penetrable bodies; "

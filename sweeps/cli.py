@@ -88,15 +88,18 @@ def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
     from sweeps.study.loading import load_study
 
     title, checked = load_study(study)
-    out = out or Path(f"{title}.zarr")
+    out = (out or Path(f"{title}.zarr")).expanduser()
     if not (dry_run or where["scheduler"] or where["cluster"]):
         processes.warm_up()
 
     from sweeps.console import ConsoleObserver
+    from sweeps.execution.profile import load_profile
     from sweeps.execution.runs import execute, forecast
     from sweeps.execution.venue import choose_venue
 
     if dry_run:
+        if where["cluster"]:
+            load_profile(where["cluster"])
         _print_forecast(forecast(title, checked, out))
         return
     observer = ConsoleObserver()
@@ -110,12 +113,12 @@ def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
         )
     if outcome.doubted:
         observer.note(
-            f"{outcome.doubted:,} fitted images should not be trusted; the variable 'verdict' says why"
+            f"do not trust {outcome.doubted:,} of the fitted images; the variable 'verdict' says why"
         )
     kept = outcome.total - outcome.computed - outcome.failed
     click.echo(f"{outcome.computed:,} cells computed, {kept:,} already done, {outcome.failed:,} failed")
     click.echo(f"Store:   {out}")
-    if picture := write_overview(out):
+    if picture := write_overview(out, checked):
         click.echo(f"Picture: {picture}")
     if outcome.failed:
         _exit(
@@ -159,7 +162,7 @@ def studies(name: str | None) -> None:
 @click.argument("store", type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option(
-    "--verify", is_flag=True, help="Check every chunk, and have the next run recompute the bad ones."
+    "--verify", is_flag=True, help="Check every chunk; remove the bad ones, for the next run to recompute."
 )
 def status(store: Path, as_json: bool, verify: bool) -> None:
     """Count the done, failed and pending cells of STORE, even during a run."""

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TextColumn
 
 from sweeps.execution.events import Observer
 from sweeps.storage import layout
@@ -21,7 +21,6 @@ class ConsoleObserver(Observer):
         self._bar = Progress(
             BarColumn(),
             TextColumn("{task.description}"),
-            TimeElapsedColumn(),
             console=self._console,
             refresh_per_second=2,
         )

@@ -29,17 +29,17 @@ def run(
     client: Client | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Compute the cells of `study` that the store `out` lacks, draw an overview, and return the results.
+    """Compute the cells of `study` that the store `out` lacks, draw an overview, and return all that it holds.
 
     `study` is a TOML file, a bundled name, or a mapping with a file's tables. `out` defaults to the study's
     name with ".zarr". The work runs on local processes, unless `scheduler`, `cluster` or `client` says
     otherwise. Cells that fail give a `RuntimeWarning`, and `status` lists their errors.
     """
     title, checked = load_study(study)
-    path = Path(f"{title}.zarr" if out is None else out)
+    path = _store(title, out)
     venue = choose_venue(workers, scheduler, cluster, client)
     outcome = execute(title, checked, path, venue, ConsoleObserver() if progress else Observer())
-    write_overview(path)
+    write_overview(path, checked)
     if outcome.failed:
         message = f"{outcome.failed:,} of {outcome.total:,} cells failed; sweeps.status lists their errors"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -53,4 +53,8 @@ def dry_run(study: StudySource, out: Location | None = None) -> dict[str, Any]:
     "core_seconds".
     """
     title, checked = load_study(study)
-    return forecast(title, checked, Path(f"{title}.zarr" if out is None else out))
+    return forecast(title, checked, _store(title, out))
+
+
+def _store(title: str, out: Location | None) -> Path:
+    return Path(f"{title}.zarr" if out is None else out).expanduser()

@@ -42,6 +42,8 @@ def solve_quietly(scene: Scene, k: float, tolerance: float) -> tuple[Solution, s
 
 def require_solvable(scene: Scene, k: float) -> None:
     """Refuse a problem beyond the solvers' limits, before anything large is allocated."""
+    if not isinstance(scene, Scene):
+        raise InputError("this needs a Scene; wrap a body as Scene([body])")
     if not 0 < k < np.inf:
         raise InputError(f"k must be positive and finite, not {k}")
     if not MIN_KA <= k * scene.radius <= MAX_KA:

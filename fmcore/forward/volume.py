@@ -31,6 +31,7 @@ class Medium:
     """The scene on a square grid with `count` cells across its diameter."""
 
     def __init__(self, scene: Scene, k: float, count: int) -> None:
+        count += count % 2  # keeps the points off the axes, where a formula such as sin(r)/r has no value
         self.k, self.step = k, 2 * scene.radius / count
         axis = self.step * (np.arange(count) - (count - 1) / 2)
         cells = scene.center + axis + 1j * axis[:, None]

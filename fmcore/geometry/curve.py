@@ -43,6 +43,7 @@ class Curve:
 
     def __call__(self, t: Real, derivative: int = 0) -> Complex:
         """The points at `t`, or a derivative of them."""
+        t = np.asarray(t)
         series = self.coefficients * (1j * orders(self.order)) ** derivative
         return np.polyval(series[::-1], np.exp(1j * t)) * np.exp(-1j * self.order * t)
 
@@ -103,7 +104,7 @@ class Curve:
 
     def contains(self, points: Complex) -> Mask:
         """Whether each point, of an array of any shape, lies strictly inside."""
-        middle = self.coefficients[self.order]
+        points, middle = np.atleast_1d(points), self.coefficients[self.order]
         radius = np.abs(self.outline.points - middle).max()
         inside = np.abs(points - middle) < 1.01 * radius
         inside[inside] = self.nearest(points[inside])[1] < -1e-12 * radius

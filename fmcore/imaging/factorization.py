@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex, Real
+from fmcore.errors import InputError
 from fmcore.imaging.grid import Grid
 from fmcore.imaging.modes import paper_modes
 from fmcore.imaging.probing import Probe
@@ -39,6 +40,9 @@ def indicator(operator: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
 
 def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: float = CUTOFF) -> Real:
     """The classical factorization method: W [y, x] from a far field (L, L) with its phase."""
+    if np.shape(far_field) != (len(far_field),) * 2:
+        raise InputError(f"the far field must be a square matrix, not of shape {np.shape(far_field)}")
+    grid.require_within_limit(k)
     modes = paper_modes(len(far_field), M)
     return indicator(modes.project(far_field), Probe(k, grid, modes), cutoff)
 

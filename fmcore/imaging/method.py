@@ -49,7 +49,7 @@ class Verdict(IntEnum):
     def explanation(self) -> str:
         return (
             "the fit explains the data down to the noise",
-            "there are too few data for the unknowns",
+            "the data are too few for the unknowns, or were taken within a wavelength of the origin",
             "the residual is not noise: the fit stalled, or the data have systematic errors",
             "the noise swamps the scattered field",
         )[self]

@@ -16,10 +16,16 @@ METHODS: dict[str, Method] = {
 
 
 def reconstruct(
-    data: Measurement, grid: Grid, method: str = "approximate", *, M: int = 100, discs: Iterable[Disc] = ()
+    data: Measurement,
+    grid: Grid,
+    method: str = "approximate",
+    *,
+    M: int = 100,
+    discs: Iterable[Disc | tuple[float, float, float]] = (),
 ) -> Reconstruction:
-    """Image phaseless data on a grid. `discs` tells the method `retrieved` where the scatterer is."""
+    """Image phaseless data on a grid. `discs`, each a `Disc` or (x, y, radius), are for `retrieved`."""
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggestion(method, METHODS)}")
     grid.require_within_limit(data.k)
-    return METHODS[method](data, Settings(grid, M, tuple(discs)))
+    given = tuple(disc if isinstance(disc, Disc) else Disc(disc[:2], disc[2]) for disc in discs)
+    return METHODS[method](data, Settings(grid, M, given))

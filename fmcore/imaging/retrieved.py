@@ -27,7 +27,9 @@ def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
     state = fit_expansion(data, settings)
     cutoff = float(np.clip(CUTOFF_SHARE * predicted_error(state), CUTOFF_FLOOR, 0.5))
     far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
-    return Reconstruction(_indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state))
+    return Reconstruction(
+        _indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state, data.k * data.R)
+    )
 
 
 def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float) -> None:

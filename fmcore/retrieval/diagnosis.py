@@ -9,6 +9,8 @@ from fmcore.waves import directions
 
 # Limits on the relative error of the far field that the residual predicts.
 NEGLIGIBLE_ERROR, RUINOUS_ERROR = 1e-4, 0.4
+# Within a wavelength the incident wave draws too few fringes: very different fields then give the same moduli.
+MIN_KR = 2 * np.pi
 
 
 def has_structure(state: State) -> bool:
@@ -37,10 +39,10 @@ def predicted_error(state: State) -> float:
     return float(error / max(float(np.linalg.norm(patterns @ state.S @ patterns.T)), 1e-300))
 
 
-def diagnose(state: State) -> Fit:
+def diagnose(state: State, kR: float) -> Fit:
     moduli, error = state.moduli, predicted_error(state)
     receivers, sources = (np.count_nonzero(moduli.present.any(axis=axis)) for axis in (1, 0))
-    if state.freedom > 0.9 * moduli.count or np.sqrt(state.freedom) > min(receivers, sources):
+    if state.freedom > 0.9 * moduli.count or np.sqrt(state.freedom) > min(receivers, sources) or kR < MIN_KR:
         verdict = Verdict.TOO_FEW_DATA
     elif error > NEGLIGIBLE_ERROR and has_structure(state):
         verdict = Verdict.STALLED

@@ -4,7 +4,15 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.analysis.seeds import finished, is_of_cells, labelled, left_out, seed_statistics, student_factor
+from sweeps.analysis.seeds import (
+    finished,
+    is_of_cells,
+    labelled,
+    left_out,
+    loaded,
+    seed_statistics,
+    student_factor,
+)
 
 MIN_RADII = 3
 SCORES = ("iou", "best_iou", "auc")
@@ -79,7 +87,7 @@ def best_radius(
 
 def is_aliased(results: xr.Dataset) -> xr.DataArray:
     """Where the twin term aliases into a method's estimate."""
-    return ~results["resolved"].compute() & (results["method"] != "retrieved")
+    return (loaded(results, "resolved") == 0) & (results["method"] != "retrieved")
 
 
 def _along_R(results: xr.Dataset, metric: str) -> xr.DataArray:

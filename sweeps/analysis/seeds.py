@@ -14,11 +14,33 @@ METRICS = [
 ]
 
 
+def require(results: xr.Dataset, *variables: str) -> None:
+    """Refuse a selection that has lost what an analysis needs."""
+    if not isinstance(results, xr.Dataset):
+        raise InputError("this needs the whole Dataset from run or open_store, not one variable")
+    for name in (*layout.CELL, "status", *variables):
+        if name not in results.variables:
+            raise InputError(
+                f"the results lack {name!r}; keep all their variables, and select without drop=True"
+            )
+        if not results[name].size:
+            raise InputError(f"the selection has no value of {name}; widen it")
+
+
+def loaded(results: xr.Dataset, name: str) -> xr.DataArray:
+    """A small variable on its own dimensions. `Dataset.where` spreads it over those of the mask."""
+    require(results, name)
+    own = next(variable.dims for variable in layout.SMALL if variable.name == name)
+    values = results[name].compute()
+    spread = [dim for dim in values.dims if dim not in own]
+    return values.reduce(np.fmax.reduce, spread) if spread else values
+
+
 def finished(results: xr.Dataset, metric: str) -> xr.DataArray:
     """A metric, with NaN in every cell that is not done."""
     if metric not in METRICS:
-        raise InputError(f"unknown metric {metric!r}; {suggestion(metric, METRICS)}")
-    values = results[metric].compute()
+        raise InputError(f"unknown metric {metric!r}; {suggestion(str(metric), METRICS)}")
+    values = loaded(results, metric)
     return values.where(results["status"] == layout.DONE) if is_of_cells(metric) else values
 
 

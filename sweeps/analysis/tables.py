@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweeps.analysis.seeds import require
 from sweeps.storage import layout
 
 
@@ -14,6 +15,7 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
 
     `attrs` counts the "pending" and "failed" cells that have no row.
     """
+    require(results)
     results = results.expand_dims([axis for axis in layout.CELL if axis not in results.dims])
     status = results["status"].transpose(*layout.CELL).values
     position = dict(zip(layout.CELL, np.nonzero(status == layout.DONE), strict=True))

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from dask.utils import format_bytes
 
+from fmcore.measurements import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.storage.growth import needed_L
 from sweeps.study.model import Study
@@ -22,6 +23,11 @@ def opening_notes(study: Study, out: Path, missing: int) -> Iterator[str]:
             f"the twin term aliases in {aliased.sum():,} of {aliased.size:,} settings of (scene, k, L, R), so the "
             f"paper's error need not fall with R there. L = {needed.max():,} would resolve it up to "
             f"k = {study.sweep.k[worst[1]]:g}, R = {study.sweep.R[worst[2]]:g}"
+            + (
+                "; that is past the limit on L, but limit_error covers every R"
+                if needed.max() > MAX_L
+                else ""
+            )
         )
     grid = study.settings.grid
     for name, scene in study.scenes.items():

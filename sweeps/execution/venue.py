@@ -41,7 +41,7 @@ def choose_venue(
             partial(remote.connected_client, address), waiting_hint=f"Start one with: dask worker {address}"
         )
     if cluster is not None:
-        profile = load_profile(Path(cluster))
+        profile = load_profile(Path(cluster).expanduser())
         remote.require_queue(profile)
         hint = f"If the job has left the queue, see its log in {profile.job.log_directory}."
         if profile.network.is_loopback:

@@ -7,7 +7,7 @@ import numpy as np
 from fmcore import waves
 from fmcore.arrays import Integers, Real
 from fmcore.errors import InputError
-from sweeps.measured.readings import Labels
+from sweeps.measured.readings import Labels, warn
 
 UNITS = ("degrees", "radians", "index")
 TURN = 2 * np.pi
@@ -22,11 +22,14 @@ def is_even(values: Real) -> bool:
     return bool(np.count_nonzero(np.abs(steps - typical) >= 0.3 * abs(typical)) <= (len(steps) > 7))
 
 
-def ordered_angles(
-    labels: Labels | None, values: Real, unit: str | None, side: str
-) -> tuple[Integers, Real | None]:
+def runs_one_way(values: Real) -> bool:
+    """Whether the values rise or fall throughout, but for one jump."""
+    steps = np.diff(values)
+    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) >= len(steps) - (len(steps) > 7))
+
+
+def ordered_angles(labels: Labels | None, values: Real, unit: str, side: str) -> tuple[Integers, Real | None]:
     """Which rows of `values` to keep, in order of angle, and their angles in [0, 2π); None if they are 2πj/L."""
-    unit = None if labels is None else unit or _unit(labels, side)
     if labels is None or unit == "index":
         order = np.arange(len(values)) if labels is None else np.argsort(labels.values)
         return order[: len(order) - _repeats_first_line(values[order], side)], None
@@ -38,8 +41,13 @@ def ordered_angles(
         raise InputError(f"as {unit}, the {side} labels go round more than twice; check --angles")
     tolerance = float(np.clip(1.01 * _rounding(labels.values) * factor, 0.005 * step, 0.25 * step))
     kept = np.arange(len(given))
-    if abs(np.ptp(given) - TURN) <= 2 * tolerance:  # the closing line repeats the first
-        kept = np.delete(kept, np.argmax(given))
+    if abs(np.ptp(given) - TURN) <= 2 * tolerance and len(given) > 2:  # the closing line repeats the first
+        first, second, *_, last = np.argsort(given)
+        kept = np.delete(kept, last)
+        if _distance(values, first, last) > 0.7 * _distance(values, first, second):
+            warn(
+                f"the first and last {side} labels are one direction, yet their values differ; the last was dropped"
+            )
     wrapped = (given + tolerance) % TURN - tolerance
     kept = kept[np.argsort(wrapped[kept])]
     if len(twice := np.flatnonzero(np.diff(wrapped[kept]) < 1e-4 * step)):
@@ -51,7 +59,8 @@ def ordered_angles(
     ] % TURN
 
 
-def _unit(labels: Labels, side: str) -> str:
+def unit_of(labels: Labels, side: str) -> str:
+    """One of `UNITS`."""
     if re.search(r"(?i)deg|°|grad", labels.text):
         return "degrees"
     if re.search(r"(?i)(?<![a-z])rad(ians?)?(?![a-z])", labels.text):
@@ -77,10 +86,7 @@ def _repeats_first_line(values: Real, side: str) -> bool:
     if len(values) < 5:
         return False
 
-    def distance(first: int, second: int) -> float:
-        return float(np.linalg.norm(np.nan_to_num(values[first] - values[second])))
-
-    closing, usual = distance(0, -1), min(distance(0, 1), distance(-1, -2))
+    closing, usual = _distance(values, 0, -1), min(_distance(values, 0, 1), _distance(values, -1, -2))
     if closing < 1e-3 * usual:
         return True
     if closing < 0.3 * usual:
@@ -89,3 +95,7 @@ def _repeats_first_line(values: Real, side: str) -> bool:
             "remove it, or label the lines with their angles"
         )
     return False
+
+
+def _distance(values: Real, first: int, second: int) -> float:
+    return float(np.linalg.norm(np.nan_to_num(values[first] - values[second])))

@@ -1,17 +1,17 @@
 """From a file's values to a receiver × incident matrix with its angles."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fmcore.arrays import Real
-from fmcore.errors import AccuracyWarning, InputError, suggestion
+from fmcore.errors import InputError, suggestion
 from fmcore.measurements import MAX_L
-from sweeps.measured.angles import is_even, ordered_angles
-from sweeps.measured.readings import Labels, Readings, role
+from sweeps.measured.angles import is_even, ordered_angles, unit_of
+from sweeps.measured.readings import Labels, Readings, role, warn
 
 MAX_LONG_COLUMNS = 8
+MIN_FILLED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Arranged:
     values: Real
     receiver_angles: Real | None
     incident_angles: Real | None
+    name: str
 
 
 def arrange(
@@ -29,6 +30,8 @@ def arrange(
     """`layout` is "matrix", "long", or None to tell from the values."""
     if layout == "long" or (layout is None and _is_long(readings)):
         readings = _pivoted(readings, variable)
+    elif variable is not None and not readings.name:
+        raise InputError("this is a single matrix, with no variables to choose from; leave out --variable")
     else:
         readings = _labels_split_off(readings)
     values, rows, columns = readings.values, readings.rows, readings.columns
@@ -37,7 +40,7 @@ def arrange(
     if transpose:
         values, rows, columns = values.T, columns, rows
     elif rows and not readings.is_oriented and role(rows.text) == "incident":
-        _warn(
+        warn(
             f"the corner cell says {rows.text.split()[0]!r}; if the rows are incident directions, give --transpose"
         )
     rows, columns = rows or readings.angles.get("receiver"), columns or readings.angles.get("incident")
@@ -47,19 +50,27 @@ def arrange(
                 f"{len(labels.values)} {side} angles do not fit the shape {values.shape}; try --transpose"
             )
 
-    kept_rows, receivers = ordered_angles(rows, values, unit or readings.unit, "receiver")
-    kept_columns, incidents = ordered_angles(columns, values.T, unit or readings.unit, "incident")
+    units = _units(rows, columns, unit or readings.unit)
+    kept_rows, receivers = ordered_angles(rows, values, units[0], "receiver")
+    kept_columns, incidents = ordered_angles(columns, values.T, units[1], "incident")
     values = values[np.ix_(kept_rows, kept_columns)]
-    if values.shape[0] != values.shape[1] and not (rows and columns):
-        _warn(
+    if values.shape[0] != values.shape[1] and "index" in units:
+        warn(
             f"the matrix is {values.shape[0]} × {values.shape[1]} and lacks angles, so its lines are taken as evenly "
             "spread round the circle; if it should be square, the file is truncated"
         )
-    return Arranged(values, receivers, incidents)
+    return Arranged(values, receivers, incidents, readings.name)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=5)
+def _units(rows: Labels | None, columns: Labels | None, given: str | None) -> list[str]:
+    sides = (rows, "receiver"), (columns, "incident")
+    units = [given or unit_of(labels, side) if labels else "index" for labels, side in sides]
+    if rows and columns and set(units) == {"index", "degrees"} and len(rows.values) != len(columns.values):
+        raise InputError(
+            "one side's labels are degrees, and the other's may be degrees or a count; "
+            "give --angles degrees, or remove the count"
+        )
+    return units
 
 
 def _is_long(readings: Readings) -> bool:
@@ -68,7 +79,8 @@ def _is_long(readings: Readings) -> bool:
         return False
     if {role(heading) for heading in readings.headings or []} >= {"receiver", "incident"}:
         return True
-    return width == 3 and all(2 * len(np.unique(column)) <= count for column in readings.values.T[:2])
+    # In a long table, the angles repeat.
+    return count > width and sum(2 * len(np.unique(column)) <= count for column in readings.values.T) >= 2
 
 
 def _pivoted(readings: Readings, variable: str | None) -> Readings:
@@ -80,7 +92,11 @@ def _pivoted(readings: Readings, variable: str | None) -> Readings:
     if is_named:
         sides = [roles.index("receiver"), roles.index("incident")]
     else:
-        sides = named[1::-1] if roles[named[0]] == "incident" else named[:2]
+        sides = (
+            named[1::-1]
+            if len(named) > 1 and (roles[named[0]] == "incident" or roles[named[1]] == "receiver")
+            else named[:2]
+        )
     rest = {headings[n]: n for n in named if n not in sides}
     if variable is not None and readings.headings:
         if variable not in rest:
@@ -90,11 +106,17 @@ def _pivoted(readings: Readings, variable: str | None) -> Readings:
         raise InputError(
             "a long table has three columns: receiver angle, incident angle and value; "
             "if it has more, give it headings and name the values with --variable"
+            + ("; or, for the Institut Fresnel's data, give --format fresnel" if len(named) == 7 else "")
         )
     (rows, i), (columns, j) = (np.unique(readings.values[:, side], return_inverse=True) for side in sides)
     if max(len(rows), len(columns)) > MAX_L + 1:
         raise InputError(
             f"the table has {len(rows):,} × {len(columns):,} distinct angles, and the limit is {MAX_L} a side"
+        )
+    if len(i) < MIN_FILLED * len(rows) * len(columns):
+        raise InputError(
+            f"the table's {len(i):,} rows have {len(rows):,} × {len(columns):,} distinct angles, so they do not lie "
+            "on a grid; round the angles to their nominal values"
         )
     pairs, counts = np.unique(i * len(columns) + j, return_counts=True)
     if counts.max() > 1:
@@ -108,6 +130,7 @@ def _pivoted(readings: Readings, variable: str | None) -> Readings:
     return Readings(
         values,
         *labels,
+        name=next(iter(rest)),
         unit=readings.unit,
         is_oriented=any(roles[n] for n in sides),
         constants=readings.constants,
@@ -128,7 +151,13 @@ def _labels_split_off(readings: Readings) -> Readings:
 
     top = int(readings.columns is None and not readings.is_oriented and are_labels(values[0, 1:]))
     left = int(readings.rows is None and not readings.is_oriented and are_labels(values[1:, 0]))
-    columns = readings.columns and replace(readings.columns, values=readings.columns.values[left:])
+    columns = readings.columns
+    if (
+        columns and left
+    ):  # headings that only count, such as Var1, Var2, ..., have counted the labels' column too
+        columns = (
+            None if unit_of(columns, "incident") == "index" else replace(columns, values=columns.values[1:])
+        )
     rows = readings.rows and replace(readings.rows, values=readings.rows.values[top:])
     return replace(
         readings,

@@ -10,14 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fmcore.errors import InputError, suggestion
-from sweeps.measured.readings import MAX_VALUES, Labels, Readings, require_real_matrix, role
+from fmcore.measurements import MAX_L
+from sweeps.measured.labelled import CONSTANTS, from_data_array, from_frame, with_angles
+from sweeps.measured.readings import Readings, require_real_matrix
 
 PREFERRED = ("modulus", "moduli")
-CONSTANTS = {"k": "k", "R": "R", "radius": "R"}
-SHARED_ANGLES = ("theta", "angle", "angles")
 MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
 
 
@@ -36,7 +37,9 @@ class Entry:
 
 def from_array(array: Any) -> Readings:
     if isinstance(array, xr.DataArray):
-        return _from_labelled(array)
+        return from_data_array(array)
+    if isinstance(array, pd.DataFrame):
+        return from_frame(array)
     try:
         values = np.asarray(array)
     except ValueError:
@@ -50,7 +53,7 @@ def from_dataset(dataset: xr.Dataset, variable: str | None) -> Readings:
         str(name): Entry(a.shape, a.dtype, partial(np.asarray, a)) for name, a in dataset.variables.items()
     }
     chosen = dataset[_choose(entries, variable)]
-    return _with_companions(_from_labelled(chosen.assign_attrs(dataset.attrs | chosen.attrs)), entries)
+    return _with_companions(from_data_array(chosen.assign_attrs(dataset.attrs | chosen.attrs)), entries)
 
 
 def read_npy(path: Path, variable: str | None) -> Readings:
@@ -166,56 +169,24 @@ def _choose(entries: dict[str, Entry], variable: str | None) -> str:
         found = (
             f"several matrices ({', '.join(names)}); name one with --variable"
             if names
-            else "no matrix of numbers"
+            else "no matrix outside a struct, cell or group; save it as a variable of its own"
         )
         raise InputError(f"the file holds {found}")
     return names[0]
 
 
 def _from_entries(entries: dict[str, Entry], variable: str | None) -> Readings:
-    entry = entries[_choose(entries, variable)]
+    entry = entries[name := _choose(entries, variable)]
     require_real_matrix(entry.shape, entry.dtype)
-    return _with_companions(from_array(entry.load()), entries)
+    return _with_companions(replace(from_array(entry.load()), name=name), entries)
 
 
 def _with_companions(readings: Readings, entries: dict[str, Entry]) -> Readings:
     """Add the angles, k and R that a file keeps in variables of their own."""
-    angles, constants = dict(readings.angles), dict(readings.constants)
-    for name, entry in entries.items():
-        if entry.dtype.kind not in "fiu" or entry.rank > 1 or np.prod(entry.shape) > MAX_VALUES:
-            continue
-        if entry.rank == 0 and name in CONSTANTS:
-            constants[CONSTANTS[name]] = float(np.ravel(entry.load())[0])
-        elif entry.rank == 1 and max(entry.shape) in readings.values.shape:
-            for side in (
-                ("receiver", "incident") if name.lower() in SHARED_ANGLES else filter(None, [role(name)])
-            ):
-                angles.setdefault(side, Labels(np.ravel(entry.load()).astype(float), name))
-    return replace(readings, angles=angles, constants=constants)
-
-
-def _from_labelled(array: xr.DataArray) -> Readings:
-    require_real_matrix(array.shape, array.dtype)
-    array = array.squeeze()
-    roles = [role(str(dim)) for dim in array.dims]
-    is_oriented = roles[0] != roles[1]
-    if is_oriented and (roles[0] == "incident" or roles[1] == "receiver"):
-        array = array.transpose()
-
-    def labels(dim: Any) -> Labels | None:
-        if dim not in array.coords:
-            return None
-        if array[dim].dtype.kind not in "fiu":
-            raise InputError(f"the coordinate {dim!r} must hold angles as numbers")
-        return Labels(array[dim].values.astype(float), f"{dim} {array[dim].attrs.get('units', '')}")
-
-    given = dict(array.attrs) | {
-        name: coordinate.values for name, coordinate in array.coords.items() if not coordinate.ndim
+    small = {
+        name: np.ravel(entry.load()).real.astype(float)
+        for name, entry in entries.items()
+        if entry.dtype.kind in "fiu" and entry.rank <= 1 and 0 < np.prod(entry.shape) <= MAX_L + 1
     }
-    constants = {
-        CONSTANTS[name]: float(given[name])
-        for name in CONSTANTS
-        if name in given and np.ndim(given[name]) == 0 and np.asarray(given[name]).dtype.kind in "fiu"
-    }
-    rows, columns = map(labels, array.dims)
-    return Readings(array.values.astype(float), rows, columns, is_oriented=is_oriented, constants=constants)
+    constants = {name: float(small[name][0]) for name in CONSTANTS if len(small.get(name, ())) == 1}
+    return with_angles(replace(readings, constants=readings.constants | constants), small)

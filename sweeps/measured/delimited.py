@@ -12,6 +12,7 @@ import numpy as np
 from fmcore.arrays import Real
 from fmcore.errors import InputError
 from sweeps.measured import numbers
+from sweeps.measured.angles import is_even, runs_one_way
 from sweeps.measured.readings import Labels, Readings, require_real_matrix, role
 from sweeps.text import read_text
 
@@ -119,7 +120,9 @@ def _block(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     first = block[0]
     if sorted(filter(None, first.cells)) == sorted([str(len(block) - 1), str(width)]):
         block = block[1:]  # a line with the matrix's size
-    elif len(first.cells) == width - 1 and _rises_evenly(first.cells):
+    elif len(first.cells) == width - 1 and is_even(
+        _labels([cell.replace(",", ".") for cell in first.cells], ".")
+    ):
         block[0] = replace(first, cells=["", *first.cells])  # labels with no corner cell
     for row in block:
         if is_remark(row):
@@ -133,11 +136,6 @@ def _block(rows: list[Row]) -> tuple[list[Row], list[Row]]:
             )
     require_real_matrix((len(block), width), np.dtype(float))
     return above, block
-
-
-def _rises_evenly(cells: list[str]) -> bool:
-    steps = np.diff([numbers.parse_label(cell.replace(",", "."), ".") for cell in cells])
-    return len(steps) > 1 and bool(np.ptp(steps) < 0.5 * steps.mean())
 
 
 def _require_whole_last_value(block: list[Row]) -> None:
@@ -171,12 +169,6 @@ def _without_text_columns(headings: list[str], block: list[Row]) -> tuple[list[s
     return [headings[n] for n in kept], [replace(row, cells=[row.cells[n] for n in kept]) for row in block]
 
 
-def _could_be_angles(cells: list[str], mark: str) -> bool:
-    """Whether the cells run one way, but for one jump."""
-    steps = np.diff([numbers.parse_label(cell, mark) for cell in cells])
-    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) >= len(steps) - (len(steps) > 7))
-
-
 def _readings(headings: list[str] | None, block: list[Row], mark: str) -> Readings:
     """Labels that are plain numbers with no heading stay in the values, as they would in a binary file."""
     corner, *top = block[0].cells
@@ -184,14 +176,14 @@ def _readings(headings: list[str] | None, block: list[Row], mark: str) -> Readin
     has_corner = np.isnan(numbers.parse_label(corner, mark)) and (
         has_named_rows or not numbers.is_value(corner)
     )
-    if not headings and has_corner and _could_be_angles(top, mark):
+    if not headings and has_corner and runs_one_way(_labels(top, mark)):
         headings, block = block[0].cells, block[1:]
 
-    columns = np.array([numbers.parse_label(cell, mark) for cell in headings or []])
+    columns = _labels(headings or [], mark)
     has_columns = len(columns) > 3 and bool(np.isfinite(columns[1:]).all())
     rows = None
     if has_named_rows or (has_columns and np.isnan(columns[0])):
-        values = np.array([numbers.parse_label(row.cells[0], mark) for row in block])
+        values = _labels([row.cells[0] for row in block], mark)
         if np.isfinite(values).any() and np.isnan(values).any():
             row = block[np.argmax(np.isnan(values))]
             raise InputError(
@@ -207,6 +199,10 @@ def _readings(headings: list[str] | None, block: list[Row], mark: str) -> Readin
         else None,
         headings=headings[start:] if headings and not has_columns else None,
     )
+
+
+def _labels(cells: list[str], mark: str) -> Real:
+    return np.array([numbers.parse_label(cell, mark) for cell in cells])
 
 
 def _values(row: Row, start: int, mark: str) -> Real:

@@ -1,7 +1,6 @@
 """`fmsweep image`: one image from measured data, with no cluster."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fmcore import AccuracyWarning, Disc, Grid, InputError, Measurement, Verdict, reconstruct
+from fmcore import Disc, Grid, InputError, Measurement, Verdict, reconstruct
 from fmcore.arrays import Real
 from fmcore.imaging.registry import METHODS
 from sweeps.measured import angles as angle_units
@@ -17,7 +16,7 @@ from sweeps.measured import containers, output
 from sweeps.measured.arrangement import arrange
 from sweeps.measured.files import read_file
 from sweeps.measured.fresnel import read_fresnel
-from sweeps.measured.readings import Readings
+from sweeps.measured.readings import Readings, warn
 from sweeps.study.tables import one_of
 
 FORMATS = ("matrix", "long", "fresnel")
@@ -38,7 +37,7 @@ def image(
     center: tuple[float, float] = (0.0, 0.0),
     points: int = 201,
     M: int = 100,
-    discs: Iterable[tuple[float, float, float]] = (),
+    discs: Iterable[Disc | tuple[float, float, float]] = (),
     format: str | None = None,
     frequency: str | float | None = None,
     intensity: bool = False,
@@ -52,12 +51,14 @@ def image(
 
     The keywords are the options of `fmsweep image`. Doubts about the data or the fit give an `AccuracyWarning`.
     """
-    path = Path(data) if isinstance(data, str | os.PathLike) else None
+    path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     format = format and one_of(format, FORMATS, "format")
     is_fresnel = format == "fresnel"
     method = one_of(method or ("retrieved" if is_fresnel else "approximate"), METHODS, "method")
+    if (discs := list(discs)) and method != "retrieved":
+        raise InputError("--disc goes with --method retrieved")
     if out is not None:
-        output.require_replaceable(Path(out))
+        output.require_replaceable(out := Path(out).expanduser())
     try:
         if is_fresnel:
             unused = {
@@ -76,6 +77,10 @@ def image(
             matrix = arrange(
                 readings, format, transpose, angles and one_of(angles, angle_units.UNITS, "unit"), variable
             )
+            if "intens" in matrix.name.lower() and not intensity:
+                warn(
+                    f"the values are called {matrix.name!r}, but were read as moduli; for |u|², give --intensity"
+                )
             measurement = Measurement(
                 _unit_moduli(matrix.values, intensity, 1 if amplitude is None else amplitude),
                 _constant("k", k, readings, "the wavenumber with --k"),
@@ -89,10 +94,10 @@ def image(
     if extent is None:
         extent = FRESNEL_EXTENT if is_fresnel else _resolved_extent(measurement)
     grid = Grid(extent, points, center)
-    result = reconstruct(measurement, grid, method, M=M, discs=[Disc((x, y), a) for x, y, a in discs])
+    result = reconstruct(measurement, grid, method, M=M, discs=discs)
     if result.fit and result.fit.verdict != Verdict.TRUSTED:
         message = f"treat the image with caution: {result.fit.verdict.explanation}"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message)
     dataset = output.as_dataset(measurement, grid, method, M, result, source=path.name if path else "array")
     if out is not None:
         dataset.encoding["picture"] = str(output.save(dataset, Path(out), " (m)" if is_fresnel else ""))
@@ -139,7 +144,7 @@ def _unit_moduli(values: Real, intensity: bool, amplitude: float) -> Real:
             f"the moduli average {mean * amplitude:.3g}, far from the incident amplitude {amplitude:g}; check "
             "--amplitude and --intensity, and that the data are of the total field"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message)
     return moduli
 
 

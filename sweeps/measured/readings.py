@@ -1,18 +1,19 @@
 """Values as a file gives them, before their angles are understood."""
 
 import re
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fmcore.arrays import Real
-from fmcore.errors import InputError
+from fmcore.errors import AccuracyWarning, InputError
 from fmcore.measurements import MAX_L
 
 MAX_VALUES = MAX_L**2 + 4 * MAX_L + 4  # with room for labels and a repeated 360° line
 
-RECEIVER = re.compile(r"(?i)rec|(?<![a-z])rx|obs|det|sensor")
-INCIDENT = re.compile(r"(?i)inc|(?<![a-z])tx|source|src|emit|transm|illum|dir")
+RECEIVER = re.compile(r"(?i)(?<![a-z])(rec|rx|sca|obs|det|sensor)|(theta|phi|angle)_?(r|rec|sca)(?![a-z])")
+INCIDENT = re.compile(r"(?i)inc|(?<![a-z])tx|source|src|emit|transm|illum|(theta|phi|angle)_?[id](?![a-z])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +28,15 @@ class Labels:
 class Readings:
     """A matrix, or a long table with its `headings`. NaN is a missing value.
 
-    `unit` is that of the angles, if the file gives it. `is_oriented` says that the file itself named the rows as
-    receivers. `angles` has labels kept apart, by "receiver" and "incident", and `constants` may have "k" and "R".
+    The rest is what the file says: the values' `name`, the angles' `unit`, that the rows are receivers
+    (`is_oriented`), `angles` kept apart by "receiver" and "incident", and the `constants` "k" and "R".
     """
 
     values: Real
     rows: Labels | None = None
     columns: Labels | None = None
     headings: list[str] | None = None
+    name: str = ""
     unit: str | None = None
     is_oriented: bool = False
     angles: dict[str, Labels] = field(default_factory=dict)
@@ -59,4 +61,10 @@ def role(name: str) -> str | None:
     roles = [
         each for each, pattern in (("receiver", RECEIVER), ("incident", INCIDENT)) if pattern.search(name)
     ]
+    if not roles and "direction" in name.lower():
+        return "incident"
     return roles[0] if len(roles) == 1 else None
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, AccuracyWarning, stacklevel=2)

@@ -39,15 +39,15 @@ def plot_convergence(
         if of_cells:
             _draw_cells(axes, part, metric, color, literal(caption(curve)))
         else:
-            axes.plot(part["R"], part[metric], "o-", color=color, markersize=4, label=literal(caption(curve)))
+            values = finished(part, metric).dropna("R")
+            axes.plot(values["R"], values, "o-", color=color, markersize=4, label=literal(caption(curve)))
     if of_cells and is_aliased(results).any():
         axes.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=5, label="aliased")
-    guide = _limit_curve(results, metric, by)
-    if metric == "operator_error" and not {by} & {"scene", "k"}:
-        axes.plot(results["R"], guide, color="black", linewidth=1, label="L → ∞, no noise", zorder=1)
-    if metric in THEORY and (known := np.isfinite(guide)).sum() > 1:
-        R = results["R"].values[known]
-        line = 0.6 * guide[known][-1] * (R / R[-1]) ** THEORY[metric]
+    R, guide = _limit_curve(results, metric, by)
+    if metric == "operator_error" and by not in ("scene", "k"):
+        axes.plot(R, guide, color="black", linewidth=1, label="L → ∞, no noise", zorder=1)
+    if metric in THEORY and len(R) > 1:
+        line = 0.6 * guide[-1] * (R / R[-1]) ** THEORY[metric]
         axes.plot(R, line, ":", color="0.4", label=f"slope {THEORY[metric]:g}".replace("-", "−"))
     positive = any((np.asarray(line.get_ydata()) > 0).any() for line in axes.lines)
     axes.set(xlabel="R", ylabel=metric.replace("_", " "))
@@ -94,7 +94,9 @@ def plot_error_map(results: xr.Dataset, metric: str = "operator_error", **at: An
 
 def _draw_cells(axes: Axes, results: xr.Dataset, metric: str, color: str, name: str) -> None:
     statistics = seed_statistics(results, metric)
-    R, mean, aliased = results["R"].values, statistics["mean"].values, is_aliased(results).values
+    known = statistics["count"].values > 0
+    statistics, aliased = statistics.isel(R=known), is_aliased(results).values[known]
+    R, mean = statistics["R"].values, statistics["mean"].values
     axes.fill_between(
         R, np.maximum(statistics["low"], mean / 10), statistics["high"], color=color, alpha=0.2, linewidth=0
     )
@@ -102,11 +104,13 @@ def _draw_cells(axes: Axes, results: xr.Dataset, metric: str, color: str, name: 
     axes.plot(R[aliased], mean[aliased], "o", color=color, markerfacecolor="white", markersize=5)
 
 
-def _limit_curve(results: xr.Dataset, metric: str, by: str) -> np.ndarray:
-    """The L → ∞ error along R, for the first curve, scaled to be comparable with `metric`."""
+def _limit_curve(results: xr.Dataset, metric: str, by: str) -> tuple[np.ndarray, np.ndarray]:
+    """The radii and the L → ∞ errors of the first curve, scaled to be comparable with `metric`."""
     first = along(results, by)[0][1]
     if is_of_cells(metric):
-        return (
-            first["limit_error"] * np.sqrt(8 * np.pi * first["k"] * first["R"]) / first["limit_norm"]
-        ).values
-    return first[metric].values
+        scale = np.sqrt(8 * np.pi * first["k"] * first["R"]) / finished(first, "limit_norm")
+        curve = finished(first, "limit_error") * scale
+    else:
+        curve = finished(first, metric)
+    curve = curve.dropna("R")
+    return curve["R"].values, curve.values

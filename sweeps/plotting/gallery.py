@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from fmcore import InputError, Scene, Verdict
 from sweeps.analysis.convergence import is_aliased
+from sweeps.analysis.seeds import require
 from sweeps.plotting.selection import along, select, thinned
 from sweeps.plotting.style import caption, draw_image, literal
 from sweeps.storage import layout
@@ -21,6 +22,7 @@ def plot_gallery(results: xr.Dataset, columns: str = "R", rows: str | None = Non
 
     Each image has its own colour scale. `at` fixes the other axes, as in `noise=0.1`.
     """
+    require(results, "verdict")
     if layout.INDICATOR.name not in results:
         raise InputError("this store keeps no images; run the study with images = true in [store]")
     scenes = study_of(results).scenes
@@ -64,6 +66,7 @@ def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
 def _draw_cell(axes: Axes, cell: xr.Dataset, scene: Scene) -> None:
     image = cell["indicator"].where(cell["status"] == layout.DONE)
     draw_image(axes, image.values, cell["x"].values, cell["y"].values, scene)
-    if text := remark(int(cell["status"]), int(cell["verdict"]), bool(is_aliased(cell))):
+    status, verdict = int(cell["status"].fillna(layout.PENDING)), int(cell["verdict"].fillna(layout.NO_FIT))
+    if text := remark(status, verdict, bool(is_aliased(cell))):
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
         axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")

@@ -12,14 +12,18 @@ from sweeps.plotting.style import save_beside
 from sweeps.storage import layout
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain
+from sweeps.study.model import Study
 
 MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "L", "k", "seed")
 
 
-def write_overview(store: Path) -> Path | None:
-    """Draw the overview and return its path; nothing if no cell is done."""
+def write_overview(store: Path, study: Study) -> Path | None:
+    """Draw the study's own cells and return the picture's path; nothing if none is done."""
     with store_errors(store):
         results = open_plain(store)
+        results = results.isel(
+            {axis: results.indexes[axis].isin(values) for axis, values in study.axes.items()}
+        )
         results = started(results.assign(status=results["status"].compute()))
         if not results["status"].size:
             return None

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError, suggestion
+from sweeps.analysis.seeds import require
 from sweeps.storage import layout
 
 
@@ -17,6 +18,7 @@ def select(
 
     Also returns the fixed coordinates. A list in `at` narrows a free axis.
     """
+    require(results, "resolved")
     kept = [axis for axis in free if axis is not None]
     for axis in (*kept, *at):
         if axis not in layout.CELL:
@@ -26,6 +28,10 @@ def select(
     for axis, wanted in at.items():
         present = np.atleast_1d(results[axis].values).tolist()
         values = np.atleast_1d(wanted).tolist()
+        if len(values) > 1 and axis not in kept:
+            raise InputError(
+                f"this figure shows one value of {axis}; give one, or make it an axis of the figure"
+            )
         if absent := [value for value in values if value not in present]:
             raise InputError(f"the results have no {axis} = {absent[0]!r}; they have {present[:20]}")
         if axis in results.dims:

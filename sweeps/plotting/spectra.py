@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from fmcore import Measurement, Solution, add_noise
+from fmcore import InputError, Measurement, Solution, add_noise
 from fmcore.arrays import Complex, Real
 from fmcore.forward import solve_quietly
 from fmcore.imaging.approximate import estimate_far_field
@@ -26,6 +26,8 @@ def plot_spectra(results: xr.Dataset, by: str = "R", **at: Any) -> Figure:
 
     The data are simulated again from the study, so the store need not keep them. `at` fixes the other axes.
     """
+    if by == "method" or at.get("method", "approximate") != "approximate":
+        raise InputError("Ñ# belongs to the paper's method alone; plot it by another axis")
     study = study_of(results)
     results, fixed = select(results, [by], at)
     cells = along(thinned(results, by, MAX_CURVES), by)

@@ -85,21 +85,26 @@ def saving() -> Iterator[None]:
 
 
 def save_beside(figure: Figure, store: Path) -> Path:
-    """Save a PNG named after the store, without replacing a file that fmsweep did not make."""
+    """Save a PNG named after the store, without replacing any file but that store's own picture."""
     store = store if store.name not in ("", "..") else store.resolve()
     stem = store.name.removesuffix(".zarr")
     path, number = store.with_name(f"{stem}.png"), 1
-    while path.exists() and not _is_ours(path):
+    while path.exists() and not _is_picture_of(store, path):
         number += 1
         path = store.with_name(f"{stem}-{number}.png")
     with saving():
-        figure.savefig(path, dpi=110, metadata={"Software": SOFTWARE}, pil_kwargs={"compress_level": 2})
+        figure.savefig(
+            path,
+            dpi=110,
+            metadata={"Software": SOFTWARE, "Source": store.name},
+            pil_kwargs={"compress_level": 2},
+        )
     return path
 
 
-def _is_ours(path: Path) -> bool:
+def _is_picture_of(store: Path, path: Path) -> bool:
     try:
         with Image.open(path) as picture:
-            return picture.info.get("Software") == SOFTWARE
+            return (picture.info.get("Software"), picture.info.get("Source")) == (SOFTWARE, store.name)
     except OSError:
         return path.is_file() and path.stat().st_size == 0

@@ -103,7 +103,8 @@ def _orders(results: xr.Dataset) -> Finding | None:
     )
     text = (
         f"The order in R of the paper's operator_error at noise {cleanest['noise'].item():g}, on the radii that L "
-        "resolves. Without noise it tends to −0.5. The last column is what a fit that ignored aliasing would claim."
+        "resolves. Without noise it tends to −0.5, but only beyond R ≈ ka², and this fit also takes in the radii "
+        "before that. The last column is what a fit that ignored aliasing would claim."
     )
     return _table(
         "Order at finite L",

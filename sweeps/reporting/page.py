@@ -31,7 +31,7 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
 
     Beside it go the plots as PNG and PDF, and the results as CSV. The store may be half finished.
     """
-    store, out = Path(store), Path(out)
+    store, out = Path(store).expanduser(), Path(out).expanduser()
     manifest = Manifest.read(store)
     _require_ours(out, store)
     files: dict[str, bytes] = {}
@@ -48,7 +48,12 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
                 files[f"{name}.{suffix}"] = buffer.getvalue()
                 figure.set_layout_engine("none")  # one layout serves both
             plots.append(
-                {"caption": caption, "url": data_url(files[f"{name}.png"]), "wide": figure.get_figwidth() > 6}
+                {
+                    "name": name,
+                    "caption": caption,
+                    "url": data_url(files[f"{name}.png"]),
+                    "wide": figure.get_figwidth() > 6,
+                }
             )
         browser = browser_data(results, manifest.study)
 
@@ -71,6 +76,7 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
         versions=manifest.versions,
     )
     (out / "figures").mkdir(parents=True, exist_ok=True)
+    _clear_earlier_report(out)
     (out / "index.html").write_text(page, encoding="utf-8")
     for name, content in files.items():
         (out / "figures" / name).write_bytes(content)
@@ -92,6 +98,15 @@ def _require_ours(out: Path, store: Path) -> None:
             raise InputError(
                 f"{out / name} is not from an fmsweep report, and would be replaced; use another --out"
             )
+
+
+def _clear_earlier_report(out: Path) -> None:
+    """Remove what the page there lists as its own, so that no stale plot passes for a new one."""
+    if (page := out / "index.html").is_file():
+        for name in re.findall(r'<figure id="([\w.+-]+)"', page.read_text(encoding="utf-8")):
+            for suffix in ("png", "pdf"):
+                (out / "figures" / f"{name}.{suffix}").unlink(missing_ok=True)
+        (out / "results.csv").unlink(missing_ok=True)
 
 
 def _study_file(study: Study) -> str:

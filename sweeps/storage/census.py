@@ -20,7 +20,7 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
     This works while a run is writing. `verify` does not: it reads every chunk, lists the bad ones under
     "damaged", and has the next run recompute them.
     """
-    path = Path(store)
+    path = Path(store).expanduser()
     damaged = {"damaged": verification.verify(path)} if verify else {}
     with store_errors(path):
         states = stored_values(path, layout.STATUS, Manifest.read(path))

@@ -121,7 +121,7 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
         dtype=variable.dtype,
         fill_value=variable.fill,
         compressors=ZstdCodec(level=1, checksum=True),
-        chunk_key_encoding={"name": "default", "separator": "."},  # "/" would triple the number of inodes
+        chunk_key_encoding={"name": "default", "separator": layout.KEY_SEPARATOR},
         dimension_names=variable.dims,
         attributes={"long_name": variable.long_name, **variable.attributes},
         **_chunks(manifest, member),

@@ -13,6 +13,7 @@ CELL = ("scene", "k", "L", "R", "noise", "seed", "method")
 PENDING, DONE, FAILED = 0, 1, 2
 NO_FIT = -1
 
+KEY_SEPARATOR = "."  # "/" would triple the number of inodes
 SMALL_CHUNK = 32_768
 SHARED_CHUNK = {"scene": 8, "k": 16, "L": 4, "R": 64}
 MAX_SHARD_BYTES = 128_000_000

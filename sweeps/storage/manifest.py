@@ -44,6 +44,7 @@ class Manifest:
             )
         try:
             require_readable_version(path, attributes["format_version"], FORMAT_VERSION)
+            _refuse_copy(path)
             study = Study.checked(json.loads(attributes["study"]), f"the study kept in {path}")
             versions = json.loads(attributes["versions"])
             return cls(attributes["title"], study, versions=versions, **json.loads(attributes["layout"]))
@@ -99,6 +100,17 @@ def require_readable_version(path: Path, version: int, newest: int) -> None:
         raise InputError(
             f"{path} has format version {version}, newer than this fmsweep's {newest}; upgrade fmsweep"
         )
+
+
+def _refuse_copy(path: Path) -> None:
+    """A dataset saved by xarray carries the store's attributes, but its files are not where a run expects them."""
+    try:
+        encoding = json.loads((path / layout.STATUS.name / "zarr.json").read_bytes())["chunk_key_encoding"]
+        separator = encoding["configuration"]["separator"]
+    except (OSError, ValueError, KeyError):  # not yet written, or damage for verification to find
+        return
+    if separator != layout.KEY_SEPARATOR:
+        raise InputError(f"{path} is saved results, not the sweep's own store; open it with xarray")
 
 
 def _differences(stored: Any, asked: Any, key: str) -> Iterator[str]:

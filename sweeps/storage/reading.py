@@ -18,7 +18,7 @@ def open_store(store: str | os.PathLike[str], L: int | None = None) -> xr.Datase
 
     Images and matrices are Dask arrays.
     """
-    dataset = open_plain(Path(store), L)
+    dataset = open_plain(Path(store).expanduser(), L)
     for name, array in dataset.data_vars.items():
         if array.dims[-1] not in layout.CELL:
             files = array.encoding.get("shards") or array.encoding["chunks"]
@@ -38,7 +38,7 @@ def open_plain(path: Path, L: int | None = None) -> xr.Dataset:
         )
     if L is not None and L not in manifest.study.sweep.L:
         raise InputError(f"{path} has no L = {L}; it has {sorted(manifest.study.sweep.L)}")
-    group = None if L is None else layout.group_of(L)
+    group = None if L is None else layout.group_of(int(L))
     dataset = xr.open_zarr(path.resolve(), group=group, consolidated=False, chunks=None, zarr_format=3)
     for axis in {"scene", "method"} & set(dataset.dims):
         dataset = dataset.assign_coords({axis: dataset[axis].copy(data=dataset[axis].values.astype(object))})

@@ -83,10 +83,11 @@ class BodyTable(Table):
         if self.index is None:
             return fmcore.SoundSoft(curve) if self.condition == "sound-soft" else fmcore.SoundHard(curve)
         index = Formula(self.index, medium.VARIABLES)
-        if index.constant == 1:
-            raise InputError("a body with index = 1 scatters nothing; give it another index")
         varying = medium.CenteredIndex(index, self.center)
-        return fmcore.Penetrable(curve, varying if index.constant is None else index.constant)
+        body = fmcore.Penetrable(curve, varying if index.constant is None else index.constant)
+        if (body.index_samples == 1).all():
+            raise InputError("a body with index = 1 scatters nothing; give it another index")
+        return body
 
     def _curve(self) -> fmcore.Curve:
         if self.semi_axes is not None:

@@ -18,7 +18,7 @@ def load_study(source: StudySource) -> tuple[str, Study]:
     if isinstance(source, Mapping):
         name, origin, table = "study", "study", dict(source)
     else:
-        path = _locate(Path(source))
+        path = _locate(Path(source).expanduser())
         name, origin, table = path.stem, str(source), read_toml(path)
     study = Study.checked(table, origin)
     try:

@@ -123,3 +123,16 @@ def test_noise_is_the_paper_s_and_depends_on_the_seed_alone():
 def test_methods_say_what_they_cannot_take_and_what_can(method, data, cause):
     with pytest.raises(InputError, match=f"{cause}.*'retrieved'"):
         reconstruct(data, Grid(1, 5), method)
+
+
+def test_lists_serve_as_arrays_and_degrees_are_caught():
+    modulus, grid = scenes.example(3).modulus(8, 20), Grid(1, 5)
+    listed = Measurement(
+        add_noise(modulus.tolist(), 0, 0).tolist(), 10, 8, [np.pi * j / 10 for j in range(20)]
+    )
+    assert np.array_equal(
+        reconstruct(listed, grid).indicator, reconstruct(Measurement(modulus, 10, 8), grid).indicator
+    )
+    assert scenes.example(3).scene.contains([0, 5j]).tolist() == [True, False]
+    with pytest.raises(InputError, match="radians"):
+        Measurement(modulus, 10, 8, np.arange(0, 360, 18))

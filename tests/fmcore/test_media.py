@@ -45,3 +45,9 @@ def test_a_varying_medium_may_share_a_scene_with_penetrable_bodies_only():
     assert frobenius_error(found, solve(Scene([Penetrable(left, 1.5), constant]), 3).far_field(L)) < 2e-2
     with pytest.raises(InputError, match="only with other penetrable"):
         Scene([varying, SoundSoft(right)])
+
+
+def test_a_formula_may_have_no_value_at_the_very_centre():
+    body = Penetrable(shape("circle"), lambda x, y: 1 + np.sin(np.hypot(x, y)) / np.hypot(x, y))
+    expected = series.far_field(series.radial_medium(2, lambda r: 1 + np.sinc(r / np.pi)), L)
+    assert frobenius_error(solve(Scene([body]), 2, tolerance=5e-4).far_field(L), expected) < 1e-3

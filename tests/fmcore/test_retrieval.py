@@ -8,6 +8,7 @@ from fmcore import (
     Measurement,
     Penetrable,
     Scene,
+    SoundHard,
     SoundSoft,
     Verdict,
     add_noise,
@@ -122,3 +123,9 @@ def test_line_sources_of_uneven_strength_and_a_given_incident_field():
             series.far_field(coefficients, L),
         )
         assert np.linalg.norm(found - expected) < 1e-5 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("k", [0.1, 0.5, 0.8])
+def test_low_frequencies_are_right_or_not_trusted(k):
+    scores = scored(solve(Scene([SoundHard(shape("kite"))]), k), 8, 48, Grid(3, 11), "retrieved", noise=0)
+    assert scores["verdict"] == Verdict.TOO_FEW_DATA or scores["far_field_error"] < 1e-3

@@ -108,3 +108,22 @@ def test_the_table_of_a_real_store_repeats_shared_values(finished):
 def test_an_unknown_metric_suggests_the_nearest(finished):
     with pytest.raises(sweeps.InputError, match="did you mean 'best_iou'"):
         sweeps.seed_statistics(sweeps.open_store(finished), "bestiou")
+
+
+def test_a_selection_works_or_says_what_it_lacks(finished):
+    results = sweeps.open_store(finished)
+    masked = results.where(results["R"] > 4)
+    assert (sweeps.best_radius(masked)["R"] == 8).all()
+    for selection in (masked, results.where(results["resolved"]), results.where(results["status"] == 1)):
+        assert (
+            sweeps.plot_convergence(selection).axes and sweeps.plot_convergence(selection, "limit_error").axes
+        )
+    for selection in (
+        results.sel(k=2, drop=True),
+        results[["iou"]],
+        results.sel(R=slice(50, 60)),
+        results["iou"],
+    ):
+        for use in (sweeps.to_table, sweeps.best_radius, sweeps.plot_convergence, sweeps.plot_gallery):
+            with pytest.raises(sweeps.InputError):
+                use(selection)

@@ -54,6 +54,11 @@ def long(u, angles=DEGREES):
     return [[angles[i], angles[j], u[i, j]] for j in range(len(u)) for i in range(len(u))]
 
 
+def shifted(u):
+    """For angles that start at −180°."""
+    return np.roll(u, L // 2, (0, 1))
+
+
 def closed(u):
     return np.pad(u, (0, 1), "wrap")
 
@@ -94,7 +99,7 @@ TEXTS = {
     "labels with no corner": lambda u: text(labelled(u), " "),
     "labels in rounded radians": lambda u: text(labelled(u, np.radians(DEGREES).round(3))),
     "labels with words": lambda u: text(labelled(u, corner="angle", form="theta={:g} deg")),
-    "labels from -180": lambda u: text(labelled(np.roll(u, L // 2, (0, 1)), DEGREES - 180)),
+    "labels from -180": lambda u: text(labelled(shifted(u), DEGREES - 180)),
     "labels falling": lambda u: text(labelled(u[::-1, ::-1], DEGREES[::-1])),
     "column labels only": lambda u: text([DEGREES, *u]),
     "row labels only": lambda u: text(np.column_stack([DEGREES, u])),
@@ -113,6 +118,15 @@ TEXTS = {
     "long with units and notes": lambda u: (
         "source,detector,u,note\ndeg,deg,,\n" + text([*row, "ok"] for row in long(u.T))
     ),
+    "long, by directions": lambda u: "incidence direction,observation direction,u\n" + text(long(u.T)),
+    "long, by subscripts": lambda u: "theta_i,theta_s,u\n" + text(long(u.T)),
+    "long from R's melt": lambda u: (
+        '"","Var1","Var2","value"\n'
+        + text([f'"{n}"', *row] for n, row in enumerate(long(u, range(1, L + 1))))
+    ),
+    "MATLAB's names over an angle column": lambda u: text(
+        [[f"Var{n + 1}" for n in range(L + 1)], *np.column_stack([DEGREES, u])]
+    ),
     "long from pandas": lambda u: (
         array(u).to_dataframe().reset_index().sample(frac=1, random_state=0).to_csv()
     ),
@@ -125,6 +139,12 @@ FILES = {
     ),
     "u.mat": lambda path, u: scipy.io.savemat(
         path, {"U": u, "title": "kite", "theta": DEGREES}, do_compression=True
+    ),
+    "shifted.mat": lambda path, u: scipy.io.savemat(
+        path, {"U": shifted(u), "theta_deg": DEGREES - 180, "u_inc": np.ones(L)}
+    ),
+    "two.mat": lambda path, u: scipy.io.savemat(
+        path, {"U": shifted(u)[::-1], "theta_s": DEGREES[::-1] - 180, "theta_i": DEGREES - 180}
     ),
     "v73.mat": lambda path, u: save_mat73(path, U=u, k=2.0),
     "u.nc": lambda path, u: array(u.T, ("incident", "receiver")).to_netcdf(path, engine="h5netcdf"),
@@ -162,6 +182,39 @@ def test_each_format_gives_the_sweep_s_image(name, u, store, tmp_path):
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_gives_the_sweep_s_image(method, u, store):
     assert_same_image(u, store, method)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda u: u.tolist(),
+        lambda u: pd.DataFrame(u),
+        lambda u: pd.DataFrame(shifted(u), DEGREES - 180, DEGREES - 180),
+        lambda u: array(u.T, ("incident", "receiver")).to_pandas(),
+        lambda u: pd.DataFrame(long(u.T), columns=["incident", "receiver", "modulus"]),
+        lambda u: xr.DataArray(u.T, dims=("incident_direction", "receiver_direction")),
+        lambda u: xr.DataArray(
+            shifted(u).T,
+            {"incident_angle": ("a", DEGREES - 180), "receiver_angle": ("b", DEGREES - 180)},
+            ("a", "b"),
+        ),
+    ],
+)
+def test_python_objects_keep_their_labels(wrap, u, store):
+    assert_same_image(wrap(u), store)
+
+
+def test_what_a_file_says_is_not_passed_over_in_silence(u, tmp_path):
+    np.savez(tmp_path / "a.npz", u=u, steps=DEGREES, R=6, radius=1.5)
+    with pytest.warns(AccuracyWarning, match="steps was not used"):
+        assert sweeps.image(tmp_path / "a.npz", k=2, points=5).attrs["R"] == 6
+    with pytest.warns(AccuracyWarning, match="--intensity"):
+        sweeps.image(saved("receiver,incident,intensity\n" + text(long(u**2)), tmp_path / "a.csv"), **OPTIONS)
+    with pytest.warns(AccuracyWarning, match="one direction, yet their values differ"):
+        sweeps.image(array(u, angles=np.linspace(0, 360, L)), **OPTIONS)
+    for option in ({"discs": [(0, 0, 2)]}, {"variable": "u"}):
+        with pytest.raises(InputError, match=r"--disc|--variable"):
+            sweeps.image(u, **OPTIONS, **option)
 
 
 def test_options_undo_intensity_transposition_and_amplitude(u, store):
@@ -262,6 +315,9 @@ REFUSED = [
     ("a.csv", lambda u: text([*long(u), [0, 10, 1]]), r"\(0, 10\) occur more than once"),
     ("a.csv", lambda u: text([*u, u[0] + 0.01]), "360° had been measured again"),
     ("a.csv", lambda u: text(labelled(np.ones((360, 360)), np.arange(1, 361))), "--angles"),
+    ("a.csv", lambda u: text([["", *DEGREES], *([n, *u[n]] for n in range(30))]), "degrees or a count"),
+    ("a.csv", lambda u: text([a + b // 20 / 1000, b, v] for a, b, v in long(u)), "do not lie on a grid"),
+    ("a.txt", lambda u: text(([a, b, 4, v, v, v, v] for a, b, v in long(u)), " "), "--format fresnel"),
     ("a.csv", lambda u: "", "no numbers"),
     ("a.csv", lambda u: "just,some\nwords,here\n", "no table of numbers"),
     ("a.npy", lambda u: binary(np.save, u + 0j), "complex"),

@@ -94,6 +94,13 @@ def test_a_store_with_nothing_done_still_reports(tmp_path, monkeypatch):
         )
 
 
+def test_a_new_report_leaves_no_stale_plot(finished, client, tmp_path):
+    sweeps.report(finished, tmp_path / "report")
+    (tmp_path / "report/figures/mine.png").touch()
+    sweeps.report(sweep(small(R=4), tmp_path / "one.zarr", client), tmp_path / "report")
+    assert {path.stem for path in (tmp_path / "report/figures").iterdir()} == {"mine", "spectra", "gallery"}
+
+
 def test_a_report_does_not_replace_someone_s_page(finished, tmp_path):
     (tmp_path / "index.html").write_text("mine")
     assert invoke("report", finished, "--out", tmp_path).exit_code == 2
@@ -105,7 +112,7 @@ def test_plots_draw_the_stored_values_and_mark_aliasing(half_finished):
     at = {"scene": MARKUP, "noise": 0.1}
     mean = results["operator_error"].sel(at | {"method": "approximate"}).mean("seed").squeeze()
     lines = {line.get_label(): line for line in sweeps.plot_convergence(results, **at).axes[0].lines}
-    assert lines["L = 48"].get_ydata() == pytest.approx(mean.sel(L=48).values, nan_ok=True)
+    assert lines["L = 48"].get_ydata() == pytest.approx(mean.sel(L=48).dropna("R").values)
     x, y = np.log(lines["slope −0.5"].get_data())
     assert np.diff(y) / np.diff(x) == pytest.approx(-0.5) and "aliased" in lines
 

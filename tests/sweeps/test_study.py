@@ -48,6 +48,7 @@ BAD_STUDIES = [
     (with_body(index=2), "'index' goes with condition = \"penetrable\""),
     (with_body(condition="penetrable", index="2-1j"), "Im n"),
     (with_body(condition="penetrable", index=1), "scatters nothing"),
+    (with_body(condition="penetrable", index="1+0*x"), "scatters nothing"),
     (with_body(condition="penetrable", index="2+t"), "scene.s[1].index: unknown name 't'"),
     (with_body(condition="impedance", impedance="__import__('os').getcwd()"), "scene.s[1].impedance"),
     (with_body(shape="ellipse"), "needs the key 'semi_axes'"),

@@ -59,3 +59,11 @@ def test_a_sound_store_is_left_as_it_is(finished, tmp_path):
     before = files(store)
     result = invoke("status", store, "--verify")
     assert result.exit_code == 0 and "sound" in result.stdout and files(store) == before
+
+
+def test_results_saved_by_xarray_are_not_taken_for_a_damaged_store(finished, tmp_path):
+    sweeps.open_store(finished).sel(R=[8]).to_zarr(tmp_path / "copy.zarr", consolidated=False)
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+    result = invoke("status", tmp_path / "copy.zarr", "--verify")
+    assert result.exit_code == 2 and "not the sweep's own store" in result.stderr
+    assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
