@@ -37,6 +37,7 @@ class Driver:
         self._threads: dict[str, int] = {}
         self._threads_counted = 0.0
         self._suspects: list[Batch] = []
+        self._doomed: dict[tuple[int, int, int], str] = {}  # (scene, k, L) whose shared stage kills workers
         self._notes: set[str] = set()
         self.finished, self.failed, self._seconds = 0, 0, 0.0
 
@@ -72,6 +73,8 @@ class Driver:
         return max(sum(self._threads.values()), self._capacity)
 
     def _submit(self, batch: Batch) -> None:
+        if self._fail_if_doomed(batch):
+            return
         # Left alone, Dask would queue every batch on the few workers that hold the forward solution.
         worker = min(self._threads, key=lambda name: self._load[name] / self._threads[name], default=None)
         future = self._graph.image(batch, worker)
@@ -104,10 +107,15 @@ class Driver:
 
     def _isolate(self, batch: Batch) -> None:
         """Dask blames a worker's death on every task that it held. So retry with nothing else running."""
+        if self._fail_if_doomed(batch):
+            return
         try:
             _outcome(self._graph.image(replace(batch, blocks=())), batch)
         except KilledWorker as death:
-            self._accept(batch, _failure(batch, f"in the stage {key_split(death.task)!r}, {KILLED}"))
+            stage = key_split(death.task)
+            self._accept(batch, _failure(batch, error := f"in the stage {stage!r}, {KILLED}"))
+            if stage != "limit":  # which only some of the batches need
+                self._doomed[batch.scene, batch.k, batch.L] = error
             return
         for single in batch.singles() if batch.blocks else [batch]:
             try:
@@ -115,6 +123,12 @@ class Driver:
             except KilledWorker:
                 self._accept(single, _failure(single, KILLED))
             self._recorder.flush_if_due()
+
+    def _fail_if_doomed(self, batch: Batch) -> bool:
+        """Fail a batch that needs a deadly stage, without sacrificing more workers to it."""
+        if error := self._doomed.get((batch.scene, batch.k, batch.L)):
+            self._accept(batch, _failure(batch, error))
+        return bool(error)
 
     def _accept(self, batch: Batch, results: Results) -> None:
         axes = self._plan.axes

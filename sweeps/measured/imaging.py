@@ -96,7 +96,7 @@ def image(
     grid = Grid(extent, points, center)
     result = reconstruct(measurement, grid, method, M=M, discs=discs)
     if result.fit and result.fit.verdict != Verdict.TRUSTED:
-        message = f"treat the image with caution: {result.fit.verdict.explanation}"
+        message = f"treat the image with caution, as {result.fit.verdict.explanation}"
         warn(message)
     dataset = output.as_dataset(measurement, grid, method, M, result, source=path.name if path else "array")
     if out is not None:

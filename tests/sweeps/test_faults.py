@@ -173,7 +173,7 @@ def test_a_bad_cell_fails_alone_and_is_retried(fault, error, finished, client, t
 
 
 def test_a_deadly_forward_solve_fails_only_its_own_cells(tmp_path):
-    study = written(small(k=[3, 2], R=4, noise=0.1), tmp_path / "study.toml")
+    study = written(small(k=[3, 2], R=4, noise=0.1, seed={"count": 600}), tmp_path / "study.toml")
     status, output = fmsweep(
         "run", study, "--out", tmp_path / "store.zarr", "--workers", 2, fault="die-forward"
     )
