@@ -73,6 +73,8 @@ def job_options(profile: Profile) -> dict[str, Any]:
     # Each worker also serves HTTP, on every interface unless it is told otherwise.
     arguments += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     arguments += ["--host", LOOPBACK] if network.interface is None else []
+    # A worker paused for its memory has nothing to spill, and would wait for ever.
+    environment = WORKER_ENVIRONMENT | {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
     hours, rest = divmod(job.seconds, 3600)
     return {
         "job_name": "fmsweep",
@@ -86,7 +88,7 @@ def job_options(profile: Profile) -> dict[str, Any]:
         "log_directory": job.log_directory,
         "job_extra_directives": job.directives,
         "job_script_prologue": [
-            *(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()),
+            *(f"export {name}={value}" for name, value in environment.items()),
             *job.prologue,
         ],
         "python": shlex.quote(sys.executable),
