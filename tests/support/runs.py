@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import tomli_w
@@ -64,9 +65,12 @@ def contents(store):
     return {L: dataset.drop_attrs(deep=False) for L, dataset in groups.items()}
 
 
+expected_contents = cache(contents)  # for stores that no test changes
+
+
 def assert_same(store, expected):
     """Bit for bit."""
-    found, wanted = contents(store), contents(expected)
+    found, wanted = contents(store), expected_contents(expected)
     assert found.keys() == wanted.keys()
     for L in found:
         xr.testing.assert_identical(found[L], wanted[L])

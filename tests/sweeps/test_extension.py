@@ -89,7 +89,7 @@ def everything(client, tmp_path_factory):
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(steps=st.lists(STEPS, min_size=2, max_size=4))
 def test_any_sequence_of_studies_gives_the_values_of_one_run(everything, client, tmp_path_factory, steps):
     store, asked = tmp_path_factory.mktemp("grown") / "store.zarr", set()

@@ -16,6 +16,7 @@ from support.runs import (
     KITE,
     assert_same,
     contents,
+    expected_contents,
     fmsweep,
     invoke,
     launched,
@@ -47,7 +48,7 @@ def assert_done_cells_have_their_data(store, expected):
     except sweeps.InputError as error:
         assert "being created or extended" in str(error) or "is not the store" in str(error)
         return
-    done, wanted = found[None]["status"] == 1, contents(expected)
+    done, wanted = found[None]["status"] == 1, expected_contents(expected)
     assert counts["done"] == done.sum()
     for L, group in found.items():
         here = done if L is None else done.sel(L=L, drop=True)
