@@ -1,8 +1,7 @@
 """A cluster of processes on this machine, listening on loopback only."""
 
 import logging
-import os
-import socket
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -44,13 +43,13 @@ def worker_count(workers: int | None) -> int:
 def local_client(workers: int) -> Iterator[Client]:
     settings = DASK_SETTINGS | {"distributed.worker.multiprocessing-method": processes.start_method}
     with dask.config.set(settings), processes.environment_restored(), processes.main_module_hidden():
-        with processes.interrupts_blocked():
+        with processes.interrupts_blocked(), any_dashboard_port():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 processes=True,
                 host=LOOPBACK,
-                dashboard_address=dashboard_address(),
+                dashboard_address=f"{LOOPBACK}:{DASHBOARD_PORT}",
                 silence_logs=logging.CRITICAL,
                 # Dask's limit would pause a worker on a large L for ever, with nothing to spill.
                 memory_limit=0,
@@ -59,12 +58,9 @@ def local_client(workers: int) -> Iterator[Client]:
             yield client
 
 
-def dashboard_address(port: int = DASHBOARD_PORT) -> str:
-    """On loopback, at `port` if that is free."""
-    with socket.socket() as trial:
-        trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
-        try:
-            trial.bind((LOOPBACK, port))
-        except OSError:
-            port = 0
-    return f"{LOOPBACK}:{port}"
+@contextmanager
+def any_dashboard_port() -> Iterator[None]:
+    """Dask moves a dashboard whose port is taken, and warns at length. The run prints the real link."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
+        yield

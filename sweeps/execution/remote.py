@@ -15,7 +15,7 @@ from distributed import Client
 from distributed.utils import silence_logging_cmgr
 
 from fmcore.errors import InputError
-from sweeps.execution.local import DASK_SETTINGS, LOOPBACK, dashboard_address
+from sweeps.execution.local import DASK_SETTINGS, LOOPBACK, any_dashboard_port
 from sweeps.execution.processes import WORKER_ENVIRONMENT
 from sweeps.execution.profile import Profile
 
@@ -106,10 +106,11 @@ def queue_client(profile: Profile) -> Iterator[Client]:
     scheduler = {
         "host": network.address,
         "port": network.scheduler_port,
-        "dashboard_address": dashboard_address(network.dashboard_port),
+        "dashboard_address": f"{LOOPBACK}:{network.dashboard_port}",
     }
     with (
         dask.config.set(DASK_SETTINGS),
+        any_dashboard_port(),
         CLUSTERS[profile.scheduler](
             scheduler_options=scheduler,
             security=True if network.uses_tls else None,

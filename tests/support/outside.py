@@ -3,7 +3,7 @@
 import os
 import shutil
 import socket
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -51,10 +51,17 @@ def free_port():
         return trial.getsockname()[1]
 
 
+def listeners(pid):
+    """The addresses of the TCP ports that a process and its descendants listen on, by process."""
+    found = {}
+    with suppress(psutil.NoSuchProcess):
+        for process in (root := psutil.Process(pid), *root.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                found[process] = [
+                    c.laddr.ip for c in process.net_connections("tcp") if c.status == psutil.CONN_LISTEN
+                ]
+    return {process: addresses for process, addresses in found.items() if addresses}
+
+
 def listening_addresses(pid):
-    """The addresses of every TCP port that a process or its descendants listen on."""
-    process = psutil.Process(pid)
-    connections = [
-        c for each in (process, *process.children(recursive=True)) for c in each.net_connections("tcp")
-    ]
-    return [connection.laddr.ip for connection in connections if connection.status == psutil.CONN_LISTEN]
+    return [address for addresses in listeners(pid).values() for address in addresses]

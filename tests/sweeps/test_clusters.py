@@ -5,7 +5,6 @@ import tomllib
 from pathlib import Path
 
 import distributed.utils
-import psutil
 import pytest
 from dask_jobqueue.pbs import PBSJob
 from distributed import Client, LocalCluster
@@ -166,12 +165,7 @@ def test_a_sweep_on_slurm_survives_scancel(client, tmp_path):
         line_with("Computing", process)
         (job,) = wait_until(running_jobs)
         pids = [int(line.split()[0]) for line in slurm.ask("scontrol", "listpids", job).splitlines()[1:]]
-        addresses = [
-            address
-            for pid in (process.pid, *pids)
-            if psutil.pid_exists(pid)
-            for address in listening_addresses(pid)
-        ]
+        addresses = [address for pid in (process.pid, *pids) for address in listening_addresses(pid)]
         assert len(addresses) >= 4 and set(addresses) == {"127.0.0.1"}
         slurm.ask("scancel", *slurm.ask("squeue", "-h", "-o", "%i").split())
         wait_until(lambda: job not in slurm.ask("squeue", "-h", "-o", "%i").split(), interval=0.2)

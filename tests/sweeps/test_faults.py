@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import sweeps
+from support.outside import listeners
 from support.runs import (
     DISC,
     KITE,
@@ -60,8 +61,7 @@ def assert_done_cells_have_their_data(store, expected):
 
 
 def workers_of(process):
-    family = psutil.Process(process.pid).children(recursive=True)
-    return [child for child in family if child.net_connections("tcp")]
+    return [each for each in listeners(process.pid) if each.pid != process.pid]
 
 
 @pytest.mark.parametrize("seed", range(4))

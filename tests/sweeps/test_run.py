@@ -1,7 +1,9 @@
 import json
+import socket
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -107,7 +109,13 @@ def test_a_script_needs_no_main_guard_and_keeps_its_environment(tmp_path):
         f"results = sweeps.run({small()!r}, workers=1, progress=False)\n"
         "print(int(results.status.sum()), before == os.environ, __file__ is not None)"
     )
-    ran = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    with socket.socket() as squatter:
+        with suppress(OSError):  # the dashboard's usual port is then taken, by this or by another
+            squatter.bind(("127.0.0.1", 8787))
+            squatter.listen()
+        ran = subprocess.run(
+            [sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=120
+        )
     assert (ran.stdout, ran.stderr) == ("begun\n12 True True\n", "")
 
 
