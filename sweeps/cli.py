@@ -85,10 +85,10 @@ def main() -> None:
 def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
     """Compute what the store lacks of STUDY, a TOML file or a bundled name."""
     from sweeps.execution import processes
-    from sweeps.study.loading import load_study
+    from sweeps.study.loading import load_study, store_path
 
     title, checked = load_study(study)
-    out = (out or Path(f"{title}.zarr")).expanduser()
+    out = store_path(title, out)
     if not (dry_run or where["scheduler"] or where["cluster"]):
         processes.warm_up()
 

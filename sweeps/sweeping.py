@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -14,7 +13,7 @@ from sweeps.execution.runs import execute, forecast
 from sweeps.execution.venue import choose_venue
 from sweeps.plotting.overview import write_overview
 from sweeps.storage.reading import open_store
-from sweeps.study.loading import StudySource, load_study
+from sweeps.study.loading import StudySource, load_study, store_path
 
 Location = str | os.PathLike[str]
 
@@ -36,7 +35,7 @@ def run(
     otherwise. Cells that fail give a `RuntimeWarning`, and `status` lists their errors.
     """
     title, checked = load_study(study)
-    path = _store(title, out)
+    path = store_path(title, out)
     venue = choose_venue(workers, scheduler, cluster, client)
     outcome = execute(title, checked, path, venue, ConsoleObserver() if progress else Observer())
     write_overview(path, checked)
@@ -53,8 +52,4 @@ def dry_run(study: StudySource, out: Location | None = None) -> dict[str, Any]:
     "core_seconds".
     """
     title, checked = load_study(study)
-    return forecast(title, checked, _store(title, out))
-
-
-def _store(title: str, out: Location | None) -> Path:
-    return Path(f"{title}.zarr" if out is None else out).expanduser()
+    return forecast(title, checked, store_path(title, out))

@@ -33,3 +33,8 @@ def paper_modes(L: int, M: int) -> Modes:
     eigenvalues = np.bincount(m % L, (1 + m**2) ** -0.25, minlength=L)
     kept = m if L > 2 * M else np.arange(L) - L // 2
     return Modes(L, kept, eigenvalues[kept].astype(float))
+
+
+def integral_operator(kernel: Complex, M: int) -> Complex:
+    """B · kernel · B on `paper_modes`, with the quadrature weight 2π/L: the operator on L² of the circle."""
+    return 2 * np.pi / len(kernel) * paper_modes(len(kernel), M).project(kernel)

@@ -25,10 +25,11 @@ def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
     """Takes any layout of receivers and sources. Check `fit.verdict` before trusting the image."""
     require_usable(settings.discs, data.k, data.clear_radius)
     state = fit_expansion(data, settings)
-    cutoff = float(np.clip(CUTOFF_SHARE * predicted_error(state), CUTOFF_FLOOR, 0.5))
+    error = predicted_error(state)
+    cutoff = float(np.clip(CUTOFF_SHARE * error, CUTOFF_FLOOR, 0.5))
     far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
     return Reconstruction(
-        _indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state, data.k * data.R)
+        _indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state, error, data.k * data.R)
     )
 
 

@@ -9,7 +9,7 @@ from fmcore.arrays import Complex, Integers, Real
 from fmcore.forward.solution import Solution
 from fmcore.imaging.approximate import far_field_scale, paper_phase
 from fmcore.imaging.factorization import sharp
-from fmcore.imaging.modes import paper_modes
+from fmcore.imaging.modes import integral_operator
 from fmcore.measurements import circulant
 from fmcore.metrics.operators import spectral_norm
 from fmcore.waves import bandwidth, orders
@@ -31,7 +31,7 @@ class Limit:
     def __init__(self, solution: Solution, M: int = 100) -> None:
         self._solution, self._M = solution, M
         self._order = bandwidth(solution.k * solution.scene.reach, digits=10)
-        self._exact = self._operator(solution.far_field(M + max(M, self._order) + 1))
+        self._exact = integral_operator(solution.far_field(M + max(M, self._order) + 1), M)
         self._exact_sharp = sharp(self._exact)
         self.norm = spectral_norm(self._exact)
 
@@ -49,14 +49,11 @@ class Limit:
         scattered = self._solution.scattered_field(R, L)
         data = scattered + scattered.conj() * _cut_exponential(2 * k * R, M + 2 * N, L)
         data += (scattered.real**2 + scattered.imag**2) * _cut_exponential(k * R, M + 2 * N, L)
-        operator, scale = paper_phase(k, R) * self._operator(data), far_field_scale(k, R)
+        operator, scale = paper_phase(k, R) * integral_operator(data, M), far_field_scale(k, R)
         return (
             spectral_norm(operator - self._exact / scale),
             spectral_norm(sharp(operator) - self._exact_sharp / scale),
         )
-
-    def _operator(self, kernel: Complex) -> Complex:
-        return 2 * np.pi / len(kernel) * paper_modes(len(kernel), self._M).project(kernel)
 
 
 def _cut_exponential(argument: float, order: int, L: int) -> Complex:

@@ -39,8 +39,9 @@ def predicted_error(state: State) -> float:
     return float(error / max(float(np.linalg.norm(patterns @ state.S @ patterns.T)), 1e-300))
 
 
-def diagnose(state: State, kR: float) -> Fit:
-    moduli, error = state.moduli, predicted_error(state)
+def diagnose(state: State, error: float, kR: float) -> Fit:
+    """`error` is the state's `predicted_error`."""
+    moduli = state.moduli
     receivers, sources = (np.count_nonzero(moduli.present.any(axis=axis)) for axis in (1, 0))
     if state.freedom > 0.9 * moduli.count or np.sqrt(state.freedom) > min(receivers, sources) or kR < MIN_KR:
         verdict = Verdict.TOO_FEW_DATA

@@ -36,10 +36,13 @@ def fit_expansion(data: Measurement, settings: Settings) -> State:
     for steps in WANDERING_STEPS:
         if state.variance <= fitter.floor:
             break
-        if fitter.moduli.count < FEW_DATA or has_structure(state):
+        before, is_suspect = state, fitter.moduli.count < FEW_DATA or has_structure(state)
+        if is_suspect:
             state = _better(state, fitter.shake(state, steps))
         if finder and state.variance > fitter.floor:
             state = _better(state, finder.widened_fit(state))
+        if state is before and not is_suspect:  # further passes would only repeat these checks
+            break
     return state
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -101,15 +101,15 @@ class _SeedWriter:
         self._job, self._name, self._before, self._after = job, name, before, after
         self._held: dict[int, Real] = {}
 
+    @cached_property
+    def _seeds_per_file(self) -> int:
+        with store_errors(self._job.lease.root):
+            array = self._job.array(self._name)
+        return (array.shards or array.chunks)[len(self._before)]
+
     def add(self, position: int, values: Real) -> None:
-        if self._held:
-            with store_errors(self._job.lease.root):
-                shards = self._job.array(self._name).shards
-            if (
-                shards
-                and position // shards[len(self._before)] != min(self._held) // shards[len(self._before)]
-            ):
-                self.flush()
+        if self._held and position // self._seeds_per_file != min(self._held) // self._seeds_per_file:
+            self.flush()
         self._held[position] = values
 
     def flush(self) -> None:

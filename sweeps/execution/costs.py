@@ -2,6 +2,7 @@
 
 import math
 
+from sweeps.storage.layout import MAX_SHARD_BYTES
 from sweeps.study.model import Study
 
 # Relative to the paper's method.
@@ -31,5 +32,8 @@ def worker_bytes(study: Study, block: int) -> int:
     """One worker's peak while imaging: a few L × L arrays, and a block of results awaiting its write."""
     seeds, L, pixels = min(block, len(study.sweep.seed)), max(study.sweep.L), study.image.points**2
     matrices = 16 * L**2 * (12 if "retrieved" in study.sweep.method else 6)
-    waiting = 4 * pixels * seeds * len(study.sweep.method) + min(8 * L**2 * seeds, 128e6) * study.store.moduli
+    waiting = (
+        4 * pixels * seeds * len(study.sweep.method)
+        + min(8 * L**2 * seeds, MAX_SHARD_BYTES) * study.store.moduli
+    )
     return round(IDLE_WORKER_BYTES + matrices + 150 * pixels + 3 * waiting)

@@ -8,7 +8,7 @@ from fmcore.arrays import Real
 from fmcore.errors import InputError, suggestion
 from fmcore.measurements import MAX_L
 from sweeps.measured.angles import is_even, ordered_angles, unit_of
-from sweeps.measured.readings import Labels, Readings, role, warn
+from sweeps.measured.readings import Labels, Readings, names_both_angles, role, warn
 
 MAX_LONG_COLUMNS = 8
 MIN_FILLED = 0.1
@@ -77,7 +77,7 @@ def _is_long(readings: Readings) -> bool:
     count, width = readings.values.shape
     if readings.columns or readings.is_oriented or width > MAX_LONG_COLUMNS:
         return False
-    if {role(heading) for heading in readings.headings or []} >= {"receiver", "incident"}:
+    if names_both_angles(readings.headings or []):
         return True
     # In a long table, the angles repeat.
     return count > width and sum(2 * len(np.unique(column)) <= count for column in readings.values.T) >= 2

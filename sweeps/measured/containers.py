@@ -56,7 +56,7 @@ def from_dataset(dataset: xr.Dataset, variable: str | None) -> Readings:
     return _with_companions(from_data_array(chosen.assign_attrs(dataset.attrs | chosen.attrs)), entries)
 
 
-def read_npy(path: Path, variable: str | None) -> Readings:
+def read_npy(path: Path) -> Readings:
     with _reading("NumPy"), path.open("rb") as file:
         require_real_matrix(*_npy_header(file))
         return from_array(np.load(path, allow_pickle=False))

@@ -13,7 +13,7 @@ from fmcore.arrays import Real
 from fmcore.errors import InputError
 from sweeps.measured import numbers
 from sweeps.measured.angles import is_even, runs_one_way
-from sweeps.measured.readings import Labels, Readings, require_real_matrix, role
+from sweeps.measured.readings import Labels, Readings, names_both_angles, require_real_matrix, role
 from sweeps.text import read_text
 
 MAX_TEXT_BYTES = 300_000_000
@@ -54,7 +54,7 @@ def read_delimited(path: Path, decimal: str | None) -> Readings:
         if number == block[0].line - 1 and COMMENT.match(line)
     ]
     headings = _headings(above, comments, len(block[0].cells))
-    if headings and _names_both_angles(headings):
+    if headings and names_both_angles(headings):
         headings, block = _without_text_columns(headings, block)
     mark = decimal or numbers.decimal_mark((cell for row in block for cell in row.cells), delimiter)
     readings = _readings(headings, block, mark)
@@ -144,15 +144,11 @@ def _require_whole_last_value(block: list[Row]) -> None:
         raise InputError(f"line {block[-1].line} ends in a shortened value; the file seems to be truncated")
 
 
-def _names_both_angles(cells: list[str]) -> bool:
-    return {role(cell) for cell in cells} >= {"receiver", "incident"}
-
-
 def _headings(above: list[Row], comments: list[Row], width: int) -> list[str] | None:
     """The columns' headings, with the row of units that may follow them."""
     nearest = [row.cells for row in (*above[-2:], *comments) if len(row.cells) == width]
     for number, cells in enumerate(nearest):
-        if _names_both_angles(cells):
+        if names_both_angles(cells):
             return [" ".join(parts).strip() for parts in zip(*nearest[number:], strict=True)]
     if above and width - 1 <= len(cells := above[-1].cells) <= width and all(cells[1:]):
         return ["", *cells][-width:]

@@ -20,7 +20,7 @@ def read_file(path: Path, variable: str | None, decimal: str | None) -> Readings
     with path.open("rb") as file:
         head = file.read(520)
     if head.startswith(b"\x93NUMPY"):
-        return containers.read_npy(path, variable)
+        return containers.read_npy(path)
     if head.startswith(b"PK"):
         return containers.read_npz(path, variable)
     if (

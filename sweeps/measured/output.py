@@ -24,24 +24,16 @@ def as_dataset(
     turns = np.angle(data.receivers) % (2 * np.pi), np.angle(data.heading) % (2 * np.pi)
     dataset = xr.Dataset(
         {
-            "indicator": (
-                ("y", "x"),
-                result.indicator.astype(np.float32),
-                {"long_name": layout.INDICATOR.long_name},
-            ),
+            "indicator": (("y", "x"), result.indicator.astype(np.float32), layout.INDICATOR.attributes),
             "far_field": (
                 sides,
                 result.far_field,
                 {"long_name": "the method's estimate of the far-field pattern"},
             ),
-            "modulus": (sides, data.modulus, {"long_name": layout.MODULUS.long_name}),
+            "modulus": (sides, data.modulus, layout.MODULUS.attributes),
         },
         coords={
-            name: (
-                name,
-                values,
-                {"long_name": layout.COORDINATES[name].long_name, **layout.COORDINATES[name].attributes},
-            )
+            name: (name, values, layout.COORDINATES[name].attributes)
             for name, values in {"x": grid.x, "y": grid.y, **dict(zip(sides, turns, strict=True))}.items()
         },
         attrs={"format": FORMAT, "format_version": FORMAT_VERSION, "source": source, "method": method}
@@ -53,11 +45,7 @@ def as_dataset(
             (layout.NOISE_ESTIMATE, fit.noise),
             (layout.VERDICT, fit.verdict),
         ):
-            dataset[variable.name] = (
-                (),
-                np.array(value, variable.dtype),
-                {"long_name": variable.long_name, **variable.attributes},
-            )
+            dataset[variable.name] = ((), np.array(value, variable.dtype), variable.attributes)
         dataset.attrs["discs"] = json.dumps([[*disc.center, disc.radius] for disc in fit.discs])
     return dataset.sortby("incident")
 

@@ -66,5 +66,9 @@ def role(name: str) -> str | None:
     return roles[0] if len(roles) == 1 else None
 
 
+def names_both_angles(headings: list[str]) -> bool:
+    return {role(heading) for heading in headings} >= {"receiver", "incident"}
+
+
 def warn(message: str) -> None:
     warnings.warn(message, AccuracyWarning, stacklevel=2)

@@ -1,6 +1,5 @@
 """Errors against R."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ def plot_convergence(
     results = thinned(results, by, len(COLORS))
     figure = new_figure(5.6, 4.2)
     axes = figure.subplots()
-    for color, (curve, part) in zip(cycle(COLORS), along(results, by), strict=False):
+    for color, (curve, part) in zip(COLORS, along(results, by), strict=False):
         if of_cells:
             _draw_cells(axes, part, metric, color, literal(caption(curve)))
         else:

@@ -39,10 +39,7 @@ def select(
     results = results.assign(status=results["status"].compute())
     for axis in layout.CELL:
         if axis in results.dims and axis not in kept:
-            done = (results["status"] == layout.DONE).any(
-                [dim for dim in results["status"].dims if dim != axis]
-            )
-            results = results.isel({axis: int(np.argmax(done.values))})
+            results = results.isel({axis: int(np.argmax(has_results(results, axis)))})
     return results, {axis: results[axis].item() for axis in layout.CELL if axis not in kept}
 
 

@@ -13,7 +13,7 @@ from fmcore.arrays import Complex, Real
 from fmcore.forward import solve_quietly
 from fmcore.imaging.approximate import estimate_far_field
 from fmcore.imaging.factorization import sharp
-from fmcore.imaging.modes import paper_modes
+from fmcore.imaging.modes import integral_operator
 from sweeps.plotting.selection import along, select, thinned
 from sweeps.plotting.style import caption, literal, new_figure, plain_log_ticks
 from sweeps.storage.reading import study_of
@@ -66,5 +66,4 @@ def plot_spectra(results: xr.Dataset, by: str = "R", **at: Any) -> Figure:
 
 
 def _spectrum(far_field: Complex, M: int) -> Real:
-    operator = 2 * np.pi / len(far_field) * paper_modes(len(far_field), M).project(far_field)
-    return np.maximum(np.linalg.eigvalsh(sharp(operator))[::-1], 1e-16)
+    return np.maximum(np.linalg.eigvalsh(sharp(integral_operator(far_field, M)))[::-1], 1e-16)

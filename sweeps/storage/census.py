@@ -23,9 +23,8 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
     path = Path(store).expanduser()
     damaged = {"damaged": verification.verify(path)} if verify else {}
     with store_errors(path):
-        states = stored_values(path, layout.STATUS, Manifest.read(path))
-        # A run may have extended the store since the manifest was read.
-        axes = Manifest.read(path).study.axes
+        manifest = Manifest.read(path)
+        states = stored_values(path, layout.STATUS, manifest)
         failed = np.flatnonzero(states == layout.FAILED)
         first = np.unravel_index(failed[:MAX_FAILURES_LISTED], states.shape)
         errors: Any = _open(path / layout.ERROR_PATH).vindex[first] if len(failed) else []
@@ -36,7 +35,7 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
         "failed": len(failed),
         "pending": states.size - done - len(failed),
         "failures": [
-            layout.cell_label(axes, index) | {"error": str(error)}
+            layout.cell_label(manifest.study.axes, index) | {"error": str(error)}
             for *index, error in zip(*first, np.asarray(errors), strict=True)
         ],
     } | damaged

@@ -123,7 +123,7 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
         compressors=ZstdCodec(level=1, checksum=True),
         chunk_key_encoding={"name": "default", "separator": layout.KEY_SEPARATOR},
         dimension_names=variable.dims,
-        attributes={"long_name": variable.long_name, **variable.attributes},
+        attributes=variable.attributes,
         **_chunks(manifest, member),
     )
     lease.write(f"{member.path}/zarr.json", metadata["zarr.json"].to_bytes())

@@ -28,7 +28,11 @@ class Variable:
     long_name: str
     dtype: Any = "float64"
     fill: Any = np.nan
-    attributes: dict[str, Any] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {"long_name": self.long_name, **self.extras}
 
 
 def _flags(values: list[int], meanings: str) -> dict[str, Any]:
@@ -97,8 +101,8 @@ COORDINATES = {
         Variable("method", ("method",), "imaging method", str, ""),
         Variable("x", ("x",), "x"),
         Variable("y", ("y",), "y"),
-        Variable("receiver", ("receiver",), "receiver angle", attributes={"units": "rad"}),
-        Variable("incident", ("incident",), "incident angle", attributes={"units": "rad"}),
+        Variable("receiver", ("receiver",), "receiver angle", extras={"units": "rad"}),
+        Variable("incident", ("incident",), "incident angle", extras={"units": "rad"}),
     )
 }
 

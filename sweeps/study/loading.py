@@ -7,7 +7,7 @@ from typing import Any
 
 from fmcore.errors import InputError, suggestion
 from sweeps.study import bundled
-from sweeps.study.model import Study
+from sweeps.study.model import Study, about
 from sweeps.study.tables import read_toml
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -21,11 +21,14 @@ def load_study(source: StudySource) -> tuple[str, Study]:
         path = _locate(Path(source).expanduser())
         name, origin, table = path.stem, str(source), read_toml(path)
     study = Study.checked(table, origin)
-    try:
+    with about(origin):
         study.require_feasible()
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
     return name, study
+
+
+def store_path(title: str, out: str | os.PathLike[str] | None) -> Path:
+    """Where the user asked, or else named after the study."""
+    return Path(f"{title}.zarr" if out is None else out).expanduser()
 
 
 def _locate(path: Path) -> Path:

@@ -83,7 +83,7 @@ class Study(Table):
     def scenes(self) -> dict[str, Scene]:
         scenes = {}
         for name, tables in self.scene.items():
-            with _about(f"scene.{name}"):
+            with about(f"scene.{name}"):
                 scenes[name] = Scene(table.body for table in tables)
         return scenes
 
@@ -126,21 +126,22 @@ class Study(Table):
         if max(k) * max(R) > MAX_KR:
             raise InputError(f"sweep.R: kR reaches {max(k) * max(R):g}, past the limit {MAX_KR:g}; lower R")
         for name, scene in self.scenes.items():
-            with _about(f"sweep.R and scene.{name}"):
+            with about(f"sweep.R and scene.{name}"):
                 scene.require_inside(min(R))
-            with _about(f"sweep.k and scene.{name}"):
+            with about(f"sweep.k and scene.{name}"):
                 require_solvable(scene, min(k))
                 require_solvable(scene, max(k))
                 if max(k) * scene.reach > MAX_KA:
                     raise InputError(f"the scene lies beyond {MAX_KA}/k from the origin; move it closer")
-        with _about("image.extent"):
+        with about("image.extent"):
             self.settings.grid.require_within_limit(max(k))
-        with _about("retrieval.discs"):
+        with about("retrieval.discs"):
             require_usable(self.settings.discs, max(k), min(R))
 
 
 @contextmanager
-def _about(key: str) -> Iterator[None]:
+def about(key: str) -> Iterator[None]:
+    """Put `key` before the message of an `InputError`."""
     try:
         yield
     except InputError as error:
