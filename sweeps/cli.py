@@ -49,7 +49,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except (RunError, OSError, MemoryError) as error:
-            _exit(f"Error: {error or 'out of memory'}", WORK_FAILED)
+            _exit(f"Error: {str(error) or 'out of memory'}", WORK_FAILED)
         except ValueError as error:
             from fmcore.errors import InputError
 

@@ -38,7 +38,7 @@ class Driver:
         self._threads_counted = 0.0
         self._suspects: list[Batch] = []
         self._doomed: dict[tuple[int, int, int], str] = {}  # (scene, k, L) whose shared stage kills workers
-        self._notes: set[str] = set()
+        self._noted: set[tuple[int, int]] = set()
         self.finished, self.failed, self._seconds = 0, 0, 0.0
 
     def run(self) -> None:
@@ -132,8 +132,8 @@ class Driver:
 
     def _accept(self, batch: Batch, results: Results) -> None:
         axes = self._plan.axes
-        if results.note and results.note not in self._notes:
-            self._notes.add(results.note)
+        if results.note and (batch.scene, batch.k) not in self._noted:
+            self._noted.add((batch.scene, batch.k))
             self._observer.note(
                 f"{layout.describe(layout.cell_label(axes, (batch.scene, batch.k)))}: {results.note}"
             )

@@ -205,6 +205,22 @@ def test_a_medium_sweeps_like_any_scene_and_its_shortfall_is_said_once(client, t
     assert "missed its tolerance" in sweeps.report(tmp_path / "out.zarr", tmp_path / "report").read_text()
 
 
+def test_scenes_with_the_same_shortfall_each_get_their_note(client, tmp_path):
+    body = {"shape": "circle", "condition": "penetrable", "index": "1.5 + 0.2*x"}
+    study, log = small({"a": [body], "b": [body]}), Log()
+    outcome_of(study, tmp_path / "out.zarr", client, log)
+    assert sorted(note.split()[0] for note in log.notes if "solver reached" in note) == ["scene=a", "scene=b"]
+
+
+def test_running_out_of_memory_is_named(monkeypatch):
+    def exhausted(store, verify):
+        raise MemoryError
+
+    monkeypatch.setattr("sweeps.storage.census.status", exhausted)
+    result = invoke("status", "any.zarr")
+    assert (result.exit_code, result.stderr) == (1, "Error: out of memory\n")
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, sweeps.cli; print([m for m in ('numpy', 'dask', 'xarray', 'pydantic') if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
