@@ -5,12 +5,12 @@ from fmcore.forward import solve
 from fmcore.forward.solution import Solution
 from fmcore.geometry.curve import Curve
 from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
+from fmcore.grid import Grid
 from fmcore.imaging.factorization import factorize
-from fmcore.imaging.grid import Grid
-from fmcore.imaging.method import Disc, Fit, Reconstruction, Verdict
 from fmcore.imaging.registry import reconstruct
 from fmcore.measurements import Measurement, add_noise
 from fmcore.metrics.images import segment
+from fmcore.reconstruction import Disc, Fit, Reconstruction, Verdict
 from fmcore.scatterers import Impedance, Penetrable, Scene, SoundHard, SoundSoft
 
 __all__ = [

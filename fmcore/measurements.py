@@ -4,24 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
-from fmcore.waves import angles, hankel, plane_waves
-
-MAX_KR = 1e9
-MAX_L = 8192
-
-
-def circulant(column: Complex) -> Complex:
-    """The matrix column[(i − j) mod L], as a read-only view that takes no L × L memory."""
-    return sliding_window_view(np.concatenate([column[::-1], column[:0:-1]]), len(column))[::-1]
-
-
-def incident_field(k: float, R: float, L: int) -> Complex:
-    """exp(ikR x̂_i·d_j) (L, L), read-only."""
-    return circulant(np.exp(1j * k * R * np.cos(angles(L))))
+from fmcore.waves import MAX_KR, MAX_L, angles, hankel, plane_waves
 
 
 def add_noise(modulus: Real, noise: float, seed: int) -> Real:

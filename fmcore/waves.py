@@ -7,9 +7,13 @@ in which the line source Φ = (i/4) H₀(k|x|) has the far field 1.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from fmcore.arrays import Complex, Integers, Real, dot
+
+MAX_KR = 1e9
+MAX_L = 8192
 
 
 def angles(count: int) -> Real:
@@ -51,6 +55,16 @@ def hankel(order: int, argument: Real | Complex) -> Complex:
 def plane_waves(k: float, points: Complex, heading: Complex) -> Complex:
     """exp(ik x·d), [point, direction]."""
     return np.exp(1j * k * dot(points[:, None], heading))
+
+
+def circulant(column: Complex) -> Complex:
+    """The matrix column[(i − j) mod L], as a read-only view that takes no L × L memory."""
+    return sliding_window_view(np.concatenate([column[::-1], column[:0:-1]]), len(column))[::-1]
+
+
+def incident_field(k: float, R: float, L: int) -> Complex:
+    """exp(ikR x̂_i·d_j) (L, L), read-only."""
+    return circulant(np.exp(1j * k * R * np.cos(angles(L))))
 
 
 def outgoing_waves(k: float, points: Complex, center: complex, N: int) -> Complex:

@@ -8,9 +8,17 @@ from scipy import fft
 from fmcore.arrays import Complex, Real, dot
 from fmcore.errors import InputError
 from fmcore.forward.sources import Sources
-from fmcore.measurements import MAX_L, incident_field
 from fmcore.scatterers import Scene
-from fmcore.waves import bandwidth, directions, orders, outgoing_patterns, outgoing_waves, plane_waves
+from fmcore.waves import (
+    MAX_L,
+    bandwidth,
+    directions,
+    incident_field,
+    orders,
+    outgoing_patterns,
+    outgoing_waves,
+    plane_waves,
+)
 
 
 def incident_modes(scene: Scene, k: float, points: Complex, *normals: Complex) -> Complex:

@@ -4,10 +4,11 @@ import numpy as np
 
 from fmcore.arrays import Complex
 from fmcore.imaging.factorization import indicator
-from fmcore.imaging.method import Reconstruction, Settings
 from fmcore.imaging.modes import paper_modes
 from fmcore.imaging.probing import Probe
-from fmcore.measurements import Measurement, incident_field
+from fmcore.measurements import Measurement
+from fmcore.reconstruction import Reconstruction, Settings
+from fmcore.waves import incident_field
 
 
 def approximate(data: Measurement, settings: Settings) -> Reconstruction:

@@ -5,7 +5,7 @@ from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
-from fmcore.imaging.grid import Grid
+from fmcore.grid import Grid
 from fmcore.imaging.modes import paper_modes
 from fmcore.imaging.probing import Probe
 

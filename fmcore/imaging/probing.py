@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Integers, Real, dot
-from fmcore.imaging.grid import Grid
+from fmcore.grid import Grid
 from fmcore.imaging.modes import Modes
 from fmcore.waves import bandwidth, directions
 

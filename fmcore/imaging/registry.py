@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from fmcore.errors import InputError, suggestion
+from fmcore.grid import Grid
 from fmcore.imaging import approximate, retrieved, rtm
-from fmcore.imaging.grid import Grid
-from fmcore.imaging.method import Disc, Method, Reconstruction, Settings
 from fmcore.measurements import Measurement
+from fmcore.reconstruction import Disc, Method, Reconstruction, Settings
 
 METHODS: dict[str, Method] = {
     "approximate": approximate.approximate,

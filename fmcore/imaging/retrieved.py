@@ -5,12 +5,12 @@ from scipy import fft, linalg
 
 from fmcore.arrays import Real
 from fmcore.errors import InputError
+from fmcore.grid import Grid
 from fmcore.imaging.factorization import FAST_SUM_ACCURACY, sharp
-from fmcore.imaging.grid import Grid
-from fmcore.imaging.method import Disc, Reconstruction, Settings
 from fmcore.imaging.modes import Modes
 from fmcore.imaging.probing import Probe
 from fmcore.measurements import Measurement
+from fmcore.reconstruction import Disc, Reconstruction, Settings
 from fmcore.retrieval.descent import State
 from fmcore.retrieval.diagnosis import diagnose, predicted_error
 from fmcore.retrieval.search import fit_expansion

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Real
+from fmcore.grid import Grid
 from fmcore.imaging.approximate import estimate_far_field
-from fmcore.imaging.grid import Grid
-from fmcore.imaging.method import Reconstruction, Settings
 from fmcore.imaging.modes import Modes
 from fmcore.imaging.probing import Probe
-from fmcore.measurements import Measurement, incident_field
-from fmcore.waves import bandwidth, directions, hankel, orders, outgoing_waves, plane_waves
+from fmcore.measurements import Measurement
+from fmcore.reconstruction import Reconstruction, Settings
+from fmcore.waves import bandwidth, directions, hankel, incident_field, orders, outgoing_waves, plane_waves
 
 
 def rtm(data: Measurement, settings: Settings) -> Reconstruction:

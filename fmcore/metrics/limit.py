@@ -10,9 +10,8 @@ from fmcore.forward.solution import Solution
 from fmcore.imaging.approximate import far_field_scale, paper_phase
 from fmcore.imaging.factorization import sharp
 from fmcore.imaging.modes import integral_operator
-from fmcore.measurements import circulant
 from fmcore.metrics.operators import spectral_norm
-from fmcore.waves import bandwidth, orders
+from fmcore.waves import bandwidth, circulant, orders
 
 MAX_EVANESCENT_ORDERS = 1000
 

@@ -5,8 +5,8 @@ from scipy import linalg
 from scipy.linalg import blas
 
 from fmcore.arrays import Complex
-from fmcore.imaging.method import Reconstruction
 from fmcore.imaging.modes import paper_modes
+from fmcore.reconstruction import Reconstruction
 
 
 def spectral_norm(matrix: Complex) -> float:

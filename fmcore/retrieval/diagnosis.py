@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from fmcore.imaging.method import Fit, Verdict
+from fmcore.reconstruction import Fit, Verdict
 from fmcore.retrieval.descent import State
 from fmcore.waves import directions
 

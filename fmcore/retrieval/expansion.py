@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg, special
 
 from fmcore.arrays import Complex, Real
-from fmcore.imaging.method import Disc
 from fmcore.measurements import Measurement
+from fmcore.reconstruction import Disc
 from fmcore.waves import bandwidth, orders, outgoing_patterns, outgoing_waves
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fmcore.imaging.method import Disc
 from fmcore.measurements import Measurement
+from fmcore.reconstruction import Disc
 from fmcore.retrieval.descent import Moduli, State, descend
 from fmcore.retrieval.escape import wander
 from fmcore.retrieval.expansion import Expansion

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fmcore.arrays import Mask, Real
-from fmcore.imaging.method import Settings
 from fmcore.measurements import Measurement
+from fmcore.reconstruction import Settings
 from fmcore.retrieval.descent import State
 from fmcore.retrieval.diagnosis import has_structure
 from fmcore.retrieval.fitter import Fitter

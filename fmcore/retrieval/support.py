@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from fmcore.arrays import Complex, Mask, Real, dot
-from fmcore.imaging.method import Disc
 from fmcore.measurements import Measurement
+from fmcore.reconstruction import Disc
 from fmcore.retrieval.expansion import waves_at_sources
 from fmcore.waves import directions, orders, outgoing_waves
 

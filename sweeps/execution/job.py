@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import zarr
 from threadpoolctl import ThreadpoolController
 
-from fmcore.imaging.method import Settings
+from fmcore.reconstruction import Settings
 from sweeps import provenance
 from sweeps.errors import RunError
 from sweeps.storage.access import Lease

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from dask.utils import format_bytes
 
-from fmcore.measurements import MAX_L
+from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.storage.growth import needed_L
 from sweeps.study.model import Study

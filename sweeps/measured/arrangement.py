@@ -6,7 +6,7 @@ import numpy as np
 
 from fmcore.arrays import Real
 from fmcore.errors import InputError, suggestion
-from fmcore.measurements import MAX_L
+from fmcore.waves import MAX_L
 from sweeps.measured.angles import is_even, ordered_angles, unit_of
 from sweeps.measured.readings import Labels, Readings, names_both_angles, role, warn
 

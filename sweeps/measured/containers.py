@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from fmcore.errors import InputError, suggestion
-from fmcore.measurements import MAX_L
+from fmcore.waves import MAX_L
 from sweeps.measured.labelled import CONSTANTS, from_data_array, from_frame, with_angles
 from sweeps.measured.readings import Readings, require_real_matrix
 

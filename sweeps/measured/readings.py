@@ -8,7 +8,7 @@ import numpy as np
 
 from fmcore.arrays import Real
 from fmcore.errors import AccuracyWarning, InputError
-from fmcore.measurements import MAX_L
+from fmcore.waves import MAX_L
 
 MAX_VALUES = MAX_L**2 + 4 * MAX_L + 4  # with room for labels and a repeated 360° line
 

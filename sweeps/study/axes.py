@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from fmcore.errors import InputError
 from fmcore.imaging.registry import METHODS
-from fmcore.measurements import MAX_L
+from fmcore.waves import MAX_L
 from sweeps.study.tables import Number, Table, Whole, one_of
 
 MAX_AXIS_LENGTH = 1_000_000

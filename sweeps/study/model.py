@@ -10,10 +10,10 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from fmcore import Disc, Grid, InputError, Scene
 from fmcore.forward import MAX_KA, require_solvable
-from fmcore.imaging.grid import MAX_POINTS
-from fmcore.imaging.method import MAX_M, Settings
+from fmcore.grid import MAX_POINTS
 from fmcore.imaging.retrieved import require_usable
-from fmcore.measurements import MAX_KR
+from fmcore.reconstruction import MAX_M, Settings
+from fmcore.waves import MAX_KR
 from sweeps.study.axes import Sweep
 from sweeps.study.bodies import BodyTable
 from sweeps.study.tables import Length, Number, Point, Table, Whole

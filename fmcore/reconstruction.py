@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
-from fmcore.imaging.grid import Grid
+from fmcore.grid import Grid
 from fmcore.measurements import Measurement
 
 MAX_M = 1000
