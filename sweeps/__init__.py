@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from sweeps.plotting.errors import plot_convergence, plot_error_map
     from sweeps.plotting.gallery import plot_gallery
     from sweeps.plotting.spectra import plot_spectra
+    from sweeps.python_api import dry_run, run
     from sweeps.reporting.page import report
     from sweeps.storage.census import status
     from sweeps.storage.reading import open_store
     from sweeps.study.bundled import studies
-    from sweeps.sweeping import dry_run, run
 
 __all__ = [
     "AccuracyWarning",
@@ -59,7 +59,7 @@ _HOMES = {
     "sweeps.storage.census": ("status",),
     "sweeps.storage.reading": ("open_store",),
     "sweeps.study.bundled": ("studies",),
-    "sweeps.sweeping": ("dry_run", "run"),
+    "sweeps.python_api": ("dry_run", "run"),
 }
 
 

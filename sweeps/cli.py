@@ -84,7 +84,7 @@ def main() -> None:
 @click.option("--dry-run", is_flag=True, help="Print the cells, tasks, disk and memory, and write nothing.")
 def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
     """Compute what the store lacks of STUDY, a TOML file or a bundled name."""
-    from sweeps.execution import processes
+    from sweeps.clusters import processes
     from sweeps.study.loading import load_study, store_path
 
     title, checked = load_study(study)
@@ -92,10 +92,11 @@ def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
     if not (dry_run or where["scheduler"] or where["cluster"]):
         processes.warm_up()
 
+    from sweeps.clusters.choice import choose_workers
+    from sweeps.clusters.profile import load_profile
     from sweeps.console import ConsoleObserver
-    from sweeps.execution.profile import load_profile
-    from sweeps.execution.runs import execute, forecast
-    from sweeps.execution.venue import choose_venue
+    from sweeps.execution.execute import execute
+    from sweeps.execution.forecast import forecast
 
     if dry_run:
         if where["cluster"]:
@@ -103,7 +104,7 @@ def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
         _print_forecast(forecast(title, checked, out))
         return
     observer = ConsoleObserver()
-    outcome = execute(title, checked, out, choose_venue(**where), observer)
+    outcome = execute(title, checked, out, choose_workers(**where), observer)
 
     from sweeps.plotting.overview import write_overview
 

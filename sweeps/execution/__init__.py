@@ -1,6 +1,1 @@
-"""Running a study as a Dask task graph.
-
-truth (scene) ─────────────────────────────────┐
-forward (scene, k) ─┬─ reference (scene, k, L) ─┼─ image (a batch of cells)
-                    └─ limit (scene, k, some R) ┘
-"""
+"""What a store still lacks, and the loop that hands it out to workers."""

@@ -11,15 +11,15 @@ from queue import Empty, SimpleQueue
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker
 
+from sweeps.clusters.handshake import count_threads, disconnected
 from sweeps.errors import RunError, summary
-from sweeps.execution.batches import Batch
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
-from sweeps.execution.handshake import count_threads, disconnected
-from sweeps.execution.job import Job
 from sweeps.execution.plan import Plan
 from sweeps.storage import layout
 from sweeps.storage.recorder import Recorder, Results
+from sweeps.tasks.batches import Batch
+from sweeps.tasks.context import Context
 
 BATCHES_PER_THREAD = 3
 KILLED = "the worker died each time it tried this; it may have run out of memory"
@@ -28,9 +28,11 @@ KILLED = "the worker died each time it tried this; it may have run out of memory
 class Driver:
     """`capacity` is the number of workers that an adaptive cluster may grow to; a backlog makes it grow."""
 
-    def __init__(self, client: Client, job: Job, plan: Plan, observer: Observer, capacity: int = 1) -> None:
+    def __init__(
+        self, client: Client, context: Context, plan: Plan, observer: Observer, capacity: int = 1
+    ) -> None:
         self._client, self._plan, self._observer, self._capacity = client, plan, observer, capacity
-        self._graph, self._recorder = Graph(client, job, plan), Recorder(job.lease, plan.status)
+        self._graph, self._recorder = Graph(client, context, plan), Recorder(context.lease, plan.status)
         self._in_flight: dict[Future, tuple[Batch, str | None]] = {}
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
         self._load: Counter[str | None] = Counter()

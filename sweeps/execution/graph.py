@@ -6,16 +6,16 @@ from typing import Any
 
 from distributed import Client, Future
 
-from sweeps.execution import cells, stages
-from sweeps.execution.batches import Batch
-from sweeps.execution.job import Job, perform
 from sweeps.execution.plan import Plan
 from sweeps.storage import layout
+from sweeps.tasks import cells, stages
+from sweeps.tasks.batches import Batch
+from sweeps.tasks.context import Context, perform
 
 
 class Graph:
-    def __init__(self, client: Client, job: Job, plan: Plan) -> None:
-        self._client, self._job, self._plan = client, job, plan
+    def __init__(self, client: Client, context: Context, plan: Plan) -> None:
+        self._client, self._context, self._plan = client, context, plan
         self._scenes = list(plan.manifest.study.scenes.values())
         self._shared: dict[tuple[Any, ...], Future] = {}
 
@@ -58,7 +58,7 @@ class Graph:
         return self._client.submit(
             perform,
             stage,
-            self._job,
+            self._context,
             *arguments,
             key=key,
             workers=worker,

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from sweeps.execution import costs
-from sweeps.execution.batches import Batch, Block, Place
 from sweeps.storage import layout
 from sweeps.storage.census import stored_values
 from sweeps.storage.manifest import Manifest
 from sweeps.study.model import Study
+from sweeps.tasks.batches import Batch, Block, Place
 
 # Long enough to dwarf Dask's few milliseconds a task, short enough to keep every worker busy.
 SHORTEST_BATCH, LONGEST_BATCH = 0.05, 0.5

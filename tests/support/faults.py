@@ -11,7 +11,7 @@ import signal
 import time
 from pathlib import Path
 
-from sweeps.execution import cells, stages
+from sweeps.tasks import cells, stages
 
 
 def dask_setup(worker):

@@ -7,7 +7,7 @@ import click
 import fmcore
 import sweeps
 from sweeps.cli import main
-from sweeps.execution.profile import Profile
+from sweeps.clusters.profile import Profile
 from sweeps.study.axes import Range
 from sweeps.study.model import Study
 

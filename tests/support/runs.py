@@ -15,9 +15,9 @@ from click.testing import CliRunner
 
 import sweeps
 from sweeps.cli import main
+from sweeps.clusters.choice import choose_workers
 from sweeps.execution.events import Observer
-from sweeps.execution.runs import execute
-from sweeps.execution.venue import choose_venue
+from sweeps.execution.execute import execute
 from sweeps.study.loading import load_study
 
 KITE = {"shape": "kite", "condition": "impedance", "impedance": "(5+5j)*(1+0.5*sin(t))"}
@@ -50,7 +50,7 @@ class Log(Observer):
 
 def outcome_of(study, out, client, log=None):
     """A run without its picture, which would take longer than a small study does."""
-    return execute(*load_study(study), out, choose_venue(client=client), log or Log())
+    return execute(*load_study(study), out, choose_workers(client=client), log or Log())
 
 
 def sweep(study, out, client):

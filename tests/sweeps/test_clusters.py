@@ -24,8 +24,8 @@ from support.runs import (
     wait_until,
     written,
 )
-from sweeps.execution import queues, remote
-from sweeps.execution.profile import Profile, load_profile
+from sweeps.clusters import queues, remote
+from sweeps.clusters.profile import Profile, load_profile
 
 PROFILES = REPOSITORY / "cluster"
 

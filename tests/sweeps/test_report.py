@@ -85,7 +85,7 @@ def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path):
 
 
 def test_a_store_with_nothing_done_still_reports(tmp_path, monkeypatch):
-    monkeypatch.setattr("sweeps.execution.remote.CONNECT_SECONDS", 0.1)
+    monkeypatch.setattr("sweeps.clusters.remote.CONNECT_SECONDS", 0.1)
     invoke("run", "methods", "--out", tmp_path / "store.zarr", "--scheduler", "tcp://127.0.0.1:1")
     for _ in range(2):  # a report may replace a report
         assert (

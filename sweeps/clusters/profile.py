@@ -9,7 +9,7 @@ from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fmcore.errors import InputError
-from sweeps.execution.local import DASHBOARD_PORT, LOOPBACK
+from sweeps.clusters.local import DASHBOARD_PORT, LOOPBACK
 from sweeps.study.tables import Table, Whole, one_of, read_toml
 
 

@@ -15,9 +15,9 @@ from distributed import Client
 from distributed.utils import silence_logging_cmgr
 
 from fmcore.errors import InputError
-from sweeps.execution.local import DASK_SETTINGS, LOOPBACK, any_dashboard_port
-from sweeps.execution.processes import WORKER_ENVIRONMENT
-from sweeps.execution.profile import Profile
+from sweeps.clusters.local import DASK_SETTINGS, LOOPBACK, any_dashboard_port
+from sweeps.clusters.processes import WORKER_ENVIRONMENT
+from sweeps.clusters.profile import Profile
 
 CONNECT_SECONDS = 10
 SUBMIT_COMMANDS = {"slurm": "sbatch", "pbs": "qsub"}
@@ -98,7 +98,7 @@ def job_options(profile: Profile) -> dict[str, Any]:
 
 @contextmanager
 def queue_client(profile: Profile) -> Iterator[Client]:
-    from sweeps.execution.queues import CLUSTERS
+    from sweeps.clusters.queues import CLUSTERS
 
     network, scaling = profile.network, profile.scaling
     options = job_options(profile)

@@ -31,7 +31,7 @@ def warm_up() -> None:
         return
     from multiprocessing import forkserver
 
-    multiprocessing.set_forkserver_preload(["sweeps.execution.preload"])
+    multiprocessing.set_forkserver_preload(["sweeps.clusters.preload"])
     with environment_restored(), main_module_hidden(), interrupts_blocked():
         os.environ.update(WORKER_ENVIRONMENT)
         forkserver.ensure_running()

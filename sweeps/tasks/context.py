@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Job:
+class Context:
     lease: Lease
     build: str
     settings: Settings
@@ -32,16 +32,18 @@ class Job:
         return _opened(self.lease, name)
 
 
-def perform(stage: Callable[..., Result], job: Job, *arguments: Any) -> Result:
+def perform(stage: Callable[..., Result], context: Context, *arguments: Any) -> Result:
     """Run one stage on a worker, which may have joined after the checks at the start."""
-    if provenance.build() != job.build:
+    if provenance.build() != context.build:
         raise RunError(
-            f"a worker runs fmsweep {provenance.build()}, and the driver {job.build}; install the same"
+            f"a worker runs fmsweep {provenance.build()}, and the driver {context.build}; install the same"
         )
-    if not job.lease.staging.is_dir():
-        raise RunError(f"a worker cannot see the store {job.lease.root}; put --out on a shared file system")
+    if not context.lease.staging.is_dir():
+        raise RunError(
+            f"a worker cannot see the store {context.lease.root}; put --out on a shared file system"
+        )
     with _ONE_THREAD.held():
-        return stage(job, *arguments)
+        return stage(context, *arguments)
 
 
 class _ThreadLimit:

@@ -7,10 +7,11 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
+from sweeps.clusters.choice import choose_workers
 from sweeps.console import ConsoleObserver
 from sweeps.execution.events import Observer
-from sweeps.execution.runs import execute, forecast
-from sweeps.execution.venue import choose_venue
+from sweeps.execution.execute import execute
+from sweeps.execution.forecast import forecast
 from sweeps.plotting.overview import write_overview
 from sweeps.storage.reading import open_store
 from sweeps.study.loading import StudySource, load_study, store_path
@@ -36,8 +37,8 @@ def run(
     """
     title, checked = load_study(study)
     path = store_path(title, out)
-    venue = choose_venue(workers, scheduler, cluster, client)
-    outcome = execute(title, checked, path, venue, ConsoleObserver() if progress else Observer())
+    source = choose_workers(workers, scheduler, cluster, client)
+    outcome = execute(title, checked, path, source, ConsoleObserver() if progress else Observer())
     write_overview(path, checked)
     if outcome.failed:
         message = f"{outcome.failed:,} of {outcome.total:,} cells failed; sweeps.status lists their errors"

@@ -10,11 +10,11 @@ from fmcore.imaging.factorization import CUTOFF
 from fmcore.metrics.images import TrueShape
 from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
-from sweeps.execution.batches import Place
-from sweeps.execution.job import Job
 from sweeps.storage import layout
 from sweeps.storage.access import store_errors
 from sweeps.storage.recorder import SharedValues
+from sweeps.tasks.batches import Place
+from sweeps.tasks.context import Context
 
 # Below this, the solver's estimate of its error is a loose bound, and the usual cut-off serves.
 NEGLIGIBLE_ERROR = 1e-10
@@ -32,41 +32,43 @@ class Reference:
     shared: SharedValues
 
 
-def truth(job: Job, scene: Scene, index: int, store: bool) -> TrueShape:
-    grid = job.settings.grid
+def truth(context: Context, scene: Scene, index: int, store: bool) -> TrueShape:
+    grid = context.settings.grid
     mask = scene.contains(grid.z)
     if store:
-        with store_errors(job.lease.root):
-            job.array(layout.TRUTH.name)[index] = mask
+        with store_errors(context.lease.root):
+            context.array(layout.TRUTH.name)[index] = mask
     return TrueShape(mask, grid.step)
 
 
-def forward(job: Job, scene: Scene, k: float) -> Solved:
-    return Solved(*solve_quietly(scene, k, job.tolerance))
+def forward(context: Context, scene: Scene, k: float) -> Solved:
+    return Solved(*solve_quietly(scene, k, context.tolerance))
 
 
-def reference(job: Job, solved: Solved, index: tuple[int, int, int], L: int, store: bool) -> Reference:
+def reference(
+    context: Context, solved: Solved, index: tuple[int, int, int], L: int, store: bool
+) -> Reference:
     """The exact far field at one L, and the classical method's image of it. `index` is (scene, k, L)."""
-    solution, settings = solved.solution, job.settings
+    solution, settings = solved.solution, context.settings
     far_field = TrueFarField(solution.far_field(L), settings.M)
     if not store:
         return Reference(far_field, {})
-    if job.store_images:
+    if context.store_images:
         cutoff = solution.error if solution.error > NEGLIGIBLE_ERROR else CUTOFF
         image = factorize(far_field.values, solution.k, settings.grid, settings.M, cutoff)
-    with store_errors(job.lease.root):
-        job.array(f"{layout.group_of(L)}/{layout.FAR_FIELD.name}")[index[:2]] = far_field.values
-        if job.store_images:
-            job.array(layout.REFERENCE.name)[index] = image
+    with store_errors(context.lease.root):
+        context.array(f"{layout.group_of(L)}/{layout.FAR_FIELD.name}")[index[:2]] = far_field.values
+        if context.store_images:
+            context.array(layout.REFERENCE.name)[index] = image
     norm = 2 * np.pi / L * far_field.operator_norm
     return Reference(
         far_field, {("forward_error", index[:2]): solution.error, ("operator_norm", index): norm}
     )
 
 
-def limit(job: Job, solved: Solved, index: tuple[int, int], radii: tuple[Place, ...]) -> SharedValues:
+def limit(context: Context, solved: Solved, index: tuple[int, int], radii: tuple[Place, ...]) -> SharedValues:
     """The errors for L → ∞ at some radii. `index` is (scene, k)."""
-    theorem = Limit(solved.solution, job.settings.M)
+    theorem = Limit(solved.solution, context.settings.M)
     shared: SharedValues = {("limit_norm", index): theorem.norm}
     for R in radii:
         at_R = (*index, R.position)

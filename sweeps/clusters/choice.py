@@ -10,12 +10,12 @@ from pathlib import Path
 from distributed import Client
 
 from fmcore.errors import InputError
-from sweeps.execution import local, remote
-from sweeps.execution.profile import load_profile
+from sweeps.clusters import local, remote
+from sweeps.clusters.profile import load_profile
 
 
 @dataclass(frozen=True)
-class Venue:
+class WorkerSource:
     """`connect` gives a client, and afterwards stops whatever it started. `capacity` is the most workers."""
 
     connect: Callable[[], AbstractContextManager[Client]]
@@ -23,21 +23,21 @@ class Venue:
     waiting_hint: str = ""
 
 
-def choose_venue(
+def choose_workers(
     workers: int | None = None,
     scheduler: str | os.PathLike[str] | None = None,
     cluster: str | os.PathLike[str] | None = None,
     client: Client | None = None,
-) -> Venue:
+) -> WorkerSource:
     """Check the user's choice, without starting anything."""
     choices = {"workers": workers, "scheduler": scheduler, "cluster": cluster, "client": client}
     if len(given := [name for name, value in choices.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(given)} each say where to run; give only one")
     if client is not None:
-        return Venue(lambda: nullcontext(client))
+        return WorkerSource(lambda: nullcontext(client))
     if scheduler is not None:
         address = remote.scheduler_address(os.fspath(scheduler))
-        return Venue(
+        return WorkerSource(
             partial(remote.connected_client, address), waiting_hint=f"Start one with: dask worker {address}"
         )
     if cluster is not None:
@@ -46,7 +46,7 @@ def choose_venue(
         hint = f"If the job has left the queue, see its log in {profile.job.log_directory}."
         if profile.network.is_loopback:
             hint += " The scheduler is on loopback: for other nodes to reach it, set network.interface."
-        return Venue(
+        return WorkerSource(
             partial(remote.queue_client, profile), profile.scaling.max_jobs * profile.job.cores, hint
         )
-    return Venue(partial(local.local_client, local.worker_count(workers)))
+    return WorkerSource(partial(local.local_client, local.worker_count(workers)))

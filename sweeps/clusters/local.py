@@ -10,7 +10,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from fmcore.errors import InputError
-from sweeps.execution import processes
+from sweeps.clusters import processes
 
 LOOPBACK = "127.0.0.1"
 DASHBOARD_PORT = 8787

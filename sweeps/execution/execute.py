@@ -2,24 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from fmcore import Verdict
 from sweeps import provenance
-from sweeps.execution import costs
-from sweeps.execution.batches import Place
+from sweeps.clusters.choice import WorkerSource
+from sweeps.clusters.handshake import check_workers
+from sweeps.execution.advice import opening_notes
 from sweeps.execution.driver import Driver
 from sweeps.execution.events import Observer
-from sweeps.execution.handshake import check_workers
-from sweeps.execution.job import Job
-from sweeps.execution.notes import opening_notes
 from sweeps.execution.plan import Plan
-from sweeps.execution.venue import Venue
 from sweeps.storage import layout
 from sweeps.storage.access import exclusive, store_errors
 from sweeps.storage.census import stored_values
 from sweeps.storage.growth import manifest_for, settle, write_manifest
 from sweeps.study.model import Study
+from sweeps.tasks.context import Context
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Outcome:
     doubted: int
 
 
-def execute(title: str, study: Study, out: Path, venue: Venue, observer: Observer) -> Outcome:
+def execute(title: str, study: Study, out: Path, source: WorkerSource, observer: Observer) -> Outcome:
     """Compute the study's cells that the store at `out` lacks."""
     with store_errors(out):
         manifest_for(out, title, study)  # refuses before the lock is written into someone's folder
@@ -45,7 +42,7 @@ def execute(title: str, study: Study, out: Path, venue: Venue, observer: Observe
             for note in opening_notes(study, out, plan.missing):
                 observer.note(note)
             methods = tuple(manifest.study.sweep.method)
-            job = Job(
+            context = Context(
                 lease,
                 provenance.build(),
                 study.settings,
@@ -54,12 +51,12 @@ def execute(title: str, study: Study, out: Path, venue: Venue, observer: Observe
                 study.store.images,
                 study.store.moduli,
             )
-            with venue.connect() as client:
+            with source.connect() as client:
                 observer.connected(client.dashboard_link)
-                check_workers(client, job, observer, venue.waiting_hint)
+                check_workers(client, context, observer.note, source.waiting_hint)
                 with store_errors(out):
                     write_manifest(lease, manifest.with_these_versions())
-                    driver = Driver(client, job, plan, observer, venue.capacity)
+                    driver = Driver(client, context, plan, observer, source.capacity)
                 observer.started(plan.missing, plan.total)
                 try:
                     driver.run()
@@ -70,28 +67,3 @@ def execute(title: str, study: Study, out: Path, venue: Venue, observer: Observe
     done = plan.status == layout.DONE
     failed, doubted = int((plan.wanted & ~done).sum()), int((done & (verdicts > Verdict.TRUSTED)).sum())
     return Outcome(plan.total, plan.missing - failed, failed, int((~done).sum()) - failed, doubted)
-
-
-def forecast(title: str, study: Study, out: Path) -> dict[str, Any]:
-    """What `execute` would do and need. Writes nothing."""
-    with store_errors(out):
-        manifest = manifest_for(out, title, study)
-        plan = Plan(out, manifest, study)
-    tasks = len({scene for scene, _ in plan.problems})
-    for problem in plan.problems:
-        radii: set[Place] = set()
-        references = set()
-        for batch in plan.batches(*problem):
-            tasks += 1 + (not radii.issuperset(batch.radii))
-            radii.update(batch.radii)
-            references.add(batch.L)
-        tasks += 1 + len(references)
-    return {
-        "cells": plan.total,
-        "missing": plan.missing,
-        "tasks": tasks,
-        "disk_bytes": costs.disk_bytes(manifest.study),
-        "worker_bytes": costs.worker_bytes(study, manifest.block),
-        "core_seconds": plan.seconds + float(plan.needs_limit.sum()) * costs.limit_seconds(study),
-        "notes": list(opening_notes(study, out, plan.missing)),
-    }

@@ -8,15 +8,16 @@ from distributed import Client
 
 from fmcore.errors import InputError
 from sweeps.errors import RunError
-from sweeps.execution.events import Observer
-from sweeps.execution.job import Job
+from sweeps.tasks.context import Context
 
 PATIENCE_SECONDS = 5
 
 
-def check_workers(client: Client, job: Job, observer: Observer, waiting_hint: str = "") -> None:
+def check_workers(
+    client: Client, context: Context, note: Callable[[str], None], waiting_hint: str = ""
+) -> None:
     """Wait for a first worker, and refuse if any runs another fmsweep or cannot write to the store."""
-    probe = _probe(job.build, str(job.lease.staging), str(job.lease.root))
+    probe = _probe(context.build, str(context.lease.staging), str(context.lease.root))
     if not count_threads(client):
         demand = client.submit(probe, pure=False)  # a task makes an adaptive cluster grow
         for second in count():
@@ -24,7 +25,7 @@ def check_workers(client: Client, job: Job, observer: Observer, waiting_hint: st
             if count_threads(client):
                 break
             if second == PATIENCE_SECONDS:
-                observer.note(f"waiting for a first worker. {waiting_hint}".strip())
+                note(f"waiting for a first worker. {waiting_hint}".strip())
         demand.cancel()
     for worker, problem in client.run(probe, on_error="ignore").items():
         if problem:

@@ -1,0 +1,1 @@
+"""Where workers come from: this machine, a queue, or a scheduler that is already running."""
