@@ -167,7 +167,8 @@ def studies(name: str | None) -> None:
 )
 def status(store: Path, as_json: bool, verify: bool) -> None:
     """Count the done, failed and pending cells of STORE, even during a run."""
-    from sweeps.storage import census, layout
+    from sweeps.storage import census
+    from sweeps.study.axes import describe
 
     found = census.status(store, verify=verify)
     if as_json:
@@ -176,7 +177,7 @@ def status(store: Path, as_json: bool, verify: bool) -> None:
         click.echo("{total:,} cells: {done:,} done, {failed:,} failed, {pending:,} pending".format(**found))
         for failure in found["failures"]:
             error = failure.pop("error")
-            click.echo(f"Failed: {layout.describe(failure)}: {error}")
+            click.echo(f"Failed: {describe(failure)}: {error}")
         for file in found.get("damaged", []):
             click.echo(f"Damaged or missing: {file}")
         if verify:

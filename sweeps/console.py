@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from sweeps.execution.events import Observer
-from sweeps.storage import layout
+from sweeps.study.axes import describe
 
 SECONDS_BETWEEN_LINES = 5
 MAX_FAILURES_SHOWN = 20
@@ -56,7 +56,7 @@ class ConsoleObserver(Observer):
     def cell_failed(self, coordinates: dict[str, Any], error: str) -> None:
         self._failures += 1
         if self._failures <= MAX_FAILURES_SHOWN:
-            self._console.print(f"Failed: {layout.describe(coordinates)}: {error}", style="red")
+            self._console.print(f"Failed: {describe(coordinates)}: {error}", style="red")
         elif self._failures == MAX_FAILURES_SHOWN + 1:
             self._console.print(
                 "Further failures are only counted here; the store keeps every error.", style="red"

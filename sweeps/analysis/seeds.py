@@ -5,12 +5,13 @@ import xarray as xr
 from scipy import special
 
 from fmcore.errors import InputError, suggestion
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.study.axes import AXES
 
 METRICS = [
     variable.name
-    for variable in (*layout.CELL_VALUES, *layout.SHARED_VALUES)
-    if variable is not layout.VERDICT
+    for variable in (*variables.CELL_VALUES, *variables.SHARED_VALUES)
+    if variable is not variables.VERDICT
 ]
 
 
@@ -18,7 +19,7 @@ def require(results: xr.Dataset, *variables: str) -> None:
     """Refuse a selection that has lost what an analysis needs."""
     if not isinstance(results, xr.Dataset):
         raise InputError("this needs the whole Dataset from run or open_store, not one variable")
-    for name in (*layout.CELL, "status", *variables):
+    for name in (*AXES, "status", *variables):
         if name not in results.variables:
             raise InputError(
                 f"the results lack {name!r}; keep all their variables, and select without drop=True"
@@ -30,7 +31,7 @@ def require(results: xr.Dataset, *variables: str) -> None:
 def loaded(results: xr.Dataset, name: str) -> xr.DataArray:
     """A small variable on its own dimensions. `Dataset.where` spreads it over those of the mask."""
     require(results, name)
-    own = next(variable.dims for variable in layout.SMALL if variable.name == name)
+    own = [axis.name for axis in AXES.values() if variables.ALL[name].depends_on(axis)]
     values = results[name].compute()
     spread = [dim for dim in values.dims if dim not in own]
     return values.reduce(np.fmax.reduce, spread) if spread else values
@@ -41,11 +42,11 @@ def finished(results: xr.Dataset, metric: str) -> xr.DataArray:
     if metric not in METRICS:
         raise InputError(f"unknown metric {metric!r}; {suggestion(str(metric), METRICS)}")
     values = loaded(results, metric)
-    return values.where(results["status"] == layout.DONE) if is_of_cells(metric) else values
+    return values.where(results["status"] == variables.DONE) if is_of_cells(metric) else values
 
 
 def is_of_cells(metric: str) -> bool:
-    return any(variable.name == metric for variable in layout.CELL_VALUES)
+    return any(variable.name == metric for variable in variables.CELL_VALUES)
 
 
 def student_factor(freedom: xr.DataArray, confidence: float) -> xr.DataArray:
@@ -77,7 +78,10 @@ def seed_statistics(
 
 def left_out(status: xr.DataArray, dims: list[str]) -> dict[str, xr.DataArray]:
     dims = [dim for dim in dims if dim in status.dims]
-    return {"pending": (status == layout.PENDING).sum(dims), "failed": (status == layout.FAILED).sum(dims)}
+    return {
+        "pending": (status == variables.PENDING).sum(dims),
+        "failed": (status == variables.FAILED).sum(dims),
+    }
 
 
 def labelled(variables: dict[str, xr.DataArray], **attributes: object) -> xr.Dataset:

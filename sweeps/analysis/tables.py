@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from sweeps.analysis.seeds import require
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.study.axes import AXES
 
 
 def to_table(results: xr.Dataset) -> pd.DataFrame:
@@ -16,12 +17,12 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
     `attrs` counts the "pending" and "failed" cells that have no row.
     """
     require(results)
-    results = results.expand_dims([axis for axis in layout.CELL if axis not in results.dims])
-    status = results["status"].transpose(*layout.CELL).values
-    position = dict(zip(layout.CELL, np.nonzero(status == layout.DONE), strict=True))
+    results = results.expand_dims([axis for axis in AXES if axis not in results.dims])
+    status = results["status"].transpose(*AXES).values
+    position = dict(zip(AXES, np.nonzero(status == variables.DONE), strict=True))
     names = [
-        *layout.CELL,
-        *(v.name for v in layout.SMALL if v is not layout.STATUS and v.name in results),
+        *AXES,
+        *(v.name for v in variables.SMALL if v is not variables.STATUS and v.name in results),
     ]
     table = pd.DataFrame(
         {
@@ -30,8 +31,8 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
         }
     )
     table.attrs = {
-        "pending": int((status == layout.PENDING).sum()),
-        "failed": int((status == layout.FAILED).sum()),
+        "pending": int((status == variables.PENDING).sum()),
+        "failed": int((status == variables.FAILED).sum()),
     }
     return table
 

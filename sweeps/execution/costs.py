@@ -2,7 +2,11 @@
 
 import math
 
-from sweeps.storage.layout import MAX_SHARD_BYTES
+import numpy as np
+
+from sweeps.storage.layout import MAX_SHARD_BYTES, Place
+from sweeps.storage.manifest import Manifest
+from sweeps.storage.members import members
 from sweeps.study.model import Study
 
 # Relative to the paper's method.
@@ -10,8 +14,9 @@ METHOD_COSTS = {"retrieved": 4.0}
 IDLE_WORKER_BYTES = 200e6
 
 
-def cell_seconds(study: Study, L: int, method: str) -> float:
-    modes = min(L, 2 * study.image.M + 1)
+def cell_seconds(study: Study, place: Place) -> float:
+    L, method = place["L"], place["method"]
+    modes = min(L, 2 * place["M"] + 1)
     return METHOD_COSTS.get(method, 1) * (1e-3 + 3e-9 * modes**3 + 8e-8 * L**2 + 1e-7 * study.image.points**2)
 
 
@@ -19,21 +24,19 @@ def limit_seconds(study: Study) -> float:
     return 2e-3 + 5e-9 * (2 * study.image.M + 1) ** 3
 
 
-def disk_bytes(study: Study) -> int:
-    """The size of the study's arrays before compression, which gains about a tenth."""
-    scenes, ks, Ls, Rs, noises, seeds, _ = study.shape
-    cells, entries = math.prod(study.shape), sum(L**2 for L in study.sweep.L)
-    images = 4 * study.image.points**2 * (cells + scenes * ks * Ls) * study.store.images
-    matrices = scenes * ks * entries * (16 + 8 * Rs * noises * seeds * study.store.moduli)
-    return images + matrices + 50 * cells
+def disk_bytes(manifest: Manifest) -> int:
+    """The size of the store's arrays before compression, which gains about a tenth."""
+    large = [member for member in members(manifest) if member.variable.plane]
+    planes = sum(math.prod(member.shape) * np.dtype(member.variable.dtype).itemsize for member in large)
+    return planes + 50 * math.prod(manifest.study.shape)
 
 
 def worker_bytes(study: Study, block: int) -> int:
     """One worker's peak while imaging: a few L × L arrays, and a block of results awaiting its write."""
-    seeds, L, pixels = min(block, len(study.sweep.seed)), max(study.sweep.L), study.image.points**2
-    matrices = 16 * L**2 * (12 if "retrieved" in study.sweep.method else 6)
+    seeds, L, pixels = min(block, len(study.axes["seed"])), max(study.axes["L"]), study.image.points**2
+    matrices = 16 * L**2 * (12 if "retrieved" in study.axes["method"] else 6)
     waiting = (
-        4 * pixels * seeds * len(study.sweep.method)
+        4 * pixels * seeds * len(study.axes["method"])
         + min(8 * L**2 * seeds, MAX_SHARD_BYTES) * study.store.moduli
     )
     return round(IDLE_WORKER_BYTES + matrices + 150 * pixels + 3 * waiting)

@@ -16,8 +16,8 @@ from sweeps.errors import RunError, summary
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
 from sweeps.execution.plan import Plan
-from sweeps.storage import layout
 from sweeps.storage.recorder import Recorder, Results
+from sweeps.study.axes import describe
 from sweeps.tasks.batches import Batch
 from sweeps.tasks.context import Context
 
@@ -32,15 +32,20 @@ class Driver:
         self, client: Client, context: Context, plan: Plan, observer: Observer, capacity: int = 1
     ) -> None:
         self._client, self._plan, self._observer, self._capacity = client, plan, observer, capacity
-        self._graph, self._recorder = Graph(client, context, plan), Recorder(context.lease, plan.status)
+        self._graph, self._recorder = (
+            Graph(client, context, plan),
+            Recorder(context.lease, plan.layout, plan.status),
+        )
         self._in_flight: dict[Future, tuple[Batch, str | None]] = {}
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
         self._load: Counter[str | None] = Counter()
         self._threads: dict[str, int] = {}
         self._threads_counted = 0.0
         self._suspects: list[Batch] = []
-        self._doomed: dict[tuple[int, int, int], str] = {}  # (scene, k, L) whose shared stage kills workers
-        self._noted: set[tuple[int, int]] = set()
+        self._doomed: dict[
+            tuple[int, int], str
+        ] = {}  # each (problem, sampling) whose shared stage kills workers
+        self._noted: set[int] = set()
         self.finished, self.failed, self._seconds = 0, 0, 0.0
 
     def run(self) -> None:
@@ -62,12 +67,12 @@ class Driver:
 
     def _batches(self) -> Iterator[Batch]:
         problems = self._plan.problems
-        for number, (scene, k) in enumerate(problems):
-            ahead = problems[number : number + 1 + self._thread_count()]
-            self._graph.release(keep={*ahead, (scene,)})
-            for problem in ahead:  # solved early, so that workers do not wait for them
-                self._graph.forward(*problem)
-            yield from self._plan.batches(scene, k)
+        for number, problem in enumerate(problems.tolist()):
+            ahead = problems[number : number + 1 + self._thread_count()].tolist()
+            self._graph.release(keep=ahead)
+            for each in ahead:  # solved early, so that workers do not wait for them
+                self._graph.forward(each)
+            yield from self._plan.batches(problem)
 
     def _thread_count(self) -> int:
         if time.monotonic() > self._threads_counted + 1:
@@ -103,7 +108,7 @@ class Driver:
         while self._in_flight:
             self._collect()
         if self._suspects:
-            self._graph.release(keep=set())
+            self._graph.release(keep=())
         while self._suspects:
             self._isolate(self._suspects.pop(0))
 
@@ -117,7 +122,7 @@ class Driver:
             stage = key_split(death.task)
             self._accept(batch, _failure(batch, error := f"in the stage {stage!r}, {KILLED}"))
             if stage != "limit":  # which only some of the batches need
-                self._doomed[batch.scene, batch.k, batch.L] = error
+                self._doomed[batch.problem, batch.sampling] = error
             return
         for single in batch.singles() if batch.blocks else [batch]:
             try:
@@ -128,20 +133,18 @@ class Driver:
 
     def _fail_if_doomed(self, batch: Batch) -> bool:
         """Fail a batch that needs a deadly stage, without sacrificing more workers to it."""
-        if error := self._doomed.get((batch.scene, batch.k, batch.L)):
+        if error := self._doomed.get((batch.problem, batch.sampling)):
             self._accept(batch, _failure(batch, error))
         return bool(error)
 
     def _accept(self, batch: Batch, results: Results) -> None:
-        axes = self._plan.axes
-        if results.note and (batch.scene, batch.k) not in self._noted:
-            self._noted.add((batch.scene, batch.k))
-            self._observer.note(
-                f"{layout.describe(layout.cell_label(axes, (batch.scene, batch.k)))}: {results.note}"
-            )
+        if results.note and batch.problem not in self._noted:
+            self._noted.add(batch.problem)
+            place = self._plan.place_of(batch.problem)
+            self._observer.note(f"{describe({dim: place[dim] for dim in place.positions})}: {results.note}")
         self._recorder.add(results)
         for row, error in results.errors.items():
-            self._observer.cell_failed(layout.cell_label(axes, results.cells[row]), error)
+            self._observer.cell_failed(self._plan.manifest.coordinates(int(results.cells[row])), error)
         self.finished += len(results.cells)
         self.failed += len(results.errors)
         self._seconds += batch.seconds

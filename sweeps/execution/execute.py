@@ -11,8 +11,8 @@ from sweeps.execution.advice import opening_notes
 from sweeps.execution.driver import Driver
 from sweeps.execution.events import Observer
 from sweeps.execution.plan import Plan
-from sweeps.storage import layout
-from sweeps.storage.access import exclusive, store_errors
+from sweeps.storage import variables
+from sweeps.storage.access import Lease, exclusive, store_errors
 from sweeps.storage.census import stored_values
 from sweeps.storage.growth import manifest_for, settle, write_manifest
 from sweeps.study.model import Study
@@ -38,19 +38,10 @@ def execute(title: str, study: Study, out: Path, source: WorkerSource, observer:
         with store_errors(out):
             manifest = settle(lease, manifest_for(out, title, study))
             plan = Plan(out, manifest, study)
-        if plan.problems:
-            for note in opening_notes(study, out, plan.missing):
+        if len(plan.problems):
+            for note in opening_notes(study, manifest, out, plan.missing):
                 observer.note(note)
-            methods = tuple(manifest.study.sweep.method)
-            context = Context(
-                lease,
-                provenance.build(),
-                study.settings,
-                study.solver.tolerance,
-                methods,
-                study.store.images,
-                study.store.moduli,
-            )
+            context = _context(lease, plan)
             with source.connect() as client:
                 observer.connected(client.dashboard_link)
                 check_workers(client, context, observer.note, source.waiting_hint)
@@ -63,7 +54,26 @@ def execute(title: str, study: Study, out: Path, source: WorkerSource, observer:
                 finally:
                     observer.stopped()
         with store_errors(out):
-            verdicts = stored_values(out, layout.VERDICT, manifest)
-    done = plan.status == layout.DONE
+            verdicts = stored_values(out, variables.VERDICT, manifest)
+    done = plan.status == variables.DONE
     failed, doubted = int((plan.wanted & ~done).sum()), int((done & (verdicts > Verdict.TRUSTED)).sum())
     return Outcome(plan.total, plan.missing - failed, failed, int((~done).sum()) - failed, doubted)
+
+
+def _context(lease: Lease, plan: Plan) -> Context:
+    manifest, study = plan.manifest, plan.manifest.study
+    orders = (
+        tuple(manifest.place(("M",), n) for n in plan.asked["M"])
+        if "M" in plan.asked
+        else (manifest.place((), 0),)
+    )
+    return Context(
+        lease,
+        plan.layout,
+        provenance.build(),
+        study.grid,
+        study.discs,
+        study.solver.tolerance,
+        plan.variants,
+        orders,
+    )

@@ -9,7 +9,6 @@ from sweeps.execution.plan import Plan
 from sweeps.storage.access import store_errors
 from sweeps.storage.growth import manifest_for
 from sweeps.study.model import Study
-from sweeps.tasks.batches import Place
 
 
 def forecast(title: str, study: Study, out: Path) -> dict[str, Any]:
@@ -17,21 +16,12 @@ def forecast(title: str, study: Study, out: Path) -> dict[str, Any]:
     with store_errors(out):
         manifest = manifest_for(out, title, study)
         plan = Plan(out, manifest, study)
-    tasks = len({scene for scene, _ in plan.problems})
-    for problem in plan.problems:
-        radii: set[Place] = set()
-        references = set()
-        for batch in plan.batches(*problem):
-            tasks += 1 + (not radii.issuperset(batch.radii))
-            radii.update(batch.radii)
-            references.add(batch.L)
-        tasks += 1 + len(references)
     return {
         "cells": plan.total,
         "missing": plan.missing,
-        "tasks": tasks,
-        "disk_bytes": costs.disk_bytes(manifest.study),
+        "tasks": plan.count_tasks(),
+        "disk_bytes": costs.disk_bytes(manifest),
         "worker_bytes": costs.worker_bytes(study, manifest.block),
         "core_seconds": plan.seconds + float(plan.needs_limit.sum()) * costs.limit_seconds(study),
-        "notes": list(opening_notes(study, out, plan.missing)),
+        "notes": list(opening_notes(study, manifest, out, plan.missing)),
     }

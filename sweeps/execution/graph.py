@@ -1,13 +1,15 @@
 """Batches as Dask futures, each shared stage submitted once."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from distributed import Client, Future
 
 from sweeps.execution.plan import Plan
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.storage.layout import Place
+from sweeps.study.axes import describe
 from sweeps.tasks import cells, stages
 from sweeps.tasks.batches import Batch
 from sweeps.tasks.context import Context, perform
@@ -16,51 +18,64 @@ from sweeps.tasks.context import Context, perform
 class Graph:
     def __init__(self, client: Client, context: Context, plan: Plan) -> None:
         self._client, self._context, self._plan = client, context, plan
-        self._scenes = list(plan.manifest.study.scenes.values())
         self._shared: dict[tuple[Any, ...], Future] = {}
 
-    def forward(self, scene: int, k: int) -> Future:
-        return self._once(stages.forward, (scene, k), self._scenes[scene], self._plan.axes["k"][k])
+    def forward(self, problem: int) -> Future:
+        place = self._plan.place_of(problem)
+        scene = self._plan.manifest.study.scene_at(place.values)
+        return self._once(self._forward_key(problem), place, scene, place["k"])
 
     def inputs(self, batch: Batch) -> list[Future]:
         """The futures that a batch depends on, in the order of `cells.image`'s arguments."""
-        plan, scene, k = self._plan, batch.scene, batch.k
-        solved, index = self.forward(scene, k), (scene, k, batch.L)
+        plan, problem = self._plan, batch.problem
+        place, solved = plan.place_of(problem), self.forward(problem)
+        scene = plan.manifest.study.scene_at(place.values)
+        truth = self._once(self._truth_key(problem), place, scene, place, bool(plan.needs_truth[problem]))
+        is_new = bool(plan.needs_reference[problem, batch.sampling])
         reference = self._once(
-            stages.reference, index, solved, index, plan.axes["L"][batch.L], bool(plan.needs_reference[index])
+            (stages.reference, problem, batch.sampling), batch.place, solved, batch.place, is_new
         )
-        truth = self._once(stages.truth, (scene,), self._scenes[scene], scene, plan.needs_truth[scene])
-        keys = {R: (stages.limit, scene, k, R.position) for R in batch.radii}
-        if new := tuple(R for R, key in keys.items() if key not in self._shared):
-            future = self._submit(stages.limit, (scene, k), solved, (scene, k), new)
-            self._shared.update({keys[R]: future for R in new})
-        return [solved, reference, truth, *dict.fromkeys(self._shared[key] for key in keys.values())]
+        limits = [
+            self._shared.get(key := (stages.limit, problem, run))
+            or self._once(key, place, solved, place, plan.radii(problem, run))
+            for run in batch.limits
+        ]
+        return [solved, reference, truth, *limits]
 
     def image(self, batch: Batch, worker: str | None = None) -> Future:
-        index = (batch.scene, batch.k, batch.L, *(block.R.position for block in batch.blocks[:1]))
-        return self._submit(cells.image, index, batch, *self.inputs(batch), worker=worker)
+        place = batch.place | batch.blocks[0].place if batch.blocks else batch.place
+        return self._submit(cells.image, place, batch, *self.inputs(batch), worker=worker)
 
-    def release(self, keep: set[tuple[int, ...]]) -> None:
-        """Let go of shared results, but for the indices to `keep`. Dask holds on to what batches still need."""
-        self._shared = {key: future for key, future in self._shared.items() if key[1:] in keep}
+    def release(self, keep: Iterable[int]) -> None:
+        """Let go of shared results, but for those of some problems. Dask holds on to what batches still need."""
+        keys = {key(problem) for problem in keep for key in (self._forward_key, self._truth_key)}
+        self._shared = {key: future for key, future in self._shared.items() if key in keys}
 
-    def _once(self, stage: Callable[..., Any], index: tuple[int, ...], *arguments: Any) -> Future:
-        if (stage, *index) not in self._shared:
-            self._shared[stage, *index] = self._submit(stage, index, *arguments)
-        return self._shared[stage, *index]
+    def _forward_key(self, problem: int) -> tuple[Any, ...]:
+        return stages.forward, problem
+
+    def _truth_key(self, problem: int) -> tuple[Any, ...]:
+        return stages.truth, self._plan.layout.index(variables.TRUTH, self._plan.place_of(problem))
+
+    def _once(self, key: tuple[Any, ...], place: Place, *arguments: Any) -> Future:
+        """A key begins with its stage."""
+        if key not in self._shared:
+            self._shared[key] = self._submit(key[0], place, *arguments)
+        return self._shared[key]
 
     def _submit(
-        self, stage: Callable[..., Any], index: tuple[int, ...], *arguments: Any, worker: str | None = None
+        self, stage: Callable[..., Any], place: Place, *arguments: Any, worker: str | None = None
     ) -> Future:
         # The scene goes by number: its name is the user's text, and the dashboard is a web page.
-        label = layout.describe(layout.cell_label(self._plan.axes, index) | {"scene": index[0] + 1})
-        key = (stage.__name__, label, uuid.uuid4().hex[:12])
+        label = describe(
+            {dim: place[dim] for dim in place.positions} | {"scene": place.positions["scene"] + 1}
+        )
         return self._client.submit(
             perform,
             stage,
             self._context,
             *arguments,
-            key=key,
+            key=(stage.__name__, label, uuid.uuid4().hex[:12]),
             workers=worker,
             allow_other_workers=worker is not None,
         )

@@ -1,118 +1,171 @@
 """What a study still lacks in a store, as a stream of batches."""
 
-from collections.abc import Iterator
-from itertools import product
+import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from fmcore.arrays import Integers, Mask
 from sweeps.execution import costs
-from sweeps.storage import layout
-from sweeps.storage.census import stored_values
+from sweeps.storage import variables
+from sweeps.storage.census import stored_files, stored_values
+from sweeps.storage.layout import Place
 from sweeps.storage.manifest import Manifest
+from sweeps.storage.variables import Variable
+from sweeps.study.axes import Stage
 from sweeps.study.model import Study
-from sweeps.tasks.batches import Batch, Block, Place
+from sweeps.tasks.batches import Batch, Block
 
 # Long enough to dwarf Dask's few milliseconds a task, short enough to keep every worker busy.
 SHORTEST_BATCH, LONGEST_BATCH = 0.05, 0.5
+MAX_BLOCKS = 64
 
 
 class Plan:
-    """All indices are positions in the store, whose axes may hold more values than the study's."""
+    """Positions are those of the store, whose axes may hold more values than the study's.
+
+    Whatever axes there are, the cells are seen as an array [problem, sampling, setting, seed, variant]. A
+    problem is a scene at one k, a sampling one size of the matrices, a setting one experiment and noise.
+    """
 
     def __init__(self, path: Path, manifest: Manifest, study: Study) -> None:
-        self.manifest, self.axes = manifest, manifest.study.axes
-        self.status = stored_values(path, layout.STATUS, manifest)
-        self.asked = {axis: _positions(self.axes[axis], values) for axis, values in study.axes.items()}
-        self.wanted = np.zeros(self.status.shape, bool)
-        self.wanted[np.ix_(*self.asked.values())] = True
+        self.manifest, self.layout, self._path = manifest, manifest.layout, path
+        self.asked = manifest.positions_of(study)
+        self._problem_dims = self.layout.dims_at(Stage.SCENE, Stage.FORWARD)
+        self._sampling_dims = self.layout.dims_at(Stage.SAMPLING)
+        self._setting_dims = self.layout.dims_at(Stage.EXPERIMENT, Stage.DATA)[:-1]
+        self.samplings = list(manifest.places(self._sampling_dims))
+        self.variants = tuple(manifest.places(self.layout.dims_at(Stage.IMAGE)))
+        groups = self._problem_dims, self._sampling_dims, self._setting_dims, ("seed",)
+        self._shape = (*(math.prod(manifest.sizes(dims)) for dims in groups), len(self.variants))
+
+        self.status = stored_values(path, variables.STATUS, manifest)
+        self.wanted = self._asked_mask(self.layout.dims)
         self.total = int(self.wanted.sum())
-        self.wanted &= self.status != layout.DONE
+        self.wanted &= self.status != variables.DONE
         self.missing = int(self.wanted.sum())
 
-        absent = {v.name: np.isnan(stored_values(path, v, manifest)) for v in layout.SHARED_VALUES}
-        self.needs_limit = (
-            absent["limit_error"] | absent["limit_sharp_error"] | absent["limit_norm"][..., None]
+        self.needs_reference = self._lacking(
+            [variables.OPERATOR_NORM, variables.FORWARD_ERROR], self._sampling_dims
         )
-        self.needs_reference = absent["operator_norm"] | absent["forward_error"][..., None]
-        truth = path / layout.TRUTH.name
-        self.needs_truth = {scene: not (truth / f"c.{scene}.0.0").exists() for scene in self.asked["scene"]}
+        self.needs_limit = self._lacking(
+            [variables.LIMIT_ERROR, variables.LIMIT_SHARP_ERROR, variables.LIMIT_NORM], ("R",)
+        )
+        self.needs_truth = self._lacking([variables.TRUTH], ())[:, 0]
+        self._size_batches(study)
 
+    def place_of(self, problem: int) -> Place:
+        return self.manifest.place(self._problem_dims, problem)
+
+    def batches(self, problem: int) -> Iterator[Batch]:
+        """The batches of one problem. Those with the longest cells come first."""
+        run_of = np.where(
+            self.needs_limit[problem], (np.cumsum(self.needs_limit[problem]) - 1) // self._run, -1
+        )
+        for sampling in np.argsort(-self._cost.max(axis=1), kind="stable").tolist():
+            place, size = self.place_of(problem) | self.samplings[sampling], self._blocks_per_batch[sampling]
+            work = np.argwhere(self._work[problem, sampling])
+            for start in range(0, len(work), size):
+                blocks = tuple(
+                    self._block(problem, sampling, *at) for at in work[start : start + size].tolist()
+                )
+                runs = {int(run_of[block.place.positions["R"]]) for block in blocks} - {-1}
+                seconds = sum(self._seconds(block, sampling) for block in blocks)
+                yield Batch(place, problem, sampling, blocks, tuple(sorted(runs)), seconds)
+            if self._restoring[problem, sampling]:
+                runs = set(run_of[self._unattended[problem]].tolist())
+                yield Batch(place, problem, sampling, (), tuple(sorted(runs)), 0)
+
+    def radii(self, problem: int, run: int) -> tuple[Place, ...]:
+        """The radii whose limits one task computes."""
+        positions = np.flatnonzero(self.needs_limit[problem])[run * self._run : (run + 1) * self._run]
+        return tuple(self.manifest.place(("R",), position) for position in positions.tolist())
+
+    def count_tasks(self) -> int:
+        batches = -(-self._work.sum(axis=(2, 3)) // self._blocks_per_batch) + self._restoring
+        limits = -(-self.needs_limit.sum(axis=1) // self._run)
+        truths = np.unique(self._shared_by(self.layout.dims_of(variables.TRUTH))[self.problems])
+        return int(
+            batches.sum() + np.count_nonzero(batches) + limits.sum() + len(truths) + len(self.problems)
+        )
+
+    def _size_batches(self, study: Study) -> None:
+        wanted, size = self.wanted.reshape(self._shape), self.manifest.block
         self._cost = np.array(
-            [[costs.cell_seconds(study, L, m) for m in self.axes["method"]] for L in self.axes["L"]]
+            [[costs.cell_seconds(study, s | v) for v in self.variants] for s in self.samplings]
         )
-        self._limit_cost = costs.limit_seconds(study)
-        rough_total = np.sum(self.wanted.sum(axis=(0, 1, 3, 4, 5)) * self._cost)
-        self._target = float(np.clip(rough_total / 64, SHORTEST_BATCH, LONGEST_BATCH))
-        self.problems = [
-            pair for pair in product(self.asked["scene"], self.asked["k"]) if self._has_work(*pair)
-        ]
-        self.seconds = float(self._distinct_cells() @ self._cost.ravel())
+        in_blocks = np.logical_or.reduceat(wanted, np.arange(0, self._shape[3], size), axis=3)
+        self._work = np.asarray(in_blocks.any(axis=4))
 
-    def batches(self, scene: int, k: int) -> Iterator[Batch]:
-        """The batches that share one forward solve. Those with the longest cells come first."""
-        radii = {R: Place(R, self.axes["R"][R]) for R in self.asked["R"] if self.needs_limit[scene, k, R]}
-        uncovered = dict(radii)
-        for L in sorted(self.asked["L"], key=lambda L: -self.axes["L"][L]):
-            covered = False
-            for blocks, seconds in self._groups(scene, k, L, uncovered):
-                own = dict.fromkeys(radii[block.R.position] for block in blocks if block.R.position in radii)
-                yield Batch(scene, k, L, tuple(blocks), tuple(own), seconds)
-                covered = True
-            # A batch without cells restores shared arrays that verification has removed.
-            if not covered and (self.needs_reference[scene, k, L] or self.needs_truth[scene]):
-                yield Batch(scene, k, L, (), (), 0)
-        if uncovered:
-            yield Batch(scene, k, self.asked["L"][0], (), tuple(uncovered.values()), 0)
+        # Without noise, a block's seeds count once.
+        noisy = self._along("noise", np.array(self.manifest.study.axes["noise"]) > 0, self._setting_dims)
+        distinct = wanted[:, :, noisy].sum(axis=(0, 2, 3)) + in_blocks[:, :, ~noisy].sum(axis=(0, 2, 3))
+        by_sampling = (distinct * self._cost).sum(axis=1)
+        self.seconds = float(by_sampling.sum())
+        target = float(np.clip(self.seconds / 64, SHORTEST_BATCH, LONGEST_BATCH))
+        full_block = min(size, len(self.asked["seed"])) * (self._cost * (distinct > 0)).sum(axis=1)
+        self._blocks_per_batch = np.clip(np.ceil(target / (full_block + 1e-9)), 1, MAX_BLOCKS).astype(int)
+        self._run = math.ceil(target / costs.limit_seconds(study))
 
-    def _groups(
-        self, scene: int, k: int, L: int, uncovered: dict[int, Place]
-    ) -> Iterator[tuple[list[Block], float]]:
-        blocks: list[Block] = []
-        seconds = limits = 0.0
-        for block in self._blocks(scene, k, L):
-            distinct = block.wanted.sum(axis=0) if block.noise.value else block.wanted.any(axis=0)
-            blocks.append(block)
-            seconds += float(distinct @ self._cost[L])
-            limits += self._limit_cost if uncovered.pop(block.R.position, None) else 0
-            if seconds + limits >= self._target or len(blocks) >= 64:
-                yield blocks, seconds
-                blocks, seconds, limits = [], 0.0, 0.0
-        if blocks:
-            yield blocks, seconds
+        # A batch without cells restores shared arrays that no cell's batch would bring.
+        busy = np.asarray(self._work.any(axis=(2, 3)))
+        settings = self._work.any(axis=(1, 3)).reshape(-1, *self.manifest.sizes(self._setting_dims))
+        others = tuple(1 + n for n, dim in enumerate(self._setting_dims) if dim != "R")
+        self._unattended = self.needs_limit & ~settings.any(axis=others)
+        self._restoring = self.needs_reference & ~busy
+        first = int(np.argmax(self._asked_mask(self._sampling_dims).ravel()))
+        self._restoring[:, first] |= self._unattended.any(axis=1) | (self.needs_truth & ~busy.any(axis=1))
+        self.problems: Integers = np.flatnonzero((busy | self._restoring).any(axis=1))
 
-    def _blocks(self, scene: int, k: int, L: int) -> Iterator[Block]:
-        wanted, size = self.wanted[scene, k, L], self.manifest.block
-        starts = np.arange(0, wanted.shape[2], size)
-        has_work = np.logical_or.reduceat(wanted.any(axis=3), starts, axis=2)
-        for R, noise, number in np.argwhere(has_work).tolist():
-            seeds = slice(number * size, (number + 1) * size)
-            yield Block(
-                Place(R, self.axes["R"][R]),
-                Place(noise, self.axes["noise"][noise]),
-                seeds.start,
-                np.array(self.axes["seed"][seeds]),
-                wanted[R, noise, seeds],
-                needs_modulus=~(self.status[scene, k, L, R, noise, seeds] == layout.DONE).any(axis=1),
-            )
-
-    def _has_work(self, scene: int, k: int) -> bool:
-        return bool(
-            self.wanted[scene, k].any()
-            or self.needs_truth[scene]
-            or self.needs_reference[scene, k, self.asked["L"]].any()
-            or self.needs_limit[scene, k, self.asked["R"]].any()
+    def _block(self, problem: int, sampling: int, setting: int, number: int) -> Block:
+        seeds = slice(number * self.manifest.block, (number + 1) * self.manifest.block)
+        index = problem, sampling, setting
+        return Block(
+            self.manifest.place(self._setting_dims, setting),
+            int(np.ravel_multi_index((*index, seeds.start, 0), self._shape)),
+            seeds.start,
+            np.array(self.manifest.study.axes["seed"][seeds]),
+            self.wanted.reshape(self._shape)[index][seeds],
+            needs_modulus=~(self.status.reshape(self._shape)[index][seeds] == variables.DONE).any(axis=1),
         )
 
-    def _distinct_cells(self) -> np.ndarray:
-        """The cells to compute for each (L, method), flattened. Without noise, a block's seeds count once."""
-        clean = np.array(self.axes["noise"]) == 0
-        starts = np.arange(0, len(self.axes["seed"]), self.manifest.block)
-        once = np.logical_or.reduceat(self.wanted[:, :, :, :, clean], starts, axis=5)
-        others = (0, 1, 3, 4, 5)
-        return (self.wanted[:, :, :, :, ~clean].sum(axis=others) + once.sum(axis=others)).ravel()
+    def _seconds(self, block: Block, sampling: int) -> float:
+        distinct = block.wanted.sum(axis=0) if block.place["noise"] else block.wanted.any(axis=0)
+        return float(distinct @ self._cost[sampling])
 
+    def _lacking(self, shared: Iterable[Variable], further: tuple[str, ...]) -> Mask:
+        """Where the study asks for one of the variables and the store lacks it, [problem, `further` axes]."""
+        kept = (*self._problem_dims, *further)
+        lacking = np.zeros(self.manifest.sizes(kept), bool)
+        for variable in shared:
+            own = self.layout.dims_of(variable)
+            absent = self._absent(variable).reshape(self._spread(own)) & self._asked_mask({*own, *kept})
+            lacking |= absent.any(axis=tuple(n for n, dim in enumerate(self.layout.dims) if dim not in kept))
+        return lacking.reshape(self._shape[0], -1)
 
-def _positions(stored: list[object], values: list[object]) -> list[int]:
-    position = {value: index for index, value in enumerate(stored)}
-    return [position[value] for value in values]
+    def _absent(self, variable: Variable) -> Mask:
+        if variable.plane:
+            return ~stored_files(self._path, variable, self.manifest)
+        return np.isnan(stored_values(self._path, variable, self.manifest))
+
+    def _asked_mask(self, dims: Iterable[str]) -> Mask:
+        """The study's part of some dimensions, shaped to broadcast against the cells."""
+        mask = np.zeros(self._spread(dims := set(dims)), bool)
+        mask[np.ix_(*(self.asked[dim] if dim in dims else [0] for dim in self.layout.dims))] = True
+        return mask
+
+    def _spread(self, dims: Iterable[str]) -> tuple[int, ...]:
+        return tuple(len(values) if dim in dims else 1 for dim, values in self.manifest.study.axes.items())
+
+    def _along(self, dim: str, values: np.ndarray, dims: tuple[str, ...]) -> np.ndarray:
+        """Values along one dimension, repeated over the flattened `dims`."""
+        shaped = values.reshape([-1 if each == dim else 1 for each in dims])
+        return np.broadcast_to(shaped, self.manifest.sizes(dims)).ravel()
+
+    def _shared_by(self, dims: tuple[str, ...]) -> Integers:
+        """For each problem, a number that is the same for those that agree along `dims`."""
+        numbers = np.arange(math.prod(self.manifest.sizes(dims))).reshape(
+            self._spread(dims)[: len(self._problem_dims)]
+        )
+        return np.broadcast_to(numbers, self.manifest.sizes(self._problem_dims)).ravel()

@@ -11,7 +11,7 @@ from zarr.codecs import ZstdCodec
 from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from sweeps import provenance
 from sweeps.plotting.style import draw_image, literal, new_figure, save_beside
-from sweeps.storage import layout
+from sweeps.storage import variables
 from sweeps.storage.manifest import require_readable_version, root_attributes
 
 FORMAT, FORMAT_VERSION = "fmsweep-image", 1
@@ -24,16 +24,16 @@ def as_dataset(
     turns = np.angle(data.receivers) % (2 * np.pi), np.angle(data.heading) % (2 * np.pi)
     dataset = xr.Dataset(
         {
-            "indicator": (("y", "x"), result.indicator.astype(np.float32), layout.INDICATOR.attributes),
+            "indicator": (("y", "x"), result.indicator.astype(np.float32), variables.INDICATOR.attributes),
             "far_field": (
                 sides,
                 result.far_field,
                 {"long_name": "the method's estimate of the far-field pattern"},
             ),
-            "modulus": (sides, data.modulus, layout.MODULUS.attributes),
+            "modulus": (sides, data.modulus, variables.MODULUS.attributes),
         },
         coords={
-            name: (name, values, layout.COORDINATES[name].attributes)
+            name: (name, values, variables.PLANE_COORDINATES[name].attributes)
             for name, values in {"x": grid.x, "y": grid.y, **dict(zip(sides, turns, strict=True))}.items()
         },
         attrs={"format": FORMAT, "format_version": FORMAT_VERSION, "source": source, "method": method}
@@ -41,9 +41,9 @@ def as_dataset(
     )
     if fit := result.fit:
         for variable, value in (
-            (layout.MISFIT, fit.misfit),
-            (layout.NOISE_ESTIMATE, fit.noise),
-            (layout.VERDICT, fit.verdict),
+            (variables.MISFIT, fit.misfit),
+            (variables.NOISE_ESTIMATE, fit.noise),
+            (variables.VERDICT, fit.verdict),
         ):
             dataset[variable.name] = ((), np.array(value, variable.dtype), variable.attributes)
         dataset.attrs["discs"] = json.dumps([[*disc.center, disc.radius] for disc in fit.discs])
@@ -62,8 +62,8 @@ def require_replaceable(out: Path) -> None:
         "indicator",
         "far_field",
         "modulus",
-        *layout.COORDINATES,
-        *(v.name for v in layout.CELL_VALUES),
+        *variables.PLANE_COORDINATES,
+        *(v.name for v in variables.CELL_VALUES),
     }
     if attributes.get("format") != FORMAT or any(entry.name not in known for entry in out.iterdir()):
         raise InputError(f"{out} holds something other than an fmsweep image; use another --out")

@@ -12,7 +12,8 @@ from fmcore.errors import InputError
 from sweeps.analysis.convergence import SCORES, is_aliased
 from sweeps.analysis.seeds import finished, is_of_cells, seed_statistics
 from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import COLORS, caption, literal, new_figure, plain_log_ticks
+from sweeps.plotting.style import COLORS, literal, new_figure, plain_log_ticks
+from sweeps.study.axes import caption
 
 THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5}
 MAX_TICKS = 12

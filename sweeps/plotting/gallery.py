@@ -10,9 +10,10 @@ from fmcore import InputError, Scene, Verdict
 from sweeps.analysis.convergence import is_aliased
 from sweeps.analysis.seeds import require
 from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import caption, draw_image, literal
-from sweeps.storage import layout
+from sweeps.plotting.style import draw_image, literal
+from sweeps.storage import variables
 from sweeps.storage.reading import study_of
+from sweeps.study.axes import caption
 
 MAX_ROWS, MAX_COLUMNS = 8, 8
 
@@ -23,7 +24,7 @@ def plot_gallery(results: xr.Dataset, columns: str = "R", rows: str | None = Non
     Each image has its own colour scale. `at` fixes the other axes, as in `noise=0.1`.
     """
     require(results, "verdict")
-    if layout.INDICATOR.name not in results:
+    if variables.INDICATOR.name not in results:
         raise InputError("this store keeps no images; run the study with images = true in [store]")
     scenes = study_of(results).scenes
     results, fixed = select(results, [rows, columns], at)
@@ -41,8 +42,8 @@ def plot_gallery(results: xr.Dataset, columns: str = "R", rows: str | None = Non
 
 def remark(status: int, verdict: int, aliased: bool) -> str:
     """What a reader must know about a cell's image, in a word or two."""
-    if status != layout.DONE:
-        return "failed" if status == layout.FAILED else "pending"
+    if status != variables.DONE:
+        return "failed" if status == variables.FAILED else "pending"
     if verdict > Verdict.TRUSTED:
         return "not trusted: " + Verdict(verdict).name.lower().replace("_", " ")
     return "aliased" if aliased else ""
@@ -64,9 +65,12 @@ def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
 
 
 def _draw_cell(axes: Axes, cell: xr.Dataset, scene: Scene) -> None:
-    image = cell["indicator"].where(cell["status"] == layout.DONE)
+    image = cell["indicator"].where(cell["status"] == variables.DONE)
     draw_image(axes, image.values, cell["x"].values, cell["y"].values, scene)
-    status, verdict = int(cell["status"].fillna(layout.PENDING)), int(cell["verdict"].fillna(layout.NO_FIT))
+    status, verdict = (
+        int(cell["status"].fillna(variables.PENDING)),
+        int(cell["verdict"].fillna(variables.NO_FIT)),
+    )
     if text := remark(status, verdict, bool(is_aliased(cell))):
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
         axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")

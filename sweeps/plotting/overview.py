@@ -9,7 +9,7 @@ from sweeps.plotting.errors import plot_convergence
 from sweeps.plotting.gallery import plot_gallery
 from sweeps.plotting.selection import started, thinned
 from sweeps.plotting.style import save_beside
-from sweeps.storage import layout
+from sweeps.storage import variables
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain
 from sweeps.study.model import Study
@@ -27,7 +27,7 @@ def write_overview(store: Path, study: Study) -> Path | None:
         results = started(results.assign(status=results["status"].compute()))
         if not results["status"].size:
             return None
-        figure = overview(results) if layout.INDICATOR.name in results else plot_convergence(results)
+        figure = overview(results) if variables.INDICATOR.name in results else plot_convergence(results)
     return save_beside(figure, store)
 
 

@@ -8,7 +8,8 @@ import xarray as xr
 
 from fmcore.errors import InputError, suggestion
 from sweeps.analysis.seeds import require
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.study.axes import AXES
 
 
 def select(
@@ -21,8 +22,8 @@ def select(
     require(results, "resolved")
     kept = [axis for axis in free if axis is not None]
     for axis in (*kept, *at):
-        if axis not in layout.CELL:
-            raise InputError(f"unknown axis {axis!r}; {suggestion(axis, layout.CELL)}")
+        if axis not in AXES:
+            raise InputError(f"unknown axis {axis!r}; {suggestion(axis, tuple(AXES))}")
     if len(set(kept)) < len(kept):
         raise InputError(f"a figure cannot use one axis twice: {', '.join(kept)}")
     for axis, wanted in at.items():
@@ -37,22 +38,24 @@ def select(
         if axis in results.dims:
             results = results.sel({axis: values})
     results = results.assign(status=results["status"].compute())
-    for axis in layout.CELL:
+    for axis in AXES:
         if axis in results.dims and axis not in kept:
             results = results.isel({axis: int(np.argmax(has_results(results, axis)))})
-    return results, {axis: results[axis].item() for axis in layout.CELL if axis not in kept}
+    return results, {axis: results[axis].item() for axis in AXES if axis not in kept}
 
 
 def has_results(results: xr.Dataset, axis: str) -> np.ndarray:
     """For each value of an axis, whether any of its cells is done."""
     return (
-        (results["status"] == layout.DONE).any([dim for dim in results["status"].dims if dim != axis]).values
+        (results["status"] == variables.DONE)
+        .any([dim for dim in results["status"].dims if dim != axis])
+        .values
     )
 
 
 def started(results: xr.Dataset) -> xr.Dataset:
     """Without the values of any axis that have no finished cell."""
-    return results.isel({axis: has_results(results, axis) for axis in layout.CELL})
+    return results.isel({axis: has_results(results, axis) for axis in AXES})
 
 
 def along(results: xr.Dataset, axis: str | None) -> list[tuple[dict[str, Any], xr.Dataset]]:

@@ -15,8 +15,9 @@ from fmcore.imaging.approximate import estimate_far_field
 from fmcore.imaging.factorization import sharp
 from fmcore.imaging.modes import integral_operator
 from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import caption, literal, new_figure, plain_log_ticks
+from sweeps.plotting.style import literal, new_figure, plain_log_ticks
 from sweeps.storage.reading import study_of
+from sweeps.study.axes import caption
 
 MAX_CURVES = 6
 

@@ -30,19 +30,6 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def label(axis: str, value: Any) -> str:
-    """One coordinate in words."""
-    if axis in ("scene", "method"):
-        return str(value)
-    if axis == "noise":
-        return f"{100 * value:g}% noise" if value else "no noise"
-    return f"{axis} = {value}" if axis == "seed" else f"{axis} = {value:.7g}"
-
-
-def caption(coordinates: dict[str, Any]) -> str:
-    return ", ".join(label(axis, value) for axis, value in coordinates.items())
-
-
 def plain_log_ticks(axis: Axis) -> None:
     """Label a logarithmic axis with 0.2 and 10⁻⁸. Matplotlib's own labels are typeset, which is slow."""
     low, high = sorted(axis.get_view_interval())

@@ -13,8 +13,8 @@ from PIL import Image
 from sweeps.analysis.convergence import is_aliased
 from sweeps.plotting.gallery import remark
 from sweeps.plotting.selection import started, thinned
-from sweeps.plotting.style import label
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.study.axes import AXES, label
 from sweeps.study.model import Study
 
 IMAGE_BUDGET_BYTES = 13_000_000
@@ -25,21 +25,21 @@ _PALETTE = colormaps["viridis"](np.arange(256), bytes=True)[:, :3].tobytes()
 
 def browser_data(results: xr.Dataset, study: Study) -> dict[str, Any] | None:
     """The axes, and a flat list of cells in row-major order; nothing if the store has no image to show."""
-    done = results["status"] == layout.DONE
-    if layout.INDICATOR.name not in results or not done.any():
+    done = results["status"] == variables.DONE
+    if variables.INDICATOR.name not in results or not done.any():
         return None
     side = min(study.image.points, MAX_SIDE)
     # An image that does not compress takes a byte a pixel, and a third more as text.
     sample = _sample(started(results), min(MAX_IMAGES, IMAGE_BUDGET_BYTES // (side**2 * 4 // 3 + 2000)))
     status, verdict = sample["status"].values, sample["verdict"].values
-    aliased = is_aliased(sample).broadcast_like(sample["status"]).transpose(*layout.CELL).values
+    aliased = is_aliased(sample).broadcast_like(sample["status"]).transpose(*AXES).values
     metrics = {name: sample[name].values for name in SHOWN}
     cells = []
     for index in np.ndindex(status.shape):
         cell: dict[str, Any] = {
             "remark": remark(status.item(index), verdict.item(index), aliased.item(index))
         }
-        if status[index] == layout.DONE:
+        if status[index] == variables.DONE:
             cell["image"] = _png(sample["indicator"].variable[index].values, side)
             cell["metrics"] = [
                 [name, f"{v[index]:.3g}"] for name, v in metrics.items() if np.isfinite(v[index])
@@ -47,8 +47,7 @@ def browser_data(results: xr.Dataset, study: Study) -> dict[str, Any] | None:
         cells.append(cell)
     return {
         "axes": [
-            {"name": axis, "labels": [label(axis, v) for v in sample[axis].values.tolist()]}
-            for axis in layout.CELL
+            {"name": axis, "labels": [label(axis, v) for v in sample[axis].values.tolist()]} for axis in AXES
         ],
         "cells": cells,
         "outlines": [_outline(study, name) for name in sample["scene"].values],
@@ -59,7 +58,7 @@ def browser_data(results: xr.Dataset, study: Study) -> dict[str, Any] | None:
 
 def _sample(results: xr.Dataset, most: int) -> xr.Dataset:
     """Thinned to `most` cells: seeds go first, then the longest axes."""
-    sizes = {axis: results.sizes[axis] for axis in layout.CELL}
+    sizes = {axis: results.sizes[axis] for axis in AXES}
     while math.prod(sizes.values()) > most:
         axis = "seed" if sizes["seed"] > 2 else max(sizes, key=lambda name: sizes[name])
         sizes[axis] = min(sizes[axis] - 1, int(0.9 * sizes[axis]))
@@ -83,7 +82,7 @@ def data_url(png: bytes) -> str:
 
 def _outline(study: Study, name: str) -> str:
     """The true boundary as an SVG path on the unit square."""
-    grid, bodies = study.settings.grid, study.scenes[name].bodies
+    grid, bodies = study.grid, study.scenes[name].bodies
     paths = []
     for body in bodies:
         rim = body.curve(np.linspace(0, 2 * np.pi, max(160 // len(bodies), 24), endpoint=False))

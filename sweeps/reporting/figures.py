@@ -10,7 +10,8 @@ from sweeps.plotting.gallery import plot_gallery
 from sweeps.plotting.overview import overview
 from sweeps.plotting.selection import started, thinned
 from sweeps.plotting.spectra import plot_spectra
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.study.axes import AXES
 
 
 def figures(results: xr.Dataset) -> Iterator[tuple[str, str, Figure]]:
@@ -18,7 +19,7 @@ def figures(results: xr.Dataset) -> Iterator[tuple[str, str, Figure]]:
     results = started(results)
     if not results["status"].size:
         return
-    varies = {axis for axis in layout.CELL if results.sizes[axis] > 1}
+    varies = {axis for axis in AXES if results.sizes[axis] > 1}
     finest = results["L"].values[-1]
     if "R" in varies:
         yield (
@@ -43,7 +44,7 @@ def figures(results: xr.Dataset) -> Iterator[tuple[str, str, Figure]]:
             yield "error-map", "The error over R and L.", plot_error_map(results)
     caption = "The spectrum of Ñ# follows the exact one down to a floor that its error sets."
     yield "spectra", caption, plot_spectra(results, "R" if "R" in varies else "noise", L=finest)
-    if layout.INDICATOR.name in results:
+    if variables.INDICATOR.name in results:
         caption = "Images under the true boundary, each on its own colour scale."
         yield "gallery", caption, overview(results)
         if {"R", "L"} <= varies:

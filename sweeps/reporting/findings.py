@@ -12,7 +12,8 @@ from fmcore import Verdict
 from sweeps.analysis.convergence import best_radius, convergence_order, is_aliased
 from sweeps.analysis.seeds import finished
 from sweeps.plotting.selection import started
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.study.axes import AXES
 from sweeps.study.model import Study
 
 MAX_ROWS = 60
@@ -51,7 +52,7 @@ def _forward_accuracy(results: xr.Dataset, study: Study) -> Finding | None:
 
 
 def _doubted_fits(results: xr.Dataset) -> Finding | None:
-    verdict = results["verdict"].where(results["status"] == layout.DONE, layout.NO_FIT)
+    verdict = results["verdict"].where(results["status"] == variables.DONE, variables.NO_FIT)
     kinds = [kind for kind in Verdict if kind != Verdict.TRUSTED and (verdict == kind).any()]
     if not kinds:
         return None
@@ -136,7 +137,7 @@ def _methods(results: xr.Dataset) -> Finding | None:
     results = started(results)
     if results.sizes["method"] < 2:
         return None
-    common = (results["status"] == layout.DONE).all("method")
+    common = (results["status"] == variables.DONE).all("method")
     over = ["k", "L", "R", "seed"]
     count = common.sum(over)
     columns = {}
@@ -168,7 +169,7 @@ def _table(
     title: str, text: str, shown: xr.DataArray, columns: dict[str, xr.DataArray], is_warning: bool = False
 ) -> Finding | None:
     """A row for each point at which `shown` holds."""
-    dims = [dim for dim in layout.CELL if dim in shown.dims]
+    dims = [dim for dim in AXES if dim in shown.dims]
     points = np.argwhere(shown.transpose(*dims).values)
     arrays = {dim: shown[dim] for dim in dims if shown.sizes[dim] > 1 or dim == "scene"} | columns
 

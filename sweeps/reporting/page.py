@@ -15,10 +15,11 @@ from sweeps.plotting.style import saving
 from sweeps.reporting.browser import browser_data, data_url
 from sweeps.reporting.figures import figures
 from sweeps.reporting.findings import findings
-from sweeps.storage import census, layout
+from sweeps.storage import census, variables
 from sweeps.storage.access import store_errors
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.reading import open_plain
+from sweeps.study.axes import AXES, describe
 from sweeps.study.model import Study
 
 SIGNATURE = b'<meta name="generator" content="fmsweep">'
@@ -39,7 +40,7 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
     with store_errors(store):
         results = open_plain(store)
         # `status` is read first: during a run, the numbers of the cells that it calls done are then there.
-        results = results.assign({v.name: results[v.name].compute() for v in layout.SMALL})
+        results = results.assign({v.name: results[v.name].compute() for v in variables.SMALL})
         progress = census.status(store)
         for name, caption, figure in figures(results):
             for suffix in ("png", "pdf"):
@@ -64,10 +65,7 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
     page = template.render(
         title=manifest.title,
         progress=progress,
-        failures=[
-            (layout.describe({axis: f[axis] for axis in layout.CELL}), f["error"])
-            for f in progress["failures"]
-        ],
+        failures=[(describe({axis: f[axis] for axis in AXES}), f["error"]) for f in progress["failures"]],
         findings=findings(results, manifest.study),
         plots=plots,
         browser=browser,
@@ -112,7 +110,7 @@ def _clear_earlier_report(out: Path) -> None:
 def _study_file(study: Study) -> str:
     """The store's study as TOML that runs again."""
     table: dict[str, Any] = study.as_table()
-    seeds = sorted(study.sweep.seed)
+    seeds = sorted(study.axes["seed"])
     if len(seeds) > 3 and seeds[-1] - seeds[0] == len(seeds) - 1:
         table["sweep"]["seed"] = {"from": seeds[0], "count": len(seeds)}
     text = re.sub(r",?\n +(?=[^ ])", lambda gap: ", " if "," in gap[0] else "", tomli_w.dumps(table))

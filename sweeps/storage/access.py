@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import zarr
@@ -55,6 +56,10 @@ class Lease:
             {"write_empty_chunks": True}
         )
 
+    def opened(self, name: str) -> zarr.Array:
+        """`array`, opened once. For when the store has its shape, which then lasts as long as the lease."""
+        return _opened(self, name)
+
     def write(self, key: str, content: bytes) -> None:
         staged, target = self.staging / uuid.uuid4().hex, self.root / key
         try:
@@ -66,6 +71,9 @@ class Lease:
             staged.replace(target)
         finally:
             staged.unlink(missing_ok=True)
+
+
+_opened = lru_cache(maxsize=64)(Lease.array)
 
 
 @contextmanager

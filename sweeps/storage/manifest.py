@@ -1,14 +1,17 @@
 """The root's attributes: the one atomic record of what a store holds."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from fmcore.errors import InputError
 from sweeps import provenance
-from sweeps.storage import layout
+from sweeps.storage import variables
+from sweeps.storage.layout import KEY_SEPARATOR, Layout, Place, seeds_per_block, small_chunk
 from sweeps.study.model import Study
 
 FORMAT, FORMAT_VERSION = "fmsweep-sweep", 1
@@ -30,8 +33,8 @@ class Manifest:
 
     @classmethod
     def new(cls, title: str, study: Study) -> "Manifest":
-        chunk = layout.small_chunk(dict(zip(layout.CELL, study.shape, strict=True)))
-        return cls(title, study, layout.seeds_per_block(study.image.points), chunk, [provenance.versions()])
+        chunk = small_chunk(dict(zip(study.axes, study.shape, strict=True)))
+        return cls(title, study, seeds_per_block(study.image.points), chunk, [provenance.versions()])
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
@@ -52,6 +55,34 @@ class Manifest:
             raise InputError(
                 f"the attributes of {path} are damaged ({error!r}); restore its zarr.json"
             ) from None
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(tuple(self.study.axes), self.study.store.images, self.study.store.moduli)
+
+    def sizes(self, dims: Iterable[str]) -> tuple[int, ...]:
+        return tuple(len(self.study.axes[dim]) for dim in dims)
+
+    def place(self, dims: tuple[str, ...], number: int) -> Place:
+        """One combination of the values along `dims`, counted in the store's order."""
+        positions = {}
+        for dim in reversed(dims):
+            number, positions[dim] = divmod(number, len(self.study.axes[dim]))
+        values = {dim: self.study.axes[dim][positions[dim]] for dim in dims}
+        return Place({dim: positions[dim] for dim in dims}, values | self.study.fixed)
+
+    def places(self, dims: tuple[str, ...]) -> Iterator[Place]:
+        return (self.place(dims, number) for number in range(math.prod(self.sizes(dims))))
+
+    def coordinates(self, cell: int) -> dict[str, Any]:
+        """The values of the cell with this flat index."""
+        place = self.place(self.layout.dims, cell)
+        return {dim: place[dim] for dim in self.layout.dims}
+
+    def positions_of(self, study: Study) -> dict[str, list[int]]:
+        """Where a study's values lie along each dimension."""
+        found = {dim: {value: n for n, value in enumerate(values)} for dim, values in self.study.axes.items()}
+        return {dim: [found[dim][value] for value in study.axes[dim]] for dim in found}
 
     def attributes(self) -> dict[str, Any]:
         """Nested values are JSON text, so that a dataset that carries them can be saved as NetCDF."""
@@ -105,11 +136,11 @@ def require_readable_version(path: Path, version: int, newest: int) -> None:
 def _refuse_copy(path: Path) -> None:
     """A dataset saved by xarray carries the store's attributes, but its files are not where a run expects them."""
     try:
-        encoding = json.loads((path / layout.STATUS.name / "zarr.json").read_bytes())["chunk_key_encoding"]
+        encoding = json.loads((path / variables.STATUS.name / "zarr.json").read_bytes())["chunk_key_encoding"]
         separator = encoding["configuration"]["separator"]
     except (OSError, ValueError, KeyError):  # not yet written, or damage for verification to find
         return
-    if separator != layout.KEY_SEPARATOR:
+    if separator != KEY_SEPARATOR:
         raise InputError(f"{path} is saved results, not the sweep's own store; open it with xarray")
 
 

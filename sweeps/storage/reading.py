@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.storage import layout
+from sweeps.storage import variables
 from sweeps.storage.manifest import Manifest
 from sweeps.study.model import Study
 
@@ -20,7 +20,7 @@ def open_store(store: str | os.PathLike[str], L: int | None = None) -> xr.Datase
     """
     dataset = open_plain(Path(store).expanduser(), L)
     for name, array in dataset.data_vars.items():
-        if array.dims[-1] not in layout.CELL:
+        if array.dims[-1] in variables.PLANE_COORDINATES:
             files = array.encoding.get("shards") or array.encoding["chunks"]
             dataset[name] = array.variable.chunk(dict(zip(array.dims, files, strict=True)))
     for variable in dataset.variables.values():
@@ -36,9 +36,9 @@ def open_plain(path: Path, L: int | None = None) -> xr.Dataset:
             f"{path} is being created or extended, or a run stopped while it was; "
             "wait a moment, or run its study again"
         )
-    if L is not None and L not in manifest.study.sweep.L:
-        raise InputError(f"{path} has no L = {L}; it has {sorted(manifest.study.sweep.L)}")
-    group = None if L is None else layout.group_of(int(L))
+    if L is not None and L not in manifest.study.axes["L"]:
+        raise InputError(f"{path} has no L = {L}; it has {sorted(manifest.study.axes['L'])}")
+    group = None if L is None else manifest.layout.group({"L": int(L)})
     dataset = xr.open_zarr(path.resolve(), group=group, consolidated=False, chunks=None, zarr_format=3)
     for axis in {"scene", "method"} & set(dataset.dims):
         dataset = dataset.assign_coords({axis: dataset[axis].copy(data=dataset[axis].values.astype(object))})

@@ -8,12 +8,13 @@ import numpy as np
 import zarr
 
 from fmcore.arrays import Mask
-from sweeps.storage import layout
+from sweeps.storage import variables
 from sweeps.storage.access import Lease, exclusive, store_errors
-from sweeps.storage.growth import Member, members, settle, write_manifest
+from sweeps.storage.growth import settle, write_manifest
+from sweeps.storage.layout import Layout
 from sweeps.storage.manifest import Manifest
+from sweeps.storage.members import Member, members
 
-DERIVED = {*layout.COORDINATES, layout.RESOLVED.name, layout.RESOLVING_L.name}
 # A finished cell may have NaN in these.
 MAY_BE_NAN = {"iou", "best_iou", "auc", "boundary_error", "misfit", "noise_estimate"}
 
@@ -36,32 +37,33 @@ def verify(path: Path) -> list[str]:
     with exclusive(path) as lease, store_errors(path):
         manifest = Manifest.read(path)
         bad_files = _mend_frame(lease, manifest)
-        by_name = {member.path: member for member in members(manifest.study)}
-        for name in (layout.STATUS.name, layout.ERROR_PATH):
-            for damage in _inspect(lease, by_name.pop(name), done=None):
+        by_name = {member.path: member for member in members(manifest)}
+        layout = manifest.layout
+        for variable in (variables.STATUS, variables.ERROR):
+            for damage in _inspect(lease, layout, by_name.pop(layout.path(variable)), done=None):
                 damage.file.unlink()
                 bad_files.append(damage.file)
 
-        done = np.asarray(lease.array(layout.STATUS.name)[...]) == layout.DONE
-        results = [member for member in by_name.values() if member.variable.name not in DERIVED]
-        losses = [damage for member in results for damage in _inspect(lease, member, done)]
+        done = np.asarray(lease.array(variables.STATUS.name)[...]) == variables.DONE
+        results = [member for member in by_name.values() if not _is_derived(member)]
+        losses = [damage for member in results for damage in _inspect(lease, layout, member, done)]
         for damage in losses:
-            _forget(lease, damage)
+            _forget(lease, layout, damage)
         return [str(file.relative_to(lease.root)) for file in bad_files + [damage.file for damage in losses]]
 
 
 def _mend_frame(lease: Lease, manifest: Manifest) -> list[Path]:
     """Metadata, coordinates and the aliasing flags follow from the manifest, so they are mended at once."""
     bad_files = []
-    for member in members(manifest.study):
+    for member in members(manifest):
         try:
             intact = lease.array(member.path).shape == member.shape
         except Exception:  # Zarr has no one error for metadata that it cannot parse
             intact = False
         if not intact:
             bad_files.append(lease.root / member.path / "zarr.json")
-        elif member.variable.name in DERIVED:
-            bad_files += [damage.file for damage in _inspect(lease, member, done=None)]
+        elif _is_derived(member):
+            bad_files += [damage.file for damage in _inspect(lease, manifest.layout, member, done=None)]
     if bad_files or not manifest.settled:
         write_manifest(lease, replace(manifest, settled=False))
         for file in bad_files:
@@ -70,14 +72,18 @@ def _mend_frame(lease: Lease, manifest: Manifest) -> list[Path]:
     return bad_files if manifest.settled else []
 
 
-def _inspect(lease: Lease, member: Member, done: Mask | None) -> Iterator[Damage]:
+def _is_derived(member: Member) -> bool:
+    return member.labels is not None or member.variable in (variables.RESOLVED, variables.RESOLVING_L)
+
+
+def _inspect(lease: Lease, layout: Layout, member: Member, done: Mask | None) -> Iterator[Damage]:
     """The files that cannot be read, or that lack something which a `done` cell relies on."""
-    array, dims = lease.array(member.path), member.variable.dims
-    fixed = {} if member.L_index is None else {"L": slice(member.L_index, member.L_index + 1)}
+    array, dims = lease.array(member.path), tuple(member.sizes)
+    fixed = {dim: slice(position, position + 1) for dim, position in member.fixed.positions.items()}
     relied_on = None
     if done is not None:
-        others = tuple(axis for axis, dim in enumerate(layout.CELL) if dim not in dims)
-        relied_on = np.asarray(done[tuple(fixed.get(dim, slice(None)) for dim in layout.CELL)].any(others))
+        others = tuple(axis for axis, dim in enumerate(layout.dims) if dim not in dims)
+        relied_on = np.asarray(done[tuple(fixed.get(dim, slice(None)) for dim in layout.dims)].any(others))
     lengths = array.shards or array.chunks
     for position in np.ndindex(
         *(-(-size // length) for size, length in zip(array.shape, lengths, strict=True))
@@ -90,7 +96,7 @@ def _inspect(lease: Lease, member: Member, done: Mask | None) -> Iterator[Damage
         if file.exists():
             sound = _is_sound(array, region, None if member.variable.name in MAY_BE_NAN else wanted)
         else:
-            sound = member.variable.name not in DERIVED and (wanted is None or not wanted.any())
+            sound = not _is_derived(member) and (wanted is None or not wanted.any())
         if not sound:
             yield Damage(member, file, dict(zip(dims, region, strict=True)) | fixed)
 
@@ -105,11 +111,13 @@ def _is_sound(array: zarr.Array, region: tuple[slice, ...], wanted: Mask | None)
     return wanted is None or not np.isnan(values[wanted]).any()
 
 
-def _forget(lease: Lease, damage: Damage) -> None:
+def _forget(lease: Lease, layout: Layout, damage: Damage) -> None:
     """The mark goes before the file, so that an interruption leaves nothing marked done without its data."""
     variable = damage.member.variable
-    if "seed" in variable.dims:
-        lease.array(layout.STATUS.name)[damage.index(layout.CELL)] = layout.PENDING
-    elif variable in (layout.FAR_FIELD, layout.REFERENCE):
-        lease.array("operator_norm")[damage.index(("scene", "k", "L"))] = np.nan
+    if "seed" in damage.member.sizes:
+        lease.array(variables.STATUS.name)[damage.index(layout.dims)] = variables.PENDING
+    elif variable in (variables.FAR_FIELD, variables.REFERENCE):
+        lease.array(variables.OPERATOR_NORM.name)[damage.index(layout.dims_of(variables.OPERATOR_NORM))] = (
+            np.nan
+        )
     damage.file.unlink(missing_ok=True)

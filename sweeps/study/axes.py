@@ -1,59 +1,44 @@
-"""The [sweep] table: lists and ranges of values."""
+"""The one table of axes. The study file, the plan, the graph, the store, tables and plots all read it."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
 from typing import Annotated, Any
 
-import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from fmcore.errors import InputError
 from fmcore.imaging.registry import METHODS
 from fmcore.waves import MAX_L
 from sweeps.study.tables import Number, Table, Whole, one_of
-
-MAX_AXIS_LENGTH = 1_000_000
-
-
-class Range(Table):
-    start: Number | None = Field(None, alias="from")
-    to: Number | None = None
-    count: Annotated[Whole, Field(ge=1, le=MAX_AXIS_LENGTH)] | None = None
-    step: Annotated[Number, Field(gt=0)] | None = None
-    log: bool = False
-
-    def values(self, whole: bool) -> list[float]:
-        if self.start is not None and self.to is not None and self.count and not self.step:
-            if self.log and min(self.start, self.to) <= 0:
-                raise InputError("a range with log = true needs positive ends")
-            spaced = (np.geomspace if self.log else np.linspace)(self.start, self.to, self.count)
-        elif (step := self.step or whole) and not self.log and (self.count is None) != (self.to is None):
-            start = self.start or 0
-            count = self.count if self.to is None else (self.to - start) / step + 1 + 1e-9
-            if count is None or not 1 <= count < MAX_AXIS_LENGTH + 1:
-                raise InputError(f"a range must run upwards, through at most {MAX_AXIS_LENGTH:,} values")
-            spaced = start + float(step) * np.arange(math.floor(count))
-        else:
-            raise InputError(
-                "write a range as {from = 4, to = 64, count = 5} or {from = 4, to = 64, step = 4}"
-            )
-        # Rounded, so that a range's 8 or 0.3 is the 8 or 0.3 that one types.
-        return np.rint(spaced).tolist() if whole else [float(f"{value:.12g}") for value in spaced]
+from sweeps.study.values import values_of
 
 
-def _listed(axis: Any) -> list[Any]:
-    if isinstance(axis, np.ndarray):
-        axis = axis.tolist()
-    values = axis if isinstance(axis, list | tuple | range) else [axis]
-    if not 1 <= len(values) <= MAX_AXIS_LENGTH:
-        raise InputError(f"has {len(values):,} values; an axis needs from 1 to {MAX_AXIS_LENGTH:,}")
-    return list(values)
+class Stage(IntEnum):
+    """The steps that lead to a cell. The result of each is shared along the axes of all later ones."""
+
+    SCENE = 0  # the true shape
+    FORWARD = 1  # one factorisation
+    SAMPLING = 2  # the size of the matrices, and the exact far field
+    EXPERIMENT = 3  # the exact moduli
+    DATA = 4  # the measurement
+    IMAGE = 5  # the cell
 
 
-def _numbers(whole: bool) -> BeforeValidator:
-    return BeforeValidator(
-        lambda axis: Range.checked(axis).values(whole) if isinstance(axis, Mapping) else _listed(axis)
-    )
+@dataclass(frozen=True)
+class Axis:
+    """`stage` is the first that depends on the axis, and `check` the type of one value in a study file.
+
+    A `default` of ... means that a study must give the axis. `phrase` puts a value into words.
+    """
+
+    name: str
+    stage: Stage
+    long_name: str
+    dtype: type
+    check: Any = None
+    default: Any = ...
+    phrase: Callable[[Any], str] | None = None
 
 
 def _noise(level: float) -> float:
@@ -62,17 +47,69 @@ def _noise(level: float) -> float:
     return level + 0.0
 
 
-_distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))
-Positives = Annotated[list[Annotated[Number, Field(gt=0)]], _numbers(whole=False), _distinct]
-MethodName = Annotated[str, BeforeValidator(lambda name: one_of(name, METHODS, "method"))]
+Positive = Annotated[Number, Field(gt=0)]
+
+# In the order of the store's dimensions, which is that of the stages. The seed is the last of its stage.
+_TABLE = (
+    Axis("scene", Stage.SCENE, "scene", str),
+    Axis("k", Stage.FORWARD, "wavenumber", float, Positive),
+    Axis(
+        "L",
+        Stage.SAMPLING,
+        "number of incident directions and of receivers",
+        int,
+        Annotated[Whole, Field(ge=3, le=MAX_L)],
+    ),
+    Axis("R", Stage.EXPERIMENT, "radius of the measurement circle", float, Positive),
+    Axis(
+        "noise",
+        Stage.DATA,
+        "relative noise level",
+        float,
+        Annotated[Number, AfterValidator(_noise)],
+        default=0.0,
+        phrase=lambda level: f"{100 * level:g}% noise" if level else "no noise",
+    ),
+    Axis("seed", Stage.DATA, "seed of the noise", int, Annotated[Whole, Field(ge=0, lt=2**63)], default=0),
+    Axis(
+        "method",
+        Stage.IMAGE,
+        "imaging method",
+        str,
+        Annotated[str, BeforeValidator(lambda name: one_of(name, METHODS, "method"))],
+        default="approximate",
+    ),
+)
+AXES = {axis.name: axis for axis in _TABLE}
 
 
-class Sweep(Table):
-    k: Positives
-    L: Annotated[list[Annotated[Whole, Field(ge=3, le=MAX_L)]], _numbers(whole=True), _distinct]
-    R: Positives
-    noise: Annotated[list[Annotated[Number, AfterValidator(_noise)]], _numbers(whole=False), _distinct] = [
-        0.0
-    ]
-    seed: Annotated[list[Annotated[Whole, Field(ge=0, lt=2**63)]], _numbers(whole=True), _distinct] = [0]
-    method: Annotated[list[MethodName], BeforeValidator(_listed), _distinct] = ["approximate"]
+def axis_named(name: str) -> Axis:
+    return AXES[name]
+
+
+def _field(axis: Axis) -> Any:
+    return values_of(axis.check, axis.dtype), ... if axis.default is ... else [axis.default]
+
+
+Sweep = create_model("Sweep", __base__=Table, **{axis.name: _field(axis) for axis in _TABLE if axis.check})
+
+
+def label(name: str, value: Any) -> str:
+    """One coordinate in words, for a figure or a page."""
+    if name in AXES and (phrase := AXES[name].phrase):
+        return phrase(value)
+    if isinstance(value, str):
+        return value
+    return f"{name} = {value:.7g}" if isinstance(value, float) else f"{name} = {value}"
+
+
+def caption(coordinates: Mapping[str, Any]) -> str:
+    return ", ".join(label(name, value) for name, value in coordinates.items())
+
+
+def describe(coordinates: Mapping[str, Any]) -> str:
+    """Coordinates as name=value, for a message."""
+    return " ".join(
+        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in coordinates.items()
+    )

@@ -12,7 +12,7 @@ from fmcore import Disc, Grid, InputError, Scene
 from fmcore.forward import MAX_KA, require_solvable
 from fmcore.grid import MAX_POINTS
 from fmcore.imaging.retrieved import require_usable
-from fmcore.reconstruction import MAX_M, Settings
+from fmcore.reconstruction import MAX_M
 from fmcore.waves import MAX_KR
 from sweeps.study.axes import Sweep
 from sweeps.study.bodies import BodyTable
@@ -72,7 +72,7 @@ Bodies = Annotated[list[BodyTable], BeforeValidator(_bodies)]
 
 
 class Study(Table):
-    sweep: Sweep
+    sweep: Sweep  # type: ignore[valid-type]
     image: ImageTable = ImageTable()
     solver: SolverTable = SolverTable()
     store: StoreTable = StoreTable()
@@ -87,17 +87,30 @@ class Study(Table):
                 scenes[name] = Scene(table.body for table in tables)
         return scenes
 
+    def scene_at(self, values: Mapping[str, Any]) -> Scene:
+        return self.scenes[values["scene"]]
+
     @cached_property
-    def settings(self) -> Settings:
-        grid = Grid(self.image.extent, self.image.points, self.image.center)
-        return Settings(
-            grid, self.image.M, tuple(Disc(disc.center, disc.radius) for disc in self.retrieval.discs)
-        )
+    def grid(self) -> Grid:
+        return Grid(self.image.extent, self.image.points, self.image.center)
+
+    @cached_property
+    def discs(self) -> tuple[Disc, ...]:
+        return tuple(Disc(disc.center, disc.radius) for disc in self.retrieval.discs)
 
     @cached_property
     def axes(self) -> dict[str, list[Any]]:
-        """The values on each of a cell's seven axes, in the order of the store's dimensions."""
+        """The values on each of a cell's axes, in the order of the store's dimensions."""
         return {"scene": list(self.scene), **dict(self.sweep)}
+
+    @cached_property
+    def fixed(self) -> dict[str, Any]:
+        """The one value of each axis that is not among `axes`."""
+        return {"M": self.image.M}
+
+    def along(self, name: str) -> list[Any]:
+        """The values of an axis, whether or not it is a dimension."""
+        return self.axes.get(name) or [self.fixed[name]]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -111,7 +124,7 @@ class Study(Table):
         if (cells := math.prod(self.shape)) > MAX_CELLS:
             raise InputError(f"sweep: {cells:,} cells, and a store's limit is {MAX_CELLS:,}; split the study")
         for key, count, limit in [
-            ("sweep.L", len(self.sweep.L), MAX_VALUES_OF_L),
+            ("sweep.L", len(self.axes["L"]), MAX_VALUES_OF_L),
             ("scene", len(self.scene), MAX_SCENES),
         ]:
             if count > limit:
@@ -122,7 +135,7 @@ class Study(Table):
     def require_feasible(self) -> None:
         """Refuse a study with a cell that could not be computed."""
         self.require_within_limits()
-        k, R = self.sweep.k, self.sweep.R
+        k, R = self.axes["k"], self.axes["R"]
         if max(k) * max(R) > MAX_KR:
             raise InputError(f"sweep.R: kR reaches {max(k) * max(R):g}, past the limit {MAX_KR:g}; lower R")
         for name, scene in self.scenes.items():
@@ -134,9 +147,9 @@ class Study(Table):
                 if max(k) * scene.reach > MAX_KA:
                     raise InputError(f"the scene lies beyond {MAX_KA}/k from the origin; move it closer")
         with about("image.extent"):
-            self.settings.grid.require_within_limit(max(k))
+            self.grid.require_within_limit(max(k))
         with about("retrieval.discs"):
-            require_usable(self.settings.discs, max(k), min(R))
+            require_usable(self.discs, max(k), min(R))
 
 
 @contextmanager

@@ -6,25 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-
-
-@dataclass(frozen=True)
-class Place:
-    """A value on an axis, and its position there in the store."""
-
-    position: int
-    value: float
+from sweeps.storage.layout import Place
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Consecutive seeds of one R and noise level. They share files, so only one task may write them.
+    """Consecutive seeds of one experiment and noise. They share files, so only one task may write them.
 
-    `wanted` is [seed, method]; `needs_modulus` [seed] marks the seeds whose data are not stored yet.
+    A *variant* is one combination of the image stage's axes, such as a method. `wanted` is [seed, variant],
+    and `needs_modulus` [seed] marks the seeds whose data are not stored yet. `first_cell` is the flat index
+    in the store of wanted[0, 0], from which the others follow in order.
     """
 
-    R: Place
-    noise: Place
+    place: Place
+    first_cell: int
     first_seed: int
     seeds: Integers
     wanted: Mask
@@ -33,23 +28,23 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Blocks of one scene, k and L, and the `radii` whose limit errors are to be stored with them."""
+    """Blocks that share a forward solve and the size of their matrices, which `place` gives.
 
-    scene: int
-    k: int
-    L: int
+    `problem` and `sampling` number those two in the plan. `limits` are the runs of radii whose limits for
+    L → ∞ are to be stored with the cells.
+    """
+
+    place: Place
+    problem: int
+    sampling: int
     blocks: tuple[Block, ...]
-    radii: tuple[Place, ...]
+    limits: tuple[int, ...]
     seconds: float
 
     def cells(self) -> Integers:
-        """The store indices (n, 7), block by block, then by seed, then by method."""
-        rows = [np.empty((0, 7), int)]
-        for block in self.blocks:
-            seed, method = np.nonzero(block.wanted)
-            shared = self.scene, self.k, self.L, block.R.position, block.noise.position
-            rows.append(np.column_stack([np.tile(shared, (len(seed), 1)), block.first_seed + seed, method]))
-        return np.concatenate(rows)
+        """The flat indices in the store, block by block, then by seed, then by variant."""
+        parts = [block.first_cell + np.flatnonzero(block.wanted) for block in self.blocks]
+        return np.concatenate([np.empty(0, int), *parts])
 
     def singles(self) -> Iterator["Batch"]:
         """A batch for each cell."""

@@ -4,32 +4,39 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, TypeVar
 
-import zarr
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from fmcore.reconstruction import Settings
+from fmcore import Disc, Grid
 from sweeps import provenance
 from sweeps.errors import RunError
-from sweeps.storage.access import Lease
+from sweeps.storage.access import Lease, store_errors
+from sweeps.storage.layout import Layout, Place
+from sweeps.storage.variables import Variable
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Context:
-    lease: Lease
-    build: str
-    settings: Settings
-    tolerance: float
-    methods: tuple[str, ...]
-    store_images: bool
-    store_moduli: bool
+    """`variants` are the combinations of the image stage's axes, and `orders` the study's values of M."""
 
-    def array(self, name: str) -> zarr.Array:
-        return _opened(self.lease, name)
+    lease: Lease
+    layout: Layout
+    build: str
+    grid: Grid
+    discs: tuple[Disc, ...]
+    tolerance: float
+    variants: tuple[Place, ...]
+    orders: tuple[Place, ...]
+
+    def store(self, variable: Variable, place: Place, values: np.ndarray) -> None:
+        """Write one image or matrix that has a file to itself."""
+        with store_errors(self.lease.root):
+            self.lease.opened(self.layout.path(variable, place))[self.layout.index(variable, place)] = values
 
 
 def perform(stage: Callable[..., Result], context: Context, *arguments: Any) -> Result:
@@ -69,9 +76,3 @@ class _ThreadLimit:
 
 _ONE_THREAD = _ThreadLimit()
 _thread_pools = cache(ThreadpoolController)
-
-
-@lru_cache(maxsize=16)
-def _opened(lease: Lease, name: str) -> zarr.Array:
-    """Shapes are fixed for as long as a lease lasts."""
-    return lease.array(name)

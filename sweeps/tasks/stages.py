@@ -10,10 +10,9 @@ from fmcore.imaging.factorization import CUTOFF
 from fmcore.metrics.images import TrueShape
 from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
-from sweeps.storage import layout
-from sweeps.storage.access import store_errors
+from sweeps.storage import variables
+from sweeps.storage.layout import Place
 from sweeps.storage.recorder import SharedValues
-from sweeps.tasks.batches import Place
 from sweeps.tasks.context import Context
 
 # Below this, the solver's estimate of its error is a loose bound, and the usual cut-off serves.
@@ -28,49 +27,54 @@ class Solved:
 
 @dataclass(frozen=True)
 class Reference:
-    far_field: TrueFarField
+    """The exact far field, prepared for each M."""
+
+    far_fields: dict[int, TrueFarField]
     shared: SharedValues
 
 
-def truth(context: Context, scene: Scene, index: int, store: bool) -> TrueShape:
-    grid = context.settings.grid
-    mask = scene.contains(grid.z)
+def truth(context: Context, scene: Scene, place: Place, store: bool) -> TrueShape:
+    mask = scene.contains(context.grid.z)
     if store:
-        with store_errors(context.lease.root):
-            context.array(layout.TRUTH.name)[index] = mask
-    return TrueShape(mask, grid.step)
+        context.store(variables.TRUTH, place, mask)
+    return TrueShape(mask, context.grid.step)
 
 
 def forward(context: Context, scene: Scene, k: float) -> Solved:
     return Solved(*solve_quietly(scene, k, context.tolerance))
 
 
-def reference(
-    context: Context, solved: Solved, index: tuple[int, int, int], L: int, store: bool
-) -> Reference:
-    """The exact far field at one L, and the classical method's image of it. `index` is (scene, k, L)."""
-    solution, settings = solved.solution, context.settings
-    far_field = TrueFarField(solution.far_field(L), settings.M)
+def reference(context: Context, solved: Solved, place: Place, store: bool) -> Reference:
+    """The exact far field on one set of angles, and the classical method's image of it."""
+    solution, exact = solved.solution, solved.solution.far_field(place["L"])
+    far_fields = {order["M"]: TrueFarField(exact, order["M"]) for order in context.orders}
     if not store:
-        return Reference(far_field, {})
-    if context.store_images:
-        cutoff = solution.error if solution.error > NEGLIGIBLE_ERROR else CUTOFF
-        image = factorize(far_field.values, solution.k, settings.grid, settings.M, cutoff)
-    with store_errors(context.lease.root):
-        context.array(f"{layout.group_of(L)}/{layout.FAR_FIELD.name}")[index[:2]] = far_field.values
-        if context.store_images:
-            context.array(layout.REFERENCE.name)[index] = image
-    norm = 2 * np.pi / L * far_field.operator_norm
-    return Reference(
-        far_field, {("forward_error", index[:2]): solution.error, ("operator_norm", index): norm}
-    )
+        return Reference(far_fields, {})
+    context.store(variables.FAR_FIELD, place, exact)
+    shared = _shared(context, place, forward_error=solution.error)
+    for order in context.orders:
+        if context.layout.keeps_images:
+            cutoff = solution.error if solution.error > NEGLIGIBLE_ERROR else CUTOFF
+            image = factorize(exact, solution.k, context.grid, order["M"], cutoff)
+            context.store(variables.REFERENCE, place | order, image)
+        norm = 2 * np.pi / place["L"] * far_fields[order["M"]].operator_norm
+        shared |= _shared(context, place | order, operator_norm=norm)
+    return Reference(far_fields, shared)
 
 
-def limit(context: Context, solved: Solved, index: tuple[int, int], radii: tuple[Place, ...]) -> SharedValues:
-    """The errors for L → ∞ at some radii. `index` is (scene, k)."""
-    theorem = Limit(solved.solution, context.settings.M)
-    shared: SharedValues = {("limit_norm", index): theorem.norm}
-    for R in radii:
-        at_R = (*index, R.position)
-        shared["limit_error", at_R], shared["limit_sharp_error", at_R] = theorem.errors(R.value)
+def limit(context: Context, solved: Solved, place: Place, radii: tuple[Place, ...]) -> SharedValues:
+    """The errors for L → ∞ at some radii."""
+    shared: SharedValues = {}
+    for order in context.orders:
+        theorem = Limit(solved.solution, order["M"])
+        shared |= _shared(context, place | order, limit_norm=theorem.norm)
+        for radius in radii:
+            error, sharp_error = theorem.errors(radius["R"])
+            shared |= _shared(
+                context, place | radius | order, limit_error=error, limit_sharp_error=sharp_error
+            )
     return shared
+
+
+def _shared(context: Context, place: Place, **values: float) -> SharedValues:
+    return {(name, context.layout.index(variables.ALL[name], place)): value for name, value in values.items()}

@@ -8,8 +8,8 @@ import fmcore
 import sweeps
 from sweeps.cli import main
 from sweeps.clusters.profile import Profile
-from sweeps.study.axes import Range
 from sweeps.study.model import Study
+from sweeps.study.values import Range
 
 # Users receive these and do not build them, so their constructors are not public.
 RECEIVED = ("Curve", "Solution", "Reconstruction", "Fit", "Verdict")

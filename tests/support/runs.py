@@ -20,6 +20,7 @@ from sweeps.execution.events import Observer
 from sweeps.execution.execute import execute
 from sweeps.study.loading import load_study
 
+CELL = ("scene", "k", "L", "R", "noise", "seed", "method")
 KITE = {"shape": "kite", "condition": "impedance", "impedance": "(5+5j)*(1+0.5*sin(t))"}
 DISC = {"shape": "circle", "condition": "sound-soft"}
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sweeps
-from sweeps.storage.layout import CELL
+from support.runs import CELL
 
 RADII = np.geomspace(4, 4096, 11)
 

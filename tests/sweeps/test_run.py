@@ -16,6 +16,7 @@ from fmcore.metrics.limit import Limit
 from support import scenes, transcription
 from support.outside import browser_page, listening_addresses
 from support.runs import (
+    CELL,
     DISC,
     KITE,
     Log,
@@ -31,7 +32,6 @@ from support.runs import (
     written,
 )
 from support.scores import scored
-from sweeps.storage.layout import CELL
 
 
 def test_the_store_opens_with_plain_xarray_and_holds_the_right_values(finished):

@@ -1,0 +1,62 @@
+"""The arrays of a store one by one, with their shapes and coordinates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fmcore.waves import angles
+from sweeps.storage import variables
+from sweeps.storage.layout import SHARED_CHUNK, Place, large_chunks
+from sweeps.storage.manifest import Manifest
+from sweeps.storage.variables import Variable
+from sweeps.study.axes import Stage, axis_named
+
+
+@dataclass(frozen=True)
+class Member:
+    """One array. A coordinate has `labels`; a matrix has the place of its group as `fixed`."""
+
+    path: str
+    variable: Variable
+    sizes: dict[str, int]
+    labels: Any = None
+    fixed: Place = field(default_factory=Place)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
+
+    def chunking(self, manifest: Manifest) -> dict[str, Any]:
+        """Zarr's `chunks`, and `shards` if there are any."""
+        if self.labels is not None:
+            return {"chunks": (1024 if self.variable.dtype is str else 16_384,)}
+        if self.variable.plane:
+            return large_chunks(self.variable, self.sizes, manifest.block)
+        lengths = manifest.chunk | ({} if self.variable.stage == Stage.IMAGE else SHARED_CHUNK)
+        return {"chunks": tuple(lengths[dim] for dim in self.sizes)}
+
+
+def members(manifest: Manifest) -> Iterator[Member]:
+    layout, grid = manifest.layout, manifest.study.grid
+    matrices = [variable for variable in layout.variables if variable.plane == variables.MATRIX]
+    others = [variable for variable in layout.variables if variable not in matrices]
+    for group in dict.fromkeys(variable.group for variable in others):
+        here = [variable for variable in others if variable.group == group]
+        yield from _group(manifest, group, here, {"y": grid.y, "x": grid.x}, Place())
+    for place in manifest.places(layout.dims_at(Stage.SAMPLING)):
+        plane = {"receiver": angles(place["L"]), "incident": angles(place["L"])}
+        yield from _group(manifest, layout.group(place.values), matrices, plane, place)
+
+
+def _group(
+    manifest: Manifest, group: str, contents: list[Variable], plane: dict[str, np.ndarray], fixed: Place
+) -> Iterator[Member]:
+    prefix, labels = group and f"{group}/", manifest.study.axes | plane
+    dims = {variable: (*manifest.layout.dims_of(variable), *variable.plane) for variable in contents}
+    for dim in dict.fromkeys(dim for own in dims.values() for dim in own):
+        coordinate = variables.PLANE_COORDINATES.get(dim) or variables.coordinate(axis_named(dim))
+        yield Member(prefix + dim, coordinate, {dim: len(labels[dim])}, labels=labels[dim])
+    for variable, own in dims.items():
+        yield Member(prefix + variable.name, variable, {dim: len(labels[dim]) for dim in own}, fixed=fixed)
