@@ -1,12 +1,15 @@
 """One image, one forward solve and one cell of each method, on one thread."""
 
 import timeit
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fmcore
-from fmcore.forward.boundary import solve_at
+from fmcore.forward.solution import incident_modes
+from fmcore.forward.spacing import Spacing
+from fmcore.forward.systems import System
 from fmcore.metrics.images import TrueShape
 from fmcore.metrics.operators import TrueFarField
 from tests.support import scenes, transcription
@@ -42,11 +45,26 @@ def image():
 
 def forward(nodes=128, directions=128):
     scene = fmcore.Scene([fmcore.SoundSoft(fmcore.shape("kite"))])
-    compare(
-        "far field",
-        lambda: fmcore.Solution(scene, K, solve_at(scene, K, [nodes]), np.nan).far_field(directions),
-        lambda: transcription.soft_kite_far_field(K, nodes, directions),
-    )
+
+    def ours():
+        system = System(scene, K, [Spacing(scene.bodies[0].curve, nodes / (2 * np.pi))], [nodes])
+        sources = system.respond(partial(incident_modes, scene, K))
+        return fmcore.Solution(scene, K, sources, np.nan, None).far_field(directions)
+
+    compare("far field", ours, lambda: transcription.soft_kite_far_field(K, nodes, directions))
+
+
+def nearly_touching(k=3, L=48):
+    """Without loss, 1 + iF/2L is unitary. The solver knows nothing of that."""
+    pairs = {gap: scenes.hard_pair(gap) for gap in (1, 1e-1, 1e-2, 1e-3)}
+    times = best_times(*(partial(fmcore.solve, pair, k) for pair in pairs.values()), rounds=2)
+    for (gap, pair), seconds in zip(pairs.items(), times, strict=True):
+        solution = fmcore.solve(pair, k)
+        S = np.eye(L) + 0.5j / L * solution.far_field(L)
+        print(
+            f"two sound-hard discs, gap {gap:g}: {1e3 * seconds:.0f} ms, {seconds / times[0]:.0f} times a gap of 1; "
+            f"estimate {solution.error:.0e}, energy conserved to {np.abs(S.conj().T @ S - np.eye(L)).max():.0e}"
+        )
 
 
 def cells(example):
@@ -76,5 +94,6 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         image()
         forward()
+        nearly_touching()
         for example in (2, 3, 4):  # those with L = 150
             cells(example)

@@ -134,11 +134,11 @@ class Scene:
     def contains(self, points: Complex) -> Mask:
         return np.any([body.curve.contains(points) for body in self.bodies], axis=0)
 
-    def require_inside(self, R: float) -> None:
+    def require_inside(self, R: float, name: str = "R") -> None:
         if not self.reach * (1 + 1e-9) < R < np.inf:
             raise InputError(
-                f"the circle of radius R = {R:g} does not enclose the scene, which reaches "
-                f"{self.reach:.6g} from the origin; use a larger R"
+                f"the circle of radius {name} = {R:g} does not enclose the scene, which reaches "
+                f"{self.reach:.6g} from the origin; use a larger {name}"
             )
 
 

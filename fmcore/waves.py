@@ -5,6 +5,7 @@ in which the line source Φ = (i/4) H₀(k|x|) has the far field 1.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -62,9 +63,25 @@ def circulant(column: Complex) -> Complex:
     return sliding_window_view(np.concatenate([column[::-1], column[:0:-1]]), len(column))[::-1]
 
 
-def incident_field(k: float, R: float, L: int) -> Complex:
-    """exp(ikR x̂_i·d_j) (L, L), read-only."""
-    return circulant(np.exp(1j * k * R * np.cos(angles(L))))
+@lru_cache(maxsize=1)
+def incident_field(k: float, R: float, L: int, J: int) -> Complex:
+    """exp(ikR x̂_i·d_j) (L, J), read-only. The last is remembered, since every seed needs the same."""
+    if L == J:
+        return circulant(np.exp(1j * k * R * np.cos(angles(L))))
+    field = np.exp(1j * k * R * np.cos(angles(L)[:, None] - angles(J)))
+    field.flags.writeable = False
+    return field
+
+
+def line_sources(k: float, points: Complex, sources: Complex) -> Complex:
+    """Φ [point, source]; NaN where the two coincide."""
+    distance = np.abs(points[:, None] - sources)
+    return 0.25j * hankel(0, k * np.where(distance > 1e-9 * np.abs(sources), distance, np.nan))
+
+
+def unit_strength(k: float, source_radius: float) -> complex:
+    """The factor that makes Φ, from a source at this distance, 1 at the origin."""
+    return complex(1 / (0.25j * hankel(0, np.array(float(k * source_radius)))))
 
 
 def outgoing_waves(k: float, points: Complex, center: complex, N: int) -> Complex:

@@ -1,68 +1,77 @@
 """The Nyström solver for impenetrable bodies and bodies of constant index."""
 
 import math
+from functools import partial
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 
 from fmcore.arrays import Integers, Real
 from fmcore.errors import InputError
-from fmcore.forward.equations import equation_for
-from fmcore.forward.layers import CrossLayers
 from fmcore.forward.solution import Solution, incident_modes
 from fmcore.forward.sources import BoundarySources
+from fmcore.forward.spacing import Spacing, crowded
+from fmcore.forward.systems import Ladder
 from fmcore.scatterers import Body, Penetrable, Scene
-from fmcore.waves import angles
 
 MAX_UNKNOWNS = 6000
 REFINEMENT = 1.3
+# The first guess for crowded nodes is close and dear, so a smaller step checks it.
+CROWDED_CHECK = 1.12
 # A refinement that gains little at this level has met rounding, not a lack of nodes.
 ROUNDING_LEVEL = 1e-11
-
-
-def solve_at(scene: Scene, k: float, counts: Integers) -> list[BoundarySources]:
-    """Solve with `counts` nodes on the bodies: one factorisation for all incident waves."""
-    equations = [
-        equation_for(body, body.curve.nodes(angles(int(count))), k)
-        for body, count in zip(scene.bodies, counts, strict=True)
-    ]
-    edges = np.cumsum([0, *(equation.size for equation in equations)])
-    spans = [slice(start, start + equation.size) for start, equation in zip(edges, equations, strict=False)]
-    matrix = np.empty((edges[-1], edges[-1]), complex, order="F")
-    incident = []
-    for rows, target in zip(spans, equations, strict=True):
-        nodes = target.nodes
-        incident.append(target.combine(*incident_modes(scene, k, nodes.points, nodes.normal)))
-        for columns, source in zip(spans, equations, strict=True):
-            if source is target:
-                matrix[rows, columns] = target.own_block()
-            else:
-                matrix[rows, columns] = target.combine(*source.traces(CrossLayers(nodes, source.nodes, k)))
-    unknowns = linalg.lu_solve(linalg.lu_factor(matrix, overwrite_a=True), np.vstack(incident))
-    return [
-        BoundarySources(k, body.curve, equation.nodes, *equation.boundary_values(unknowns[rows]))
-        for body, equation, rows in zip(scene.bodies, equations, spans, strict=True)
-    ]
+# Nodes are crowded where even ones would have to be this many times as many as the wave needs.
+WORTH_CROWDING = 2
 
 
 def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
     """Refine until two resolutions agree to `tolerance`, and return the finer one."""
-    needed = needed_nodes(scene, k)
-    # The rule between two bodies has the error exp(−2π gap / node spacing).
-    spacing = 2 * np.pi * scene.gaps / math.log(1 / tolerance)
-    for_gaps = np.array([2 * np.pi * body.curve.outline.speed.max() for body in scene.bodies]) / spacing
-    extra = np.maximum(for_gaps - needed, 0)
-    room = MAX_UNKNOWNS / REFINEMENT - _unknowns(scene, needed)
-    wanted = needed + extra * min(1, room / max(_unknowns(scene, extra), 1))
-
-    sources, error = solve_at(scene, k, _even(wanted)), np.inf
-    while error > tolerance and (growth := min(REFINEMENT, MAX_UNKNOWNS / _unknowns(scene, wanted))) > 1.1:
-        wanted = wanted * growth
-        coarse, sources = sources, solve_at(scene, k, _even(wanted))
+    spacings = _spacings(scene, k, tolerance)
+    ladder = Ladder(scene, k, spacings, _resolutions(scene, spacings))
+    modes = partial(incident_modes, scene, k)
+    sources, error = ladder.system(0).respond(modes), np.inf
+    while error > tolerance and ladder.climb():
+        coarse, sources = sources, ladder.system(ladder.rung).respond(modes)
         previous, error = error, max(map(_difference, coarse, sources))
         if previous / 2 < error < ROUNDING_LEVEL:
             break
-    return Solution(scene, k, sources, error)
+    ladder.settle(max(tolerance, error, ROUNDING_LEVEL))
+    return Solution(scene, k, sources, error, ladder.line_source_field)
+
+
+def _spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
+    needed, curves = needed_nodes(scene, k), [body.curve for body in scene.bodies]
+    spacings = []
+    for curve, count, gap in zip(curves, needed, scene.gaps, strict=True):
+        # The rule between two bodies has the error exp(−2π gap / node spacing).
+        speed = curve.outline.speed.max()
+        for_gap = speed * math.log(1 / tolerance) / gap
+        if for_gap > WORTH_CROWDING * count:
+            # Across a narrow gap, the hypersingular kernel multiplies that error by up to 1000 speed / gap.
+            nodes_per_gap = math.log(max(1000 * speed / gap, 1) / tolerance) / (2 * np.pi)
+            spacings.append(
+                crowded(curve, count, [other for other in curves if other is not curve], nodes_per_gap)
+            )
+        else:
+            spacings.append(Spacing(curve, max(count, for_gap) / (2 * np.pi)))
+    extra = np.array([spacing.count for spacing in spacings]) - needed
+    share = (MAX_UNKNOWNS / REFINEMENT - _unknowns(scene, needed)) / max(_unknowns(scene, extra), 1)
+    if share >= 1:
+        return spacings
+    return [
+        spacing.thinned(count / (2 * np.pi), share) for spacing, count in zip(spacings, needed, strict=True)
+    ]
+
+
+def _resolutions(scene: Scene, spacings: list[Spacing]) -> list[Integers]:
+    """The nodes on each body, from the first guess up to the limit."""
+    counts = np.array([spacing.count for spacing in spacings])
+    is_crowded = any(spacing.crowds for spacing in spacings)
+    resolutions, step = [_even(counts)], CROWDED_CHECK if is_crowded else REFINEMENT
+    while (growth := min(step, MAX_UNKNOWNS / _unknowns(scene, counts))) > 1.1:
+        counts, step = counts * growth, REFINEMENT
+        resolutions.append(_even(counts))
+    return resolutions
 
 
 def needed_nodes(scene: Scene, k: float) -> Real:

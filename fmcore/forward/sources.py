@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Real, dot
-from fmcore.geometry.curve import Curve, Nodes
+from fmcore.forward.spacing import Spacing
+from fmcore.geometry.curve import Nodes
 from fmcore.waves import hankel, plane_waves
 
 # The trapezoidal rule's error falls as exp(−2π distance / node spacing).
@@ -20,7 +21,7 @@ class BoundarySources:
     """D u − S ∂u/∂ν on one curve; `u` and `flux` are [node, wave]."""
 
     k: float
-    curve: Curve
+    spacing: Spacing
     nodes: Nodes
     u: Complex
     flux: Complex
@@ -34,7 +35,7 @@ class BoundarySources:
     def field(self, points: Complex) -> Complex:
         """[point, wave], however close the points come to the curve."""
         single, double = self._kernels(points[:, None], self.nodes, self.nodes.weights)
-        foot, distance = self.curve.nearest(points)
+        foot, distance = self.spacing.nearest(points)
         for row in np.flatnonzero(distance < NEAR_SPACINGS * self.nodes.weights.max()):
             single[row], double[row] = self._graded_weights(points[row], foot[row], distance[row])
         return double @ self.u - single @ self.flux
@@ -55,10 +56,11 @@ class BoundarySources:
         side = np.concatenate([graded, np.linspace(widest, np.pi, n // 8 + 2)[1:]])
         edges = foot + np.concatenate([-side[::-1], side])
         half = np.diff(edges)[:, None] / 2
-        fine = self.curve.nodes((edges[:-1, None] + half * (1 + PANEL_POINTS)).ravel())
+        s = (edges[:-1, None] + half * (1 + PANEL_POINTS)).ravel()
+        fine = self.spacing.nodes(s)
         kernels = self._kernels(point, fine, (half * PANEL_WEIGHTS).ravel() * fine.speed)
         # The transpose of trigonometric interpolation from the nodes to the panels.
-        moments = finufft.nufft1d1(fine.t, kernels, n, eps=1e-12, modeord=1, nthreads=1)
+        moments = finufft.nufft1d1(s, kernels, n, eps=1e-12, modeord=1, nthreads=1)
         return fft.fft(moments, norm="forward")
 
 

@@ -5,6 +5,7 @@ becomes a product of FFTs. Convergence is spectral for a smooth n, and of second
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import fft, special
@@ -15,7 +16,7 @@ from fmcore.errors import InputError
 from fmcore.forward.solution import Solution, incident_modes
 from fmcore.forward.sources import PointSources
 from fmcore.scatterers import Penetrable, Scene
-from fmcore.waves import bandwidth, directions, plane_waves
+from fmcore.waves import bandwidth, directions, hankel, plane_waves
 
 MAX_GRID = 512
 REFINEMENT = 1.5
@@ -60,6 +61,14 @@ class Medium:
                 )
         return PointSources(self.k, self.points, self.step**2 * self.potential[:, None] * fields)
 
+    def line_source_field(self, tolerance: float, points: Complex, sources: Complex) -> Complex:
+        """u^s [point, source] for the incident waves Φ(·, source); a few at a time, to bound the memory."""
+        fields = []
+        for few in np.array_split(sources, len(sources) // 32 + 1):
+            waves = 0.25j * hankel(0, self.k * np.abs(self.points[:, None] - few))
+            fields.append(self.scatter(waves, tolerance * np.abs(waves).max()).field(points))
+        return np.hstack(fields)
+
     def _apply(self, field: Complex) -> Complex:
         count = len(self.support)
         density = np.zeros((count, count), complex)
@@ -96,7 +105,9 @@ def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
         count, accuracy = next_count, max(accuracy, error * 1e-6)
 
     sources = medium.scatter(incident_modes(scene, k, medium.points)[0], max(error / 100, 1e-14))
-    solution = Solution(scene, k, [sources], error=error)
+    solution = Solution(
+        scene, k, [sources], error, partial(medium.line_source_field, max(error / 100, 1e-14))
+    )
     solution.error = _estimated_error(solution.far_field(len(heading))[:, probes], exact)
     return solution
 

@@ -27,7 +27,7 @@ class Nodes:
 
     @property
     def weights(self) -> Real:
-        """The trapezoidal rule in arc length, for evenly spaced `t`."""
+        """The trapezoidal rule in arc length, for nodes that are evenly spaced in the parameter of `speed`."""
         return self.speed * (2 * np.pi / len(self))
 
 

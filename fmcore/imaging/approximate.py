@@ -23,7 +23,7 @@ def approximate(data: Measurement, settings: Settings) -> Reconstruction:
 def estimate_far_field(data: Measurement) -> Complex:
     """√(8πkR) exp(−i(kR + π/4)) N, with N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j)."""
     k, R = data.k, data.R
-    estimate: Complex = incident_field(k, R, len(data.modulus)) * (data.modulus**2 - 1)
+    estimate: Complex = incident_field(k, R, *data.modulus.shape) * (data.modulus**2 - 1)
     estimate *= far_field_scale(k, R) * paper_phase(k, R)
     return estimate
 

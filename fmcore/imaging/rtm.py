@@ -19,7 +19,7 @@ from fmcore.waves import bandwidth, directions, hankel, incident_field, orders, 
 def rtm(data: Measurement, settings: Settings) -> Reconstruction:
     """The image I, which has either sign. RTM has no far field of its own, so it reports the paper's."""
     L = data.require_paper_layout("rtm")
-    corrected = (data.modulus**2 - 1) * incident_field(-data.k, data.R, L)
+    corrected = (data.modulus**2 - 1) * incident_field(-data.k, data.R, L, L)
     N = bandwidth(data.k * settings.grid.reach)
     migrate = _by_modes if data.k * data.R > N else _point_by_point
     image = migrate(corrected, data, settings.grid, N)

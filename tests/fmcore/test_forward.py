@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -23,10 +24,10 @@ from support.outside import data_file
 DISC = shape("circle")
 DISCS = {
     "soft": (SoundSoft(DISC), series.soft),
-    "hard": (SoundHard(DISC), lambda k: series.impedance(k, 0)),
-    "impedance": (Impedance(DISC, 5 + 5j), lambda k: series.impedance(k, 5 + 5j)),
-    "glass": (Penetrable(DISC, 1.8), lambda k: series.penetrable(k, 1.8)),
-    "absorbing": (Penetrable(DISC, 2 + 1.5j), lambda k: series.penetrable(k, 2 + 1.5j)),
+    "hard": (SoundHard(DISC), partial(series.impedance, rho=0)),
+    "impedance": (Impedance(DISC, 5 + 5j), partial(series.impedance, rho=5 + 5j)),
+    "glass": (Penetrable(DISC, 1.8), partial(series.penetrable, index=1.8)),
+    "absorbing": (Penetrable(DISC, 2 + 1.5j), partial(series.penetrable, index=2 + 1.5j)),
 }
 DIRICHLET_EIGENVALUE, NEUMANN_EIGENVALUE = 2.404825557695773, 1.8411837813406593
 
@@ -114,21 +115,75 @@ def test_the_field_near_an_off_centre_body_matches_the_series():
     assert np.abs(solution.scattered_field(2.001, L) - expected).max() < 1e-10
 
 
-def pair(gap):
-    return Scene([SoundHard(DISC.placed((side * (1 + gap / 2), 0))) for side in (-1, 1)])
+def energy_defect(solution, L=48):
+    S = np.eye(L) + 0.5j / L * solution.far_field(L)
+    return np.abs(S.conj().T @ S - np.eye(L)).max()
 
 
-def test_close_bodies_get_the_nodes_they_need():
-    F = solve(pair(0.08), 3).far_field(32)
-    S = np.eye(32) + 1j / 64 * F
-    assert np.abs(S.conj().T @ S - np.eye(32)).max() < 1e-9
+@pytest.mark.parametrize("gap", [0.08, 1e-3])
+def test_close_bodies_get_the_nodes_they_need(gap):
+    solution = solve(scenes.hard_pair(gap), 3)
+    assert solution.error < 1e-10 and energy_defect(solution) < 1e-10
+
+
+def test_crowded_nodes_give_the_field_of_even_ones(monkeypatch):
+    """With flat faces, two contacts on one body, a varying impedance, and receivers that graze."""
+    square = shape("rounded_square")
+    scene = Scene(
+        [
+            Impedance(square.placed(scale=0.5), lambda t: 2 + np.sin(t) + 1j),
+            Penetrable(DISC.placed((1.2, 0), 0.4), 2),
+            SoundSoft(DISC.placed((0, -1.1), 0.3)),
+        ]
+    )
+    crowded = solve(scene, 3)
+    monkeypatch.setattr(boundary, "WORTH_CROWDING", np.inf)
+    assert relative_error(crowded.total_field(1.601, 20), solve(scene, 3).total_field(1.601, 20)) < 1e-10
+
+
+@pytest.mark.parametrize("k", [0.05, 3, 20])
+@pytest.mark.parametrize("kind", DISCS)
+def test_line_sources_match_the_disc_s_series(kind, k):
+    body, coefficients = DISCS[kind]
+    solution = solve(Scene([body]), k)
+    for R, source_radius in [(4, 5), (3, 3), (1.01, 40), (40, 1.01), (300, 200), (1.2, 1.3), (1.5, 1.05)]:
+        if R * source_radius < 2 and k < 1:
+            continue  # the series would need orders at which the Bessel functions overflow
+        expected = series.line_source_field(
+            coefficients(k, orders=70 if k > 1 else 55), k, R, source_radius, 11, 7
+        )
+        assert np.abs(solution.total_field(R, 11, 7, source_radius) - expected).max() < 1e-10
+
+
+def test_line_sources_are_reciprocal_and_tend_to_plane_waves():
+    solution = solve(
+        Scene([SoundSoft(shape("kite").placed((2, 2), 0.6)), Penetrable(DISC.placed((-1, 0)), 2)]), 2
+    )
+    # Some of these sources and receivers are near the scene's own centre, and some are far from it.
+    for R, source_radius in [(4.5, 5), (11.5, 12)]:
+        there, back = (
+            solution.scattered_field(a, 12, 12, b) * series.hankel1(0, 2 * b)
+            for a, b in [(R, source_radius), (source_radius, R)]
+        )
+        assert relative_error(there, np.roll(back.T, 6, axis=(0, 1))) < 1e-10
+    plane = solution.total_field(5, 9, 4)
+    errors = [relative_error(solution.total_field(5, 9, 4, distance), plane) for distance in (1e4, 1e6)]
+    assert errors[1] == pytest.approx(errors[0] / 100, rel=0.01) and errors[1] < 1e-4
+
+
+def test_line_sources_need_no_further_factorisation(monkeypatch):
+    solution = solve(Scene([scenes.KITE]), 3)
+    monkeypatch.setattr("scipy.linalg.lu_factor", None)
+    for source_radius in (3, 4, 12, 100):
+        missing = np.isnan(solution.modulus(4, 12, 6, source_radius))
+        assert missing.sum() == (6 if source_radius == 4 else 0)  # a receiver on a source has no value
 
 
 def test_the_solver_says_when_it_misses_the_tolerance(monkeypatch):
-    exact = solve(pair(0.05), 3).far_field(32)
-    monkeypatch.setattr(boundary, "MAX_UNKNOWNS", 400)
+    exact = solve(scenes.hard_pair(0.02), 3).far_field(32)
+    monkeypatch.setattr(boundary, "MAX_UNKNOWNS", 300)
     with pytest.warns(AccuracyWarning, match="nearly touch"):
-        solution = solve(pair(0.05), 3)
+        solution = solve(scenes.hard_pair(0.02), 3)
     assert 1e-10 < relative_error(solution.far_field(32), exact) < solution.error
 
 
@@ -140,6 +195,8 @@ def test_the_solver_says_when_it_misses_the_tolerance(monkeypatch):
         (lambda: solve(Scene([SoundSoft(DISC)]), 1e5), "limits"),
         (lambda: solve(Scene([Penetrable(DISC, 9)]), 900), "unknowns"),
         (lambda: solve(Scene([SoundSoft(DISC)]), 1).modulus(1, 10), "does not enclose"),
+        (lambda: solve(Scene([SoundSoft(DISC)]), 1).modulus(4, 10, 5, 0.9), "larger source_radius"),
+        (lambda: solve(Scene([SoundSoft(DISC)]), 1).modulus(1.0001, 10, 5, 1.0002), "both lie too close"),
         (lambda: solve(Scene([SoundSoft(DISC)]), 1).far_field(10**6), "whole number"),
         (lambda: Impedance(DISC, lambda t: 1j * np.sin(t)), "Im ρ"),
         (lambda: Penetrable(DISC, 2 - 0.1j), "Im n"),

@@ -51,3 +51,15 @@ def test_a_formula_may_have_no_value_at_the_very_centre():
     body = Penetrable(shape("circle"), lambda x, y: 1 + np.sin(np.hypot(x, y)) / np.hypot(x, y))
     expected = series.far_field(series.radial_medium(2, lambda r: 1 + np.sinc(r / np.pi)), L)
     assert frobenius_error(solve(Scene([body]), 2, tolerance=5e-4).far_field(L), expected) < 1e-3
+
+
+def test_a_medium_answers_line_sources_near_and_far():
+    def index(r):
+        return 1 + 0.8 * np.exp(-20 * r**2)
+
+    solution = solve(
+        Scene([Penetrable(shape("circle"), lambda x, y: index(np.hypot(x, y)))]), 3, tolerance=1e-8
+    )
+    for R, source_radius in [(2, 3), (20, 2), (2, 20)]:
+        expected = series.line_source_field(series.radial_medium(3, index), 3, R, source_radius, 9, 4)
+        assert np.abs(solution.total_field(R, 9, 4, source_radius) - expected).max() < 1e-8

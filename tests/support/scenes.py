@@ -31,6 +31,10 @@ def example(number):
     return solve(Scene(bodies[number]), SETTINGS[number][0])
 
 
+def hard_pair(gap):
+    return Scene([SoundHard(shape("circle").placed((side * (1 + gap / 2), 0))) for side in (-1, 1)])
+
+
 def random_scene(seed):
     """One or two bodies of any of the paper's shapes and conditions within 4.8 of the origin, and a k."""
     rng = np.random.default_rng(seed)

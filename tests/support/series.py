@@ -5,8 +5,8 @@ from scipy.integrate import solve_ivp
 from scipy.special import h1vp, hankel1, jv, jvp
 
 
-def _orders(k):
-    return np.arange(int(k + 12 * k ** (1 / 3) + 12))
+def _orders(k, count=None):
+    return np.arange(count or int(k + 12 * k ** (1 / 3) + 12))
 
 
 def _matched(k, m, value, derivative):
@@ -16,16 +16,16 @@ def _matched(k, m, value, derivative):
     )
 
 
-def soft(k):
-    return _matched(k, _orders(k), 0, 1)
+def soft(k, orders=None):
+    return _matched(k, _orders(k, orders), 0, 1)
 
 
-def impedance(k, rho):
-    return _matched(k, _orders(k), 1, -rho)
+def impedance(k, rho, orders=None):
+    return _matched(k, _orders(k, orders), 1, -rho)
 
 
-def penetrable(k, index):
-    m, inner = _orders(k), k * np.sqrt(complex(index))
+def penetrable(k, index, orders=None):
+    m, inner = _orders(k, orders), k * np.sqrt(complex(index))
     return _matched(k, m, jv(m, inner), inner * jvp(m, inner))
 
 
@@ -56,3 +56,12 @@ def total_field(coefficients, k, R, L):
     m, theta = np.arange(len(coefficients)), 2 * np.pi * np.arange(L) / L
     scattered = _sum_over_orders(1j**m * coefficients * hankel1(m, k * R), L)
     return np.exp(1j * k * R * np.cos(theta[:, None] - theta)) + scattered
+
+
+def line_source_field(coefficients, k, R, source_radius, L, J):
+    """The total field [receiver, source], for sources opposite the angles 2πj/J that are 1 at the origin."""
+    m = np.arange(len(coefficients))
+    turn = 2 * np.pi * (np.arange(L)[:, None] / L - np.arange(J) / J) - np.pi
+    terms = np.where(m, 2, 1) * coefficients * hankel1(m, k * R) * hankel1(m, k * source_radius)
+    direct = hankel1(0, k * np.abs(R * np.exp(1j * turn) - source_radius))
+    return (direct + np.cos(turn[..., None] * m) @ terms) / hankel1(0, k * source_radius)
