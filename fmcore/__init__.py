@@ -1,6 +1,7 @@
 """The mathematics of fmsweep: arrays in, arrays out. Only the names listed here are public."""
 
-from fmcore.errors import AccuracyWarning, InputError
+from fmcore.errors import AccuracyWarning, InputError, LayoutError
+from fmcore.experiment import simulate
 from fmcore.forward import solve
 from fmcore.forward.solution import Solution
 from fmcore.geometry.curve import Curve
@@ -8,8 +9,9 @@ from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_po
 from fmcore.grid import Grid
 from fmcore.imaging.factorization import factorize
 from fmcore.imaging.registry import reconstruct
-from fmcore.measurements import Measurement, add_noise
+from fmcore.measurements import Measurement
 from fmcore.metrics.images import segment
+from fmcore.noise import add_noise
 from fmcore.reconstruction import Disc, Fit, Reconstruction, Verdict
 from fmcore.scatterers import Impedance, Penetrable, Scene, SoundHard, SoundSoft
 
@@ -21,6 +23,7 @@ __all__ = [
     "Grid",
     "Impedance",
     "InputError",
+    "LayoutError",
     "Measurement",
     "Penetrable",
     "Reconstruction",
@@ -37,6 +40,7 @@ __all__ = [
     "reconstruct",
     "segment",
     "shape",
+    "simulate",
     "solve",
     "through_points",
 ]

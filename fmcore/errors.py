@@ -8,6 +8,10 @@ class InputError(ValueError):
     """The input cannot be used. The message names the cause and the fix."""
 
 
+class LayoutError(InputError):
+    """A method cannot take this layout of receivers and sources. A sweep skips such a cell."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked, or should not be trusted."""
 

@@ -1,4 +1,4 @@
-"""Phaseless data, and the paper's model of noise."""
+"""Phaseless data."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,21 +7,7 @@ import numpy as np
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
-from fmcore.waves import MAX_KR, MAX_L, angles, hankel, plane_waves
-
-
-def add_noise(modulus: Real, noise: float, seed: int) -> Real:
-    """|u| (1 + noise · ζ) with ζ uniform on [−1, 1].
-
-    ζ depends on the seed and the shape alone, so that curves over R share their random numbers.
-    """
-    if not 0 <= noise < 1:
-        raise InputError(f"the noise must lie in [0, 1), not {noise}; write 10% as 0.1")
-    factor = np.random.default_rng(seed).uniform(-1, 1, np.shape(modulus))
-    factor *= noise
-    factor += 1
-    factor *= modulus
-    return factor
+from fmcore.waves import MAX_KR, MAX_L, angles, line_sources, plane_waves
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +34,7 @@ class Measurement:
             raise InputError("the moduli are complex; pass their absolute values")
         object.__setattr__(self, "modulus", np.asarray(self.modulus, float))
         shape = self.modulus.shape
-        if len(shape) != 2 or min(shape) < 2:
+        if len(shape) != 2 or shape[0] < 2 or shape[1] < 1:
             raise InputError(f"the moduli must be a matrix [receiver, incident], not of shape {shape}")
         if max(shape) > MAX_L:
             raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
@@ -57,6 +43,10 @@ class Measurement:
         if not (self.k > 0 and self.R > 0 and self.k * self.R <= MAX_KR):
             raise InputError(
                 f"k and R must be positive, with kR at most {MAX_KR:g}; they are {self.k:g} and {self.R:g}"
+            )
+        if self.source_radius is not None and not 0 < self.k * self.source_radius <= MAX_KR:
+            raise InputError(
+                f"the source radius must be positive, and at most {MAX_KR:g}/k; it is {self.source_radius:g}"
             )
         expected = {
             "receiver_angles": shape[:1],
@@ -99,23 +89,24 @@ class Measurement:
             return self.incident
         if self.source_radius is None:
             return plane_waves(self.k, self.receivers, self.heading) * self.strength
-        distance = np.abs(self.receivers[:, None] + self.source_radius * self.heading)
-        return 0.25j * hankel(0, self.k * np.maximum(distance, 1e-12 * self.R)) * self.strength
+        return line_sources(self.k, self.receivers, -self.source_radius * self.heading) * self.strength
 
-    def require_paper_layout(self, method: str) -> int:
-        """L, for complete L × L data of unit plane waves at the angles 2πj/L; raises for any other."""
-        rows, columns = self.modulus.shape
+    @property
+    def has_gaps(self) -> bool:
+        """Whether values are missing, or the angles are other than even."""
+        is_even = _is_even(self.receiver_angles) and _is_even(self.incident_angles)
+        return not is_even or bool(np.isnan(self.modulus.sum()))
+
+    @property
+    def departure_from_paper(self) -> str:
+        """Why the paper's method cannot take these data; "" if it can."""
         if self.source_radius is not None or self.incident is not None or self.source_strength is not None:
-            problem = "needs incident plane waves of amplitude 1"
-        elif rows != columns:
-            problem = f"needs as many receivers as incident directions, not {rows} and {columns}"
-        elif np.isnan(self.modulus.sum()):
-            problem = f"cannot take missing values, and {np.isnan(self.modulus).sum():,} are missing"
-        elif not (_is_even(self.receiver_angles) and _is_even(self.incident_angles)):
-            problem = "needs receivers and directions at the evenly spaced angles 360°·j/L, from 0"
-        else:
-            return rows
-        raise InputError(f"the method {method!r} {problem}; the method 'retrieved' can image these data")
+            return "needs incident plane waves of amplitude 1"
+        if np.isnan(self.modulus.sum()):
+            return "needs receivers all round the circle, with no missing values"
+        if not (_is_even(self.receiver_angles) and _is_even(self.incident_angles)):
+            return "needs receivers and directions that are evenly spaced round the circle, from 0°"
+        return ""
 
 
 def _or_even(given: Real | None, count: int) -> Real:

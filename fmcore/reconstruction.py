@@ -49,7 +49,7 @@ class Verdict(IntEnum):
     def explanation(self) -> str:
         return (
             "the fit explains the data down to the noise",
-            "the data are too few for the unknowns, or were taken within a wavelength of the origin",
+            "the data are too few for the unknowns, leave a wide gap, or come from within a wavelength of the origin",
             "the residual is not noise: the fit stalled, or the data have systematic errors",
             "the noise swamps the scattered field",
         )[self]
@@ -71,14 +71,14 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """An image [y, x], and the far field [receiver, incident] that the method estimates.
+    """An image [y, x], and the far field [receiver, incident] if the method estimates one.
 
     A method that has B · far_field · B on `paper_modes` at hand passes it as `operator`, to save the
     metrics that work.
     """
 
     indicator: Real
-    far_field: Complex
+    far_field: Complex | None = None
     operator: Complex | None = None
     fit: Fit | None = None
 

@@ -208,6 +208,12 @@ def report(store: Path, out: Path) -> None:
 @click.option("--k", type=float, metavar="K", help="The wavenumber, 2π over the wavelength.")
 @click.option("--radius", type=float, metavar="R", help="The radius of the receivers' circle.")
 @click.option(
+    "--source-radius",
+    type=float,
+    metavar="RHO",
+    help="Line sources at this distance.  [default: plane waves]",
+)
+@click.option(
     "--format", metavar="NAME", help="matrix, long or fresnel.  [default: matrix or long, as found]"
 )
 @click.option("--frequency", metavar="F", help="For Fresnel files, such as 4GHz.")

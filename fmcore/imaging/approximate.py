@@ -1,8 +1,9 @@
-"""The approximate factorization method, exactly as Zhang and Zhang define it."""
+"""The approximate factorization method, exactly as Zhang and Zhang define it, and extended to unequal counts."""
 
 import numpy as np
 
 from fmcore.arrays import Complex
+from fmcore.errors import LayoutError
 from fmcore.imaging.factorization import indicator
 from fmcore.imaging.modes import paper_modes
 from fmcore.imaging.probing import Probe
@@ -13,7 +14,9 @@ from fmcore.waves import incident_field
 
 def approximate(data: Measurement, settings: Settings) -> Reconstruction:
     """The factorization method on Ñ = exp(−i(kR + π/4)) B N B."""
-    modes = paper_modes(data.require_paper_layout("approximate"), settings.M)
+    if problem := data.departure_from_paper:
+        raise LayoutError(f"the method 'approximate' {problem}; 'rtm' and 'retrieved' can image such data")
+    modes = paper_modes(data.modulus.shape, settings.M)
     far_field = estimate_far_field(data)
     operator = modes.project(far_field)
     image = indicator(operator / far_field_scale(data.k, data.R), Probe(data.k, settings.grid, modes))

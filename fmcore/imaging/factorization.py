@@ -39,11 +39,13 @@ def indicator(operator: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
 
 
 def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: float = CUTOFF) -> Real:
-    """The classical factorization method: W [y, x] from a far field (L, L) with its phase."""
-    if np.shape(far_field) != (len(far_field),) * 2:
-        raise InputError(f"the far field must be a square matrix, not of shape {np.shape(far_field)}")
+    """The classical factorization method: W [y, x] from a far field [receiver, incident] with its phase."""
+    if np.ndim(far_field) != 2 or not np.size(far_field):
+        raise InputError(
+            f"the far field must be a matrix [receiver, incident], not of shape {np.shape(far_field)}"
+        )
     grid.require_within_limit(k)
-    modes = paper_modes(len(far_field), M)
+    modes = paper_modes(np.shape(far_field), M)
     return indicator(modes.project(far_field), Probe(k, grid, modes), cutoff)
 
 

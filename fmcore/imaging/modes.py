@@ -19,7 +19,7 @@ class Modes:
     weights: Real
 
     def project(self, matrix: Complex) -> Complex:
-        """B · matrix · B on these modes, from the matrix (L, L) on angles. The two have equal norms."""
+        """B · matrix · B on these modes, from the matrix (L, J) on angles. For J = L the two have equal norms."""
         columns = fft.ifft(matrix, axis=1)[:, self.orders]
         projected = fft.fft(columns, axis=0, overwrite_x=True)[self.orders]
         projected *= np.outer(self.weights, self.weights)
@@ -27,14 +27,17 @@ class Modes:
 
 
 @lru_cache(maxsize=32)
-def paper_modes(L: int, M: int) -> Modes:
-    """The min(L, 2M + 1) modes on which B is not zero. Weights (1 + m²)^(−1/4) that alias add up."""
-    m = orders(M)
-    eigenvalues = np.bincount(m % L, (1 + m**2) ** -0.25, minlength=L)
-    kept = m if L > 2 * M else np.arange(L) - L // 2
-    return Modes(L, kept, eigenvalues[kept].astype(float))
+def paper_modes(shape: tuple[int, ...], M: int) -> Modes:
+    """The min(L, J, 2M + 1) lowest modes, for matrices of the shape (L, J).
+
+    B is that of the smaller count. Its weights (1 + m²)^(−1/4) add up where they alias.
+    """
+    m, count = orders(M), min(shape)
+    eigenvalues = np.bincount(m % count, (1 + m**2) ** -0.25, minlength=count)
+    kept = m if count > 2 * M else np.arange(count) - count // 2
+    return Modes(shape[0], kept, eigenvalues[kept].astype(float))
 
 
 def integral_operator(kernel: Complex, M: int) -> Complex:
     """B · kernel · B on `paper_modes`, with the quadrature weight 2π/L: the operator on L² of the circle."""
-    return 2 * np.pi / len(kernel) * paper_modes(len(kernel), M).project(kernel)
+    return 2 * np.pi / len(kernel) * paper_modes(kernel.shape, M).project(kernel)

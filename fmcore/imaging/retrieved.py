@@ -29,7 +29,7 @@ def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
     cutoff = float(np.clip(CUTOFF_SHARE * error, CUTOFF_FLOOR, 0.5))
     far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
     return Reconstruction(
-        _indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state, error, data.k * data.R)
+        _indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state, error, data)
     )
 
 

@@ -17,17 +17,19 @@ def spectral_norm(matrix: Complex) -> float:
 
 
 class TrueFarField:
-    """The exact far field F (L, L), prepared for comparison with many estimates F′."""
+    """The exact far field F [receiver, incident], prepared for comparison with many estimates F′."""
 
     def __init__(self, far_field: Complex, M: int) -> None:
         self.values = far_field
-        self.modes = paper_modes(len(far_field), M)
+        self.modes = paper_modes(far_field.shape, M)
         self.operator = self.modes.project(far_field)
         self.operator_norm = spectral_norm(self.operator)
         self.frobenius_norm = float(np.linalg.norm(far_field))
 
     def errors(self, estimate: Reconstruction) -> dict[str, float]:
-        """‖B(F′ − F)B‖₂ / ‖BFB‖₂, and ‖F′ − F‖ / ‖F‖ in the Frobenius norm."""
+        """‖B(F′ − F)B‖₂ / ‖BFB‖₂, and ‖F′ − F‖ / ‖F‖ in the Frobenius norm; nothing without an F′."""
+        if estimate.far_field is None:
+            return {}
         operator = self.modes.project(estimate.far_field) if estimate.operator is None else estimate.operator
         difference = (estimate.far_field - self.values).ravel()
         return {

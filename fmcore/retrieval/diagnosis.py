@@ -2,7 +2,10 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.sparse.linalg import LinearOperator, cg
 
+from fmcore.arrays import Complex
+from fmcore.measurements import Measurement
 from fmcore.reconstruction import Fit, Verdict
 from fmcore.retrieval.descent import State
 from fmcore.waves import directions
@@ -11,6 +14,8 @@ from fmcore.waves import directions
 NEGLIGIBLE_ERROR, RUINOUS_ERROR = 1e-4, 0.4
 # Within a wavelength the incident wave draws too few fringes: very different fields then give the same moduli.
 MIN_KR = 2 * np.pi
+# The limit on the share of the far field that gaps between the receivers leave undetermined.
+MAX_UNSEEN = 0.15
 
 
 def has_structure(state: State) -> bool:
@@ -39,9 +44,34 @@ def predicted_error(state: State) -> float:
     return float(error / max(float(np.linalg.norm(patterns @ state.S @ patterns.T)), 1e-300))
 
 
-def diagnose(state: State, error: float, kR: float) -> Fit:
+def unseen_share(state: State) -> float:
+    """The relative error of the far field that is due to gaps, which `predicted_error` takes as spread evenly.
+
+    A random scatterer in the same discs is fitted from the receivers that are present, with its phase.
+    """
+    A, B, present = state.expansion.A, state.expansion.B, state.moduli.present
+    shape, scale = state.S.shape, (state.curvature + state.ridge) ** -0.5
+
+    def seen(S: Complex) -> Complex:
+        pull = A.conj().T @ (present * (A @ S @ B.T)) @ B.conj()
+        return (pull + pull.T) / 4
+
+    def normal_equations(scaled: Complex) -> Complex:
+        S = scale * scaled.reshape(shape)
+        return (scale * (seen(S) + state.ridge * S)).ravel()
+
+    trial = np.random.default_rng(0).standard_normal(shape) + 0j
+    trial += trial.T
+    operator = LinearOperator((trial.size,) * 2, normal_equations, dtype=complex)
+    found = scale * cg(operator, (scale * seen(trial)).ravel(), rtol=1e-4, maxiter=40)[0].reshape(shape)
+    lost = found - trial * state.curvature * scale**2  # the ridge takes its share with or without gaps
+    patterns = state.expansion.patterns(directions(2 * state.expansion.rank + 1))
+    return float(np.linalg.norm(patterns @ lost @ patterns.T) / np.linalg.norm(patterns @ trial @ patterns.T))
+
+
+def diagnose(state: State, error: float, data: Measurement) -> Fit:
     """`error` is the state's `predicted_error`."""
-    moduli = state.moduli
+    moduli, kR = state.moduli, data.k * data.R
     receivers, sources = (np.count_nonzero(moduli.present.any(axis=axis)) for axis in (1, 0))
     if state.freedom > 0.9 * moduli.count or np.sqrt(state.freedom) > min(receivers, sources) or kR < MIN_KR:
         verdict = Verdict.TOO_FEW_DATA
@@ -49,6 +79,8 @@ def diagnose(state: State, error: float, kR: float) -> Fit:
         verdict = Verdict.STALLED
     elif error > RUINOUS_ERROR:
         verdict = Verdict.TOO_NOISY
+    elif data.has_gaps and unseen_share(state) > MAX_UNSEEN:
+        verdict = Verdict.TOO_FEW_DATA
     else:
         verdict = Verdict.TRUSTED
     return Fit(

@@ -10,6 +10,7 @@ import xarray as xr
 
 from fmcore import Disc, Grid, InputError, Measurement, Verdict, reconstruct
 from fmcore.arrays import Real
+from fmcore.experiment import with_line_sources
 from fmcore.imaging.registry import METHODS
 from sweeps.measured import angles as angle_units
 from sweeps.measured import containers, output
@@ -46,6 +47,7 @@ def image(
     variable: str | None = None,
     angles: str | None = None,
     decimal: str | None = None,
+    source_radius: float | None = None,
 ) -> xr.Dataset:
     """Image moduli from a file, an array [receiver, incident] or a DataArray; with `out`, also save the result.
 
@@ -64,6 +66,7 @@ def image(
             unused = {
                 "k": k,
                 "radius": radius,
+                "source-radius": source_radius,
                 "amplitude": amplitude,
                 "intensity": intensity,
                 "transpose": transpose,
@@ -81,13 +84,18 @@ def image(
                 warn(
                     f"the values are called {matrix.name!r}, but were read as moduli; for |u|², give --intensity"
                 )
+            amplitude = 1 if amplitude is None else amplitude
             measurement = Measurement(
-                _unit_moduli(matrix.values, intensity, 1 if amplitude is None else amplitude),
+                _unit_moduli(matrix.values, intensity, amplitude),
                 _constant("k", k, readings, "the wavenumber with --k"),
                 _constant("R", radius, readings, "the radius of the receivers' circle with --radius"),
                 matrix.receiver_angles,
                 matrix.incident_angles,
             )
+            if source_radius is None:
+                source_radius = readings.constants.get("source_radius", np.inf)
+            measurement = with_line_sources(measurement, source_radius)
+            _check_level(measurement, amplitude)
     except InputError as error:
         raise InputError(f"{path}: {error}" if path and str(path) not in str(error) else str(error)) from None
 
@@ -138,14 +146,16 @@ def _unit_moduli(values: Real, intensity: bool, amplitude: float) -> Real:
         )
     if not (values > 0).any():
         raise InputError("there is no positive value")
-    moduli = (np.sqrt(values) if intensity else values) / amplitude
-    if abs((mean := np.nanmean(moduli)) - 1) > AMPLITUDE_TOLERANCE:
-        message = (
+    return (np.sqrt(values) if intensity else values) / amplitude
+
+
+def _check_level(data: Measurement, amplitude: float) -> None:
+    incident = 1 if data.source_radius is None else np.abs(data.incident_at_receivers)
+    if abs((mean := np.nanmean(data.modulus / incident)) - 1) > AMPLITUDE_TOLERANCE:
+        warn(
             f"the moduli average {mean * amplitude:.3g}, far from the incident amplitude {amplitude:g}; check "
             "--amplitude and --intensity, and that the data are of the total field"
         )
-        warn(message)
-    return moduli
 
 
 def _resolved_extent(data: Measurement) -> float:

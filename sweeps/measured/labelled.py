@@ -14,7 +14,7 @@ from sweeps.measured.angles import runs_one_way
 from sweeps.measured.numbers import parse_label
 from sweeps.measured.readings import Labels, Readings, require_real_matrix, role, warn
 
-CONSTANTS = ("k", "R")
+CONSTANTS = ("k", "R", "source_radius")
 ANGLE = re.compile(r"(?i)theta|phi|ang|deg|^th$")
 
 

@@ -25,11 +25,6 @@ def as_dataset(
     dataset = xr.Dataset(
         {
             "indicator": (("y", "x"), result.indicator.astype(np.float32), variables.INDICATOR.attributes),
-            "far_field": (
-                sides,
-                result.far_field,
-                {"long_name": "the method's estimate of the far-field pattern"},
-            ),
             "modulus": (sides, data.modulus, variables.MODULUS.attributes),
         },
         coords={
@@ -39,6 +34,14 @@ def as_dataset(
         attrs={"format": FORMAT, "format_version": FORMAT_VERSION, "source": source, "method": method}
         | {"k": float(data.k), "R": float(data.R), "M": M, "versions": json.dumps([provenance.versions()])},
     )
+    if result.far_field is not None:
+        dataset["far_field"] = (
+            sides,
+            result.far_field,
+            {"long_name": "the method's estimate of the far-field pattern"},
+        )
+    if data.source_radius is not None:
+        dataset.attrs["source_radius"] = float(data.source_radius)
     if fit := result.fit:
         for variable, value in (
             (variables.MISFIT, fit.misfit),

@@ -29,7 +29,7 @@ class Readings:
     """A matrix, or a long table with its `headings`. NaN is a missing value.
 
     The rest is what the file says: the values' `name`, the angles' `unit`, that the rows are receivers
-    (`is_oriented`), `angles` kept apart by "receiver" and "incident", and the `constants` "k" and "R".
+    (`is_oriented`), `angles` kept apart by "receiver" and "incident", and the `constants` such as "k" and "R".
     """
 
     values: Real

@@ -83,7 +83,10 @@ class _Imager:
             result = reconstruct(data, context.grid, place["method"], M=place["M"], discs=context.discs)
             # Scored as stored, so that anyone can recompute the scores from the store.
             picture = result.indicator.astype(np.float32)
-            if not (np.isfinite(picture).all() and np.isfinite(result.far_field.sum())):
+            if not (
+                np.isfinite(picture).all()
+                and (result.far_field is None or np.isfinite(result.far_field.sum()))
+            ):
                 raise FloatingPointError("the method's image or far field is not finite")
             values = self.truth.scores(picture) | self.far_fields[place["M"]].errors(result)
         except Exception as error:  # one cell's fault must not cost the others

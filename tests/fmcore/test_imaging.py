@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from fmcore import (
     Grid,
     InputError,
+    LayoutError,
     Measurement,
     Scene,
     SoundSoft,
@@ -14,6 +16,7 @@ from fmcore import (
     factorize,
     reconstruct,
     shape,
+    simulate,
     solve,
 )
 from fmcore.imaging import factorization
@@ -105,24 +108,52 @@ def test_rtm_matches_its_formula(R, L, extent):
     assert np.array_equal(result.far_field, reconstruct(data, grid).far_field)
 
 
-def test_noise_is_the_paper_s_and_depends_on_the_seed_alone():
-    zeta = np.random.default_rng(7).uniform(-1, 1, (9, 9))
-    assert add_noise(np.full((9, 9), 2.0), 0.2, 7) == pytest.approx(2 * (1 + 0.2 * zeta), rel=1e-15)
-
-
-@pytest.mark.parametrize("method", ["approximate", "rtm"])
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (Measurement(np.ones((8, 6)), 1, 5), "as many receivers"),
         (Measurement(np.where(np.eye(8), np.nan, 1), 1, 5), "missing"),
         (Measurement(np.ones((8, 8)), 1, 5, receiver_angles=np.linspace(0, 3, 8)), "evenly spaced"),
         (Measurement(np.ones((8, 8)), 1, 5, source_radius=6), "plane waves"),
     ],
 )
-def test_methods_say_what_they_cannot_take_and_what_can(method, data, cause):
-    with pytest.raises(InputError, match=f"{cause}.*'retrieved'"):
-        reconstruct(data, Grid(1, 5), method)
+def test_the_paper_s_method_says_what_it_cannot_take_and_what_can(data, cause):
+    with pytest.raises(LayoutError, match=f"{cause}.*'retrieved'"):
+        reconstruct(data, Grid(1, 5))
+
+
+@pytest.mark.parametrize(
+    ("L", "J", "M"), [(150, 15, 100), (40, 90, 100), (130, 110, 30), (64, 1, 10), (61, 61, 100)]
+)
+def test_unequal_counts_match_the_transcription(L, J, M):
+    data, grid = simulate(scenes.example(3), 8, L, directions=J, noise=0.1), Grid(3, 12)
+    expected = transcription.unequal_indicator(data.modulus, 10, 8, grid.x, grid.y, M)
+    assert reconstruct(data, grid, M=M).indicator == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("R", [4, 12])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"directions": 15},
+        {"directions": 200, "aperture": 180},
+        {"directions": 30, "source_radius": 4},
+        {"directions": 30, "source_radius": 12, "aperture": 200, "aperture_center": 45},
+    ],
+)
+def test_rtm_takes_unequal_counts_gaps_and_line_sources(R, layout):
+    data, grid = simulate(scenes.example(3), R, 60, noise=0.1, **layout), Grid(2.5, 8, (0.2, 0.1))
+    expected = transcription.general_migration(
+        data.modulus, 10, R, layout.get("source_radius"), grid.x, grid.y
+    )
+    assert relative_error(reconstruct(data, grid, "rtm").indicator, expected) < 1e-9
+    rows, columns = (np.random.default_rng(0).permutation(count) for count in data.modulus.shape)
+    shuffled = replace(
+        data,
+        modulus=data.modulus[rows][:, columns],
+        receiver_angles=np.angle(data.receivers)[rows],
+        incident_angles=np.angle(data.heading)[columns],
+    )
+    assert relative_error(reconstruct(shuffled, grid, "rtm").indicator, expected) < 1e-9
 
 
 def test_lists_serve_as_arrays_and_degrees_are_caught():

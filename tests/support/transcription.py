@@ -54,6 +54,37 @@ def migration(modulus, k, R, x, y):
     return -total.imag.reshape(len(y), len(x))
 
 
+def unequal_indicator(modulus, k, R, x, y, M):
+    """The L-point rule on the left, the J-point rule on the right, and B's eigenvalues for the smaller count."""
+    (L, J), count = modulus.shape, min(modulus.shape)
+    m = np.arange(-M, M + 1) if count > 2 * M else np.arange(count) - count // 2
+    left, right, few = (np.exp(2j * np.pi * np.outer(np.arange(n), m) / n) for n in (L, J, count))
+    weights = np.diag(few.conj().T @ smoothing_matrix(count, M) @ few).real / count
+    N = (modulus**2 - 1) * np.exp(1j * k * R * unit_vectors(L) @ unit_vectors(J).T)
+    operator = np.exp(-1j * (k * R + np.pi / 4)) * (left * weights).conj().T @ N @ (right * weights) / (L * J)
+    z = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    phi = (left * weights).conj().T @ np.exp(-1j * k * unit_vectors(L) @ z.T) / L
+    return 1 / np.sum(phi.conj() * np.linalg.solve(sharp(operator), phi), axis=0).real.reshape(len(y), len(x))
+
+
+def general_migration(modulus, k, R, source_radius, x, y):
+    receivers, d = R * unit_vectors(modulus.shape[0]), unit_vectors(modulus.shape[1])
+
+    def waves(points, sources):
+        return hankel1(0, k * np.linalg.norm(points[:, None] - sources, axis=-1))
+
+    def incident(points):
+        if source_radius is None:
+            return np.exp(1j * k * points @ d.T)
+        return waves(points, -source_radius * d) / hankel1(0, k * source_radius)
+
+    z = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    with np.errstate(invalid="ignore"):
+        corrected = np.nan_to_num((modulus**2 - np.abs(incident(receivers)) ** 2) / incident(receivers))
+    total = np.sum(0.25j * waves(z, receivers) @ corrected * incident(z), axis=1)
+    return -4 * np.pi**2 / modulus.size * total.imag.reshape(len(y), len(x))
+
+
 def soft_kite_far_field(k, nodes, L):
     """Colton and Kress's combined-field Nyström method, in the paper's scaling of the far field."""
     n = nodes // 2

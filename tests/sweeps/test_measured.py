@@ -262,7 +262,7 @@ def test_the_command_writes_a_store_and_a_picture(u, store, tmp_path):
 def test_only_retrieved_takes_gaps_and_unequal_counts(u, store, tmp_path):
     rows = [row for row in long(u) if row[1] % 30 and (row[0] - row[1]) % 360 != 180]
     path = saved(text(rows), tmp_path / "data.csv")
-    with pytest.raises(InputError, match="'retrieved' can"):
+    with pytest.raises(InputError, match="'rtm' and 'retrieved' can"):
         sweeps.image(path, **OPTIONS)
     found = sweeps.image(path, method="retrieved", **OPTIONS)["far_field"]
     expected = sweeps.open_store(store, L)["far_field"].squeeze().values[:, DEGREES % 30 > 0]

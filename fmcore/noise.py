@@ -1,0 +1,52 @@
+"""Models of the noise in a modulus."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from fmcore.arrays import Real
+from fmcore.errors import InputError, suggestion
+
+# NumPy draws no larger counts. Long before this they are normal to within rounding.
+MAX_COUNT = 1e18
+
+
+def _uniform(modulus: Real, level: float, rng: Generator) -> Real:
+    factor = rng.uniform(-1, 1, modulus.shape)
+    factor *= level
+    factor += 1
+    factor *= modulus
+    return factor
+
+
+def _gaussian(modulus: Real, level: float, rng: Generator) -> Real:
+    return modulus * np.abs(1 + level * rng.standard_normal(modulus.shape))
+
+
+def _poisson(modulus: Real, level: float, rng: Generator) -> Real:
+    known = np.nan_to_num(modulus)
+    if known.max(initial=0) >= 2 * level * MAX_COUNT**0.5:
+        return np.abs(modulus + level * rng.standard_normal(modulus.shape))
+    return np.where(np.isnan(modulus), np.nan, 2 * level * np.sqrt(rng.poisson(known**2 / (4 * level**2))))
+
+
+NOISE_MODELS: dict[str, Callable[[Real, float, Generator], Real]] = {
+    "uniform": _uniform,
+    "gaussian": _gaussian,
+    "poisson": _poisson,
+}
+
+
+def add_noise(modulus: Real, noise: float, seed: int, model: str = "uniform") -> Real:
+    """The moduli |u| with noise of the level δ = `noise`. NaN stays NaN.
+
+    "uniform" is the paper's |u| (1 + δζ) with ζ uniform on [−1, 1], and "gaussian" is |u| |1 + δζ| with ζ
+    standard normal. There ζ depends on the seed and the shape alone, so that curves over R share their random
+    numbers. "poisson" counts photons, |u|²/4δ² on average, which spreads a modulus by about δ.
+    """
+    if not 0 <= noise < 1:
+        raise InputError(f"the noise must lie in [0, 1), not {noise}; write 10% as 0.1")
+    if model not in NOISE_MODELS:
+        raise InputError(f"unknown noise model {model!r}; {suggestion(str(model), NOISE_MODELS)}")
+    return NOISE_MODELS[model](np.asarray(modulus, float), noise, np.random.default_rng(seed))
