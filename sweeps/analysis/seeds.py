@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import special
 
 from fmcore.errors import InputError, suggestion
-from sweeps.storage import variables
+from sweeps.study import variables
 from sweeps.study.axes import AXES
 
 METRICS = [

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sweeps.analysis.seeds import require
-from sweeps.storage import variables
+from sweeps.study import variables
 from sweeps.study.axes import AXES
 
 

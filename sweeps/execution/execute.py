@@ -11,10 +11,10 @@ from sweeps.execution.advice import opening_notes
 from sweeps.execution.driver import Driver
 from sweeps.execution.events import Observer
 from sweeps.execution.plan import Plan
-from sweeps.storage import variables
 from sweeps.storage.access import Lease, exclusive, store_errors
 from sweeps.storage.census import stored_values
 from sweeps.storage.growth import manifest_for, settle, write_manifest
+from sweeps.study import variables
 from sweeps.study.model import Study
 from sweeps.tasks.context import Context
 

@@ -7,8 +7,8 @@ from typing import Any
 from distributed import Client, Future
 
 from sweeps.execution.plan import Plan
-from sweeps.storage import variables
 from sweeps.storage.layout import Place
+from sweeps.study import variables
 from sweeps.study.axes import describe
 from sweeps.tasks import cells, stages
 from sweeps.tasks.batches import Batch

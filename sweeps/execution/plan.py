@@ -8,13 +8,13 @@ import numpy as np
 
 from fmcore.arrays import Integers, Mask
 from sweeps.execution import costs
-from sweeps.storage import variables
 from sweeps.storage.census import stored_files, stored_values
 from sweeps.storage.layout import Place
 from sweeps.storage.manifest import Manifest
-from sweeps.storage.variables import Variable
+from sweeps.study import variables
 from sweeps.study.axes import Stage
 from sweeps.study.model import Study
+from sweeps.study.variables import Variable
 from sweeps.tasks.batches import Batch, Block
 
 # Long enough to dwarf Dask's few milliseconds a task, short enough to keep every worker busy.

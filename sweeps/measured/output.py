@@ -11,8 +11,8 @@ from zarr.codecs import ZstdCodec
 from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from sweeps import provenance
 from sweeps.plotting.style import draw_image, literal, new_figure, save_beside
-from sweeps.storage import variables
 from sweeps.storage.manifest import require_readable_version, root_attributes
+from sweeps.study import variables
 
 FORMAT, FORMAT_VERSION = "fmsweep-image", 1
 

@@ -11,8 +11,8 @@ from sweeps.analysis.convergence import is_aliased
 from sweeps.analysis.seeds import require
 from sweeps.plotting.selection import along, select, thinned
 from sweeps.plotting.style import draw_image, literal
-from sweeps.storage import variables
 from sweeps.storage.reading import study_of
+from sweeps.study import variables
 from sweeps.study.axes import caption
 
 MAX_ROWS, MAX_COLUMNS = 8, 8

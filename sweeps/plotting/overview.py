@@ -9,9 +9,9 @@ from sweeps.plotting.errors import plot_convergence
 from sweeps.plotting.gallery import plot_gallery
 from sweeps.plotting.selection import started, thinned
 from sweeps.plotting.style import save_beside
-from sweeps.storage import variables
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain
+from sweeps.study import variables
 from sweeps.study.model import Study
 
 MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "L", "k", "seed")

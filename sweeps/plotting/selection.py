@@ -8,7 +8,7 @@ import xarray as xr
 
 from fmcore.errors import InputError, suggestion
 from sweeps.analysis.seeds import require
-from sweeps.storage import variables
+from sweeps.study import variables
 from sweeps.study.axes import AXES
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 from sweeps.analysis.convergence import is_aliased
 from sweeps.plotting.gallery import remark
 from sweeps.plotting.selection import started, thinned
-from sweeps.storage import variables
+from sweeps.study import variables
 from sweeps.study.axes import AXES, label
 from sweeps.study.model import Study
 

@@ -10,7 +10,7 @@ from sweeps.plotting.gallery import plot_gallery
 from sweeps.plotting.overview import overview
 from sweeps.plotting.selection import started, thinned
 from sweeps.plotting.spectra import plot_spectra
-from sweeps.storage import variables
+from sweeps.study import variables
 from sweeps.study.axes import AXES
 
 

@@ -12,7 +12,7 @@ from fmcore import Verdict
 from sweeps.analysis.convergence import best_radius, convergence_order, is_aliased
 from sweeps.analysis.seeds import finished
 from sweeps.plotting.selection import started
-from sweeps.storage import variables
+from sweeps.study import variables
 from sweeps.study.axes import AXES
 from sweeps.study.model import Study
 

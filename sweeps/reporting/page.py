@@ -15,10 +15,11 @@ from sweeps.plotting.style import saving
 from sweeps.reporting.browser import browser_data, data_url
 from sweeps.reporting.figures import figures
 from sweeps.reporting.findings import findings
-from sweeps.storage import census, variables
+from sweeps.storage import census
 from sweeps.storage.access import store_errors
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.reading import open_plain
+from sweeps.study import variables
 from sweeps.study.axes import AXES, describe
 from sweeps.study.model import Study
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import zarr
 
-from sweeps.storage import variables, verification
+from sweeps.storage import verification
 from sweeps.storage.access import store_errors
 from sweeps.storage.manifest import Manifest
+from sweeps.study import variables
 
 MAX_FAILURES_LISTED = 100
 

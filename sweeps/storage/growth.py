@@ -10,11 +10,11 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from fmcore.errors import InputError
-from sweeps.storage import variables
 from sweeps.storage.access import Lease, is_unclaimed
 from sweeps.storage.layout import KEY_SEPARATOR
 from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
 from sweeps.storage.members import Member, members
+from sweeps.study import variables
 from sweeps.study.aliasing import needed_L, resolved
 from sweeps.study.model import Study
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sweeps.storage import variables
-from sweeps.storage.variables import Variable
+from sweeps.study import variables
 from sweeps.study.axes import Stage, axis_named
+from sweeps.study.variables import Variable
 
 KEY_SEPARATOR = "."  # "/" would triple the number of inodes
 SMALL_CHUNK = 32_768

@@ -10,8 +10,8 @@ from typing import Any
 
 from fmcore.errors import InputError
 from sweeps import provenance
-from sweeps.storage import variables
 from sweeps.storage.layout import KEY_SEPARATOR, Layout, Place, seeds_per_block, small_chunk
+from sweeps.study import variables
 from sweeps.study.model import Study
 
 FORMAT, FORMAT_VERSION = "fmsweep-sweep", 1

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fmcore.waves import angles
-from sweeps.storage import variables
 from sweeps.storage.layout import SHARED_CHUNK, Place, large_chunks
 from sweeps.storage.manifest import Manifest
-from sweeps.storage.variables import Variable
+from sweeps.study import variables
 from sweeps.study.axes import Stage, axis_named
+from sweeps.study.variables import Variable
 
 
 @dataclass(frozen=True)

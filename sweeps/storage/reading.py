@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.storage import variables
 from sweeps.storage.manifest import Manifest
+from sweeps.study import variables
 from sweeps.study.model import Study
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fmcore.arrays import Integers
-from sweeps.storage import variables
 from sweeps.storage.access import Lease, store_errors
 from sweeps.storage.layout import Layout
+from sweeps.study import variables
 
 # Writing takes at most about this share of the driver's time, and happens between these intervals (seconds).
 WRITING_SHARE, MIN_INTERVAL, MAX_INTERVAL = 0.02, 1, 10

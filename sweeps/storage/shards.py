@@ -6,7 +6,7 @@ import numpy as np
 
 from sweeps.storage.access import Lease, store_errors
 from sweeps.storage.layout import Layout, Place
-from sweeps.storage.variables import Variable
+from sweeps.study.variables import Variable
 
 
 class ShardWriter:

@@ -8,12 +8,12 @@ import numpy as np
 import zarr
 
 from fmcore.arrays import Mask
-from sweeps.storage import variables
 from sweeps.storage.access import Lease, exclusive, store_errors
 from sweeps.storage.growth import settle, write_manifest
 from sweeps.storage.layout import Layout
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
+from sweeps.study import variables
 
 # A finished cell may have NaN in these.
 MAY_BE_NAN = {"iou", "best_iou", "auc", "boundary_error", "misfit", "noise_estimate"}

@@ -10,10 +10,10 @@ from fmcore import Measurement, add_noise, reconstruct
 from fmcore.arrays import Real
 from fmcore.metrics.images import TrueShape
 from sweeps.errors import summary
-from sweeps.storage import variables
 from sweeps.storage.layout import Place
 from sweeps.storage.recorder import Results, SharedValues
 from sweeps.storage.shards import ShardWriter
+from sweeps.study import variables
 from sweeps.tasks.batches import Batch, Block
 from sweeps.tasks.context import Context
 from sweeps.tasks.stages import Reference, Solved

@@ -15,7 +15,7 @@ from sweeps import provenance
 from sweeps.errors import RunError
 from sweeps.storage.access import Lease, store_errors
 from sweeps.storage.layout import Layout, Place
-from sweeps.storage.variables import Variable
+from sweeps.study.variables import Variable
 
 Result = TypeVar("Result")
 

@@ -10,9 +10,9 @@ from fmcore.imaging.factorization import CUTOFF
 from fmcore.metrics.images import TrueShape
 from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
-from sweeps.storage import variables
 from sweeps.storage.layout import Place
 from sweeps.storage.recorder import SharedValues
+from sweeps.study import variables
 from sweeps.tasks.context import Context
 
 # Below this, the solver's estimate of its error is a loose bound, and the usual cut-off serves.
