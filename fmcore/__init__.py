@@ -10,7 +10,7 @@ from fmcore.grid import Grid
 from fmcore.imaging.factorization import factorize
 from fmcore.imaging.registry import reconstruct
 from fmcore.measurements import Measurement
-from fmcore.metrics.images import segment
+from fmcore.metrics.images import score, segment
 from fmcore.noise import add_noise
 from fmcore.reconstruction import Disc, Fit, Reconstruction, Verdict
 from fmcore.scatterers import Impedance, Penetrable, Scene, SoundHard, SoundSoft
@@ -38,6 +38,7 @@ __all__ = [
     "parametric",
     "polar",
     "reconstruct",
+    "score",
     "segment",
     "shape",
     "simulate",

@@ -109,3 +109,10 @@ class Curve:
         inside = np.abs(points - middle) < 1.01 * radius
         inside[inside] = self.nearest(points[inside])[1] < -1e-12 * radius
         return inside
+
+    def lies_beyond(self, points: Complex, margin: float) -> Mask:
+        """Whether each point, of an array of any shape, lies more than `margin` outside."""
+        middle = self.coefficients[self.order]
+        beyond = np.abs(points - middle) > 1.01 * np.abs(self.outline.points - middle).max() + margin
+        beyond[~beyond] = self.nearest(points[~beyond])[1] > margin
+        return beyond

@@ -4,7 +4,7 @@ import numpy as np
 
 from fmcore.arrays import Complex
 from fmcore.errors import LayoutError
-from fmcore.imaging.factorization import indicator
+from fmcore.imaging.factorization import indicator, sharp
 from fmcore.imaging.modes import paper_modes
 from fmcore.imaging.probing import Probe
 from fmcore.measurements import Measurement
@@ -19,7 +19,7 @@ def approximate(data: Measurement, settings: Settings) -> Reconstruction:
     modes = paper_modes(data.modulus.shape, settings.M)
     far_field = estimate_far_field(data)
     operator = modes.project(far_field)
-    image = indicator(operator / far_field_scale(data.k, data.R), Probe(data.k, settings.grid, modes))
+    image = indicator(sharp(operator / far_field_scale(data.k, data.R)), Probe(data.k, settings.grid, modes))
     return Reconstruction(image, far_field, operator)
 
 

@@ -25,9 +25,8 @@ def sharp(operator: Complex) -> Complex:
     return _hermitian(blas.zherk(1, np.hstack(factors), lower=1))
 
 
-def indicator(operator: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
-    """W [y, x] for an operator on the probe's modes."""
-    matrix = sharp(operator)
+def indicator(matrix: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
+    """W [y, x] for an operator's F# on the probe's modes."""
     inverse, rows = _inverse_above(matrix, cutoff), None
     if inverse is None:
         rows = _whitening(matrix, cutoff)
@@ -46,7 +45,7 @@ def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: fl
         )
     grid.require_within_limit(k)
     modes = paper_modes(np.shape(far_field), M)
-    return indicator(modes.project(far_field), Probe(k, grid, modes), cutoff)
+    return indicator(sharp(modes.project(far_field)), Probe(k, grid, modes), cutoff)
 
 
 def _eigenpairs(hermitian: Complex) -> tuple[Real, Complex]:

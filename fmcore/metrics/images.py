@@ -1,9 +1,16 @@
-"""Scores of an image against the true shape, both on the same grid."""
+"""Scores of an image against the true scene, both on the same grid."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
 from scipy.spatial import KDTree
 
-from fmcore.arrays import Mask, Real
+from fmcore.arrays import Integers, Mask, Real
+from fmcore.errors import InputError
+from fmcore.grid import Grid
+from fmcore.scatterers import Scene
 
 IMAGE_METRICS = ("iou", "best_iou", "auc", "boundary_error")
 
@@ -13,13 +20,48 @@ def segment(image: Real) -> Mask:
     return image > _otsu_threshold(np.sort(image, axis=None))
 
 
+def score(
+    image: ArrayLike, scene: Scene, grid: Grid, k: float | None = None, phased: ArrayLike | None = None
+) -> dict[str, float]:
+    """The metrics that a sweep stores for an image [y, x]: "iou", "best_iou", "auc" and "boundary_error".
+
+    With `k` there is also "leakage", and with the `phased` image that it should resemble, "interior_error".
+    """
+    image, truth = checked_image(image, grid), TrueShape(scene.contains(grid.z), grid.step)
+    scores = truth.scores(image)
+    if k is not None:
+        scores["leakage"] = leakage(image, truth.mask, far_outside(scene, grid, k))
+    if phased is not None:
+        scores["interior_error"] = interior_error(image[truth.mask], checked_image(phased, grid)[truth.mask])
+    return scores
+
+
+def checked_image(image: ArrayLike, grid: Grid) -> Real:
+    """In single precision, as a store keeps it, so that anyone can recompute the scores from there."""
+    values = np.asarray(image)
+    if values.dtype.kind not in "biuf":
+        kind = "complex numbers; take their modulus" if values.dtype.kind == "c" else type(image).__name__
+        raise InputError(f"an image must be an array of real numbers, not {kind}")
+    if values.shape != (grid.points, grid.points):
+        raise InputError(f"the image has the shape {values.shape}, and the grid {(grid.points, grid.points)}")
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    if not np.isfinite(single).all():
+        raise InputError("the image is not finite in single precision")
+    return single
+
+
 class TrueShape:
     """The mask [y, x] of the scatterer, prepared for scoring many images. `step` is the grid's spacing."""
 
     def __init__(self, mask: Mask, step: float) -> None:
         self.mask, self.step = mask, step
         self.area = int(mask.sum())
-        self.boundary = KDTree(_boundary(mask))
+        self.boundary = boundary_points(mask)
+        off_boundary = np.ones(2 * np.array(mask.shape) - 1, bool)
+        off_boundary[tuple(self.boundary.T)] = False
+        # Boundary points lie where exactly one index is odd, which is every second place when flattened.
+        self._distance = ndimage.distance_transform_edt(off_boundary).ravel()[1::2].copy()
 
     def scores(self, image: Real) -> dict[str, float]:
         """The `IMAGE_METRICS`; NaN where the grid shows no boundary to compare."""
@@ -34,18 +76,68 @@ class TrueShape:
         hits = self.area - np.searchsorted(inside, inside)
         rank_sum = (below.sum() + not_above.sum()) / 2
         return {
-            "iou": overlap / (np.count_nonzero(found) + self.area - overlap),
+            "iou": float(overlap / (np.count_nonzero(found) + self.area - overlap)),
             "best_iou": float(np.max(hits / (image.size - below + self.area - hits))),
-            "auc": (rank_sum - self.area**2 / 2) / (self.area * (image.size - self.area)),
-            "boundary_error": self._boundary_error(_boundary(found)),
+            "auc": float((rank_sum - self.area**2 / 2) / (self.area * (image.size - self.area))),
+            "boundary_error": self._boundary_error(boundary_points(found)),
         }
 
-    def _boundary_error(self, found: Real) -> float:
+    def _boundary_error(self, found: Integers) -> float:
         if not len(found):
             return np.nan
-        to_truth = self.boundary.query(found)[0]
-        to_found = KDTree(found, balanced_tree=False, compact_nodes=False).query(self.boundary.data)[0]
-        return float(self.step * (to_truth.mean() + to_found.mean()) / 2)
+        to_truth = self._distance[(found[:, 0] * (2 * self.mask.shape[1] - 1) + found[:, 1]) // 2]
+        to_found = KDTree(found, balanced_tree=False, compact_nodes=False).query(self.boundary)[0]
+        return float(self.step * (to_truth.mean() + to_found.mean()) / 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Every metric of an image, for one scene at one k. `phased` holds the phased image's values inside."""
+
+    truth: TrueShape
+    outside: Mask
+    phased: Real
+
+    def __call__(self, image: Real) -> dict[str, float]:
+        return self.truth.scores(image) | {
+            "leakage": leakage(image, self.truth.mask, self.outside),
+            "interior_error": interior_error(image[self.truth.mask], self.phased),
+        }
+
+
+def far_outside(scene: Scene, grid: Grid, k: float) -> Mask:
+    """The points [y, x] more than half a wavelength outside every body."""
+    return np.all([body.curve.lies_beyond(grid.z, np.pi / k) for body in scene.bodies], axis=0)
+
+
+def leakage(image: Real, inside: Mask, outside: Mask) -> float:
+    """The mean of |image| outside, over its mean inside."""
+    within, beyond = np.abs(image[inside]), np.abs(image[outside])
+    return (
+        float(beyond.mean(dtype=float) / within.mean(dtype=float)) if within.any() and len(beyond) else np.nan
+    )
+
+
+def interior_error(values: Real, phased: Real) -> float:
+    """The least ‖c |values| − phased‖ / ‖phased‖ over all factors c."""
+    values, phased = np.abs(values, dtype=float), np.abs(phased, dtype=float)
+    if not phased.any():
+        return np.nan
+    factor = values @ phased / (values @ values) if values.any() else 0
+    return float(np.linalg.norm(factor * values - phased) / np.linalg.norm(phased))
+
+
+def boundary_points(mask: Mask) -> Integers:
+    """The midpoints (n, 2) between neighbouring points of which one is inside: row and column in half steps."""
+    width = mask.shape[1]
+    across_rows = np.divmod(np.flatnonzero(mask[1:] != mask[:-1]), width)
+    across_columns = np.divmod(np.flatnonzero(mask[:, 1:] != mask[:, :-1]), width - 1)
+    return np.vstack(
+        [
+            np.add(2 * np.column_stack(across_rows), (1, 0)),
+            np.add(2 * np.column_stack(across_columns), (0, 1)),
+        ]
+    )
 
 
 def _otsu_threshold(ascending: Real) -> float:
@@ -53,13 +145,3 @@ def _otsu_threshold(ascending: Real) -> float:
     count = np.arange(1.0, len(sums))
     between = (sums[:-1] - count * (sums[-1] / len(sums))) ** 2 / (count * (len(sums) - count))
     return ascending[np.argmax(between)]
-
-
-def _boundary(mask: Mask) -> Real:
-    """The midpoints (n, 2), in grid steps, between neighbouring points of which one is inside."""
-    width = mask.shape[1]
-    across_rows = np.divmod(np.flatnonzero(mask[1:] != mask[:-1]), width)
-    across_columns = np.divmod(np.flatnonzero(mask[:, 1:] != mask[:, :-1]), width - 1)
-    return np.vstack(
-        [np.add(np.column_stack(across_rows), (0.5, 0)), np.add(np.column_stack(across_columns), (0, 0.5))]
-    )

@@ -1,27 +1,21 @@
-"""The paper's theorem itself: the error of Ñ for L → ∞ and no noise, and the L that sees it."""
+"""The paper's theorem itself: the error of Ñ and its image, for L → ∞ and no noise."""
 
 import math
 
 import numpy as np
 from scipy import fft, special
 
-from fmcore.arrays import Complex, Integers, Real
+from fmcore.arrays import Complex, Real
 from fmcore.forward.solution import Solution
+from fmcore.grid import Grid
 from fmcore.imaging.approximate import far_field_scale, paper_phase
-from fmcore.imaging.factorization import sharp
-from fmcore.imaging.modes import integral_operator
+from fmcore.imaging.factorization import CUTOFF, indicator, sharp
+from fmcore.imaging.modes import Modes, integral_operator
+from fmcore.imaging.probing import Probe
 from fmcore.metrics.operators import spectral_norm
 from fmcore.waves import bandwidth, circulant, orders
 
 MAX_EVANESCENT_ORDERS = 1000
-
-
-def resolving_L(k: Real | float, R: Real | float, reach: Real | float, M: int) -> Integers:
-    """The least L at which the twin term exp(2ikR x̂·d) does not alias: 2kR + M + 2ka.
-
-    `reach` is a, the radius of the circle about the origin that holds the scatterer.
-    """
-    return np.ceil(np.asarray(2 * k * (R + reach) + M - 1e-9)).astype(np.int64)
 
 
 class Limit:
@@ -35,7 +29,32 @@ class Limit:
         self.norm = spectral_norm(self._exact)
 
     def errors(self, R: float) -> tuple[float, float]:
-        """‖Ñ − F̃/√(8πkR)‖, and the same with # on both, at a cost that does not grow with R.
+        """‖Ñ − F̃/√(8πkR)‖, and the same with # on both."""
+        return self._errors(R, *self._operators(R))
+
+    def errors_and_image(self, R: float, grid: Grid) -> tuple[float, float, Real]:
+        """The `errors`, and the paper's W [y, x]."""
+        operator, its_sharp = self._operators(R)
+        return *self._errors(R, operator, its_sharp), indicator(its_sharp, self._probe(grid))
+
+    def phased_image(self, grid: Grid, cutoff: float = CUTOFF) -> Real:
+        """W∞ [y, x], from the exact far field with its phase. √(8πkR) W tends to it as R grows."""
+        return indicator(self._exact_sharp, self._probe(grid), cutoff)
+
+    def _probe(self, grid: Grid) -> Probe:
+        """On so many angles that nothing aliases, and scaled to suit operators on L²."""
+        k, m = self._solution.k, orders(self._M)
+        count = 2 * (self._M + bandwidth(k * grid.reach))
+        return Probe(k, grid, Modes(count, m, (1 + m**2) ** -0.25 * np.sqrt(2 * np.pi / count)))
+
+    def _errors(self, R: float, operator: Complex, its_sharp: Complex) -> tuple[float, float]:
+        scale = far_field_scale(self._solution.k, R)
+        return spectral_norm(operator - self._exact / scale), spectral_norm(
+            its_sharp - self._exact_sharp / scale
+        )
+
+    def _operators(self, R: float) -> tuple[Complex, Complex]:
+        """Ñ and Ñ#, at a cost that does not grow with R.
 
         N = u^s + conj(u^s) e^{2ikR cos ψ} + |u^s|² e^{ikR cos ψ} with ψ = θ − θ_d. Orders of the
         exponentials beyond M + 2N cannot reach the modes that B keeps, so their series are cut there,
@@ -48,11 +67,8 @@ class Limit:
         scattered = self._solution.scattered_field(R, L)
         data = scattered + scattered.conj() * _cut_exponential(2 * k * R, M + 2 * N, L)
         data += (scattered.real**2 + scattered.imag**2) * _cut_exponential(k * R, M + 2 * N, L)
-        operator, scale = paper_phase(k, R) * integral_operator(data, M), far_field_scale(k, R)
-        return (
-            spectral_norm(operator - self._exact / scale),
-            spectral_norm(sharp(operator) - self._exact_sharp / scale),
-        )
+        operator = paper_phase(k, R) * integral_operator(data, M)
+        return operator, sharp(operator)
 
 
 def _cut_exponential(argument: float, order: int, L: int) -> Complex:

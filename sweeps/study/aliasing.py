@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-from fmcore.metrics.limit import resolving_L
+from fmcore.metrics.aliasing import resolving_L
 from sweeps.study.model import Study
 
 

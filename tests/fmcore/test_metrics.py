@@ -5,18 +5,22 @@ from hypothesis import strategies as st
 
 from fmcore import (
     Grid,
+    InputError,
     Measurement,
     Penetrable,
     Scene,
     SoundHard,
     SoundSoft,
     reconstruct,
+    score,
     segment,
     shape,
+    simulate,
     solve,
 )
+from fmcore.metrics.aliasing import is_resolved, resolving_L
 from fmcore.metrics.images import TrueShape
-from fmcore.metrics.limit import Limit, resolving_L
+from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
 from support import scenes, series, transcription
 
@@ -156,3 +160,50 @@ def test_the_boundary_error_of_concentric_discs_is_the_difference_of_radii():
 
 def test_a_grid_that_misses_the_scatterer_has_no_scores():
     assert np.isnan(list(TrueShape(np.zeros((5, 5), bool), 1).scores(np.eye(5)).values())).all()
+
+
+PICTURE = Grid(3, 81)
+
+
+@pytest.mark.parametrize(
+    ("R", "center", "interior_error", "leakage", "best_iou"),
+    [
+        (4, 7.406099e-2, 0.067, 0.516, 0.52),
+        (16, 3.146968e-2, 0.053, 0.484, 0.54),
+        (128, 1.261020e-2, 0.041, 0.316, 0.58),
+        (1e3, 4.676947e-3, 0.020, 0.212, 0.62),
+        (1e4, 1.476775e-3, 0.013, 0.111, 0.66),
+        (1e6, 1.468511e-4, 0.009, 0.041, 0.70),
+        (np.inf, 2.3210, 0, 0.005, 0.83),
+    ],
+)
+def test_the_limit_s_picture_matches_an_independent_program(
+    kite, R, center, interior_error, leakage, best_iou
+):
+    phased = kite.phased_image(PICTURE)
+    image = kite.errors_and_image(R, PICTURE)[2] if np.isfinite(R) else phased
+    scores = score(image, scenes.example(3).scene, PICTURE, K, phased)
+    assert image[40, 40] == pytest.approx(center, rel=1e-5 if np.isfinite(R) else 3e-5)
+    assert (scores["interior_error"], scores["leakage"]) == pytest.approx((interior_error, leakage), abs=6e-4)
+    assert scores["best_iou"] == pytest.approx(best_iou, abs=6e-3)
+
+
+@pytest.mark.parametrize(("R", "L", "J"), [(4, 260, 260), (16, 480, 480), (64, 1422, 283)])
+def test_resolved_angles_give_the_limit_s_picture(kite, R, L, J):
+    assert is_resolved(L, J, K, R, scenes.example(3).scene.reach, M)
+    image = reconstruct(simulate(scenes.example(3), R, L, directions=J), Grid(3, 21)).indicator
+    assert image == pytest.approx(kite.errors_and_image(R, Grid(3, 21))[2], rel=1e-6)
+
+
+def test_leakage_and_interior_error_follow_their_definitions():
+    grid, disc = Grid(3, 30), Scene([SoundSoft(shape("circle"))])
+    image, phased = np.random.default_rng(0).normal(size=(2, 30, 30)).astype(np.float32)
+    inside, outside = np.abs(grid.z) < 1, np.abs(grid.z) > 1 + np.pi / 4
+    scores = score(image, disc, grid, 4, phased)
+    assert scores["leakage"] == pytest.approx(np.abs(image[outside]).mean() / np.abs(image[inside]).mean())
+    residual = np.linalg.lstsq(np.abs(image[inside])[:, None], np.abs(phased[inside]))[1].item() ** 0.5
+    assert scores["interior_error"] == pytest.approx(residual / np.linalg.norm(phased[inside]), rel=1e-5)
+    assert np.isnan(score(image, disc, grid, 0.1)["leakage"])
+    for bad in (image[1:], image + 0j, image * np.nan, None):
+        with pytest.raises(InputError):
+            score(bad, disc, grid)
