@@ -1,13 +1,11 @@
 """What every imaging method takes and gives. None sees the true scatterer."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.grid import Grid
-from fmcore.measurements import Measurement
 
 MAX_M = 1000
 
@@ -81,6 +79,3 @@ class Reconstruction:
     far_field: Complex | None = None
     operator: Complex | None = None
     fit: Fit | None = None
-
-
-Method = Callable[[Measurement, Settings], Reconstruction]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -142,6 +142,7 @@ class Scene:
             )
 
 
+@lru_cache(maxsize=1024)  # scenes that differ in a material share their curves
 def _gap(first: Curve, second: Curve) -> float:
     """The distance between two curves, negative if they overlap; a lower bound if they are far apart."""
     rims = first.outline.points, second.outline.points

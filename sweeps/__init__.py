@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from sweeps.analysis.tables import to_csv, to_table
     from sweeps.errors import RunError
     from sweeps.measured.imaging import image
-    from sweeps.plotting.errors import plot_convergence, plot_error_map
-    from sweeps.plotting.gallery import plot_gallery
+    from sweeps.plotting.curves import plot_convergence, plot_error_map
+    from sweeps.plotting.gallery import plot_gallery, plot_strip
     from sweeps.plotting.spectra import plot_spectra
     from sweeps.python_api import dry_run, run
     from sweeps.reporting.page import report
@@ -35,6 +35,7 @@ __all__ = [
     "plot_error_map",
     "plot_gallery",
     "plot_spectra",
+    "plot_strip",
     "report",
     "run",
     "seed_statistics",
@@ -52,8 +53,8 @@ _HOMES = {
     "sweeps.analysis.tables": ("to_csv", "to_table"),
     "sweeps.errors": ("RunError",),
     "sweeps.measured.imaging": ("image",),
-    "sweeps.plotting.errors": ("plot_convergence", "plot_error_map"),
-    "sweeps.plotting.gallery": ("plot_gallery",),
+    "sweeps.plotting.curves": ("plot_convergence", "plot_error_map"),
+    "sweeps.plotting.gallery": ("plot_gallery", "plot_strip"),
     "sweeps.plotting.spectra": ("plot_spectra",),
     "sweeps.reporting.page": ("report",),
     "sweeps.storage.census": ("status",),

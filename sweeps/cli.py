@@ -82,7 +82,29 @@ def main() -> None:
     "--cluster", type=PATH, metavar="PROFILE", help="Start workers on Slurm or PBS, from a profile."
 )
 @click.option("--dry-run", is_flag=True, help="Print the cells, tasks, disk and memory, and write nothing.")
-def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
+@click.option(
+    "--plugin",
+    "plugin_files",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="A Python file with your own METHODS and METRICS.",
+)
+@click.option(
+    "--reuse",
+    type=PATH,
+    multiple=True,
+    metavar="STORE",
+    help="Copy the finished cells of another store that mean the same.",
+)
+def run(
+    study: str,
+    out: Path | None,
+    dry_run: bool,
+    plugin_files: tuple[Path, ...],
+    reuse: tuple[Path, ...],
+    **where: Any,
+) -> None:
     """Compute what the store lacks of STUDY, a TOML file or a bundled name."""
     from sweeps.clusters import processes
     from sweeps.study.loading import load_study, store_path
@@ -97,27 +119,32 @@ def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
     from sweeps.console import ConsoleObserver
     from sweeps.execution.execute import execute
     from sweeps.execution.forecast import forecast
+    from sweeps.execution.request import Request
+    from sweeps.study.plugins import Plugins
 
+    request = Request(
+        title, checked, out, Plugins.from_files(plugin_files), tuple(path.expanduser() for path in reuse)
+    )
     if dry_run:
         if where["cluster"]:
             load_profile(where["cluster"])
-        _print_forecast(forecast(title, checked, out))
+        _print_forecast(forecast(request))
         return
     observer = ConsoleObserver()
-    outcome = execute(title, checked, out, choose_workers(**where), observer)
+    outcome = execute(request, choose_workers(**where), observer)
 
     from sweeps.plotting.overview import write_overview
+    from sweeps.storage.census import caution
 
     if outcome.outside:
         observer.note(
             f"{outcome.outside:,} unfinished cells of the store lie outside this study, and were left"
         )
-    if outcome.doubted:
-        observer.note(
-            f"do not trust {outcome.doubted:,} of the fitted images; the variable 'verdict' says why"
-        )
-    kept = outcome.total - outcome.computed - outcome.failed
-    click.echo(f"{outcome.computed:,} cells computed, {kept:,} already done, {outcome.failed:,} failed")
+    if outcome.untrusted:
+        observer.note(caution(outcome.untrusted))
+    summary = "{computed:,} cells computed, {kept:,} already done, {failed:,} failed"
+    summary += "".join(f", {{{name}:,}} {name}" for name in ("reused", "skipped") if getattr(outcome, name))
+    click.echo(summary.format(**vars(outcome)))
     click.echo(f"Store:   {out}")
     if picture := write_overview(out, checked):
         click.echo(f"Picture: {picture}")
@@ -130,7 +157,10 @@ def run(study: str, out: Path | None, dry_run: bool, **where: Any) -> None:
 def _print_forecast(forecast: dict[str, Any]) -> None:
     from dask.utils import format_bytes
 
-    click.echo(f"Cells:   {forecast['cells']:,}, of which {forecast['missing']:,} to compute")
+    click.echo(
+        f"Cells:   {forecast['cells']:,}, of which {forecast['missing']:,} to compute"
+        + (f" and {forecast['reused']:,} to reuse" if forecast["reused"] else "")
+    )
     click.echo(f"Tasks:   {forecast['tasks']:,}")
     click.echo(f"Disk:    about {format_bytes(forecast['disk_bytes'])}")
     click.echo(f"Memory:  about {format_bytes(forecast['worker_bytes'])} for each worker")
@@ -166,15 +196,20 @@ def studies(name: str | None) -> None:
     "--verify", is_flag=True, help="Check every chunk; remove the bad ones, for the next run to recompute."
 )
 def status(store: Path, as_json: bool, verify: bool) -> None:
-    """Count the done, failed and pending cells of STORE, even during a run."""
+    """Count the done, failed, skipped and pending cells of STORE, even during a run."""
     from sweeps.storage import census
     from sweeps.study.axes import describe
+    from sweeps.study.values import plain
 
     found = census.status(store, verify=verify)
     if as_json:
-        click.echo(json.dumps(found, indent=2))
+        failures = [{key: plain(value) for key, value in failure.items()} for failure in found["failures"]]
+        click.echo(json.dumps(found | {"failures": failures}, indent=2))
     else:
-        click.echo("{total:,} cells: {done:,} done, {failed:,} failed, {pending:,} pending".format(**found))
+        counts = "{total:,} cells: {done:,} done, {failed:,} failed, {pending:,} pending"
+        click.echo((counts + (", {skipped:,} skipped" if found["skipped"] else "")).format(**found))
+        if found["untrusted"]:
+            click.echo(f"Note: {census.caution(found['untrusted'])}.")
         for failure in found["failures"]:
             error = failure.pop("error")
             click.echo(f"Failed: {describe(failure)}: {error}")
@@ -193,11 +228,18 @@ def status(store: Path, as_json: bool, verify: bool) -> None:
 @click.option(
     "--out", type=PATH, metavar="DIR", required=True, help="The folder for index.html, plots and CSV."
 )
-def report(store: Path, out: Path) -> None:
+@click.option(
+    "--select",
+    "selections",
+    multiple=True,
+    metavar="AXIS=VALUES",
+    help="Report on a part, as in noise=0,0.1.",
+)
+def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
     """Write a self-contained HTML report on STORE."""
     from sweeps.reporting import page
 
-    click.echo(f"Report:  {page.report(store, out)}")
+    click.echo(f"Report:  {page.report(store, out, **page.typed_selection(store, selections))}")
 
 
 @main.command()

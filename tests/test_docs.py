@@ -45,7 +45,7 @@ def test_python_examples_run(code, client, tmp_path, monkeypatch):
 @pytest.mark.parametrize("study", blocks("toml"))
 def test_study_examples_run(study, client, tmp_path):
     table = tomllib.loads(study)
-    assert load_study(table)[1].scenes
+    assert load_study(table)[1].scene
     table["sweep"] |= {"L": 40, "seed": 0, "method": "approximate", "R": 8}
     assert sweeps.status(sweep(table, tmp_path / "store.zarr", client))["pending"] == 0
 

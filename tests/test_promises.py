@@ -1,14 +1,18 @@
 """What a released version offered keeps working, and what it stored keeps opening."""
 
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 import xarray as xr
+import zarr
 
 import sweeps
 from support.interface import surface
-from support.runs import contents, outcome_of, small, sweep
+from support.runs import CELL, contents, outcome_of, small, sweep
+from sweeps.storage.access import Lease
+from sweeps.storage.reading import open_plain
 
 HERE = Path(__file__).parent
 STORED_STUDY = small(
@@ -17,11 +21,13 @@ STORED_STUDY = small(
 
 
 def test_every_released_name_is_still_there():
-    """A call may gain arguments after its last."""
+    """A call may gain arguments after its last named one."""
     current = surface()
     for promised in (HERE / "promised.txt").read_text(encoding="utf-8").splitlines():
-        extended = promised.removesuffix(")") + ", "
-        assert any(line == promised or line.startswith(extended) for line in current), promised
+        start, end = re.fullmatch(r"(.*?)((?:, \*\*at)?\)|)", promised).groups()
+        assert any(
+            line == promised or (line.startswith(f"{start}, ") and line.endswith(end)) for line in current
+        ), promised
 
 
 @pytest.mark.parametrize("archive", sorted((HERE / "stores").glob("*.zip")), ids=lambda path: path.stem)
@@ -37,8 +43,58 @@ def test_a_released_store_opens_whole_and_extends(archive, client, tmp_path):
 
     larger = STORED_STUDY | {"sweep": STORED_STUDY["sweep"] | {"seed": [0, 1, 2]}}
     assert outcome_of(larger, store, client).computed == 8
-    xr.testing.assert_identical(contents(store)[None].sel(seed=[0, 1]), old[None])
+    extended = contents(store)[None]
+    xr.testing.assert_equal(extended[list(old[None])].sel(seed=[0, 1]), old[None])
+    xr.testing.assert_allclose(
+        extended.drop_vars("forward_error").sel(paper | {"seed": [0, 1]}),
+        new[None].drop_vars("forward_error").sel(paper),
+        rtol=1e-4,
+    )
+    assert extended["status"].dims == CELL and sweeps.status(store, verify=True)["damaged"] == []
+    assert xr.open_zarr(store, consolidated=False).sel(algorithm="retrieved")["method"] == "retrieved"
 
     image = xr.open_zarr(tmp_path / "image.zarr", consolidated=False)
     expected = old[None]["indicator"].sel(paper | {"R": 4, "noise": 0, "seed": 0}).squeeze()
     assert image["indicator"].values == pytest.approx(expected.values, rel=1e-5)
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    shutil.unpack_archive(HERE / "stores/format-1.zip", tmp_path)
+    return tmp_path / "sweep.zarr"
+
+
+def test_format_1_reports_and_is_reused_without_a_change(format_1, client, tmp_path):
+    before = {path: path.read_bytes() for path in format_1.rglob("*") if path.is_file()}
+    assert "16 of 16 cells are done" in sweeps.report(format_1, tmp_path / "report").read_text()
+    wider = STORED_STUDY | {"sweep": STORED_STUDY["sweep"] | {"directions": [12, 7]}}
+    outcome = outcome_of(wider, tmp_path / "new.zarr", client, reuse=[format_1])
+    assert (outcome.reused, outcome.computed) == (16, 16)
+    old, new = contents(format_1)[None], contents(tmp_path / "new.zarr")[None].sel(directions=12, drop=True)
+    xr.testing.assert_equal(new[list(old)], old)
+    assert new["leakage"].notnull().all() and new["limit_indicator"].notnull().all()
+    assert {path: path.read_bytes() for path in format_1.rglob("*") if path.is_file()} == before
+
+
+def test_the_migration_can_stop_at_every_write(format_1, client, monkeypatch):
+    """Each write is a rename, so a kill leaves the store as it is after one of them."""
+    old, write, copies = contents(format_1), Lease.write, []
+
+    def write_and_copy(lease, key, content):
+        write(lease, key, content)
+        copies.append(shutil.copytree(format_1, format_1.with_name(f"{len(copies)}.zarr")))
+
+    monkeypatch.setattr(Lease, "write", write_and_copy)
+    with zarr.config.set({"async.concurrency": 1}):
+        whole = contents(sweep(STORED_STUDY, format_1, client))[None]
+    monkeypatch.undo()
+    assert len(copies) > 20
+    for number, copy in enumerate(copies):
+        assert sweeps.status(copy)["done"] == 16
+        xr.testing.assert_equal(
+            open_plain(copy)[list(old[None])].drop_attrs(deep=False).drop_vars("indicator"),
+            old[None].drop_vars("indicator"),
+        )
+        if number % 6 == 0:
+            assert outcome_of(STORED_STUDY, copy, client).computed == 0
+            xr.testing.assert_identical(contents(copy)[None], whole)

@@ -33,7 +33,9 @@ def is_resolved(
     ka = np.multiply(k, reach)
     by_the_rule = _first_alias(L, J, 2 * ka + M) >= resolving_L(k, R, reach, M)
     # The tail reaches only the shifts that pass within the scattered wave's own orders: ka, or a dipole's.
-    return by_the_rule & (_first_alias(L, J, np.maximum(ka, 1) + 1 + M) >= clearance(k, R, reach, M, np.equal(L, J)))
+    return by_the_rule & (
+        _first_alias(L, J, np.maximum(ka, 1) + 1 + M) >= clearance(k, R, reach, M, np.equal(L, J))
+    )
 
 
 def cheapest_counts(k: float, R: float, reach: float, M: int) -> tuple[int, int] | None:

@@ -1,21 +1,14 @@
-"""How an error depends on R."""
+"""How an error depends on R, or on any other axis."""
 
 import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.analysis.seeds import (
-    finished,
-    is_of_cells,
-    labelled,
-    left_out,
-    loaded,
-    seed_statistics,
-    student_factor,
-)
+from sweeps.analysis.results import dimension_of, is_aliased, is_of_cells, labelled
+from sweeps.analysis.seeds import left_out, student_factor, typical
+from sweeps.analysis.terms import SCORES
 
-MIN_RADII = 3
-SCORES = ("iou", "best_iou", "auc")
+MIN_POINTS = 3
 
 
 def convergence_order(
@@ -26,72 +19,96 @@ def convergence_order(
     R_max: float = np.inf,
     include_aliased: bool = False,
     confidence: float = 0.95,
+    x: str = "R",
 ) -> xr.Dataset:
     """The `order` p in metric ≈ C R^p, by least squares in the logarithms of the mean over seeds.
 
     `low` and `high` are its confidence interval, `R_min` and `R_max` the range that was fitted, and `radii`
-    the number of radii in it. With fewer than three the order is NaN. Radii at which L does not resolve the
-    twin term are left out unless `include_aliased`; they are kept for `retrieved`, which has no such term.
+    the number of radii in it. With fewer than three the order is NaN. Settings in which the twin term aliases
+    are left out unless `include_aliased`; they are kept for methods that have no such term.
+
+    With another numeric axis or coordinate as `x`, such as "noise", the range is named after it, as `noise_min`,
+    and the count is `points`. Its values that are not positive and finite are left out.
     """
-    values = _along_R(results, metric)
-    used = (values > 0) & np.isfinite(values) & (R_min <= values.R) & (R_max >= values.R)
-    if is_of_cells(metric) and not include_aliased:
-        used = used & ~is_aliased(results)
-    x, y, count = xr.ufuncs.log(values.R.where(used)), xr.ufuncs.log(values.where(used)), used.sum("R")
-    enough = count.where(count >= MIN_RADII)
-    x, y = x - x.sum("R") / enough, y - y.sum("R") / enough
-    spread = (x**2).sum("R", min_count=1)
-    order = (x * y).sum("R") / spread
-    standard_error = (((y - order * x) ** 2).sum("R") / (enough - 2) / spread) ** 0.5
+    values, dim = _along(results, metric, x)
+    if results[x].dtype.kind not in "iuf":
+        raise InputError(f"an order needs a numeric axis, and {x} is not one")
+    abscissa = results[x].astype(float).compute()
+    used = (values > 0) & np.isfinite(values) & (abscissa > 0) & np.isfinite(abscissa)
+    if R_min > 0 or R_max < np.inf:
+        used = used & (R_min <= results["R"]) & (R_max >= results["R"])
+    if not include_aliased and (is_of_cells(results, metric) or "method" in values.dims):
+        used = used & ~is_aliased(results, metric)
+    u, v, count = xr.ufuncs.log(abscissa.where(used)), xr.ufuncs.log(values.where(used)), used.sum(dim)
+    enough = count.where(count >= MIN_POINTS)
+    u, v = u - u.sum(dim) / enough, v - v.sum(dim) / enough
+    spread = (u**2).sum(dim, min_count=1)
+    order = (u * v).sum(dim) / spread
+    standard_error = (((v - order * u) ** 2).sum(dim) / (enough - 2) / spread) ** 0.5
     half_width = student_factor(enough - 2, confidence) * standard_error
     fitted = {
         "order": order,
         "low": order - half_width,
         "high": order + half_width,
-        "R_min": values.R.where(used, np.inf).min("R").where(count > 0),
-        "R_max": values.R.where(used, 0).max("R").where(count > 0),
-        "radii": count,
+        f"{x}_min": abscissa.where(used, np.inf).min(dim).where(count > 0),
+        f"{x}_max": abscissa.where(used, 0).max(dim).where(count > 0),
+        "radii" if x == "R" else "points": count,
     }
-    counts = left_out(results["status"], ["R", "seed"]) if is_of_cells(metric) else {}
-    ordered = {
-        name: array.transpose(*(dim for dim in values.dims if dim != "R")) for name, array in fitted.items()
-    }
+    counts = left_out(results["status"], [dim, "seed"]) if is_of_cells(results, metric) else {}
+    others = [other for other in values.dims if other != dim]
+    ordered = {name: array.transpose(*others, ...) for name, array in fitted.items()}
     return labelled(ordered | counts, metric=metric, confidence=confidence)
 
 
 def best_radius(
-    results: xr.Dataset, metric: str = "operator_error", *, include_aliased: bool = True
+    results: xr.Dataset,
+    metric: str = "operator_error",
+    *,
+    include_aliased: bool = True,
+    x: str = "R",
+    maximize: bool | None = None,
 ) -> xr.Dataset:
     """For each noise level and other setting, the radius `R` with the best mean, and that `value`.
 
     `at_edge` marks a best R that is the least or greatest with results, where the true best may lie beyond.
-    `aliased` marks one at which L does not resolve the twin term, and which may be best by a lucky
-    resonance; `include_aliased=False` passes such radii over.
+    `aliased` marks one at which the twin term aliases, and which may be best by a lucky resonance;
+    `include_aliased=False` passes such radii over.
+
+    Any other numeric axis can be `x`. The best is the least, unless the metric is a score or `maximize` is true.
     """
-    values = _along_R(results, metric)
-    if is_of_cells(metric) and not include_aliased:
-        values = values.where(~is_aliased(results))
+    values, dim = _along(results, metric, x)
+    if results[x].dtype.kind not in "iuf":
+        raise InputError(f"this needs a numeric axis, and {x} is not one")
+    of_cells, abscissa = is_of_cells(results, metric), results[x].astype(float).compute()
+    aliased = (
+        is_aliased(results, metric).broadcast_like(values) if of_cells or "method" in values.dims else None
+    )
+    if aliased is not None and not include_aliased:
+        values = values.where(~aliased)
     known = values.notnull()
-    position = (-values if metric in SCORES else values).fillna(np.inf).argmin("R")
-    R = values.R.isel(R=position).drop_vars("R").where(known.any("R"))
-    best = {
-        "R": R,
-        "value": values.isel(R=position).drop_vars("R"),
-        "at_edge": (values.R.where(known, np.inf).min("R") == R) | (values.R.where(known, 0).max("R") == R),
-    }
-    if is_of_cells(metric):
-        best["aliased"] = is_aliased(results).isel(R=position).drop_vars("R") & R.notnull()
-        best |= left_out(results["status"], ["R", "seed"])
-    return labelled(best, metric=metric)
+    position = (
+        (-values if (metric in SCORES if maximize is None else maximize) else values)
+        .fillna(np.inf)
+        .argmin(dim)
+    )
+
+    def at_best(array: xr.DataArray) -> xr.DataArray:
+        return array.drop_vars([name for name, c in array.coords.items() if dim in c.dims]).isel(
+            {dim: position}
+        )
+
+    found = at_best(abscissa).where(known.any(dim))
+    ends = abscissa.where(known, np.inf).min(dim), abscissa.where(known, -np.inf).max(dim)
+    best = {x: found, "value": at_best(values), "at_edge": (ends[0] == found) | (ends[1] == found)}
+    if aliased is not None:
+        best["aliased"] = at_best(aliased) & found.notnull()
+    return labelled(best | (left_out(results["status"], [dim, "seed"]) if of_cells else {}), metric=metric)
 
 
-def is_aliased(results: xr.Dataset) -> xr.DataArray:
-    """Where the twin term aliases into a method's estimate."""
-    return (loaded(results, "resolved") == 0) & (results["method"] != "retrieved")
-
-
-def _along_R(results: xr.Dataset, metric: str) -> xr.DataArray:
-    values = seed_statistics(results, metric)["mean"] if is_of_cells(metric) else finished(results, metric)
-    if "R" not in values.dims:
-        raise InputError(f"{metric} has no axis R here; do not select a single R")
-    return values
+def _along(results: xr.Dataset, metric: str, x: str) -> tuple[xr.DataArray, str]:
+    values, dim = typical(results, metric), dimension_of(results, x)
+    if dim not in values.dims:
+        raise InputError(
+            f"{metric} has no axis {x} here; choose another metric, or do not select a single {x}"
+        )
+    return values, dim

@@ -1,44 +1,50 @@
 """Results as a tidy table."""
 
 import os
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweeps.analysis.seeds import require
+from sweeps.analysis.results import axes_of, numeric_variables, require
+from sweeps.analysis.seeds import left_out
 from sweeps.study import variables
-from sweeps.study.axes import AXES
 
 
 def to_table(results: xr.Dataset) -> pd.DataFrame:
-    """A row for each finished cell, and a column for each axis and each number that the store has for it.
+    """A row for each cell that is done, and a column for each axis, coordinate and number that it has.
 
-    `attrs` counts the "pending" and "failed" cells that have no row.
+    `attrs` counts the "pending" and "failed" cells that have no row, and the "skipped" ones if there are any.
     """
     require(results)
-    results = results.expand_dims([axis for axis in AXES if axis not in results.dims])
-    status = results["status"].transpose(*AXES).values
-    position = dict(zip(AXES, np.nonzero(status == variables.DONE), strict=True))
+    status = results["status"].compute()
+    position = dict(zip(status.dims, (rows := np.argwhere(status.values == variables.DONE)).T, strict=True))
+    order = {variable.name: number for number, variable in enumerate(variables.SMALL)}
+    numbers = sorted(numeric_variables(results), key=lambda name: order.get(name, len(order)))
     names = [
-        *AXES,
-        *(v.name for v in variables.SMALL if v is not variables.STATUS and v.name in results),
+        name
+        for name in dict.fromkeys((*axes_of(results), *results.coords, *numbers))
+        if name not in (variables.STATUS.name, variables.ALGORITHM.name)
+        and position.keys() >= set(results[name].dims)
     ]
-    table = pd.DataFrame(
-        {
-            name: results[name].values[tuple(position[str(dim)] for dim in results[name].dims)]
-            for name in names
-        }
-    )
-    table.attrs = {
-        "pending": int((status == variables.PENDING).sum()),
-        "failed": int((status == variables.FAILED).sum()),
+    columns = {
+        name: results[name].values[tuple(position[dim] for dim in results[name].dims)] for name in names
     }
+    table = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+    counts = {name: int(count) for name, count in left_out(status, list(map(str, status.dims))).items()}
+    table.attrs = {name: count for name, count in counts.items() if count or name != "skipped"}
     return table
 
 
 def to_csv(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write `to_table` as CSV. A scene's name that a spreadsheet would run as a formula gets a leading '."""
+    """Write `to_table` as CSV. Text that a spreadsheet would run as a formula gets a leading '."""
     table = to_table(results)
-    table["scene"] = table["scene"].astype(str).str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
-    table.to_csv(path, index=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map({text: _inert(text) for text in table[name].unique()})
+    table.rename(columns=_inert).to_csv(path, index=False)
+
+
+def _inert(text: Any) -> str:
+    return re.sub(r"^(?=\s*[=+\-@])", "'", str(text))

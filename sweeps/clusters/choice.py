@@ -21,6 +21,7 @@ class WorkerSource:
     connect: Callable[[], AbstractContextManager[Client]]
     capacity: int = 1
     waiting_hint: str = ""
+    owns_scheduler: bool = False
 
 
 def choose_workers(
@@ -47,6 +48,9 @@ def choose_workers(
         if profile.network.is_loopback:
             hint += " The scheduler is on loopback: for other nodes to reach it, set network.interface."
         return WorkerSource(
-            partial(remote.queue_client, profile), profile.scaling.max_jobs * profile.job.cores, hint
+            partial(remote.queue_client, profile),
+            profile.scaling.max_jobs * profile.job.cores,
+            hint,
+            owns_scheduler=True,
         )
-    return WorkerSource(partial(local.local_client, local.worker_count(workers)))
+    return WorkerSource(partial(local.local_client, local.worker_count(workers)), owns_scheduler=True)

@@ -16,7 +16,8 @@ LOOPBACK = "127.0.0.1"
 DASHBOARD_PORT = 8787
 MAX_WORKERS = 1024
 
-# For the clusters that fmsweep starts itself.
+# For the clusters that fmsweep starts itself. Dask's own pages are started when someone asks for them.
+SCHEDULER_OPTIONS = {"dashboard": False}
 DASK_SETTINGS = {
     "distributed.scheduler.allowed-failures": 2,
     "distributed.scheduler.work-stealing-interval": "100ms",
@@ -50,6 +51,7 @@ def local_client(workers: int) -> Iterator[Client]:
                 processes=True,
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:{DASHBOARD_PORT}",
+                scheduler_kwargs=dict(SCHEDULER_OPTIONS),
                 silence_logs=logging.CRITICAL,
                 # Dask's limit would pause a worker on a large L for ever, with nothing to spill.
                 memory_limit=0,

@@ -15,7 +15,7 @@ from distributed import Client
 from distributed.utils import silence_logging_cmgr
 
 from fmcore.errors import InputError
-from sweeps.clusters.local import DASK_SETTINGS, LOOPBACK, any_dashboard_port
+from sweeps.clusters.local import DASK_SETTINGS, LOOPBACK, SCHEDULER_OPTIONS, any_dashboard_port
 from sweeps.clusters.processes import WORKER_ENVIRONMENT
 from sweeps.clusters.profile import Profile
 
@@ -103,7 +103,7 @@ def queue_client(profile: Profile) -> Iterator[Client]:
     network, scaling = profile.network, profile.scaling
     options = job_options(profile)
     Path(profile.job.log_directory).mkdir(parents=True, exist_ok=True)
-    scheduler = {
+    scheduler = SCHEDULER_OPTIONS | {
         "host": network.address,
         "port": network.scheduler_port,
         "dashboard_address": f"{LOOPBACK}:{network.dashboard_port}",

@@ -3,43 +3,74 @@
 import math
 import shutil
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from dask.utils import format_bytes
 
+from fmcore.imaging.registry import METHODS
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
-from sweeps.storage.manifest import Manifest
-from sweeps.study.aliasing import needed_L, resolved
+from sweeps.execution.plan import Plan
+from sweeps.execution.request import Request
+from sweeps.study import aliasing
 from sweeps.study.model import Study
 
 
-def opening_notes(study: Study, manifest: Manifest, out: Path, missing: int) -> Iterator[str]:
-    needed = needed_L(study)
-    aliased = ~resolved(study)
-    if aliased.any() and set(study.axes["method"]) != {"retrieved"}:
-        worst = np.unravel_index(needed.argmax(), needed.shape)
-        yield (
-            f"the twin term aliases in {aliased.sum():,} of {aliased.size:,} settings of (scene, k, L, R), so the "
-            f"paper's error need not fall with R there. L = {needed.max():,} would resolve it up to "
-            f"k = {study.axes['k'][worst[1]]:g}, R = {study.axes['R'][worst[2]]:g}"
-            + (
-                "; that is past the limit on L, but limit_error covers every R"
-                if needed.max() > MAX_L
-                else ""
-            )
-        )
-    grid = study.grid
-    for name, scene in study.scenes.items():
-        offset = scene.rim - complex(*grid.center)
-        if (extent := max(np.abs(offset.real).max(), np.abs(offset.imag).max())) > grid.extent:
-            yield f"scene {name} reaches beyond the image, whose extent would have to be {extent:.3g} to show it all"
-            break
-    size = disk_bytes(manifest) * missing // math.prod(manifest.study.shape)
+def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
+    study, out = request.study, request.out
+    yield from _aliasing(study)
+    yield from _beyond_image(study)
+    for name in study.parameters:
+        if len(study.axes[name]) > 1 and not any(name in study.uses(scene) for scene in study.scene):
+            yield f"no scene of this study uses the parameter {name}, so its cells are all alike along it"
+    for name in request.plugins.functions["methods"].keys() - study.axes["method"]:
+        yield f"your method {name!r} is not used; to run it, list it under method in [sweep]"
+    for name in plan.layout.metrics:
+        if plan.missing and name not in request.plugins.functions["metrics"]:
+            yield f"the metric {name!r} stays NaN in the new cells until a run is given its function"
+    if plan.rescoring:
+        yield f"{plan.rescoring:,} finished cells gain the metrics that they lack, and keep all that they have"
+    size = disk_bytes(plan.manifest) * plan.missing // math.prod(plan.manifest.study.shape)
     free = shutil.disk_usage(next(folder for folder in (out, *out.resolve().parents) if folder.exists())).free
     if size > free:
         yield (
             f"this needs about {format_bytes(size)} of disk, and {format_bytes(free)} is free; "
             "moduli = false or images = false in [store] needs less"
         )
+
+
+def skipping_notes(study: Study) -> Iterator[str]:
+    """For a dry run. A real one hears it from the method."""
+    if "approximate" in study.axes["method"] and (
+        min(study.along("aperture")) < 360 or min(study.along("source_radius")) < math.inf
+    ):
+        yield "the method 'approximate' takes neither gaps nor line sources, so those of its cells will be skipped"
+
+
+def _aliasing(study: Study) -> Iterator[str]:
+    if not any(METHODS[name].has_twin for name in study.axes["method"] if name in METHODS):
+        return
+    if not (aliased := ~aliasing.resolved(study)).any():
+        return
+    remedy = (
+        f"No L up to the limit of {MAX_L:,} resolves the whole study, but the limit_ variables cover every R"
+    )
+    if counts := aliasing.cheapest(study):
+        remedy = f"The cheapest angles that resolve the whole study are L = {counts[0]} with directions = {counts[1]}"
+        if counts[0] != counts[1] and (square := aliasing.square(study)) <= MAX_L:
+            remedy += f"; with as many directions, L = {square} would"
+    yield (
+        f"in {aliased.sum():,} of {aliased.size:,} settings the angles are too coarse for the twin term, the mirror "
+        f"image that intensities hold beside the scattered wave, so the paper's error need not fall with R. {remedy}"
+    )
+
+
+def _beyond_image(study: Study) -> Iterator[str]:
+    center = complex(*study.grid.center)
+    for _, values in study.forms():
+        offset = (
+            np.concatenate([table.body.curve.outline.points for table in study.tables_at(values)]) - center
+        )
+        if (extent := max(np.abs(offset.real).max(), np.abs(offset.imag).max())) > study.grid.extent:
+            yield f"{study.name_of(values)} reaches beyond the image; an extent of {extent:.3g} would show it all"
+            return

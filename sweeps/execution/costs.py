@@ -16,12 +16,15 @@ IDLE_WORKER_BYTES = 200e6
 
 def cell_seconds(study: Study, place: Place) -> float:
     L, method = place["L"], place["method"]
-    modes = min(L, 2 * place["M"] + 1)
-    return METHOD_COSTS.get(method, 1) * (1e-3 + 3e-9 * modes**3 + 8e-8 * L**2 + 1e-7 * study.image.points**2)
+    J = place["directions"] or L
+    modes = min(L, J, 2 * place["M"] + 1)
+    return METHOD_COSTS.get(method, 1) * (
+        1e-3 + 3e-9 * modes**3 + 8e-8 * L * J + 1e-7 * study.image.points**2
+    )
 
 
 def limit_seconds(study: Study) -> float:
-    return 2e-3 + 5e-9 * (2 * study.image.M + 1) ** 3
+    return sum(5e-3 + 7e-9 * (2 * M + 1) ** 3 + 1e-7 * study.image.points**2 for M in study.along("M"))
 
 
 def disk_bytes(manifest: Manifest) -> int:
@@ -34,9 +37,8 @@ def disk_bytes(manifest: Manifest) -> int:
 def worker_bytes(study: Study, block: int) -> int:
     """One worker's peak while imaging: a few L × L arrays, and a block of results awaiting its write."""
     seeds, L, pixels = min(block, len(study.axes["seed"])), max(study.axes["L"]), study.image.points**2
-    matrices = 16 * L**2 * (12 if "retrieved" in study.axes["method"] else 6)
-    waiting = (
-        4 * pixels * seeds * len(study.axes["method"])
-        + min(8 * L**2 * seeds, MAX_SHARD_BYTES) * study.store.moduli
-    )
+    entries = L * max(study.axes.get("directions", [L]))
+    variants = len(study.axes["method"]) * len(study.along("M"))
+    matrices = 16 * entries * (12 if "retrieved" in study.axes["method"] else 6)
+    waiting = 4 * pixels * seeds * variants + min(8 * entries * seeds, MAX_SHARD_BYTES) * study.store.moduli
     return round(IDLE_WORKER_BYTES + matrices + 150 * pixels + 3 * waiting)

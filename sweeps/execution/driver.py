@@ -16,7 +16,9 @@ from sweeps.errors import RunError, summary
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
 from sweeps.execution.plan import Plan
+from sweeps.progress import Progress
 from sweeps.storage.recorder import Recorder, Results
+from sweeps.study import variables
 from sweeps.study.axes import describe
 from sweeps.tasks.batches import Batch
 from sweeps.tasks.context import Context
@@ -29,13 +31,18 @@ class Driver:
     """`capacity` is the number of workers that an adaptive cluster may grow to; a backlog makes it grow."""
 
     def __init__(
-        self, client: Client, context: Context, plan: Plan, observer: Observer, capacity: int = 1
+        self,
+        client: Client,
+        context: Context,
+        plan: Plan,
+        plugins: bytes,
+        observer: Observer,
+        progress: Progress,
+        capacity: int = 1,
     ) -> None:
         self._client, self._plan, self._observer, self._capacity = client, plan, observer, capacity
-        self._graph, self._recorder = (
-            Graph(client, context, plan),
-            Recorder(context.lease, plan.layout, plan.status),
-        )
+        self._graph = Graph(client, context, plan, plugins)
+        self._recorder = Recorder(context.lease, plan.layout, plan.status)
         self._in_flight: dict[Future, tuple[Batch, str | None]] = {}
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
         self._load: Counter[str | None] = Counter()
@@ -46,7 +53,8 @@ class Driver:
             tuple[int, int], str
         ] = {}  # each (problem, sampling) whose shared stage kills workers
         self._noted: set[int] = set()
-        self.finished, self.failed, self._seconds = 0, 0, 0.0
+        self._skipping: set[str] = set()
+        self._progress, self._seconds = progress, 0.0
 
     def run(self) -> None:
         try:
@@ -77,6 +85,7 @@ class Driver:
     def _thread_count(self) -> int:
         if time.monotonic() > self._threads_counted + 1:
             self._threads, self._threads_counted = count_threads(self._client), time.monotonic()
+            self._progress.workers = {name: self._load[name] for name in self._threads}
         return max(sum(self._threads.values()), self._capacity)
 
     def _submit(self, batch: Batch) -> None:
@@ -99,7 +108,7 @@ class Driver:
             batch, worker = self._in_flight.pop(future)
             self._load[worker] -= 1
             try:
-                self._accept(batch, _outcome(future, batch))
+                self._accept(batch, self._outcome(future, batch))
             except KilledWorker:
                 self._suspects.append(batch)
         self._recorder.flush_if_due()
@@ -117,56 +126,73 @@ class Driver:
         if self._fail_if_doomed(batch):
             return
         try:
-            _outcome(self._graph.image(replace(batch, blocks=())), batch)
+            self._outcome(self._graph.image(replace(batch, blocks=())), batch)
         except KilledWorker as death:
             stage = key_split(death.task)
-            self._accept(batch, _failure(batch, error := f"in the stage {stage!r}, {KILLED}"))
+            self._accept(batch, self._failure(batch, error := f"in the stage {stage!r}, {KILLED}"))
             if stage != "limit":  # which only some of the batches need
                 self._doomed[batch.problem, batch.sampling] = error
             return
         for single in batch.singles() if batch.blocks else [batch]:
             try:
-                self._accept(single, _outcome(self._graph.image(single), single))
+                self._accept(single, self._outcome(self._graph.image(single), single))
             except KilledWorker:
-                self._accept(single, _failure(single, KILLED))
+                self._accept(single, self._failure(single, KILLED))
             self._recorder.flush_if_due()
 
     def _fail_if_doomed(self, batch: Batch) -> bool:
         """Fail a batch that needs a deadly stage, without sacrificing more workers to it."""
         if error := self._doomed.get((batch.problem, batch.sampling)):
-            self._accept(batch, _failure(batch, error))
+            self._accept(batch, self._failure(batch, error))
         return bool(error)
 
     def _accept(self, batch: Batch, results: Results) -> None:
-        if results.note and batch.problem not in self._noted:
-            self._noted.add(batch.problem)
+        if results.note and (solve := int(self._plan.solve_of[batch.problem])) not in self._noted:
+            self._noted.add(solve)
             place = self._plan.place_of(batch.problem)
             self._observer.note(f"{describe({dim: place[dim] for dim in place.positions})}: {results.note}")
+        for row, reason in results.skipped.items():
+            if (
+                method := self._plan.variants[results.cells[row] % len(self._plan.variants)]["method"]
+            ) not in self._skipping:
+                self._skipping.add(method)
+                self._observer.note(f"some cells of {method!r} are skipped: {reason}")
         self._recorder.add(results)
         for row, error in results.errors.items():
             self._observer.cell_failed(self._plan.manifest.coordinates(int(results.cells[row])), error)
-        self.finished += len(results.cells)
-        self.failed += len(results.errors)
+        self._count(batch, results)
+
+    def _count(self, batch: Batch, results: Results) -> None:
+        progress, states = self._progress, results.status
+        is_new = self._plan.unfinished.ravel()[results.cells]
+        for state in states[is_new].tolist():
+            progress.states[state] += 1
+            progress.states[variables.PENDING] -= 1
+        if len(done := results.cells[states == variables.DONE]):
+            progress.newest = int(done[-1])
+        progress.finished += len(results.cells)
+        progress.failed += len(results.errors)
         self._seconds += batch.seconds
-        self._observer.advanced(self.finished, self.failed, min(self._seconds / (self._plan.seconds or 1), 1))
+        progress.reach(self._seconds / (self._plan.seconds or 1))
+        self._observer.advanced(progress)
 
-
-def _outcome(future: Future, batch: Batch) -> Results:
-    """The batch's results. An error in a shared stage fails all its cells."""
-    try:
-        return future.result()
-    except (RunError, KilledWorker):
-        raise
-    except CancelledError as error:
-        raise disconnected(error) from None
-    except Exception as error:
-        if future.status != "error":
+    def _outcome(self, future: Future, batch: Batch) -> Results:
+        """The batch's results. An error in a shared stage fails all its cells."""
+        try:
+            return future.result()
+        except (RunError, KilledWorker):
+            raise
+        except CancelledError as error:
             raise disconnected(error) from None
-        return _failure(batch, summary(error))
+        except Exception as error:
+            if future.status != "error":
+                raise disconnected(error) from None
+            return self._failure(batch, summary(error))
 
-
-def _failure(batch: Batch, error: str) -> Results:
-    cells = batch.cells()
-    if not len(cells):
-        raise RunError(f"a shared array could not be restored: {error}")
-    return Results(cells, errors=dict.fromkeys(range(len(cells)), error))
+    def _failure(self, batch: Batch, error: str) -> Results:
+        cells = batch.cells()
+        if not len(cells):
+            raise RunError(f"a shared array could not be restored: {error}")
+        return replace(
+            Results.blank(self._plan.layout, cells), errors=dict.fromkeys(range(len(cells)), error)
+        )

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sweeps.progress import Progress
+
 
 class Observer:
     def note(self, text: str) -> None:
@@ -10,11 +12,11 @@ class Observer:
     def connected(self, dashboard: str) -> None:
         """The cluster is up, though it may have no workers yet."""
 
-    def started(self, missing: int, total: int) -> None:
-        """Work begins on the `missing` cells of the study's `total`."""
+    def started(self, progress: Progress, total: int) -> None:
+        """Work begins on some of the study's `total` cells."""
 
-    def advanced(self, finished: int, failed: int, share: float) -> None:
-        """Totals so far, and the share of the expected work that they amount to."""
+    def advanced(self, progress: Progress) -> None:
+        """A batch has come back."""
 
     def cell_failed(self, coordinates: dict[str, Any], error: str) -> None:
         """A cell raised, or killed its worker."""

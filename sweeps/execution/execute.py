@@ -1,69 +1,127 @@
 """One run, from a study to a finished store."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
-from fmcore import Verdict
+import numpy as np
+
 from sweeps import provenance
 from sweeps.clusters.choice import WorkerSource
 from sweeps.clusters.handshake import check_workers
+from sweeps.dashboard.board import Board
+from sweeps.dashboard.serving import served
 from sweeps.execution.advice import opening_notes
 from sweeps.execution.driver import Driver
 from sweeps.execution.events import Observer
 from sweeps.execution.plan import Plan
+from sweeps.execution.request import Assessment, Request
+from sweeps.progress import Progress
 from sweeps.storage.access import Lease, exclusive, store_errors
-from sweeps.storage.census import stored_values
-from sweeps.storage.growth import manifest_for, settle, write_manifest
+from sweeps.storage.census import count_untrusted
+from sweeps.storage.growth import grow, write_manifest
+from sweeps.storage.manifest import Manifest
+from sweeps.storage.recorder import Recorder
 from sweeps.study import variables
-from sweeps.study.model import Study
 from sweeps.tasks.context import Context
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Counts of the study's cells; and of the store's cells, those unfinished `outside` it and those `doubted`."""
+    """Counts of the study's cells. `failed` includes done ones that failed to gain a metric.
+
+    The last two are of the store's cells: those unfinished `outside` the study, and the `untrusted` fits.
+    """
 
     total: int
+    kept: int
+    reused: int
     computed: int
+    skipped: int
     failed: int
     outside: int
-    doubted: int
+    untrusted: int
 
 
-def execute(title: str, study: Study, out: Path, source: WorkerSource, observer: Observer) -> Outcome:
-    """Compute the study's cells that the store at `out` lacks."""
-    with store_errors(out):
-        manifest_for(out, title, study)  # refuses before the lock is written into someone's folder
-    with exclusive(out) as lease:
-        with store_errors(out):
-            manifest = settle(lease, manifest_for(out, title, study))
-            plan = Plan(out, manifest, study)
-        if len(plan.problems):
-            for note in opening_notes(study, manifest, out, plan.missing):
-                observer.note(note)
-            context = _context(lease, plan)
-            with source.connect() as client:
-                observer.connected(client.dashboard_link)
-                check_workers(client, context, observer.note, source.waiting_hint)
-                with store_errors(out):
-                    write_manifest(lease, manifest.with_these_versions())
-                    driver = Driver(client, context, plan, observer, source.capacity)
-                observer.started(plan.missing, plan.total)
-                try:
-                    driver.run()
-                finally:
-                    observer.stopped()
-        with store_errors(out):
-            verdicts = stored_values(out, variables.VERDICT, manifest)
-    done = plan.status == variables.DONE
-    failed, doubted = int((plan.wanted & ~done).sum()), int((done & (verdicts > Verdict.TRUSTED)).sum())
-    return Outcome(plan.total, plan.missing - failed, failed, int((~done).sum()) - failed, doubted)
+def execute(request: Request, source: WorkerSource, observer: Observer) -> Outcome:
+    """Compute the study's cells that the store lacks."""
+    request.manifests()  # refuses before the lock is written into someone's folder
+    packed = request.plugins.packed()
+    with exclusive(request.out) as lease:
+        assessment = Assessment(request)
+        plan, total, unfinished = assessment.plan, assessment.plan.cells.sum(), assessment.plan.unfinished
+        with store_errors(request.out):
+            manifest = grow(lease, assessment.stored, assessment.manifest)
+        if assessment.donors:
+            manifest = _reuse(lease, assessment, manifest, observer)
+            plan = request.plan(manifest)
+        failed = _compute(lease, request, plan, packed, source, observer) if len(plan.problems) else 0
+        with store_errors(request.out):
+            untrusted = count_untrusted(request.out, manifest, plan.status)
+    states = plan.status[plan.unfinished]
+    counts = (
+        total,
+        total - unfinished.sum(),
+        unfinished.sum() - len(states),
+        np.sum(states == variables.DONE),
+        np.sum(states == variables.SKIPPED),
+        failed,
+        np.sum(~plan.cells & ~variables.is_finished(plan.status)),
+        untrusted,
+    )
+    return Outcome(*map(int, counts))
+
+
+def _reuse(lease: Lease, assessment: Assessment, manifest: Manifest, observer: Observer) -> Manifest:
+    """Returns the manifest, which now also names the software that made the reused cells."""
+    for note in assessment.reuse_notes():
+        observer.note(note)
+    plan = assessment.plan
+    recorder = Recorder(lease, plan.layout, plan.status)
+    for donor in assessment.donors:
+        if (wanted := plan.cells & ~variables.is_finished(plan.status) & donor.offered).any():
+            observer.note(f"copying {wanted.sum():,} cells from {donor.path}")
+            manifest = manifest.with_versions(donor.versions)
+            with store_errors(lease.root):
+                write_manifest(lease, manifest)
+            for results in donor.copy(lease, wanted):
+                recorder.add(results)
+                recorder.flush_if_due()
+            recorder.flush()
+            if lost := np.sum(wanted & ~variables.is_finished(plan.status)):
+                observer.note(f"{lost:,} cells of {donor.path} are damaged, and are not reused")
+    return manifest
+
+
+def _compute(
+    lease: Lease, request: Request, plan: Plan, packed: bytes, source: WorkerSource, observer: Observer
+) -> int:
+    """Returns the number of cells that failed."""
+    for note in opening_notes(request, plan):
+        observer.note(note)
+    context = _context(lease, plan)
+    kept = plan.status[plan.cells & ~plan.unfinished]
+    states = {state: int(np.sum(kept == state)) for state in variables.STATES} | {
+        variables.PENDING: plan.missing
+    }
+    progress = Progress(plan.missing + plan.rescoring, states)
+    board = Board(lease.root, plan.manifest, progress)
+    with source.connect() as client, served(board, client, source.owns_scheduler) as link:
+        observer.connected(link)
+        check_workers(client, context, observer.note, source.waiting_hint)
+        with store_errors(request.out):
+            write_manifest(lease, replace(plan.manifest, settled=True).with_versions([provenance.versions()]))
+        driver = Driver(client, context, plan, packed, observer, progress, source.capacity)
+        observer.started(progress, int(plan.cells.sum()))
+        try:
+            driver.run()
+        finally:
+            observer.stopped()
+    return progress.failed
 
 
 def _context(lease: Lease, plan: Plan) -> Context:
     manifest, study = plan.manifest, plan.manifest.study
     orders = (
-        tuple(manifest.place(("M",), n) for n in plan.asked["M"])
+        tuple(manifest.place(("M",), n) for n in plan.asked["M"].tolist())
         if "M" in plan.asked
         else (manifest.place((), 0),)
     )
@@ -74,6 +132,7 @@ def _context(lease: Lease, plan: Plan) -> Context:
         study.grid,
         study.discs,
         study.solver.tolerance,
+        study.experiment.aperture_center,
         plan.variants,
         orders,
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from distributed import Client, Future
 
+from fmcore import Scene
 from sweeps.execution.plan import Plan
 from sweeps.storage.layout import Place
 from sweeps.study import variables
@@ -16,31 +17,41 @@ from sweeps.tasks.context import Context, perform
 
 
 class Graph:
-    def __init__(self, client: Client, context: Context, plan: Plan) -> None:
+    def __init__(self, client: Client, context: Context, plan: Plan, plugins: bytes) -> None:
         self._client, self._context, self._plan = client, context, plan
         self._shared: dict[tuple[Any, ...], Future] = {}
+        self._plugins = plugins and self._submit(stages.plugins, Place(), plugins)
 
     def forward(self, problem: int) -> Future:
         place = self._plan.place_of(problem)
-        scene = self._plan.manifest.study.scene_at(place.values)
-        return self._once(self._forward_key(problem), place, scene, place["k"])
+        return self._once(self._forward_key(problem), place, lambda: (self._scene(place), place["k"]))
 
-    def inputs(self, batch: Batch) -> list[Future]:
-        """The futures that a batch depends on, in the order of `cells.image`'s arguments."""
+    def inputs(self, batch: Batch) -> list[Future | bytes]:
+        """What a batch depends on, in the order of `cells.image`'s arguments."""
         plan, problem = self._plan, batch.problem
         place, solved = plan.place_of(problem), self.forward(problem)
-        scene = plan.manifest.study.scene_at(place.values)
-        truth = self._once(self._truth_key(problem), place, scene, place, bool(plan.needs_truth[problem]))
-        is_new = bool(plan.needs_reference[problem, batch.sampling])
-        reference = self._once(
-            (stages.reference, problem, batch.sampling), batch.place, solved, batch.place, is_new
+        truth = self._once(
+            self._truth_key(problem),
+            place,
+            lambda: (self._scene(place), place, bool(plan.needs_truth[problem])),
         )
-        limits = [
-            self._shared.get(key := (stages.limit, problem, run))
-            or self._once(key, place, solved, place, plan.radii(problem, run))
-            for run in batch.limits
-        ]
-        return [solved, reference, truth, *limits]
+        standards = self._once(
+            (stages.phased, problem),
+            place,
+            lambda: (solved, truth, place, bool(plan.needs_limit[problem].any())),
+        )
+        reference = self._once(
+            (stages.reference, problem, batch.sampling),
+            batch.place,
+            lambda: (solved, batch.place, bool(plan.needs_reference[problem, batch.sampling])),
+        )
+
+        def limit(run: int) -> Future:
+            return self._once(
+                (stages.limit, problem, run), place, lambda: (standards, place, plan.radii(problem, run))
+            )
+
+        return [self._plugins, solved, reference, standards, *map(limit, batch.limits)]
 
     def image(self, batch: Batch, worker: str | None = None) -> Future:
         place = batch.place | batch.blocks[0].place if batch.blocks else batch.place
@@ -51,16 +62,19 @@ class Graph:
         keys = {key(problem) for problem in keep for key in (self._forward_key, self._truth_key)}
         self._shared = {key: future for key, future in self._shared.items() if key in keys}
 
+    def _scene(self, place: Place) -> Scene:
+        return self._plan.manifest.study.scene_at(place.values)
+
     def _forward_key(self, problem: int) -> tuple[Any, ...]:
-        return stages.forward, problem
+        return stages.forward, int(self._plan.solve_of[problem])
 
     def _truth_key(self, problem: int) -> tuple[Any, ...]:
         return stages.truth, self._plan.layout.index(variables.TRUTH, self._plan.place_of(problem))
 
-    def _once(self, key: tuple[Any, ...], place: Place, *arguments: Any) -> Future:
+    def _once(self, key: tuple[Any, ...], place: Place, arguments: Callable[[], tuple[Any, ...]]) -> Future:
         """A key begins with its stage."""
         if key not in self._shared:
-            self._shared[key] = self._submit(key[0], place, *arguments)
+            self._shared[key] = self._submit(key[0], place, *arguments())
         return self._shared[key]
 
     def _submit(
@@ -68,7 +82,7 @@ class Graph:
     ) -> Future:
         # The scene goes by number: its name is the user's text, and the dashboard is a web page.
         label = describe(
-            {dim: place[dim] for dim in place.positions} | {"scene": place.positions["scene"] + 1}
+            {dim: position + 1 if dim == "scene" else place[dim] for dim, position in place.positions.items()}
         )
         return self._client.submit(
             perform,

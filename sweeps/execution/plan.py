@@ -8,8 +8,8 @@ import numpy as np
 
 from fmcore.arrays import Integers, Mask
 from sweeps.execution import costs
-from sweeps.storage.census import stored_files, stored_values
-from sweeps.storage.layout import Place
+from sweeps.storage.contents import stored_files, stored_values
+from sweeps.storage.layout import PICTURE_BIT, Place
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 from sweeps.study.axes import Stage
@@ -29,7 +29,15 @@ class Plan:
     problem is a scene at one k, a sampling one size of the matrices, a setting one experiment and noise.
     """
 
-    def __init__(self, path: Path, manifest: Manifest, study: Study) -> None:
+    def __init__(
+        self,
+        path: Path,
+        manifest: Manifest,
+        study: Study,
+        metrics: Iterable[str] = (),
+        lent: Mask | None = None,
+    ) -> None:
+        """`metrics` are those of the user's that the run can compute. Cells that are `lent` come from elsewhere."""
         self.manifest, self.layout, self._path = manifest, manifest.layout, path
         self.asked = manifest.positions_of(study)
         self._problem_dims = self.layout.dims_at(Stage.SCENE, Stage.FORWARD)
@@ -41,18 +49,22 @@ class Plan:
         self._shape = (*(math.prod(manifest.sizes(dims)) for dims in groups), len(self.variants))
 
         self.status = stored_values(path, variables.STATUS, manifest)
-        self.wanted = self._asked_mask(self.layout.dims)
-        self.total = int(self.wanted.sum())
-        self.wanted &= self.status != variables.DONE
-        self.missing = int(self.wanted.sum())
+        self.cells = self._asked_mask(self.layout.dims)
+        self.unfinished = self.cells & ~variables.is_finished(self.status)
+        self._owed = self._owed_bits(set(metrics))
+        self.wanted = (self.unfinished if lent is None else self.unfinished & ~lent) | (self._owed > 0)
+        self.rescoring = int(np.count_nonzero(self._owed))
+        self.missing = int(self.wanted.sum()) - self.rescoring
 
         self.needs_reference = self._lacking(
             [variables.OPERATOR_NORM, variables.FORWARD_ERROR], self._sampling_dims
         )
         self.needs_limit = self._lacking(
-            [variables.LIMIT_ERROR, variables.LIMIT_SHARP_ERROR, variables.LIMIT_NORM], ("R",)
+            [variables.LIMIT_ERROR, variables.LIMIT_SHARP_ERROR, variables.LIMIT_NORM, variables.LIMIT_DRAWN],
+            ("R",),
         )
         self.needs_truth = self._lacking([variables.TRUTH], ())[:, 0]
+        self.solve_of = self._solves()
         self._size_batches(study)
 
     def place_of(self, problem: int) -> Place:
@@ -86,9 +98,40 @@ class Plan:
         batches = -(-self._work.sum(axis=(2, 3)) // self._blocks_per_batch) + self._restoring
         limits = -(-self.needs_limit.sum(axis=1) // self._run)
         truths = np.unique(self._shared_by(self.layout.dims_of(variables.TRUTH))[self.problems])
-        return int(
-            batches.sum() + np.count_nonzero(batches) + limits.sum() + len(truths) + len(self.problems)
+        solves = np.unique(self.solve_of[self.problems])
+        shared = len(truths) + len(solves) + len(self.problems) + np.count_nonzero(batches) + limits.sum()
+        return int(batches.sum() + shared)
+
+    def methods_needed(self) -> dict[str, int]:
+        """How many cells each method must image."""
+        imaged = self.wanted & (self._owed != PICTURE_BIT)
+        counts = imaged.sum(axis=tuple(n for n, dim in enumerate(self.layout.dims) if dim != "method"))
+        return {
+            name: int(count)
+            for name, count in zip(self.manifest.study.axes["method"], counts, strict=True)
+            if count
+        }
+
+    def _owed_bits(self, metrics: set[str]) -> Integers:
+        """The metrics that the study's done cells lack. Without stored images, format 1's cells go without."""
+        done = self.cells & (self.status == variables.DONE)
+        if not done.any():
+            return np.zeros((), np.int64)
+        bits = sum(
+            self.layout.bit(variable) for variable in self.layout.cell_values if variable.name in metrics
         )
+        bits |= PICTURE_BIT * self.layout.has(variables.INDICATOR)
+        return np.where(done, bits & ~stored_values(self._path, variables.SCORED, self.manifest), 0)
+
+    def _solves(self) -> Integers:
+        """For each problem, the first that has the same scene and k: a scene need not use every parameter."""
+        numbers = np.arange(self._shape[0]).reshape(self.manifest.sizes(self._problem_dims))
+        study = self.manifest.study
+        for position, scene in enumerate(study.scene):
+            used = (*study.uses(scene), "k")
+            first = tuple(slice(None if dim in used else 1) for dim in self._problem_dims[1:])
+            numbers[position] = numbers[position][first]
+        return numbers.ravel()
 
     def _size_batches(self, study: Study) -> None:
         wanted, size = self.wanted.reshape(self._shape), self.manifest.block
@@ -116,7 +159,8 @@ class Plan:
         self._restoring = self.needs_reference & ~busy
         first = int(np.argmax(self._asked_mask(self._sampling_dims).ravel()))
         self._restoring[:, first] |= self._unattended.any(axis=1) | (self.needs_truth & ~busy.any(axis=1))
-        self.problems: Integers = np.flatnonzero((busy | self._restoring).any(axis=1))
+        problems = np.flatnonzero((busy | self._restoring).any(axis=1))
+        self.problems: Integers = problems[np.argsort(self.solve_of[problems], kind="stable")]
 
     def _block(self, problem: int, sampling: int, setting: int, number: int) -> Block:
         seeds = slice(number * self.manifest.block, (number + 1) * self.manifest.block)
@@ -127,7 +171,8 @@ class Plan:
             seeds.start,
             np.array(self.manifest.study.axes["seed"][seeds]),
             self.wanted.reshape(self._shape)[index][seeds],
-            needs_modulus=~(self.status.reshape(self._shape)[index][seeds] == variables.DONE).any(axis=1),
+            np.broadcast_to(self._owed, self.status.shape).reshape(self._shape)[index][seeds],
+            needs_modulus=~variables.is_finished(self.status.reshape(self._shape)[index][seeds]).any(axis=1),
         )
 
     def _seconds(self, block: Block, sampling: int) -> float:

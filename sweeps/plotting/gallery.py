@@ -2,75 +2,110 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmcore import InputError, Scene, Verdict
-from sweeps.analysis.convergence import is_aliased
-from sweeps.analysis.seeds import require
-from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import draw_image, literal
-from sweeps.storage.reading import study_of
+from fmcore import InputError, Verdict
+from sweeps.analysis.results import dimension_of, is_aliased, require
+from sweeps.analysis.selection import along, select, thinned
+from sweeps.plotting.outlines import Outlines
+from sweeps.plotting.panels import Panels
+from sweeps.plotting.style import draw_image
 from sweeps.study import variables
-from sweeps.study.axes import caption
+from sweeps.study.axes import AXES, caption
 
-MAX_ROWS, MAX_COLUMNS = 8, 8
+MAX_ROWS, MAX_COLUMNS, MAX_IN_STRIP = 8, 8, 6
 
 
-def plot_gallery(results: xr.Dataset, columns: str = "R", rows: str | None = None, **at: Any) -> Figure:
+def plot_gallery(
+    results: xr.Dataset, columns: str = "R", rows: str | None = None, *, ax: Any = None, **at: Any
+) -> Figure:
     """Images over one or two axes (at most eight values of each), under the true boundary.
 
-    Each image has its own colour scale. `at` fixes the other axes, as in `noise=0.1`.
+    Each image is scaled from its own least to its greatest value. `at` fixes the other axes, as in `noise=0.1`.
+    `ax` is an Axes to divide, or an array with one for each image.
     """
-    require(results, "verdict")
-    if variables.INDICATOR.name not in results:
-        raise InputError("this store keeps no images; run the study with images = true in [store]")
-    scenes = study_of(results).scenes
-    results, fixed = select(results, [rows, columns], at)
-    results = thinned(thinned(results, rows, MAX_ROWS), columns, MAX_COLUMNS)
-    lines = along(results, rows)
-    width = results.sizes.get(columns, 1)
-    figure, grid = _panels(len(lines), width)
-    for line_axes, (row, line) in zip(grid, lines, strict=True):
-        for axes, (column, cell) in zip(line_axes, along(line, columns), strict=True):
-            axes.set_title(literal(caption(row | column)), fontsize=10, y=1)
-            _draw_cell(axes, cell, scenes[cell["scene"].item()])
-    figure.suptitle(literal(caption(fixed)), fontsize=10, y=1 - 0.1 / figure.get_figheight())
-    return figure
+    _require_images(results)
+    outlines, across = Outlines(results), dimension_of(results, columns, rows)
+    down = rows and dimension_of(results, rows, across)
+    results, fixed = select(results, [down, across], at)
+    results = thinned(thinned(results, down, MAX_ROWS), across, MAX_COLUMNS)
+    lines = along(results, down)
+    panels = Panels(len(lines), results.sizes.get(across, 1), ax, caption(fixed))
+    for line_axes, (_, line) in zip(panels.grid, lines, strict=True):
+        for axes, (_, cell) in zip(line_axes, along(line, across), strict=True):
+            panels.name(axes, caption({name: cell[name].item() for name in (rows, columns) if name}))
+            _draw_cell(axes, cell, outlines)
+    return panels.figure
+
+
+def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) -> Figure:
+    """A row of images along an axis (at most six values), and last the phased image that they should resemble.
+
+    Along R they are the paper's images for L → ∞ without noise, where the store has them. The phased image is
+    left out along an axis that changes it. `ax` and `at` are as for `plot_gallery`.
+    """
+    _require_images(results)
+    outlines, dim, is_limit = Outlines(results), dimension_of(results, x), shows_limit(results, x)
+    results, fixed = select(results, [dim], at)
+    cells = along(thinned(results, dim, MAX_IN_STRIP), dim)
+    phased = results.get(variables.PHASED.name)
+    if phased is None or phased.isnull().all():
+        phased = results[variables.REFERENCE.name]
+    has_phased = dim not in phased.dims
+    if is_limit:
+        fixed = {
+            n: value
+            for n, value in fixed.items()
+            if n not in AXES or variables.LIMIT_INDICATOR.depends_on(AXES[n])
+        }
+    panels = Panels(1, len(cells) + has_phased, ax, caption(fixed) + ", L → ∞, no noise" * is_limit)
+    for axes, (_, cell) in zip(panels.grid[0], cells, strict=False):
+        panels.name(axes, caption({x: cell[x].item()}))
+        if is_limit:
+            _draw(axes, cell[variables.LIMIT_INDICATOR.name], cell, outlines)
+        else:
+            _draw_cell(axes, cell, outlines)
+    if has_phased:
+        panels.name(panels.grid[0, -1], "phased image")
+        _draw(panels.grid[0, -1], phased, cells[0][1], outlines)
+    return panels.figure
+
+
+def shows_limit(results: xr.Dataset, x: str) -> bool:
+    """Whether a strip along `x` holds the images for L → ∞."""
+    return (
+        x == "R"
+        and variables.LIMIT_INDICATOR.name in results
+        and bool(results["limit_best_iou"].notnull().any())
+    )
 
 
 def remark(status: int, verdict: int, aliased: bool) -> str:
     """What a reader must know about a cell's image, in a word or two."""
     if status != variables.DONE:
-        return "failed" if status == variables.FAILED else "pending"
+        return variables.STATES[status]
     if verdict > Verdict.TRUSTED:
         return "not trusted: " + Verdict(verdict).name.lower().replace("_", " ")
     return "aliased" if aliased else ""
 
 
-def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
-    """Square panels, placed by hand: an automatic layout would take longer than all the drawing."""
-    side, across, down, top, bottom = 2.45, 0.25, 0.35, 0.65, 0.35  # inches
-    inner = columns * side + (columns - 1) * across
-    width, height = max(inner + 0.9, 5.5), rows * side + (rows - 1) * down + top + bottom
-    figure, margin = Figure(figsize=(width, height)), (1 - inner / width) / 2
-    spacing = {"wspace": across / side, "hspace": down / side}
-    edges = {"left": margin, "right": 1 - margin, "bottom": bottom / height, "top": 1 - top / height}
-    grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing | edges)
-    for axes in grid.flat:
-        axes.label_outer(remove_inner_ticks=True)
-        axes.locator_params(nbins=5, steps=[1, 2, 5], prune="both")
-    return figure, grid
+def _require_images(results: xr.Dataset) -> None:
+    require(results, "verdict")
+    if variables.INDICATOR.name not in results:
+        raise InputError("this store keeps no images; run the study with images = true in [store]")
 
 
-def _draw_cell(axes: Axes, cell: xr.Dataset, scene: Scene) -> None:
-    image = cell["indicator"].where(cell["status"] == variables.DONE)
-    draw_image(axes, image.values, cell["x"].values, cell["y"].values, scene)
-    status, verdict = (
-        int(cell["status"].fillna(variables.PENDING)),
-        int(cell["verdict"].fillna(variables.NO_FIT)),
-    )
+def _draw(axes: Axes, image: xr.DataArray, cell: xr.Dataset, outlines: Outlines) -> None:
+    draw_image(axes, image.transpose("y", "x").values, cell["x"].values, cell["y"].values, outlines(cell))
+
+
+def _draw_cell(axes: Axes, cell: xr.Dataset, outlines: Outlines) -> None:
+    status = int(np.nan_to_num(cell["status"].values, nan=variables.PENDING))
+    verdict = int(np.nan_to_num(cell["verdict"].values, nan=variables.NO_FIT))
+    _draw(axes, cell["indicator"].where(status == variables.DONE), cell, outlines)
     if text := remark(status, verdict, bool(is_aliased(cell))):
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
         axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")

@@ -2,19 +2,24 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.plotting.errors import plot_convergence
-from sweeps.plotting.gallery import plot_gallery
-from sweeps.plotting.selection import started, thinned
-from sweeps.plotting.style import save_beside
+from sweeps.analysis.focus import compared, is_own_question, plainest, questions, with_some_noise
+from sweeps.analysis.selection import started, thinned, varied
+from sweeps.plotting.curves import plot_convergence
+from sweeps.plotting.gallery import plot_gallery, plot_strip
+from sweeps.plotting.style import new_figure, save_beside
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain
 from sweeps.study import variables
 from sweeps.study.model import Study
+from sweeps.study.values import positions_in
 
-MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "L", "k", "seed")
+MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "directions", "L", "k")
+# With this many values along its main axis, a study ends in plots against it.
+WORTH_A_PLOT = 5
 
 
 def write_overview(store: Path, study: Study) -> Path | None:
@@ -22,20 +27,60 @@ def write_overview(store: Path, study: Study) -> Path | None:
     with store_errors(store):
         results = open_plain(store)
         results = results.isel(
-            {axis: results.indexes[axis].isin(values) for axis, values in study.axes.items()}
+            {
+                dim: np.sort(positions_in(results[dim].values.tolist(), values))
+                for dim, values in study.axes.items()
+            }
         )
         results = started(results.assign(status=results["status"].compute()))
         if not results["status"].size:
             return None
-        figure = overview(results) if variables.INDICATOR.name in results else plot_convergence(results)
+        x = next(iter(questions(results)), "R")
+        has_plots = results.sizes[x] >= (2 if is_own_question(x) else WORTH_A_PLOT)
+        figure = (
+            _against(results, x) if has_plots or variables.INDICATOR.name not in results else gallery(results)
+        )
     return save_beside(figure, store)
 
 
-def overview(results: xr.Dataset) -> Figure:
-    """A gallery over the two most telling axes that the study varies."""
-    varied = [axis for axis in MOST_TELLING_FIRST if results.sizes[axis] > 1]
-    columns, rows = (varied[0], varied[1] if varied[1:] else None) if varied else ("R", None)
-    # Images without noise flatter a method, so where noise is not an axis of the picture, show some.
-    noisy = [level for level in results["noise"].values if level]
-    at = {"noise": noisy[0]} if noisy and "noise" not in (columns, rows) else {}
-    return plot_gallery(thinned(thinned(results, columns, 5), rows, 4), columns, rows, **at)
+def gallery(results: xr.Dataset) -> Figure:
+    """Images over the two most telling axes that the study varies."""
+    names = [name for name in varied(results) if name != "seed"] or varied(results) or ["R"]
+    names.sort(key=lambda name: MOST_TELLING_FIRST.index(name) if name in MOST_TELLING_FIRST else 0.5)
+    columns, rows = names[0], names[1] if names[1:] else None
+    few = thinned(thinned(results, columns, 5), rows, 4)
+    return plot_gallery(few, columns, rows, **with_some_noise(few, columns, rows))
+
+
+def _against(results: xr.Dataset, x: str) -> Figure:
+    """Images along the main axis, above plots of their quality against it."""
+    by = compared(results, x)
+    at = (plainest if x == "R" else with_some_noise)(results, x, by)
+    rows = min(results.sizes["method"], 4) if by == "method" else 1
+    if has_images := variables.INDICATOR.name in results:
+        figure = new_figure(12, 3.9 + 2.1 * rows)
+        grid = figure.add_gridspec(2, 3, height_ratios=[2.1 * rows, 3.2])
+        if rows > 1:
+            few = thinned(thinned(results, x, 6), "method", rows)
+            plot_gallery(few, x, "method", ax=figure.add_subplot(grid[0, :]), **at)
+        else:
+            plot_strip(results, x, ax=figure.add_subplot(grid[0, :]), **plainest(results, x) | at)
+    else:
+        figure = new_figure(12, 3.6)
+        grid = figure.add_gridspec(1, 3)
+    metrics = (
+        ("interior_error", "leakage", "operator_error")
+        if x == "R"
+        else ("best_iou", "boundary_error", "leakage")
+    )
+    for column, metric in enumerate(metrics):
+        shown = without_borrowed_errors(results)
+        plot_convergence(shown, metric, by, x=x, ax=figure.add_subplot(grid[int(has_images), column]), **at)
+    return figure
+
+
+def without_borrowed_errors(results: xr.Dataset) -> xr.Dataset:
+    """RTM estimates no far field. The store has the paper's errors in its place, which are not to be shown as its."""
+    return results.assign(
+        {name: results[name].where(results["method"] != "rtm") for name in variables.FAR_FIELD_ERRORS}
+    )

@@ -6,64 +6,77 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmcore import InputError, Measurement, Solution, add_noise
+from fmcore import InputError, Solution, simulate
 from fmcore.arrays import Complex, Real
 from fmcore.forward import solve_quietly
 from fmcore.imaging.approximate import estimate_far_field
 from fmcore.imaging.factorization import sharp
 from fmcore.imaging.modes import integral_operator
-from sweeps.plotting.selection import along, select, thinned
-from sweeps.plotting.style import literal, new_figure, plain_log_ticks
+from sweeps.analysis.results import dimension_of
+from sweeps.analysis.selection import along, select, thinned
+from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
 from sweeps.study.axes import caption
 
 MAX_CURVES = 6
+# The paper's method takes neither gaps nor line sources.
+PLAIN = {"aperture": 360.0, "source_radius": np.inf}
 
 
-def plot_spectra(results: xr.Dataset, by: str = "R", **at: Any) -> Figure:
+def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, **at: Any) -> Figure:
     """The eigenvalues of √(8πkR) Ñ# for each value of the axis `by`, against those of F̃#, which it estimates.
 
     The data are simulated again from the study, so the store need not keep them. `at` fixes the other axes.
     """
-    if by == "method" or at.get("method", "approximate") != "approximate":
+    study, dim = study_of(results), dimension_of(results, by)
+    if dim == "method" or at.get("method", at.get("algorithm", "approximate")) != "approximate":
         raise InputError("Ñ# belongs to the paper's method alone; plot it by another axis")
-    study = study_of(results)
-    results, fixed = select(results, [by], at)
-    cells = along(thinned(results, by, MAX_CURVES), by)
+    if dim in PLAIN or any(np.any(np.not_equal(at.get(name, value), value)) for name, value in PLAIN.items()):
+        raise InputError("Ñ# needs plane waves and a full aperture")
+    results, fixed = select(results, [dim], at)
+    if not is_from_one_study(results, study.axes):
+        raise InputError(
+            "spectra are simulated from the study, and these results join several; plot one store's"
+        )
+    problem = ("scene", *study.parameters, "k")
 
     @cache
-    def solution(scene: str, k: float) -> Solution:
-        return solve_quietly(study.scenes[scene], k, study.solver.tolerance)[0]
+    def solved(*values: Any) -> Solution:
+        scene = study.scene_at(dict(zip(problem, values, strict=True)))
+        return solve_quietly(scene, values[-1], study.solver.tolerance)[0]
 
-    figure = new_figure(5.6, 4.2)
-    axes = figure.subplots()
-    lowest = np.inf
-    for color, (curve, cell) in zip(
-        colormaps["viridis"](np.linspace(0, 0.85, len(cells))), cells, strict=True
-    ):
-        scene, k, L, R, noise, seed = (
-            cell[axis].item() for axis in ("scene", "k", "L", "R", "noise", "seed")
-        )
-        data = Measurement(add_noise(solution(scene, k).modulus(R, L), noise, seed), k, R)
-        values = _spectrum(estimate_far_field(data), study.image.M)
-        name = literal(caption(curve)) + ("" if cell["resolved"] else " (aliased)")
+    figure, axes = axes_to_draw_on(ax)
+    cells, lowest = along(thinned(results, dim, MAX_CURVES), dim), np.inf
+    for color, (_, cell) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(cells))), cells, strict=True):
+        value = study.fixed | {name: cell[name].item() for name in study.axes}
+        solution = solved(*(value[name] for name in problem))
+        options = {name: value[name] for name in ("R", "L", "directions", "noise", "noise_model", "seed")}
+        values = _spectrum(estimate_far_field(simulate(solution, **options)), value["M"])
+        name = literal(caption({by: cell[by].item()})) + ("" if cell["resolved"] else " (aliased)")
         axes.semilogy(np.arange(1, len(values) + 1), values, color=color, label=name)
         lowest = min(lowest, values[-1])
-    if by not in ("scene", "k"):
-        exact = _spectrum(solution(scene, k).far_field(L), study.image.M)
+    if dim not in (*problem, "M"):
+        exact = _spectrum(solution.far_field(value["L"], value["directions"]), value["M"])
         axes.semilogy(
             np.arange(1, len(exact) + 1), exact, "--", color="black", linewidth=1, label="exact far field"
         )
-    axes.set(xlabel="index", ylabel="eigenvalue, scaled by √(8πkR)", ylim=(max(lowest / 10, 1e-13), None))
-    axes.set_title(
-        literal(caption({axis: value for axis, value in fixed.items() if axis != "method"})), fontsize=10
-    )
+    axes.set_xlabel("index", fontsize=FONT)
+    axes.set_ylabel("eigenvalue, scaled by √(8πkR)", fontsize=FONT)
+    axes.set_ylim(max(lowest / 10, 1e-13), None)
     plain_log_ticks(axes.yaxis)
-    axes.grid(alpha=0.25)
-    axes.legend(fontsize=8)
+    finish(axes, caption({name: value for name, value in fixed.items() if name not in ("method", *PLAIN)}))
     return figure
+
+
+def is_from_one_study(results: xr.Dataset, axes: dict[str, list[Any]]) -> bool:
+    """Whether the results have the study's axes and scenes, and no others."""
+    fixed = {name for name, values in results.coords.items() if not values.ndim and name in axes}
+    return {*results["status"].dims, *fixed} == axes.keys() and bool(
+        results["scene"].isin(axes["scene"]).all()
+    )
 
 
 def _spectrum(far_field: Complex, M: int) -> Real:

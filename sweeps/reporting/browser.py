@@ -1,91 +1,96 @@
 """The data behind the report's sliders."""
 
-import base64
-import io
 import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
-from PIL import Image
 
-from sweeps.analysis.convergence import is_aliased
+from fmcore.arrays import Complex
+from sweeps.analysis.results import axes_of, is_aliased, is_of_cells, numeric_variables
+from sweeps.analysis.selection import started, thinned
+from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.gallery import remark
-from sweeps.plotting.selection import started, thinned
+from sweeps.plotting.outlines import Outlines
 from sweeps.study import variables
-from sweeps.study.axes import AXES, label
-from sweeps.study.model import Study
+from sweeps.study.axes import label
+from sweeps.thumbnails import thumbnail
 
 IMAGE_BUDGET_BYTES = 13_000_000
 MAX_IMAGES, MAX_SIDE = 1000, 201
-SHOWN = ("operator_error", "far_field_error", "iou", "best_iou", "boundary_error", "misfit")
-_PALETTE = colormaps["viridis"](np.arange(256), bytes=True)[:, :3].tobytes()
 
 
-def browser_data(results: xr.Dataset, study: Study) -> dict[str, Any] | None:
+def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
     """The axes, and a flat list of cells in row-major order; nothing if the store has no image to show."""
     done = results["status"] == variables.DONE
     if variables.INDICATOR.name not in results or not done.any():
         return None
-    side = min(study.image.points, MAX_SIDE)
+    side, dims = min(results.sizes["x"], MAX_SIDE), [name for name in axes_of(results) if name in done.dims]
     # An image that does not compress takes a byte a pixel, and a third more as text.
-    sample = _sample(started(results), min(MAX_IMAGES, IMAGE_BUDGET_BYTES // (side**2 * 4 // 3 + 2000)))
-    status, verdict = sample["status"].values, sample["verdict"].values
-    aliased = is_aliased(sample).broadcast_like(sample["status"]).transpose(*AXES).values
-    metrics = {name: sample[name].values for name in SHOWN}
+    sample = _sample(started(results), min(MAX_IMAGES, budget // (side**2 * 4 // 3 + 2000))).transpose(
+        *dims, ...
+    )
+    status, verdict = sample["status"].fillna(0).values, sample["verdict"].fillna(variables.NO_FIT).values
+    aliased = is_aliased(sample).broadcast_like(sample["status"]).transpose(*dims).values
+    shown = [name for name in numeric_variables(sample) if name in TERMS or name not in variables.ALL]
+    metrics = {
+        name: sample[name].values
+        for name in shown
+        if is_of_cells(sample, name) and sample[name].ndim == len(dims)
+    }
+    outlines, scenes = (
+        Outlines(results),
+        [n for n, dim in enumerate(dims) if dim in sample.get("truth", done).dims],
+    )
+    paths: dict[tuple[int, ...], str] = {}
     cells = []
     for index in np.ndindex(status.shape):
+        if (scene := tuple(index[n] for n in scenes)) not in paths:
+            paths[scene] = _path(outlines(sample.isel(dict(zip(dims, index, strict=True)))), sample)
         cell: dict[str, Any] = {
-            "remark": remark(status.item(index), verdict.item(index), aliased.item(index))
+            "remark": remark(int(status[index]), int(verdict[index]), bool(aliased[index])),
+            "outline": list(paths).index(scene),
         }
         if status[index] == variables.DONE:
-            cell["image"] = _png(sample["indicator"].variable[index].values, side)
+            cell["image"] = thumbnail(sample["indicator"].variable[index].values, side)
             cell["metrics"] = [
-                [name, f"{v[index]:.3g}"] for name, v in metrics.items() if np.isfinite(v[index])
+                [term(name).label, f"{v[index]:.3g}"] for name, v in metrics.items() if np.isfinite(v[index])
             ]
         cells.append(cell)
     return {
         "axes": [
-            {"name": axis, "labels": [label(axis, v) for v in sample[axis].values.tolist()]} for axis in AXES
+            {"name": dim, "labels": [label(dim, value) for value in sample[dim].values.tolist()]}
+            for dim in dims
         ],
         "cells": cells,
-        "outlines": [_outline(study, name) for name in sample["scene"].values],
+        "outlines": list(paths.values()),
+        "terms": [
+            list(TERMS[name])
+            for name, values in metrics.items()
+            if name in TERMS and np.isfinite(values).any()
+        ],
         "shown": sum("image" in cell for cell in cells),
         "done": int(done.sum()),
     }
 
 
 def _sample(results: xr.Dataset, most: int) -> xr.Dataset:
-    """Thinned to `most` cells: seeds go first, then the longest axes."""
-    sizes = {axis: results.sizes[axis] for axis in AXES}
-    while math.prod(sizes.values()) > most:
-        axis = "seed" if sizes["seed"] > 2 else max(sizes, key=lambda name: sizes[name])
-        sizes[axis] = min(sizes[axis] - 1, int(0.9 * sizes[axis]))
-    for axis, size in sizes.items():
-        results = thinned(results, axis, size)
+    """Thinned to `most` cells: seeds go first, then the longest axes, and scenes last."""
+    sizes = {str(dim): size for dim, size in results["status"].sizes.items()}
+    while math.prod(sizes.values()) > max(most, 1):
+        longest = max(sizes, key=lambda dim: (sizes[dim] > 1, dim != "scene", sizes[dim]))
+        dim = "seed" if sizes.get("seed", 1) > 2 else longest
+        sizes[dim] = min(sizes[dim] - 1, int(0.9 * sizes[dim]))
+    for dim, size in sizes.items():
+        results = thinned(results, dim, size)
     return results
 
 
-def _png(image: np.ndarray, side: int) -> str:
-    scaled = np.nan_to_num((image - image.min()) / max(np.ptp(image), 1e-37))
-    picture = Image.fromarray(np.uint8(255 * scaled[::-1])).resize((side, side), Image.Resampling.BOX)
-    picture.putpalette(_PALETTE)
-    buffer = io.BytesIO()
-    picture.save(buffer, "png")
-    return data_url(buffer.getvalue())
-
-
-def data_url(png: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(png).decode()
-
-
-def _outline(study: Study, name: str) -> str:
+def _path(lines: list[Complex], results: xr.Dataset) -> str:
     """The true boundary as an SVG path on the unit square."""
-    grid, bodies = study.grid, study.scenes[name].bodies
-    paths = []
-    for body in bodies:
-        rim = body.curve(np.linspace(0, 2 * np.pi, max(160 // len(bodies), 24), endpoint=False))
-        unit = (rim - complex(*grid.center)).conj() / (grid.points * grid.step) + 0.5 + 0.5j
+    x, y, paths = results["x"].values, results["y"].values, []
+    for line in lines:
+        few = line[:: max(1, len(line) // max(160 // len(lines), 24))]
+        unit = (few - complex(x.mean(), y.mean())).conj() / (len(x) * (x[1] - x[0])) + 0.5 + 0.5j
         paths.append("M" + " ".join(f"{point.real:.3f},{point.imag:.3f}" for point in unit) + "Z")
     return "".join(paths)

@@ -1,52 +1,173 @@
-"""Which figures a report shows."""
+"""Which figures a report shows for one scene, and what each caption says."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.plotting.errors import plot_convergence, plot_error_map
-from sweeps.plotting.gallery import plot_gallery
-from sweeps.plotting.overview import overview
-from sweeps.plotting.selection import started, thinned
-from sweeps.plotting.spectra import plot_spectra
+from sweeps.analysis.focus import compared, plainest, questions, with_some_noise
+from sweeps.analysis.results import numeric_variables
+from sweeps.analysis.selection import narrowed, thinned, varied
+from sweeps.analysis.terms import term
+from sweeps.plotting.curves import plot_convergence, plot_error_map
+from sweeps.plotting.gallery import plot_gallery, plot_strip, shows_limit
+from sweeps.plotting.overview import gallery
+from sweeps.plotting.spectra import is_from_one_study, plot_spectra
+from sweeps.storage.reading import study_of
 from sweeps.study import variables
-from sweeps.study.axes import AXES
+
+MAX_OWN_METRICS = 6
+PHASED = "the phased image, which the factorization method makes from the exact far field with its phase"
+ALIASED = (
+    "Intensities hold the scattered wave and also its mirror image, the twin. Where the angles are too coarse to "
+    "average the twin out, a result is called aliased."
+)
+AXIS_MEANINGS = {
+    "R": "the radius R of the receivers' circle",
+    "L": "the number L of receivers",
+    "directions": "the number of incident directions",
+    "k": "the wavenumber k",
+    "M": "M, the highest Fourier mode that the paper's method keeps",
+    "noise": "the relative noise in the moduli",
+    "aperture": "the degrees of the circle that hold receivers",
+    "source_radius": "the distance of the line sources (∞ for plane waves)",
+}
 
 
-def figures(results: xr.Dataset) -> Iterator[tuple[str, str, Figure]]:
-    """The file name, caption and figure of each plot that the store's axes allow."""
-    results = started(results)
-    if not results["status"].size:
+@dataclass(frozen=True)
+class Exhibit:
+    """`name` is that of its files."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+
+def main_axis(results: xr.Dataset) -> str:
+    return next(iter(questions(results) or [name for name in varied(results) if name != "seed"]), "R")
+
+
+def strip(results: xr.Dataset) -> Iterator[Exhibit]:
+    if variables.INDICATOR.name not in results:
         return
-    varies = {axis for axis in AXES if results.sizes[axis] > 1}
-    finest = results["L"].values[-1]
-    if "R" in varies:
-        yield (
-            "limit",
-            "The theorem: the error for L → ∞, without noise.",
-            plot_convergence(results, "limit_error"),
+    x = main_axis(results)
+    figure = plot_strip(results, x, **with_some_noise(results, x))
+    if shows_limit(results, x):
+        caption = (
+            "The paper's image from receivers at the radius R, with unlimited angles (L → ∞) and no noise."
         )
-        for k in thinned(results, "k", 2)["k"].values:
-            caption = "At a fixed L the error stops falling once the twin term aliases (hollow points)."
-            yield f"error-by-L-k{k:g}", caption, plot_convergence(results, by="L", k=k)
-        if "noise" in varies:
-            caption = "The error under noise, with 95% bands over the seeds."
-            yield "error-by-noise", caption, plot_convergence(results, by="noise", L=finest)
-        if "method" in varies:
-            caption = "The far field's error, by method."
-            yield (
-                "error-by-method",
-                caption,
-                plot_convergence(results, "far_field_error", by="method", L=finest),
-            )
-        if "L" in varies:
-            yield "error-map", "The error over R and L.", plot_error_map(results)
-    caption = "The spectrum of Ñ# follows the exact one down to a floor that its error sets."
-    yield "spectra", caption, plot_spectra(results, "R" if "R" in varies else "noise", L=finest)
+    else:
+        caption = f"The image along {_meaning(x)}."
+    if figure.axes[-1].get_title().split() == ["phased", "image"]:
+        caption += f" Last is {PHASED}."
+    yield Exhibit("strip", f"{caption} The true boundary is dashed.", figure)
+
+
+def headline(results: xr.Dataset) -> Iterator[Exhibit]:
+    """The plots of the first screen."""
+    x = main_axis(results)
+    if x not in varied(results):
+        return
+    if x != "R":
+        yield from _plot(results, "best_iou", x, "headline-overlap")
+        yield from _plot(results, "boundary_error", x, "headline-boundary")
+        return
+    picture = "interior_error" if _has(results, "interior_error") else "best_iou"
+    yield from _plot(results, picture, x, "headline-picture")
+    yield from _plot(results, "operator_error", x, "headline-operator")
+
+
+def quality(results: xr.Dataset) -> Iterator[Exhibit]:
+    """How good the images are, against each axis that the study varies."""
+    x = main_axis(results)
+    for number, axis in enumerate(questions(results)):
+        if axis != x or x == "R":
+            yield from _plot(results, "best_iou", axis, f"overlap-{number + 1}", noisy=True)
+    if x in varied(results):
+        yield from _plot(results, "leakage", x, "leakage")
+        own = [
+            name
+            for name in numeric_variables(results)
+            if name not in variables.ALL and x in results[name].dims
+        ]
+        for number, name in enumerate(own[:MAX_OWN_METRICS]):
+            yield from _plot(results, name, x, f"own-{number + 1}")
     if variables.INDICATOR.name in results:
-        caption = "Images under the true boundary, each on its own colour scale."
-        yield "gallery", caption, overview(results)
-        if {"R", "L"} <= varies:
-            few = thinned(thinned(results, "R", 5), "L", 4)
-            yield "gallery-by-L", caption, plot_gallery(few, "R", "L", k=results["k"].values[-1])
+        yield Exhibit(
+            "gallery", "Images from the simulated measurements, under the true boundary.", gallery(results)
+        )
+        if (
+            "R" in (axes := varied(results))
+            and (angles := _angles(results))
+            and {"method", "noise"} & set(axes)
+        ):
+            few = thinned(thinned(results, "R", 6), angles, 4)
+            caption = f"The image from the sampled angles, over R and {_meaning(angles)}."
+            yield Exhibit(
+                "gallery-by-L", caption, plot_gallery(few, "R", angles, **plainest(few, "R", angles))
+            )
+
+
+def operator(results: xr.Dataset) -> Iterator[Exhibit]:
+    """The paper's theorem, and the far field that a method estimates."""
+    axes = varied(results)
+    if "R" in axes and _has(results, "limit_error"):
+        caption = f"The absolute error {term('limit_error').definition}. The theorem bounds it by C/R: a slope of −1."
+        yield Exhibit(
+            "limit", caption, plot_convergence(results, "limit_error", **plainest(results, "R", "k"))
+        )
+    if "R" in axes and _has(results, "operator_error"):
+        if "noise" in axes:
+            caption = (
+                "The relative operator error at each level of noise. Bands are 95% intervals over the seeds."
+            )
+            at = plainest(results, "R", "noise")
+            yield Exhibit("error-by-noise", caption, plot_convergence(results, by="noise", **at))
+        if angles := _angles(results):
+            caption = f"The relative operator error over R and {_meaning(angles)}."
+            yield Exhibit(
+                "error-map", caption, plot_error_map(results, y=angles, **plainest(results, "R", angles))
+            )
+    if (x := main_axis(results)) in axes and "method" in axes:
+        yield from _plot(results, "far_field_error", x, "error-by-method")
+    if "study" in results.attrs and is_from_one_study(results, study_of(results).axes):
+        by = "R" if "R" in axes else "noise"
+        at = {
+            name: value
+            for name, value in plainest(results, by).items()
+            if name not in ("aperture", "source_radius")
+        }
+        caption = (
+            "The eigenvalues of Ñ#, the operator from which the paper's image is made. They follow those of the exact "
+            "far field down to a floor, which the operator's error sets."
+        )
+        yield Exhibit("spectra", caption, plot_spectra(results, by, **at))
+
+
+def _plot(results: xr.Dataset, metric: str, x: str, name: str, noisy: bool = False) -> Iterator[Exhibit]:
+    by = compared(results, x)
+    at = (with_some_noise if noisy or x != "R" else plainest)(results, x, by)
+    if not _has(narrowed(results, at), metric):
+        return
+    figure, (label, definition) = plot_convergence(results, metric, by, x=x, **at), term(metric)
+    caption = (
+        f"The {label} against {_meaning(x)}. It is {definition}."
+        if metric in variables.ALL
+        else f"Your {metric} against {_meaning(x)}."
+    )
+    yield Exhibit(name, caption, figure)
+
+
+def _has(results: xr.Dataset, metric: str) -> bool:
+    return metric in results and bool(results[metric].notnull().any())
+
+
+def _angles(results: xr.Dataset) -> str | None:
+    return next((name for name in ("directions", "L") if name in varied(results)), None)
+
+
+def _meaning(axis: str) -> str:
+    return AXIS_MEANINGS.get(
+        axis, f"the {axis.replace('_', ' ')}" if axis in ("method", "noise_model") else axis
+    )

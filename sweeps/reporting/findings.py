@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from fmcore import Verdict
-from sweeps.analysis.convergence import best_radius, convergence_order, is_aliased
-from sweeps.analysis.seeds import finished
-from sweeps.plotting.selection import started
+from sweeps.analysis.convergence import best_radius, convergence_order
+from sweeps.analysis.results import axes_of, finished, is_aliased, loaded
+from sweeps.analysis.selection import narrowed, started, varied
+from sweeps.analysis.terms import TERMS
+from sweeps.plotting.spectra import is_from_one_study
 from sweeps.study import variables
-from sweeps.study.axes import AXES
 from sweeps.study.model import Study
 
 MAX_ROWS = 60
@@ -33,21 +34,17 @@ class Finding:
 
 
 def findings(results: xr.Dataset, study: Study) -> list[Finding]:
-    found = [_forward_accuracy(results, study), _doubted_fits(results)]
-    if results.sizes["R"] > 1:
-        found += [_theorem(results, study), _aliasing(results), _orders(results), _best_radii(results)]
-    else:
-        found += [_aliasing(results)]
+    found = [_forward_accuracy(results, study), _doubted_fits(results), _aliasing(results)]
+    if "R" in varied(results):
+        found += [_theorem(results, study), _orders(results), _best_radii(results)]
     return [finding for finding in (*found, _methods(results)) if finding]
 
 
 def _forward_accuracy(results: xr.Dataset, study: Study) -> Finding | None:
-    error, tolerance = results["forward_error"], study.solver.tolerance
+    error, tolerance = loaded(results, "forward_error"), study.solver.tolerance
     if not (missed := error > tolerance).any():
         return None
-    text = (
-        f"The forward solver missed its tolerance of {tolerance:g} here. Errors below its own mean nothing."
-    )
+    text = f"The data's solver missed its tolerance of {tolerance:g}. Errors below its own mean nothing."
     return _table("Forward accuracy", text, missed, {"estimated error": error}, is_warning=True)
 
 
@@ -68,43 +65,49 @@ def _doubted_fits(results: xr.Dataset) -> Finding | None:
 
 
 def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
-    reach = xr.DataArray([study.scenes[name].reach for name in results["scene"].values], [results["scene"]])
-    onset = ONSET * results["k"] * reach**2
+    if not is_from_one_study(results, study.axes):
+        return None
+    dims = [dim for dim, size in zip(study.axes, study.reach.shape, strict=True) if size > 1]
+    reach = xr.DataArray(study.reach.squeeze(), {dim: study.axes[dim] for dim in dims}, dims)
+    onset = ONSET * results["k"] * reach.sel({dim: results[dim] for dim in dims}) ** 2
     late = results.assign(limit_error=results["limit_error"].where(results["R"] >= onset))
     fit, whole = convergence_order(late), convergence_order(results)
     text = (
-        "For L → ∞ and no noise, the paper bounds limit_error by C/R: order −1. That rate sets in beyond "
-        f"R ≈ ka², so it is fitted from {ONSET}ka² on, and only where three radii lie there."
+        "The order is the power of R by which the absolute operator error falls, for L → ∞ and no noise. The paper "
+        "proves −1. That rate sets in beyond R ≈ ka², where a is the radius about the origin that holds the scene. "
+        f"So it is fitted from {ONSET}ka² on, and only where three radii lie there."
     )
     columns = {f"{ONSET}ka²": onset, **_fit_columns(fit), "order over all R": whole["order"]}
     return _table("The theorem", text, whole["radii"] > 0, columns)
 
 
 def _aliasing(results: xr.Dataset) -> Finding | None:
-    aliased = ~results["resolved"]
+    aliased = loaded(results, "resolved") == 0
     if not is_aliased(results).any():
         return None
     text = (
-        f"In {int(aliased.sum()):,} of {aliased.size:,} settings of (scene, k, L, R), L is below 2kR + M + 2ka and "
-        "the twin term aliases. There the paper's error need not fall with R, whatever the theorem says."
+        f"In {int(aliased.sum()):,} of {aliased.size:,} settings the angles are too coarse for the twin. There the "
+        "paper's error need not fall with R, whatever the theorem says. The last column is the least L that can "
+        "resolve every radius with as many directions as receivers."
     )
     columns = {
         "resolved up to R": results["R"].where(~aliased).reduce(np.fmax.reduce, "R"),
-        "L for all R": results["resolving_L"].max("R"),
+        "L for all R": loaded(results, "resolving_L").max("R"),
     }
-    return _table("Aliasing", text, aliased.any("R"), columns, is_warning=True)
+    return _table("Aliasing", text, aliased.any("R"), columns)
 
 
 def _orders(results: xr.Dataset) -> Finding | None:
     if "approximate" not in results["method"].values:
         return None
-    cleanest = results.sel({"method": "approximate"}).isel(noise=0)
+    cleanest = narrowed(results, {"method": "approximate", "noise": results["noise"].min().item()})
     fit, naive = (
         convergence_order(cleanest, "operator_error", include_aliased=flag) for flag in (False, True)
     )
     text = (
-        f"The order in R of the paper's operator_error at noise {cleanest['noise'].item():g}, on the radii that L "
-        "resolves. Without noise it tends to −0.5, but only beyond R ≈ ka², and this fit also takes in the radii "
+        f"The order in R of the paper's relative operator error at noise {cleanest['noise'].item():g}, "
+        "on radii that are "
+        "not aliased. Without noise it tends to −0.5, but only beyond R ≈ ka², and this fit also takes in the radii "
         "before that. The last column is what a fit that ignored aliasing would claim."
     )
     return _table(
@@ -118,8 +121,8 @@ def _orders(results: xr.Dataset) -> Finding | None:
 def _best_radii(results: xr.Dataset) -> Finding | None:
     best, resolved = best_radius(results), best_radius(results, include_aliased=False)
     text = (
-        "The radius with the least mean operator_error. The signal falls with R and the noise does not, so noisy "
-        "data have a best R. One at the edge of the sweep may not be the true best, and an aliased one "
+        "The radius with the least mean relative operator error. The signal fades with R and the noise does "
+        "not, so noisy data have a best R. One at the edge of the sweep may not be the true best, and an aliased one "
         "may be a lucky resonance."
     )
     columns = {
@@ -135,21 +138,25 @@ def _best_radii(results: xr.Dataset) -> Finding | None:
 
 def _methods(results: xr.Dataset) -> Finding | None:
     results = started(results)
-    if results.sizes["method"] < 2:
+    if "method" not in varied(results):
         return None
     common = (results["status"] == variables.DONE).all("method")
-    over = ["k", "L", "R", "seed"]
+    over = [dim for dim in common.dims if dim not in ("scene", "noise")]
     count = common.sum(over)
     columns = {}
     for metric in COMPARED:
         values = finished(results, metric).where(common)
-        columns[metric] = values.sum(over) / values.count(over).where(values.count(over) > 0)
+        columns[TERMS[metric].label] = values.sum(over) / values.count(over).where(values.count(over) > 0)
     text = (
-        "Means over the cells that every method has finished. “approximate” is the paper's method, “rtm” is Chen "
-        "and Huang's, and “retrieved” is fmsweep's own. Only best_iou chooses its threshold from the truth."
+        "Means over the cells that every method has imaged. “approximate” is the paper's method. “rtm” is Chen and "
+        "Huang's reverse time migration, which estimates no far field. “retrieved” is fmsweep's own, which recovers "
+        "the phase first. Only the best overlap chooses its threshold from the truth."
     )
     return _table(
-        "Methods compared", text, (count > 0).broadcast_like(columns["iou"]), columns | {"cells": count}
+        "Methods compared",
+        text,
+        (count > 0).broadcast_like(columns[TERMS["iou"].label]),
+        columns | {"cells": count},
     )
 
 
@@ -169,7 +176,7 @@ def _table(
     title: str, text: str, shown: xr.DataArray, columns: dict[str, xr.DataArray], is_warning: bool = False
 ) -> Finding | None:
     """A row for each point at which `shown` holds."""
-    dims = [dim for dim in AXES if dim in shown.dims]
+    dims = [dim for dim in axes_of(shown.to_dataset(name="status")) if dim in shown.dims]
     points = np.argwhere(shown.transpose(*dims).values)
     arrays = {dim: shown[dim] for dim in dims if shown.sizes[dim] > 1 or dim == "scene"} | columns
 

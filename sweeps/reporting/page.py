@@ -1,78 +1,83 @@
 """Putting the report together."""
 
 import io
+import json
 import os
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import tomli_w
+import xarray as xr
+from PIL import Image
 
 from fmcore.errors import InputError
+from sweeps.analysis.results import axes_of, dimension_of, numeric_variables, require
+from sweeps.analysis.selection import narrowed, started, with_labels
 from sweeps.analysis.tables import to_csv
-from sweeps.plotting.style import saving
-from sweeps.reporting.browser import browser_data, data_url
-from sweeps.reporting.figures import figures
+from sweeps.plotting.overview import without_borrowed_errors
+from sweeps.reporting import figures
+from sweeps.reporting.browser import IMAGE_BUDGET_BYTES, browser_data
 from sweeps.reporting.findings import findings
+from sweeps.reporting.summary import sentences
 from sweeps.storage import census
 from sweeps.storage.access import store_errors
 from sweeps.storage.manifest import Manifest
-from sweeps.storage.reading import open_plain
+from sweeps.storage.reading import open_plain, study_of
 from sweeps.study import variables
-from sweeps.study.axes import AXES, describe
+from sweeps.study.axes import axis_named, describe
 from sweeps.study.model import Study
+from sweeps.thumbnails import data_url
 
 SIGNATURE = b'<meta name="generator" content="fmsweep">'
 MAX_CSV_ROWS = 200_000
 MAX_STUDY_CHARACTERS = 200_000
+# Scenes beyond the first number get the first screen alone, and beyond the second only the sliders.
+FULL_SCENES, SHOWN_SCENES = 8, 30
+FIGURES_ALLOWANCE_BYTES = 5_000_000
 
 
-def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
+def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[str], **at: Any) -> Path:
     """Write `out`/index.html, which needs no other file and no network, and return its path.
 
-    Beside it go the plots as PNG and PDF, and the results as CSV. The store may be half finished.
+    Beside it go the plots as PNG and PDF, and the results as CSV. The store may be half finished. `at` selects a
+    part of it, as in `noise=[0, 0.1]`. `store` may also be a Dataset from `open_store`, with your own changes.
     """
-    store, out = Path(store).expanduser(), Path(out).expanduser()
-    manifest = Manifest.read(store)
-    _require_ours(out, store)
-    files: dict[str, bytes] = {}
-    plots = []
-    with store_errors(store):
-        results = open_plain(store)
-        # `status` is read first: during a run, the numbers of the cells that it calls done are then there.
-        results = results.assign({v.name: results[v.name].compute() for v in variables.SMALL})
-        progress = census.status(store)
-        for name, caption, figure in figures(results):
-            for suffix in ("png", "pdf"):
-                with saving():
-                    figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=130)
-                files[f"{name}.{suffix}"] = buffer.getvalue()
-                figure.set_layout_engine("none")  # one layout serves both
-            plots.append(
-                {
-                    "name": name,
-                    "caption": caption,
-                    "url": data_url(files[f"{name}.png"]),
-                    "wide": figure.get_figwidth() > 6,
-                }
-            )
-        browser = browser_data(results, manifest.study)
+    out, path = Path(out).expanduser(), None if isinstance(store, xr.Dataset) else Path(store).expanduser()
+    _require_ours(out, path)
+    with store_errors(path or out):
+        results = _loaded(open_plain(path) if path else store, at)
+        study, progress = study_of(results), census.counts(results["status"].values)
+        scenes = _each_scene(started(results)) if progress["done"] else []
+        files: dict[str, bytes] = {}
+        pages = [_scene(started(part), number, files) for number, part in enumerate(scenes[:SHOWN_SCENES])]
+        spent = sum(len(plot["url"]) for page in pages for group in page["plots"].values() for plot in group)
+        browser = browser_data(
+            results, max(IMAGE_BUDGET_BYTES - max(spent - FIGURES_ALLOWANCE_BYTES, 0), 1_000_000)
+        )
+        failures = _failures(results, path)
 
     has_csv = progress["done"] <= MAX_CSV_ROWS
     template = jinja2.Template(
         (Path(__file__).parent / "page.html").read_text(encoding="utf-8"), autoescape=True
     )
     page = template.render(
-        title=manifest.title,
+        title=results.attrs.get("title", "results"),
+        selection=describe({name: ", ".join(map(str, np.atleast_1d(values))) for name, values in at.items()}),
         progress=progress,
-        failures=[(describe({axis: f[axis] for axis in AXES}), f["error"]) for f in progress["failures"]],
-        findings=findings(results, manifest.study),
-        plots=plots,
+        scenes=pages,
+        hidden_scenes=len(scenes) - len(pages),
+        failures=failures,
+        findings=findings(results, study),
         browser=browser,
         has_csv=has_csv,
-        study=_study_file(manifest.study),
-        versions=manifest.versions,
+        study=_study_file(study),
+        plugins=json.loads(results.attrs.get("plugins", "{}")),
+        versions=json.loads(results.attrs.get("versions", "[]")),
     )
     (out / "figures").mkdir(parents=True, exist_ok=True)
     _clear_earlier_report(out)
@@ -84,8 +89,90 @@ def report(store: str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
     return out / "index.html"
 
 
-def _require_ours(out: Path, store: Path) -> None:
-    if out.resolve().is_relative_to(store.resolve()):
+def typed_selection(store: Path, selections: Iterable[str]) -> dict[str, list[Any]]:
+    """From the command line's AXIS=VALUE,VALUE to the keywords of `report`."""
+    axes = Manifest.read(store).study.axes
+    at: dict[str, list[Any]] = defaultdict(list)
+    for selection in selections:
+        name, _, text = (part.strip() for part in selection.partition("="))
+        name = "method" if name == variables.ALGORITHM.name else name
+        if name not in axes or not text:
+            raise InputError(
+                f"--select {selection}: write AXIS=VALUE, with one of the axes {', '.join(axes)}"
+            )
+        kind = float if axis_named(name).dtype is not str else str
+        try:
+            at[name] += [text] if text in axes[name] else [kind(part.strip()) for part in text.split(",")]
+        except ValueError:
+            raise InputError(
+                f"--select {selection}: {name} takes numbers, with commas between them"
+            ) from None
+    return dict(at)
+
+
+def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
+    require(results, *(v.name for v in variables.SMALL if v not in variables.AFTER_FORMAT_1))
+    results = narrowed(with_labels(results), at)
+    # `status` is read first: during a run, the numbers of the cells that it calls done are then there.
+    names = dict.fromkeys([variables.STATUS.name, *numeric_variables(results)])
+    results = results.assign({name: results[name].compute() for name in names})
+    # What a selection has fixed becomes a dimension again, in the variables that depend on it.
+    for name in [name for name in axes_of(results) if name not in results.dims]:
+        known = {n: v.depends_on(axis_named(name)) for n, v in variables.ALL.items()}
+        wider = results[[n for n in results.data_vars if known.get(str(n), True)]].expand_dims(name)
+        results = results.drop_vars(name).assign(wider.data_vars)
+    return without_borrowed_errors(results)
+
+
+def _each_scene(results: xr.Dataset) -> list[xr.Dataset]:
+    dim = dimension_of(results, "scene")
+    return [results.isel({dim: [number]}) for number in range(results.sizes[dim])]
+
+
+def _scene(results: xr.Dataset, number: int, files: dict[str, bytes]) -> dict[str, Any]:
+    groups = {"strip": figures.strip, "headline": figures.headline}
+    if number < FULL_SCENES:
+        groups |= {"quality": figures.quality, "operator": figures.operator}
+    suffix = f"-scene-{number + 1}" if number else ""
+    plots = {name: list(_saved(exhibits(results), suffix, files)) for name, exhibits in groups.items()}
+    return {"name": str(results["scene"].values.flat[0]), "sentences": sentences(results), "plots": plots}
+
+
+def _saved(
+    exhibits: Iterable[figures.Exhibit], suffix: str, files: dict[str, bytes]
+) -> Iterable[dict[str, Any]]:
+    for exhibit in exhibits:
+        name, figure = exhibit.name + suffix, exhibit.figure
+        for kind in ("png", "pdf"):
+            figure.savefig(buffer := io.BytesIO(), format=kind, dpi=130 if figure.get_figwidth() > 6 else 170)
+            files[f"{name}.{kind}"] = buffer.getvalue()
+            figure.set_layout_engine("none")  # one layout serves both
+        # With 256 colours, the page's copy takes a third of the room.
+        picture = Image.open(io.BytesIO(files[f"{name}.png"])).convert("RGB")
+        picture.quantize(method=Image.Quantize.FASTOCTREE if figure.get_figwidth() < 4.5 else None).save(
+            buffer := io.BytesIO(), "png"
+        )
+        yield {
+            "name": name,
+            "caption": exhibit.caption,
+            "url": data_url(buffer.getvalue()),
+            "inches": figure.get_figwidth(),
+        }
+
+
+def _failures(results: xr.Dataset, store: Path | None) -> list[tuple[str, str]]:
+    """The first failed cells, with their errors if the store is at hand."""
+    status = results["status"]
+    cells = [
+        {str(dim): results[dim].values.tolist()[n] for dim, n in zip(status.dims, index, strict=True)}
+        for index in np.argwhere(status.values == variables.FAILED)[: census.MAX_FAILURES_LISTED]
+    ]
+    errors = census.errors_at(store, cells) if store else ["see fmsweep status"] * len(cells)
+    return list(zip(map(describe, cells), errors, strict=True))
+
+
+def _require_ours(out: Path, store: Path | None) -> None:
+    if store and out.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{out} is inside the store; use another --out")
     if any(path.is_file() for path in (out, *out.parents)):
         raise InputError(f"{out} is a file or lies under one; give --out a folder")

@@ -5,18 +5,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
+from fmcore import Verdict
 from sweeps.storage import verification
 from sweeps.storage.access import store_errors
+from sweeps.storage.contents import open_array, stored_values
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
+from sweeps.study.values import positions_in
 
 MAX_FAILURES_LISTED = 100
 
 
 def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, Any]:
-    """Counts of the cells ("total", "done", "failed", "pending"), and the first "failures" with their errors.
+    """Counts of the cells ("total", "done", "failed", "skipped", "pending"), and the first "failures".
+
+    Each failure has its error. "untrusted" counts the done cells whose fit should not be trusted.
 
     This works while a run is writing. `verify` does not: it reads every chunk, lists the bad ones under
     "damaged", and has the next run recompute them.
@@ -26,43 +30,40 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
     with store_errors(path):
         manifest = Manifest.read(path)
         states = stored_values(path, variables.STATUS, manifest)
-        failed = np.flatnonzero(states == variables.FAILED)
-        first = np.unravel_index(failed[:MAX_FAILURES_LISTED], states.shape)
-        errors: Any = _open(path / manifest.layout.path(variables.ERROR)).vindex[first] if len(failed) else []
-    done = int(np.count_nonzero(states == variables.DONE))
-    return {
-        "total": states.size,
-        "done": done,
-        "failed": len(failed),
-        "pending": states.size - done - len(failed),
-        "failures": [
-            manifest.coordinates(cell) | {"error": str(error)}
-            for cell, error in zip(failed.tolist(), np.asarray(errors), strict=False)
-        ],
-    } | damaged
+        untrusted = count_untrusted(path, manifest, states)
+        failed = [
+            manifest.coordinates(n)
+            for n in np.flatnonzero(states == variables.FAILED)[:MAX_FAILURES_LISTED].tolist()
+        ]
+        failures = [
+            cell | {"error": error} for cell, error in zip(failed, errors_at(path, failed), strict=True)
+        ]
+    return counts(states) | {"untrusted": untrusted, "failures": failures} | damaged
 
 
-def stored_values(path: Path, variable: variables.Variable, manifest: Manifest) -> np.ndarray:
-    """A small array at the manifest's shape, even if it has yet to be created or resized."""
-    shape = manifest.sizes(manifest.layout.dims_of(variable))
-    values = np.full(shape, variable.fill, variable.dtype)
-    folder = path / manifest.layout.path(variable)
-    if manifest.settled or (folder / "zarr.json").exists():
-        array = _open(folder)
-        shared = tuple(slice(min(sizes)) for sizes in zip(shape, array.shape, strict=True))
-        values[shared] = array[shared]
-    return values
+def counts(states: np.ndarray) -> dict[str, Any]:
+    found = {name: int(np.count_nonzero(states == code)) for code, name in variables.STATES.items()}
+    return {"total": sum(found.values())} | found
 
 
-def stored_files(path: Path, variable: variables.Variable, manifest: Manifest) -> np.ndarray:
-    """For an array that has a file for each image, which of them are there."""
-    present = np.zeros(manifest.sizes(manifest.layout.dims_of(variable)), bool)
-    for file in (path / variable.name).glob("c.*"):
-        index = tuple(int(part) for part in file.name.split(".")[1:] if part.isdecimal())[: present.ndim]
-        if len(index) == present.ndim and all(np.less(index, present.shape)):
-            present[index] = True
-    return present
+def errors_at(path: Path, cells: list[dict[str, Any]]) -> list[str]:
+    """Why the cells with these coordinates failed."""
+    if not cells:
+        return []
+    manifest = Manifest.read(path)
+    index: Any = tuple(
+        positions_in(values, [cell[dim] for cell in cells]) for dim, values in manifest.study.axes.items()
+    )
+    return [
+        str(error)
+        for error in np.asarray(open_array(path / manifest.layout.path(variables.ERROR)).vindex[index])
+    ]
 
 
-def _open(path: Path) -> zarr.Array:
-    return zarr.open_array(path, mode="r", zarr_format=3)
+def count_untrusted(path: Path, manifest: Manifest, states: np.ndarray) -> int:
+    verdicts = stored_values(path, variables.VERDICT, manifest)
+    return int(np.count_nonzero((states == variables.DONE) & (verdicts > Verdict.TRUSTED)))
+
+
+def caution(untrusted: int) -> str:
+    return f"do not trust {untrusted:,} of the fitted images; the variable 'verdict' says why"

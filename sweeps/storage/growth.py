@@ -2,38 +2,49 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
 
-from fmcore.errors import InputError
-from sweeps.storage.access import Lease, is_unclaimed
+from sweeps.storage.access import Lease
 from sweeps.storage.layout import KEY_SEPARATOR
-from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
+from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
 from sweeps.study import variables
 from sweeps.study.aliasing import needed_L, resolved
-from sweeps.study.model import Study
 
 
-def manifest_for(path: Path, title: str, study: Study) -> Manifest:
-    """What the store at `path` would hold after this study. Writes nothing."""
-    if is_unclaimed(path):
-        return Manifest.new(title, study)
-    if root_attributes(path).get("format") != FORMAT:
-        raise InputError(f"{path} holds something other than an fmsweep sweep; use another --out")
-    return Manifest.read(path).extended(study)
+def grow(lease: Lease, stored: Manifest | None, manifest: Manifest) -> Manifest:
+    """From the `stored` manifest to one that extends it. A kill at any step loses nothing."""
+    if stored is None or not manifest.settled:
+        return settle(lease, manifest)
+    # A newer format only adds arrays. Readers ignore them until the manifest lists them.
+    if stored.layout != manifest.layout:
+        # `status` has gained a value, which its attributes name.
+        present = {member.path for member in members(stored)} - {variables.STATUS.name}
+        _create(lease, manifest, [member for member in members(manifest) if member.path not in present])
+    if (stored.layout, stored.scene_order, stored.plugins) != (
+        manifest.layout,
+        manifest.scene_order,
+        manifest.plugins,
+    ):
+        write_manifest(lease, manifest)
+    return manifest
 
 
 def settle(lease: Lease, manifest: Manifest) -> Manifest:
     """Bring the arrays to the manifest's shape. Values are only ever appended, so no stored cell moves."""
-    if manifest.settled:
-        return manifest
+    write_manifest(lease, replace(manifest, settled=False))
+    _create(lease, manifest, list(members(manifest)))
+    _write_derived(lease, manifest)
+    manifest = replace(manifest, settled=True)
     write_manifest(lease, manifest)
-    arrays = list(members(manifest))
+    return manifest
+
+
+def _create(lease: Lease, manifest: Manifest, arrays: list[Member]) -> None:
     for group in dict.fromkeys(member.path.rpartition("/")[0] for member in arrays):
         if group:
             lease.write(f"{group}/zarr.json", _group_metadata({}))
@@ -43,11 +54,16 @@ def settle(lease: Lease, manifest: Manifest) -> Manifest:
             lease.array(member.path)[:] = np.array(
                 member.labels, object if member.variable.dtype is str else None
             )
-    lease.array(variables.RESOLVING_L.name)[...] = needed_L(manifest.study)
-    lease.array(variables.RESOLVED.name)[...] = resolved(manifest.study)
-    manifest = replace(manifest, settled=True)
-    write_manifest(lease, manifest)
-    return manifest
+
+
+def _write_derived(lease: Lease, manifest: Manifest) -> None:
+    for variable, values in [
+        (variables.RESOLVING_L, needed_L(manifest.study)),
+        (variables.RESOLVED, resolved(manifest.study)),
+    ]:
+        own = manifest.layout.dims_of(variable)
+        spread = tuple(slice(None) if dim in own else 0 for dim in manifest.layout.dims)
+        lease.array(variable.name)[...] = np.broadcast_to(values[spread], manifest.sizes(own))
 
 
 def write_manifest(lease: Lease, manifest: Manifest) -> None:

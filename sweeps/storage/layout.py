@@ -18,6 +18,8 @@ SHARED_CHUNK = {"scene": 8, "k": 16, "L": 4, "R": 64}
 MAX_SHARD_BYTES = 128_000_000
 # Zarr's cost for each inner chunk outweighs the data below this size.
 MIN_INNER_BYTES = 128_000
+PICTURE_BIT = 1
+_LATER = {variable.name for variable in variables.AFTER_FORMAT_1}
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,37 @@ class Place:
 
 @dataclass(frozen=True)
 class Layout:
-    """`dims` are those of a cell. It holds none of their values, so that it is small enough to go with every task."""
+    """It holds none of the axes' values, so that it is small enough to go with every task.
+
+    `dims` are those of a cell. `names` are the store's `variables.ALL`, and `metrics` those of the user.
+    """
 
     dims: tuple[str, ...]
-    keeps_images: bool
-    keeps_moduli: bool
+    names: tuple[str, ...]
+    metrics: tuple[str, ...]
+    shapes_follow_k: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what it has cached: variables are told apart by identity, which a copy would lose."""
+        return Layout, (self.dims, self.names, self.metrics, self.shapes_follow_k)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        absent = [] if self.keeps_moduli else [variables.MODULUS]
-        absent += [] if self.keeps_images else [variables.INDICATOR, variables.REFERENCE]
-        return tuple(variable for variable in variables.ALL.values() if variable not in absent)
+        own = (Variable(name, f"the user's metric {name}") for name in self.metrics)
+        return (*(variables.ALL[name] for name in self.names), *own)
+
+    @cached_property
+    def cell_values(self) -> tuple[Variable, ...]:
+        return tuple(v for v in self.variables if v in variables.CELL_VALUES or v.name in self.metrics)
+
+    def has(self, variable: Variable) -> bool:
+        return variable.name in self.names or variable.name in self.metrics
+
+    def bit(self, variable: Variable) -> int:
+        """The bit of `variables.SCORED` that says whether a finished cell has it; 0 if every one has."""
+        if variable.name in self.metrics:
+            return 2 << self.metrics.index(variable.name)
+        return PICTURE_BIT if variable.name in _LATER else 0
 
     def dims_at(self, *stages: Stage) -> tuple[str, ...]:
         """The dimensions that enter at these stages."""
@@ -55,7 +77,9 @@ class Layout:
     def dims_of(self, variable: Variable) -> tuple[str, ...]:
         """The cell's dimensions that a variable has. A matrix lacks those that its group stands for."""
         fixed = self.dims_at(Stage.SAMPLING) if variable.plane == variables.MATRIX else ()
-        return tuple(dim for dim in self.dims if variable.depends_on(axis_named(dim)) and dim not in fixed)
+        further = ("k",) if variable is variables.TRUTH and self.shapes_follow_k else ()
+        own = (dim for dim in self.dims if variable.depends_on(axis_named(dim)) or dim in further)
+        return tuple(dim for dim in own if dim not in fixed)
 
     def index(self, variable: Variable, place: Place) -> tuple[int, ...]:
         return tuple(place.positions[dim] for dim in self.dims_of(variable))
@@ -65,7 +89,7 @@ class Layout:
         return f"{group}/{variable.name}" if group else variable.name
 
     def group(self, values: Mapping[str, Any]) -> str:
-        """Where the matrices of one size lie, such as L150."""
+        """Where the matrices of one size lie, such as L150 or L150x15."""
         return "L" + "x".join(str(values[dim]) for dim in self.dims_at(Stage.SAMPLING))
 
 

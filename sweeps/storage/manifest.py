@@ -8,20 +8,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from fmcore.arrays import Integers
 from fmcore.errors import InputError
 from sweeps import provenance
 from sweeps.storage.layout import KEY_SEPARATOR, Layout, Place, seeds_per_block, small_chunk
 from sweeps.study import variables
 from sweeps.study.model import Study
+from sweeps.study.names import require_variable_name
+from sweeps.study.plugins import KINDS, Records
+from sweeps.study.values import positions_in
 
-FORMAT, FORMAT_VERSION = "fmsweep-sweep", 1
+FORMAT, FORMAT_VERSION = "fmsweep-sweep", 2
 
 
 @dataclass(frozen=True)
 class Manifest:
     """`study` is the union of all studies run into the store, with its values in the store's order.
 
-    `settled` is false while the arrays are being created or resized to match it.
+    `names` are the store's variables, apart from the metrics among the `plugins`. Readers show the scenes in
+    `scene_order`. `settled` is false while the arrays are being created or resized to match.
     """
 
     title: str
@@ -29,12 +36,20 @@ class Manifest:
     block: int
     chunk: dict[str, int]
     versions: list[dict[str, str]]
+    names: list[str]
+    scene_order: list[str]
+    plugins: Records
     settled: bool = False
+    version: int = FORMAT_VERSION
 
     @classmethod
     def new(cls, title: str, study: Study) -> "Manifest":
-        chunk = small_chunk(dict(zip(study.axes, study.shape, strict=True)))
-        return cls(title, study, seeds_per_block(study.image.points), chunk, [provenance.versions()])
+        chunk, block = (
+            small_chunk(dict(zip(study.axes, study.shape, strict=True))),
+            seeds_per_block(study.image.points),
+        )
+        names, plugins = variable_names(study), {kind: {} for kind in KINDS}  # type: ignore[var-annotated]
+        return cls(title, study, block, chunk, [provenance.versions()], names, list(study.scene), plugins)
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
@@ -46,11 +61,25 @@ class Manifest:
                 else f"there is no store {path}"
             )
         try:
-            require_readable_version(path, attributes["format_version"], FORMAT_VERSION)
+            require_readable_version(path, version := attributes["format_version"], FORMAT_VERSION)
             _refuse_copy(path)
             study = Study.checked(json.loads(attributes["study"]), f"the study kept in {path}")
-            versions = json.loads(attributes["versions"])
-            return cls(attributes["title"], study, versions=versions, **json.loads(attributes["layout"]))
+            later = {variable.name for variable in variables.AFTER_FORMAT_1}
+            format_1 = {
+                "names": [name for name in variable_names(study) if name not in later],
+                "scene_order": list(study.scene),
+            }
+            manifest = cls(
+                attributes["title"],
+                study,
+                versions=json.loads(attributes["versions"]),
+                plugins={kind: {} for kind in KINDS} | json.loads(attributes.get("plugins", "{}")),
+                version=version,
+                **format_1 | json.loads(attributes["layout"]),
+            )
+            for metric in manifest.layout.metrics:  # each names a folder
+                require_variable_name(metric, "metric")
+            return manifest
         except (KeyError, TypeError, json.JSONDecodeError) as error:
             raise InputError(
                 f"the attributes of {path} are damaged ({error!r}); restore its zarr.json"
@@ -58,7 +87,10 @@ class Manifest:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(tuple(self.study.axes), self.study.store.images, self.study.store.moduli)
+        study = self.study
+        return Layout(
+            tuple(study.axes), tuple(self.names), tuple(self.plugins["metrics"]), study.shapes_follow_k
+        )
 
     def sizes(self, dims: Iterable[str]) -> tuple[int, ...]:
         return tuple(len(self.study.axes[dim]) for dim in dims)
@@ -79,43 +111,49 @@ class Manifest:
         place = self.place(self.layout.dims, cell)
         return {dim: place[dim] for dim in self.layout.dims}
 
-    def positions_of(self, study: Study) -> dict[str, list[int]]:
+    def positions_of(self, study: Study) -> dict[str, Integers]:
         """Where a study's values lie along each dimension."""
-        found = {dim: {value: n for n, value in enumerate(values)} for dim, values in self.study.axes.items()}
-        return {dim: [found[dim][value] for value in study.axes[dim]] for dim in found}
+        return {
+            dim: np.unique(positions_in(values, study.axes[dim])) for dim, values in self.study.axes.items()
+        }
 
     def attributes(self) -> dict[str, Any]:
         """Nested values are JSON text, so that a dataset that carries them can be saved as NetCDF."""
+        layout = {"block": self.block, "chunk": self.chunk, "settled": self.settled}
+        table = self.study.as_table()
+        if self.version == 1:  # a store that is only mended stays readable by the release that wrote it
+            table, later = (
+                {key: part for key, part in table.items() if key not in ("parameters", "experiment")},
+                {},
+            )
+        else:
+            layout |= {"names": self.names, "scene_order": self.scene_order}
+            later = {"plugins": json.dumps(self.plugins), "coordinates": variables.ALGORITHM.name}
         return {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.version,
             "title": self.title,
-            "study": json.dumps(self.study.as_table()),
+            "study": json.dumps(table),
             "versions": json.dumps(self.versions),
-            "layout": json.dumps({"block": self.block, "chunk": self.chunk, "settled": self.settled}),
-        }
+            "layout": json.dumps(layout),
+        } | later
 
-    def extended(self, study: Study) -> "Manifest":
-        """With the study's new values appended to each axis; raises if it would change what cells mean."""
-        stored, asked = self.study.as_table(), study.as_table()
-        kept = {name: bodies for name, bodies in asked["scene"].items() if name in stored["scene"]}
-        comparable = asked | {"sweep": stored["sweep"], "scene": stored["scene"] | kept}
-        if differences := list(_differences(stored, comparable, "")):
-            raise InputError(
-                "the study differs from the one in the store in ways that change what its cells mean:\n  "
-                + "\n  ".join(differences[:10])
-                + "\nUse another --out, undo the change, or give a changed scene a new name."
-            )
-        axes = {
-            axis: list(dict.fromkeys(old + asked["sweep"][axis])) for axis, old in stored["sweep"].items()
-        }
-        union = Study.checked(stored | {"sweep": axes, "scene": stored["scene"] | asked["scene"]})
-        union.require_within_limits()
-        return replace(self, study=union, settled=self.settled and union.shape == self.study.shape)
+    def upgraded(self) -> "Manifest":
+        """In today's format, which only adds arrays to the earlier ones."""
+        return replace(self, version=FORMAT_VERSION, names=variable_names(self.study))
 
-    def with_these_versions(self) -> "Manifest":
-        current = provenance.versions()
-        return self if current in self.versions else replace(self, versions=[*self.versions, current])
+    def with_versions(self, versions: list[dict[str, str]]) -> "Manifest":
+        return replace(
+            self, versions=self.versions + [each for each in versions if each not in self.versions]
+        )
+
+
+def variable_names(study: Study) -> list[str]:
+    absent = (
+        *(() if study.store.images else variables.PICTURES),
+        *(() if study.store.moduli else [variables.MODULUS]),
+    )
+    return [name for name, variable in variables.ALL.items() if variable not in absent]
 
 
 def root_attributes(path: Path) -> dict[str, Any]:
@@ -142,20 +180,3 @@ def _refuse_copy(path: Path) -> None:
         return
     if separator != KEY_SEPARATOR:
         raise InputError(f"{path} is saved results, not the sweep's own store; open it with xarray")
-
-
-def _differences(stored: Any, asked: Any, key: str) -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(asked, dict):
-        for name in stored | asked:
-            yield from _differences(stored.get(name), asked.get(name), f"{key}.{name}".lstrip("."))
-    elif _are_tables(stored) and _are_tables(asked):
-        if len(stored) != len(asked):
-            yield f"{key}: {len(stored)} entries in the store, {len(asked)} in the study"
-        for number, pair in enumerate(zip(stored, asked, strict=False), 1):
-            yield from _differences(*pair, f"{key}[{number}]")
-    elif stored != asked:
-        yield f"{key}: {json.dumps(stored)[:80]} in the store, {json.dumps(asked)[:80]} in the study"
-
-
-def _are_tables(value: Any) -> bool:
-    return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)

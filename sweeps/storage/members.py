@@ -45,8 +45,11 @@ def members(manifest: Manifest) -> Iterator[Member]:
     for group in dict.fromkeys(variable.group for variable in others):
         here = [variable for variable in others if variable.group == group]
         yield from _group(manifest, group, here, {"y": grid.y, "x": grid.x}, Place())
+    if manifest.version > 1:
+        methods = manifest.study.axes["method"]
+        yield Member(variables.ALGORITHM.name, variables.ALGORITHM, {"method": len(methods)}, labels=methods)
     for place in manifest.places(layout.dims_at(Stage.SAMPLING)):
-        plane = {"receiver": angles(place["L"]), "incident": angles(place["L"])}
+        plane = {"receiver": angles(place["L"]), "incident": angles(place["directions"] or place["L"])}
         yield from _group(manifest, layout.group(place.values), matrices, plane, place)
 
 
@@ -55,7 +58,7 @@ def _group(
 ) -> Iterator[Member]:
     prefix, labels = group and f"{group}/", manifest.study.axes | plane
     dims = {variable: (*manifest.layout.dims_of(variable), *variable.plane) for variable in contents}
-    for dim in dict.fromkeys(dim for own in dims.values() for dim in own):
+    for dim in dict.fromkeys(dim for own in dims.values() for dim in own if group != variables.LEDGER):
         coordinate = variables.PLANE_COORDINATES.get(dim) or variables.coordinate(axis_named(dim))
         yield Member(prefix + dim, coordinate, {dim: len(labels[dim])}, labels=labels[dim])
     for variable, own in dims.items():

@@ -10,15 +10,19 @@ import xarray as xr
 from fmcore.errors import InputError
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
+from sweeps.study.axes import axis_named
 from sweeps.study.model import Study
 
 
-def open_store(store: str | os.PathLike[str], L: int | None = None) -> xr.Dataset:
-    """The results of a sweep, read lazily, with every axis sorted. With `L`, the data for that L instead.
+def open_store(
+    store: str | os.PathLike[str], L: int | None = None, directions: int | None = None
+) -> xr.Dataset:
+    """The results of a sweep, read lazily. Scenes keep the study's order, and every other axis is sorted.
 
-    Images and matrices are Dask arrays.
+    With `L`, and `directions` if the study has several, the matrices of that size instead. Images and matrices
+    are Dask arrays.
     """
-    dataset = open_plain(Path(store).expanduser(), L)
+    dataset = open_plain(Path(store).expanduser(), L, directions)
     for name, array in dataset.data_vars.items():
         if array.dims[-1] in variables.PLANE_COORDINATES:
             files = array.encoding.get("shards") or array.encoding["chunks"]
@@ -28,7 +32,7 @@ def open_store(store: str | os.PathLike[str], L: int | None = None) -> xr.Datase
     return dataset
 
 
-def open_plain(path: Path, L: int | None = None) -> xr.Dataset:
+def open_plain(path: Path, L: int | None = None, directions: int | None = None) -> xr.Dataset:
     """Like `open_store`, without Dask: the quicker way to a few images."""
     manifest = Manifest.read(path)
     if not manifest.settled:
@@ -36,14 +40,45 @@ def open_plain(path: Path, L: int | None = None) -> xr.Dataset:
             f"{path} is being created or extended, or a run stopped while it was; "
             "wait a moment, or run its study again"
         )
-    if L is not None and L not in manifest.study.axes["L"]:
-        raise InputError(f"{path} has no L = {L}; it has {sorted(manifest.study.axes['L'])}")
-    group = None if L is None else manifest.layout.group({"L": int(L)})
-    dataset = xr.open_zarr(path.resolve(), group=group, consolidated=False, chunks=None, zarr_format=3)
-    for axis in {"scene", "method"} & set(dataset.dims):
-        dataset = dataset.assign_coords({axis: dataset[axis].copy(data=dataset[axis].values.astype(object))})
-    unsorted = [axis for axis, index in dataset.indexes.items() if not index.is_monotonic_increasing]
-    return dataset.isel({axis: np.argsort(dataset[axis].values) for axis in unsorted})
+    group = None if L is None and directions is None else _group(path, manifest, L, directions)
+    # A migration that was interrupted may have left arrays that the manifest does not list yet.
+    unlisted = [name for name in variables.ALL if name not in manifest.names]
+    dataset = xr.open_zarr(
+        path.resolve(),
+        group=group,
+        consolidated=False,
+        chunks=None,
+        zarr_format=3,
+        drop_variables=[*unlisted, variables.ALGORITHM.name],
+    )
+    for name in dataset.indexes:
+        if axis_named(str(name)).dtype is str:
+            dataset = dataset.assign_coords(
+                {name: dataset[name].copy(data=dataset[name].values.astype(object))}
+            )
+    if "method" in dataset.dims:
+        dataset.coords[variables.ALGORITHM.name] = (
+            "method",
+            dataset["method"].values,
+            variables.ALGORITHM.attributes,
+        )
+    dataset.attrs.pop("coordinates", None)
+    orders = {name: np.argsort(index.values) for name, index in dataset.indexes.items()}
+    orders["scene"] = dataset.indexes["scene"].get_indexer(manifest.scene_order)
+    return dataset.isel({name: order for name, order in orders.items() if (np.diff(order) < 0).any()})
+
+
+def _group(path: Path, manifest: Manifest, L: int | None, directions: int | None) -> str:
+    axes = manifest.study.axes
+    chosen: dict[str, int] = {}
+    for name, value in (("L", L), ("directions", directions)):
+        present = axes.get(name, [*chosen.values()])
+        if value is None and len(present) > 1:
+            raise InputError(f"{path} has {name} = {sorted(present)}; choose one with {name}=")
+        if value is not None and value not in present:
+            raise InputError(f"{path} has no {name} = {value}; it has {sorted(present)}")
+        chosen[name] = int(present[0] if value is None else value)
+    return manifest.layout.group(chosen)
 
 
 def study_of(results: xr.Dataset) -> Study:

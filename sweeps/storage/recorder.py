@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fmcore.arrays import Integers
+from fmcore.arrays import Integers, Mask
 from sweeps.storage.access import Lease, store_errors
 from sweeps.storage.layout import Layout
 from sweeps.study import variables
+from sweeps.study.variables import Variable
 
 # Writing takes at most about this share of the driver's time, and happens between these intervals (seconds).
 WRITING_SHARE, MIN_INTERVAL, MAX_INTERVAL = 0.02, 1, 10
@@ -21,25 +22,37 @@ SharedValues = dict[tuple[str, tuple[int, ...]], float]
 class Results:
     """What a task hands back for the cells with the flat indices `cells` (n,).
 
-    `values` has an array (n,) for each of `variables.CELL_VALUES`, `errors` a message by row for the cells
-    that failed, and `shared` the `variables.SHARED_VALUES` by name and index. `note` is for the user.
+    `values` has an array (n,) for each of the layout's `cell_values`, and `scored` the bits of those among them
+    that not every cell has. `errors` has a message by row for the cells that failed, `skipped` a reason, and
+    `shared` the `variables.SHARED_VALUES` by name and index. `note` is for the user.
     """
 
     cells: Integers
-    values: dict[str, np.ndarray] = field(init=False)
+    values: dict[str, np.ndarray]
+    scored: Integers
     errors: dict[int, str] = field(default_factory=dict)
+    skipped: dict[int, str] = field(default_factory=dict)
     shared: SharedValues = field(default_factory=dict)
     note: str = ""
 
-    def __post_init__(self) -> None:
-        self.values = {v.name: np.full(len(self.cells), v.fill, v.dtype) for v in variables.CELL_VALUES}
+    @classmethod
+    def blank(cls, layout: Layout, cells: Integers) -> "Results":
+        values = {v.name: np.full(len(cells), v.fill, v.dtype) for v in layout.cell_values}
+        return cls(cells, values, np.zeros(len(cells), np.int64))
+
+    @property
+    def status(self) -> Integers:
+        status = np.full(len(self.cells), variables.DONE, np.int8)
+        status[list(self.skipped)], status[list(self.errors)] = variables.SKIPPED, variables.FAILED
+        return status
 
 
 class Recorder:
+    """It never replaces a value: a cell that is done only gains the metrics that it lacks."""
+
     def __init__(self, lease: Lease, layout: Layout, status: np.ndarray) -> None:
         """`status` is the whole array as stored, and is kept up to date."""
         self._lease, self._layout, self._status = lease, layout, status
-        self._arrays = {variable.name: lease.array(variable.name) for variable in variables.SMALL}
         self._waiting: list[Results] = []
         self._due = 0.0
 
@@ -66,25 +79,41 @@ class Recorder:
                 by_name[name][index] = value
         for variable in variables.SHARED_VALUES:
             if entries := by_name[variable.name]:
-                self._arrays[variable.name].vindex[tuple(np.array(list(entries)).T)] = np.array(
-                    [*entries.values()]
-                )
+                array, at = self._lease.opened(self._layout.path(variable)), tuple(np.array(list(entries)).T)
+                stored = np.asarray(array.vindex[at])
+                if np.isnan(stored).any():
+                    array.vindex[at] = np.where(np.isnan(stored), [*entries.values()], stored)
 
     def _write_cells(self) -> None:
-        cells = np.concatenate([results.cells for results in self._waiting])
+        cells, status, scored = (
+            np.concatenate([getattr(results, name) for results in self._waiting])
+            for name in ("cells", "status", "scored")
+        )
+        index = np.unravel_index(cells, self._status.shape)
+
+        def write(variable: Variable, rows: Mask, values: np.ndarray) -> None:
+            if rows.any():
+                self._lease.opened(self._layout.path(variable)).vindex[
+                    tuple(part[rows] for part in index)
+                ] = values[rows]
+
+        is_new, had = self._status[index] != variables.DONE, np.zeros_like(scored)
+        if not is_new.all():
+            had[~is_new] = self._lease.opened(self._layout.path(variables.SCORED)).vindex[
+                tuple(part[~is_new] for part in index)
+            ]
+        for variable in self._layout.cell_values:
+            values = np.concatenate([results.values[variable.name] for results in self._waiting])
+            write(variable, is_new | (scored & ~had & self._layout.bit(variable) > 0), values)
+        write(variables.SCORED, is_new | (scored > 0), scored | had)
+        # A cell that failed in an earlier run loses its message when it succeeds.
         errors = np.array(
             [r.errors.get(row, "") for r in self._waiting for row in range(len(r.cells))], object
         )
-        index, failed = np.unravel_index(cells, self._status.shape), errors != ""
-        for variable in variables.CELL_VALUES:
-            self._arrays[variable.name].vindex[index] = np.concatenate(
-                [r.values[variable.name] for r in self._waiting]
-            )
-        # A cell that failed in an earlier run loses its message when it succeeds.
-        if (changed := failed | (self._status[index] == variables.FAILED)).any():
-            self._lease.array(self._layout.path(variables.ERROR)).vindex[
-                tuple(part[changed] for part in index)
-            ] = errors[changed]
-        status = np.where(failed, variables.FAILED, variables.DONE).astype(np.int8)
-        self._arrays[variables.STATUS.name].vindex[index] = status
-        self._status[index] = status
+        write(
+            variables.ERROR,
+            is_new & ((status == variables.FAILED) | (self._status[index] == variables.FAILED)),
+            errors,
+        )
+        write(variables.STATUS, is_new, status)
+        self._status[index] = np.where(is_new, status, variables.DONE)

@@ -1,4 +1,4 @@
-"""Writing images and matrices, whose seeds share files."""
+"""Writing images and matrices, each file once. Seeds share files."""
 
 from typing import Any
 
@@ -9,15 +9,25 @@ from sweeps.storage.layout import Layout, Place
 from sweeps.study.variables import Variable
 
 
+def write_plane(lease: Lease, layout: Layout, variable: Variable, place: Place, values: np.ndarray) -> None:
+    """One image or matrix that has a file to itself."""
+    with store_errors(lease.root):
+        lease.opened(layout.path(variable, place))[layout.index(variable, place)] = values
+
+
 class ShardWriter:
     """Collects the arrays of one place for rising seeds, and writes each file once."""
 
     def __init__(self, lease: Lease, layout: Layout, variable: Variable, place: Place) -> None:
         self._lease, self._path, self._place = lease, layout.path(variable, place), place
+        self._layout, self._variable = layout, variable
         self._dims = layout.dims_of(variable)
         self._held: dict[int, np.ndarray] = {}
 
     def add(self, seed_position: int, values: np.ndarray) -> None:
+        if "seed" not in self._dims:
+            write_plane(self._lease, self._layout, self._variable, self._place, values)
+            return
         if self._held:
             with store_errors(self._lease.root):
                 array = self._lease.opened(self._path)

@@ -1,5 +1,6 @@
 """The one table of axes. The study file, the plan, the graph, the store, tables and plots all read it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,8 +10,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from fmcore.errors import InputError
 from fmcore.imaging.registry import METHODS
+from fmcore.noise import NOISE_MODELS
+from fmcore.reconstruction import MAX_M
 from fmcore.waves import MAX_L
-from sweeps.study.tables import Number, Table, Whole, one_of
+from sweeps.study.tables import Number, Table, Whole, letters, not_boolean, one_of, printable_name
 from sweeps.study.values import values_of
 
 
@@ -29,7 +32,8 @@ class Stage(IntEnum):
 class Axis:
     """`stage` is the first that depends on the axis, and `check` the type of one value in a study file.
 
-    A `default` of ... means that a study must give the axis. `phrase` puts a value into words.
+    A `default` of ... means that a study must give the axis. An `optional` axis is a dimension only where a
+    study names it. `phrase` puts a value into words.
     """
 
     name: str
@@ -38,6 +42,7 @@ class Axis:
     dtype: type
     check: Any = None
     default: Any = ...
+    optional: bool = False
     phrase: Callable[[Any], str] | None = None
 
 
@@ -47,20 +52,63 @@ def _noise(level: float) -> float:
     return level + 0.0
 
 
+def _method(name: str) -> str:
+    """Any other name is one of the user's, which a run checks against the functions that it is given."""
+    return letters(name) if letters(name) in METHODS else printable_name(name, "method")
+
+
+def _whole(least: int, most: int) -> Any:
+    return Annotated[Whole, Field(ge=least, le=most)]
+
+
 Positive = Annotated[Number, Field(gt=0)]
 
-# In the order of the store's dimensions, which is that of the stages. The seed is the last of its stage.
+# In the order of the store's dimensions, which is that of the stages; a study's parameters follow the scene.
+# The seed is the last of its stage.
 _TABLE = (
     Axis("scene", Stage.SCENE, "scene", str),
     Axis("k", Stage.FORWARD, "wavenumber", float, Positive),
+    Axis("L", Stage.SAMPLING, "number of receivers", int, _whole(3, MAX_L)),
     Axis(
-        "L",
+        "directions",
         Stage.SAMPLING,
-        "number of incident directions and of receivers",
+        "number of incident directions",
         int,
-        Annotated[Whole, Field(ge=3, le=MAX_L)],
+        _whole(1, MAX_L),
+        default=None,  # as many as receivers
+        optional=True,
+        phrase=lambda count: f"{count} direction{'s' * (count != 1)}",
     ),
     Axis("R", Stage.EXPERIMENT, "radius of the measurement circle", float, Positive),
+    Axis(
+        "source_radius",
+        Stage.EXPERIMENT,
+        "distance of the line sources; inf for plane waves",
+        float,
+        Annotated[float, Field(gt=0), BeforeValidator(not_boolean)],
+        default=math.inf,
+        optional=True,
+        phrase=lambda radius: f"sources at {radius:.7g}" if radius < math.inf else "plane waves",
+    ),
+    Axis(
+        "aperture",
+        Stage.DATA,
+        "degrees of the circle that hold receivers",
+        float,
+        Annotated[Number, Field(gt=0, le=360)],
+        default=360.0,
+        optional=True,
+        phrase=lambda degrees: f"{degrees:.7g}° aperture",
+    ),
+    Axis(
+        "noise_model",
+        Stage.DATA,
+        "distribution of the noise",
+        str,
+        Annotated[str, BeforeValidator(lambda name: one_of(name, NOISE_MODELS, "noise model"))],
+        default="uniform",
+        optional=True,
+    ),
     Axis(
         "noise",
         Stage.DATA,
@@ -70,25 +118,30 @@ _TABLE = (
         default=0.0,
         phrase=lambda level: f"{100 * level:g}% noise" if level else "no noise",
     ),
-    Axis("seed", Stage.DATA, "seed of the noise", int, Annotated[Whole, Field(ge=0, lt=2**63)], default=0),
+    Axis("seed", Stage.DATA, "seed of the noise", int, _whole(0, 2**63 - 1), default=0),
     Axis(
         "method",
         Stage.IMAGE,
         "imaging method",
         str,
-        Annotated[str, BeforeValidator(lambda name: one_of(name, METHODS, "method"))],
+        Annotated[str, AfterValidator(_method)],
         default="approximate",
     ),
+    Axis("M", Stage.IMAGE, "highest Fourier mode of B", int, _whole(1, MAX_M), default=100, optional=True),
 )
 AXES = {axis.name: axis for axis in _TABLE}
 
 
 def axis_named(name: str) -> Axis:
-    return AXES[name]
+    """Any name outside the table is a parameter of the scenes."""
+    return AXES.get(name) or Axis(name, Stage.SCENE, f"parameter {name}", float)
 
 
 def _field(axis: Axis) -> Any:
-    return values_of(axis.check, axis.dtype), ... if axis.default is ... else [axis.default]
+    values = values_of(axis.check, axis.dtype)
+    if axis.optional:
+        return values | None, None
+    return values, ... if axis.default is ... else [axis.default]
 
 
 Sweep = create_model("Sweep", __base__=Table, **{axis.name: _field(axis) for axis in _TABLE if axis.check})

@@ -1,18 +1,29 @@
 """A [[scene.NAME]] table: one body."""
 
 import cmath
-from functools import cached_property
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    PlainSerializer,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 import fmcore
 from fmcore.errors import InputError
 from fmcore.geometry.shapes import PAPER_SHAPES
 from fmcore.scatterers import Body
 from sweeps.study import medium
-from sweeps.study.formula import Formula
-from sweeps.study.tables import Length, Number, Point, Table, one_of
+from sweeps.study.formula import CONSTANTS, FUNCTIONS, Formula, names_in, substituted
+from sweeps.study.tables import Coordinate, Length, Number, Table, one_of
 
 # The keys that each shape and each condition needs. No other may have them.
 SHAPES: dict[str, tuple[str, ...]] = dict.fromkeys(PAPER_SHAPES, ()) | {
@@ -22,36 +33,60 @@ SHAPES: dict[str, tuple[str, ...]] = dict.fromkeys(PAPER_SHAPES, ()) | {
     "points": ("points",),
 }
 CONDITIONS = {"sound-soft": (), "sound-hard": (), "impedance": ("impedance",), "penetrable": ("index",)}
+CURVE_KEYS = ("semi_axes", "x", "y", "r", "points")
+PLACE_KEYS, MATERIAL_KEYS = ("center", "scale", "rotation"), ("impedance", "index")
 
 
-def _formula(*variables: str) -> BeforeValidator:
-    def spelled(value: Any) -> str:
-        if not isinstance(value, str | int | float | complex):
-            raise InputError('must be a number or a formula in quotes, such as "2+1.5j"')
-        formula = Formula(str(value), variables)
-        if formula.constant is not None and not cmath.isfinite(formula.constant):
-            raise InputError(f"{value!r} is not a finite number")
-        return str(formula)
+def _spelled(value: Any, variables: tuple[str, ...]) -> Formula:
+    if isinstance(value, list | tuple | dict | np.ndarray):
+        raise InputError(
+            "must be one number or formula. To sweep it, list its values under a name in [parameters], such as "
+            'a = [1, 2], and write "a" here'
+        )
+    if not isinstance(value, str | numbers.Number):
+        raise InputError('must be a number or a formula in quotes, such as "2+1.5j"')
+    formula = Formula(str(value), variables)
+    if formula.constant is not None and not cmath.isfinite(formula.constant):
+        raise InputError(f"{value!r} is not a finite number")
+    return formula
 
-    return BeforeValidator(spelled)
+
+def _function_of(*variables: str) -> BeforeValidator:
+    """A formula in these variables, the study's parameters and k."""
+    return BeforeValidator(lambda value, info: str(_spelled(value, (*variables, *info.context))))
 
 
-OfT = Annotated[str, _formula("t")]
+def _number_or_formula(value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    """A formula in the study's parameters and k stays text, and is checked at each of their values."""
+    if isinstance(value, numbers.Real):
+        return check(value)
+    formula = _spelled(value, tuple(info.context or ()))
+    if formula.constant is not None and formula.constant.imag:
+        raise InputError(f"must be real, not {formula}")
+    return str(formula) if formula.constant is None else check(formula.constant.real)
+
+
+_OR_FORMULA, _AS_IT_IS = WrapValidator(_number_or_formula), PlainSerializer(lambda value: value)
+OfT = Annotated[str, _function_of("t")]
+OfPlace = Annotated[str, _function_of(*medium.VARIABLES)]
+Size = Annotated[Length, _OR_FORMULA, _AS_IT_IS]
+Offset = Annotated[Coordinate, _OR_FORMULA, _AS_IT_IS]
+Angle = Annotated[Number, _OR_FORMULA, _AS_IT_IS]
 
 
 class BodyTable(Table):
     shape: Annotated[str, BeforeValidator(lambda name: one_of(name, SHAPES, "shape"))]
-    semi_axes: tuple[Length, Length] | None = None
+    semi_axes: tuple[Size, Size] | None = None
     x: OfT | None = None
     y: OfT | None = None
     r: OfT | None = None
-    points: list[Point] | None = None
-    center: Point = (0.0, 0.0)
-    scale: Length = 1.0
-    rotation: Number = 0.0
+    points: tuple[tuple[Offset, Offset], ...] | None = None
+    center: tuple[Offset, Offset] = (0.0, 0.0)
+    scale: Size = 1.0
+    rotation: Angle = 0.0
     condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))]
     impedance: OfT | None = None
-    index: Annotated[str, _formula(*medium.VARIABLES)] | None = None
+    index: OfPlace | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -72,12 +107,46 @@ class BodyTable(Table):
                         raise InputError(f'{kind} = "{chosen}" needs the key {key!r}; add it')
                     if choice != chosen and getattr(self, key) is not None:
                         raise InputError(f'{key!r} goes with {kind} = "{choice}", not "{chosen}"; change one')
-        self.body  # noqa: B018 - building it checks the curve and the material
+        if not self.uses:
+            self.body  # noqa: B018 - building it checks the curve and the material
         return self
 
     @cached_property
+    def shape_uses(self) -> set[str]:
+        """The parameters, and k, that the curve depends on."""
+        return self._names((*CURVE_KEYS, *PLACE_KEYS))
+
+    @cached_property
+    def uses(self) -> set[str]:
+        return self.shape_uses | self._names(MATERIAL_KEYS)
+
+    def at(self, values: Mapping[str, Any]) -> "BodyTable":
+        """With the values of the parameters and k in their places."""
+        if not self.uses:
+            return self
+        given = {name: values[name] for name in self.uses}
+        table = self.model_dump(exclude_none=True)
+        for key in table.keys() - {"shape", "condition"}:
+            table[key] = _each_leaf(
+                table[key], lambda leaf: substituted(leaf, given) if isinstance(leaf, str) else leaf
+            )
+        return BodyTable.checked(table)
+
+    @property
+    def meaning(self) -> str:
+        """Equal for bodies without parameters whose numbers agree to 12 digits."""
+        return re.sub(
+            r"\d+\.\d+(e[+-]\d+)?", lambda number: f"{float(number[0]):.12g}", repr(self.model_dump())
+        )
+
+    @cached_property
     def body(self) -> Body:
-        curve = self._curve().placed(self.center, self.scale, self.rotation)
+        curve = _placed(
+            _curve(*(getattr(self, key) for key in ("shape", *CURVE_KEYS))),
+            self.center,
+            self.scale,
+            self.rotation,
+        )
         if self.impedance is not None:
             return fmcore.Impedance(curve, Formula(self.impedance, ("t",)))
         if self.index is None:
@@ -89,13 +158,29 @@ class BodyTable(Table):
             raise InputError("a body with index = 1 scatters nothing; give it another index")
         return body
 
-    def _curve(self) -> fmcore.Curve:
-        if self.semi_axes is not None:
-            return fmcore.ellipse(*self.semi_axes)
-        if self.x is not None and self.y is not None:
-            return fmcore.parametric(Formula(self.x, ("t",)), Formula(self.y, ("t",)))
-        if self.r is not None:
-            return fmcore.polar(Formula(self.r, ("t",)))
-        if self.points is not None:
-            return fmcore.through_points(self.points)
-        return fmcore.shape(self.shape)
+    def _names(self, keys: tuple[str, ...]) -> set[str]:
+        leaves: list[Any] = []
+        _each_leaf([getattr(self, key) for key in keys], leaves.append)
+        found = {name for leaf in leaves if isinstance(leaf, str) for name in names_in(leaf)}
+        return found - {"t", *medium.VARIABLES, *CONSTANTS, *FUNCTIONS}
+
+
+def _each_leaf(value: Any, change: Callable[[Any], Any]) -> Any:
+    return [_each_leaf(part, change) for part in value] if isinstance(value, tuple | list) else change(value)
+
+
+# Along a parameter of the material, the same curves come again and again.
+_placed = lru_cache(maxsize=256)(fmcore.Curve.placed)
+
+
+@lru_cache(maxsize=256)
+def _curve(
+    shape: str, semi_axes: Any, x: str | None, y: str | None, r: str | None, points: Any
+) -> fmcore.Curve:
+    if semi_axes is not None:
+        return fmcore.ellipse(*semi_axes)
+    if x is not None and y is not None:
+        return fmcore.parametric(Formula(x, ("t",)), Formula(y, ("t",)))
+    if r is not None:
+        return fmcore.polar(Formula(r, ("t",)))
+    return fmcore.shape(shape) if points is None else fmcore.through_points(points)

@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from fmcore.errors import InputError, suggestion
 
 MAX_LENGTH, MAX_DEPTH, MAX_EXPONENT = 2000, 100, 100
+NAME = re.compile(r"\b[A-Za-z]\w*")
 
 CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j, "j": 1j}
 FUNCTIONS: dict[str, np.ufunc] = {
@@ -74,7 +76,9 @@ class Formula:
                 node.value = value + 0.0
             case ast.Name(id=name):
                 if name not in (names := [*self.variables, *CONSTANTS]):
-                    raise InputError(f"unknown name {name!r} in the formula; use {', '.join(names)}")
+                    raise InputError(
+                        f"unknown name {name!r} in the formula; use {', '.join(names)}, or add it to [parameters]"
+                    )
             case ast.BinOp(left, op, right) if type(op) in OPERATORS:
                 operands = [left, right]
             case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
@@ -102,11 +106,21 @@ class Formula:
                 raise InputError(f"exponents in a formula may be at most {MAX_EXPONENT}")
 
 
+def names_in(text: str) -> set[str]:
+    """The variables, constants and functions of a formula in its one spelling."""
+    return set(NAME.findall(text))
+
+
+def substituted(text: str, values: Mapping[str, float]) -> str:
+    """A formula in its one spelling, with numbers in the place of some of its variables."""
+    return NAME.sub(lambda name: f"({values[name[0]]!r})" if name[0] in values else name[0], text)
+
+
 def _parse(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
     plain = " ".join(text.split()).replace("^", "**").replace("−", "-").replace("π", "pi")
-    plain = re.sub(r"(?<=[\d.]) ?[ijIJ]\b", "j", plain)
+    plain = re.sub(r"(?<![\w.])([\d.]+(?:[eE][+-]?\d+)?) ?[ijIJ]\b", r"\1j", plain)
     try:
         if "#" in plain:  # Python would drop the rest as a comment
             raise SyntaxError

@@ -1,33 +1,39 @@
-"""A whole study, and the checks that span its tables."""
+"""A whole study: its tables, its axes, and its scenes at each value of their parameters."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fmcore import Disc, Grid, InputError, Scene
-from fmcore.forward import MAX_KA, require_solvable
+from fmcore.experiment import MOVING_CENTERS
 from fmcore.grid import MAX_POINTS
-from fmcore.imaging.retrieved import require_usable
 from fmcore.reconstruction import MAX_M
-from fmcore.waves import MAX_KR
-from sweeps.study.axes import Sweep
+from sweeps.study.axes import AXES, Sweep
 from sweeps.study.bodies import BodyTable
-from sweeps.study.tables import Length, Number, Point, Table, Whole
+from sweeps.study.names import require_variable_name
+from sweeps.study.tables import Length, Number, Point, Table, Whole, one_of, printable_name
+from sweeps.study.values import plain, values_of
 
-MAX_CELLS = 20_000_000
-MAX_SCENES, MAX_BODIES, MAX_NAME_LENGTH = 1000, 32, 100
-MAX_VALUES_OF_L = 200
+MAX_SCENES, MAX_BODIES, MAX_PARAMETERS = 1000, 32, 8
+
+
+def _one_M(M: Any) -> Any:
+    if isinstance(M, list | tuple | Mapping):
+        raise InputError("must be one number; to sweep M, move it to [sweep]")
+    return M
 
 
 class ImageTable(Table):
     extent: Length = 3.0
     center: Point = (0.0, 0.0)
     points: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] = 201
-    M: Annotated[Whole, Field(ge=1, le=MAX_M)] = 100
+    M: Annotated[Whole, Field(ge=1, le=MAX_M), BeforeValidator(_one_M)] = AXES["M"].default
 
 
 class SolverTable(Table):
@@ -48,10 +54,27 @@ class RetrievalTable(Table):
     discs: Annotated[list[DiscTable], Field(max_length=MAX_BODIES)] = []
 
 
-def _scene_name(name: str) -> str:
-    if not (0 < len(name) <= MAX_NAME_LENGTH and name.replace("\xa0", " ").isprintable()):
-        raise InputError(f"a scene's name needs from 1 to {MAX_NAME_LENGTH} printable characters")
-    return name
+def _aperture_center(center: Any) -> str | float:
+    if isinstance(center, str):
+        return one_of(center, MOVING_CENTERS, "center")
+    if isinstance(center, bool) or not isinstance(center, numbers.Real) or not math.isfinite(center):
+        raise InputError('must be "forward", "backward" or an angle in degrees')
+    return float(center) % 360
+
+
+class ExperimentTable(Table):
+    aperture_center: Annotated[str | float, BeforeValidator(_aperture_center)] = "forward"
+
+
+def _parameter_names(parameters: Any) -> Any:
+    if isinstance(parameters, Mapping):
+        if len(parameters) > MAX_PARAMETERS:
+            raise InputError(
+                f"there are {len(parameters)}, and the limit is {MAX_PARAMETERS}; fix some of them"
+            )
+        for name in parameters:
+            require_variable_name(str(name), "parameter")
+    return parameters
 
 
 def _bodies(bodies: Any) -> Any:
@@ -67,28 +90,30 @@ def _scenes(scenes: Any) -> Any:
     return scenes
 
 
-SceneName = Annotated[str, AfterValidator(_scene_name)]
+SceneName = Annotated[str, AfterValidator(lambda name: printable_name(name, "scene"))]
 Bodies = Annotated[list[BodyTable], BeforeValidator(_bodies)]
 
 
 class Study(Table):
     sweep: Sweep  # type: ignore[valid-type]
+    parameters: Annotated[dict[str, values_of(Number, float)], BeforeValidator(_parameter_names)] = {}  # type: ignore[valid-type]
+    experiment: ExperimentTable = ExperimentTable()
     image: ImageTable = ImageTable()
     solver: SolverTable = SolverTable()
     store: StoreTable = StoreTable()
     retrieval: RetrievalTable = RetrievalTable()
     scene: Annotated[dict[SceneName, Bodies], BeforeValidator(_scenes)]
 
-    @cached_property
-    def scenes(self) -> dict[str, Scene]:
-        scenes = {}
-        for name, tables in self.scene.items():
-            with about(f"scene.{name}"):
-                scenes[name] = Scene(table.body for table in tables)
-        return scenes
+    @classmethod
+    def _formula_names(cls, table: Any) -> tuple[str, ...]:
+        parameters = table.get("parameters") if isinstance(table, Mapping) else None
+        return (*(map(str, parameters) if isinstance(parameters, Mapping) else ()), "k")
 
-    def scene_at(self, values: Mapping[str, Any]) -> Scene:
-        return self.scenes[values["scene"]]
+    @model_validator(mode="after")
+    def _has_one_M(self) -> Self:
+        if "M" in self.axes and "M" in self.image.model_fields_set:
+            raise InputError("M is given in both [sweep] and [image]; remove it from [image]")
+        return self
 
     @cached_property
     def grid(self) -> Grid:
@@ -101,12 +126,14 @@ class Study(Table):
     @cached_property
     def axes(self) -> dict[str, list[Any]]:
         """The values on each of a cell's axes, in the order of the store's dimensions."""
-        return {"scene": list(self.scene), **dict(self.sweep)}
+        named = {name: values for name, values in vars(self.sweep).items() if values is not None}
+        return {"scene": list(self.scene), **self.parameters, **named}
 
     @cached_property
     def fixed(self) -> dict[str, Any]:
         """The one value of each axis that is not among `axes`."""
-        return {"M": self.image.M}
+        defaults = {name: axis.default for name, axis in AXES.items()} | {"M": self.image.M}
+        return {name: value for name, value in defaults.items() if name not in self.axes}
 
     def along(self, name: str) -> list[Any]:
         """The values of an axis, whether or not it is a dimension."""
@@ -116,40 +143,80 @@ class Study(Table):
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.axes.values())
 
+    def spread(self, name: str) -> np.ndarray:
+        """The values of an axis, shaped to broadcast against the cells."""
+        return np.reshape(self.along(name), [-1 if dim == name else 1 for dim in self.axes])
+
+    def uses(self, scene: str) -> tuple[str, ...]:
+        """The parameters, and k, that a scene depends on."""
+        used = set().union(*(table.uses for table in self.scene[scene]))
+        return tuple(name for name in self.axes if name in used)
+
+    @cached_property
+    def shapes_follow_k(self) -> bool:
+        return any("k" in table.shape_uses for tables in self.scene.values() for table in tables)
+
+    def scene_at(self, values: Mapping[str, Any]) -> Scene:
+        """The scene with the name, the parameters and the k in `values`."""
+        with about(self.name_of(values)):
+            return Scene(table.body for table in self.tables_at(values))
+
+    def tables_at(self, values: Mapping[str, Any]) -> list[BodyTable]:
+        key = values["scene"], *(values[name] for name in self.uses(values["scene"]))
+        if key not in self._tables:
+            self._tables[key] = [table.at(values) for table in self.scene[values["scene"]]]
+        return self._tables[key]
+
+    @cached_property
+    def _tables(self) -> dict[tuple[Any, ...], list[BodyTable]]:
+        return {}
+
+    def name_of(self, values: Mapping[str, Any]) -> str:
+        """For messages: the scene, with the values that it depends on."""
+        used = ", ".join(f"{name} = {values[name]:.12g}" for name in self.uses(values["scene"]))
+        return f"scene.{values['scene']}" + (f" at {used}" if used else "")
+
+    def forms(self) -> Iterator[tuple[tuple[int | slice, ...], dict[str, Any]]]:
+        """Each scene at each combination of the values that it uses: its index among the cells, and those values."""
+        for number, scene in enumerate(self.scene):
+            used = self.uses(scene)
+            for positions in np.ndindex(*(len(self.axes[name]) for name in used)):
+                at = dict(zip(used, positions, strict=True)) | {"scene": number}
+                values = {name: self.axes[name][position] for name, position in at.items()}
+                yield tuple(at.get(dim, slice(None)) for dim in self.axes), values
+
+    def for_each_form(self, measure: Callable[[list[BodyTable]], Any], impossible: Any) -> np.ndarray:
+        """A number for each of the `forms`, shaped to broadcast against the cells.
+
+        A store's study joins many, so it may hold combinations that none of them asked for or checked.
+        """
+        used = {"scene"}.union(*map(self.uses, self.scene))
+        result = np.full([len(values) if dim in used else 1 for dim, values in self.axes.items()], impossible)
+        for index, values in self.forms():
+            with suppress(InputError):
+                result[index] = measure(self.tables_at(values))
+        return result
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """The radius about the origin that holds the scene."""
+        return self.for_each_form(lambda tables: max(table.body.curve.reach for table in tables), np.nan)
+
     def as_table(self) -> dict[str, Any]:
         """Plain data with every default and range written out, from which `checked` gives the study again."""
-        return self.model_dump(mode="json", exclude_none=True)
+        table = self.model_dump(
+            mode="json", exclude_none=True, exclude={"image": {"M"}} if "M" in self.axes else None
+        )
+        if "source_radius" in self.axes:  # JSON has no infinity
+            table["sweep"]["source_radius"] = [plain(radius) for radius in self.axes["source_radius"]]
+        return table
 
-    def require_within_limits(self) -> None:
-        if (cells := math.prod(self.shape)) > MAX_CELLS:
-            raise InputError(f"sweep: {cells:,} cells, and a store's limit is {MAX_CELLS:,}; split the study")
-        for key, count, limit in [
-            ("sweep.L", len(self.axes["L"]), MAX_VALUES_OF_L),
-            ("scene", len(self.scene), MAX_SCENES),
-        ]:
-            if count > limit:
-                raise InputError(
-                    f"{key}: {count:,} values, and a store's limit is {limit:,}; split the study"
-                )
-
-    def require_feasible(self) -> None:
-        """Refuse a study with a cell that could not be computed."""
-        self.require_within_limits()
-        k, R = self.axes["k"], self.axes["R"]
-        if max(k) * max(R) > MAX_KR:
-            raise InputError(f"sweep.R: kR reaches {max(k) * max(R):g}, past the limit {MAX_KR:g}; lower R")
-        for name, scene in self.scenes.items():
-            with about(f"sweep.R and scene.{name}"):
-                scene.require_inside(min(R))
-            with about(f"sweep.k and scene.{name}"):
-                require_solvable(scene, min(k))
-                require_solvable(scene, max(k))
-                if max(k) * scene.reach > MAX_KA:
-                    raise InputError(f"the scene lies beyond {MAX_KA}/k from the origin; move it closer")
-        with about("image.extent"):
-            self.grid.require_within_limit(max(k))
-        with about("retrieval.discs"):
-            require_usable(self.discs, max(k), min(R))
+    def with_values(self, axes: Mapping[str, list[Any]], **tables: Any) -> "Study":
+        """With other values on some numeric axes or methods, and other tables."""
+        table = self.as_table() | tables
+        for name, values in axes.items():
+            table["parameters" if name in self.parameters else "sweep"][name] = values
+        return Study.checked(table)
 
 
 @contextmanager

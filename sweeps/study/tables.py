@@ -13,27 +13,35 @@ from sweeps.text import read_text
 
 MAX_FILE_BYTES = 16_000_000
 MAX_PROBLEMS_SHOWN = 8
+MAX_NAME_LENGTH = 100
 
 
-def _not_boolean(value: Any) -> Any:
+def not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise InputError(f"must be a number, not {str(value).lower()}")
     return value
 
 
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
-Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(not_boolean)]
+Whole = Annotated[int, BeforeValidator(not_boolean)]
 Length = Annotated[Number, Field(ge=1e-12, le=1e12)]
 Coordinate = Annotated[Number, Field(ge=-1e12, le=1e12)]
 Point = tuple[Coordinate, Coordinate]
 
 
+def letters(text: str) -> str:
+    """A name without its case and its way of joining words."""
+    return re.sub(r"[\s_\-–]", "", text.lower())
+
+
+def printable_name(name: str, kind: str) -> str:
+    if not (0 < len(name) <= MAX_NAME_LENGTH and name.replace("\xa0", " ").isprintable()):
+        raise InputError(f"a {kind}'s name needs from 1 to {MAX_NAME_LENGTH} printable characters")
+    return name
+
+
 def one_of(word: Any, choices: Iterable[str], kind: str) -> str:
     """The choice that `word` names, whatever its case and its way of joining words."""
-
-    def letters(text: str) -> str:
-        return re.sub(r"[\s_\-–]", "", text.lower())
-
     by_letters = {letters(choice): choice for choice in choices}
     if letters(str(word)) not in by_letters:
         raise InputError(f"unknown {kind} {str(word)[:80]!r}; {suggestion(str(word), by_letters.values())}")
@@ -53,10 +61,15 @@ class Table(BaseModel):
         return table
 
     @classmethod
+    def _formula_names(cls, table: Any) -> tuple[str, ...]:
+        """What formulas anywhere in the table may name, beside their own variables."""
+        return ()
+
+    @classmethod
     def checked(cls, table: Any, origin: str = "") -> Self:
         """The validated table, or an `InputError` with a line for each problem."""
         try:
-            return cls.model_validate(table)
+            return cls.model_validate(table, context=cls._formula_names(table))
         except ValidationError as error:
             problems = [_describe(problem) for problem in error.errors()[:MAX_PROBLEMS_SHOWN]]
             raise InputError(

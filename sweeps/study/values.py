@@ -1,12 +1,13 @@
 """The values along an axis, as a study gives them: one, a list, or a range."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from fmcore.arrays import Integers, Mask, Real
 from fmcore.errors import InputError
 from sweeps.study.tables import Number, Table, Whole
 
@@ -35,7 +36,9 @@ class Range(Table):
             raise InputError(
                 "write a range as {from = 4, to = 64, count = 5} or {from = 4, to = 64, step = 4}"
             )
-        # Rounded, so that a range's 8 or 0.3 is the 8 or 0.3 that one types.
+        # Rounded, so that a range's 8, 0.3 or 0 is the one that one types.
+        if not self.log:
+            spaced[np.abs(spaced) < 1e-14 * np.abs(spaced).max()] = 0
         return np.rint(spaced).tolist() if whole else [float(f"{value:.12g}") for value in spaced]
 
 
@@ -57,3 +60,45 @@ def values_of(check: Any, dtype: Any) -> Any:
 
     distinct = AfterValidator(lambda values: list(dict.fromkeys(values)))
     return Annotated[list[check], BeforeValidator(spelled_out), distinct]
+
+
+def plain(value: Any) -> Any:
+    """A value that JSON can hold."""
+    return "inf" if value == math.inf else value
+
+
+def without_twins(values: list[Any]) -> list[Any]:
+    """Of numbers that agree to 12 digits, the one with the shortest spelling, where the first of them stood."""
+    if not isinstance(values[0], float):
+        return values
+    order = np.argsort(values)
+    ascending = np.array(values)[order]
+    if not (twins := _agree(ascending[:-1], ascending[1:])).any():
+        return values
+    families = sorted(np.split(order, np.flatnonzero(~twins) + 1), key=min)
+    return [min((values[n] for n in family), key=lambda value: len(repr(value))) for family in families]
+
+
+def positions_in(known: Sequence[Any], values: Sequence[Any]) -> Integers:
+    """Where each value lies among the `known`, or −1. Numbers that agree to 12 digits are one value."""
+    exact = {value: position for position, value in enumerate(known)}
+    positions = np.array([exact.get(value, -1) for value in values], int)
+    if isinstance(known[0], float) and len(open_ := np.flatnonzero(positions < 0)):
+        order = np.argsort(known)
+        ascending = np.array(known)[order]
+        numbers = np.array(
+            [v if isinstance(v := values[n], int | float) else np.nan for n in open_.tolist()], np.float64
+        )
+        above = np.searchsorted(ascending, numbers)
+        for neighbour in np.clip([above, above - 1], 0, len(order) - 1):
+            positions[open_] = np.where(
+                _agree(ascending[neighbour], numbers), order[neighbour], positions[open_]
+            )
+    return positions
+
+
+def _agree(first: Real, second: Real) -> Mask:
+    """To half a unit of the twelfth digit."""
+    with np.errstate(all="ignore"):
+        unit = 10 ** (np.floor(np.log10(np.minimum(np.abs(first), np.abs(second)))) - 11)
+        return np.abs(first - second) <= 0.5001 * unit

@@ -1,6 +1,6 @@
 """Every variable of the store, and the axes that it depends on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,15 @@ import numpy as np
 from fmcore import Verdict
 from sweeps.study.axes import Axis, Stage
 
-PENDING, DONE, FAILED = 0, 1, 2
+PENDING, DONE, FAILED, SKIPPED = 0, 1, 2, 3
+STATES = {PENDING: "pending", DONE: "done", FAILED: "failed", SKIPPED: "skipped"}
 NO_FIT = -1
 
 IMAGE, MATRIX = ("y", "x"), ("receiver", "incident")
 # In a group of its own, because one variable of text would break `dataset.where(...)` on the root.
 FAILURES = "failures"
+# What a run needs to know, and a reader does not.
+LEDGER = "ledger"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Variable:
     """It depends on the axes of every stage up to `stage`, and `also` on some later ones.
 
     Each entry is a number, or an array on the dimensions `plane`. Matrices lie in a group for each size.
+    What many cells share has a `guard`: a number that is NaN until this variable is stored as well.
     """
 
     name: str
@@ -32,6 +36,7 @@ class Variable:
     fill: Any = np.nan
     extras: dict[str, Any] = field(default_factory=dict)
     group: str = ""
+    guard: "Variable | None" = None
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -47,7 +52,9 @@ def _flags(meanings: dict[int, str]) -> dict[str, Any]:
 
 
 STATUS = Variable(
-    "status", "state of the cell", **_flags({PENDING: "pending", DONE: "done", FAILED: "failed"})
+    "status",
+    "state of the cell",
+    **_flags(STATES),
 )
 ERROR = Variable("error", "why the cell failed", dtype=str, fill="", group=FAILURES)
 VERDICT = Variable(
@@ -57,6 +64,18 @@ VERDICT = Variable(
 )
 MISFIT = Variable("misfit", "relative misfit of the fitted moduli")
 NOISE_ESTIMATE = Variable("noise_estimate", "RMS noise estimated by the fit, relative to the data")
+# Format 1 lacks these. They follow from the stored image.
+PICTURE_METRICS = (
+    Variable("leakage", "mean of the image far outside, over its mean inside"),
+    Variable("interior_error", "relative distance from the phased image inside, at the best scale"),
+)
+SCORED = Variable(
+    "scored",
+    "bit 0: the cell has leakage and interior_error; bit n: it has the user's nth metric",
+    dtype="int64",
+    fill=0,
+    group=LEDGER,
+)
 CELL_VALUES = (
     Variable("operator_error", "relative error of BFB, spectral norm"),
     Variable("far_field_error", "relative error of the far field, Frobenius norm"),
@@ -64,12 +83,14 @@ CELL_VALUES = (
     Variable("best_iou", "intersection over union, best threshold"),
     Variable("auc", "area under the ROC curve"),
     Variable("boundary_error", "mean distance between found and true boundary"),
+    *PICTURE_METRICS,
     MISFIT,
     NOISE_ESTIMATE,
     VERDICT,
 )
+FAR_FIELD_ERRORS = ("operator_error", "far_field_error")
 
-# What many cells share. Each is NaN until the arrays that go with it are stored.
+# What many cells share.
 FORWARD_ERROR = Variable(
     "forward_error", "the forward solver's estimate of its relative error", Stage.FORWARD
 )
@@ -81,20 +102,74 @@ LIMIT_ERROR = Variable("limit_error", "error of Ñ for L → ∞ without noise",
 LIMIT_SHARP_ERROR = Variable(
     "limit_sharp_error", "error of Ñ# for L → ∞ without noise", Stage.FORWARD, ("R", "M")
 )
-SHARED_VALUES = (FORWARD_ERROR, LIMIT_NORM, OPERATOR_NORM, LIMIT_SHARP_ERROR, LIMIT_ERROR)
+LIMIT_DRAWN = Variable(
+    "limit_drawn", "1 once the image for L → ∞ is scored", Stage.FORWARD, ("R", "M"), group=LEDGER
+)
+LIMIT_METRICS = {
+    v.name: replace(
+        LIMIT_ERROR, name=f"limit_{v.name}", long_name=f"{v.long_name}, for L → ∞", guard=LIMIT_DRAWN
+    )
+    for v in CELL_VALUES
+    if v.name in ("iou", "best_iou", "boundary_error", "leakage", "interior_error")
+}
+# In the order of writing, so guards come last.
+SHARED_VALUES = (
+    FORWARD_ERROR,
+    LIMIT_NORM,
+    OPERATOR_NORM,
+    LIMIT_SHARP_ERROR,
+    LIMIT_ERROR,
+    *LIMIT_METRICS.values(),
+    LIMIT_DRAWN,
+)
 
 # These follow from the study alone.
 RESOLVING_L = Variable(
-    "resolving_L", "least L that resolves the twin term", Stage.FORWARD, ("R", "M"), dtype="int64", fill=0
+    "resolving_L",
+    "2kR + M + 2ka, the L that resolves the twin with as many directions",
+    Stage.FORWARD,
+    ("R", "M"),
+    dtype="int64",
+    fill=0,
 )
 RESOLVED = Variable(
-    "resolved", "whether L resolves the twin term", Stage.SAMPLING, ("R", "M"), dtype="bool", fill=False
+    "resolved",
+    "whether the angles are fine enough to resolve the twin",
+    Stage.SAMPLING,
+    ("R", "M"),
+    dtype="bool",
+    fill=False,
 )
 
 INDICATOR = Variable("indicator", "indicator function", plane=IMAGE, dtype="float32")
 REFERENCE = Variable(
-    "reference_indicator", "indicator from the exact far field", Stage.SAMPLING, ("M",), IMAGE, "float32"
+    "reference_indicator",
+    "indicator from the exact far field",
+    Stage.SAMPLING,
+    ("M",),
+    IMAGE,
+    "float32",
+    guard=OPERATOR_NORM,
 )
+LIMIT_INDICATOR = Variable(
+    "limit_indicator",
+    "the paper's indicator for L → ∞ without noise",
+    Stage.FORWARD,
+    ("R", "M"),
+    IMAGE,
+    "float32",
+    guard=LIMIT_DRAWN,
+)
+PHASED = Variable(
+    "phased_indicator",
+    "indicator from the exact far field for L → ∞",
+    Stage.FORWARD,
+    ("M",),
+    IMAGE,
+    "float32",
+    guard=LIMIT_DRAWN,
+)
+PICTURES = (INDICATOR, REFERENCE, LIMIT_INDICATOR, PHASED)
 TRUTH = Variable("truth", "inside the scatterer", Stage.SCENE, plane=IMAGE, dtype="bool", fill=False)
 MODULUS = Variable("modulus", "modulus of the total field", Stage.DATA, plane=MATRIX)
 FAR_FIELD = Variable(
@@ -104,10 +179,15 @@ FAR_FIELD = Variable(
     plane=MATRIX,
     dtype="complex128",
     fill=complex(np.nan, np.nan),
+    guard=OPERATOR_NORM,
 )
 
 SMALL = (STATUS, *CELL_VALUES, *SHARED_VALUES, RESOLVING_L, RESOLVED)
-ALL = {v.name: v for v in (*SMALL, ERROR, TRUTH, INDICATOR, REFERENCE, FAR_FIELD, MODULUS)}
+ALL = {v.name: v for v in (*SMALL, ERROR, SCORED, TRUTH, *PICTURES, FAR_FIELD, MODULUS)}
+AFTER_FORMAT_1 = (*PICTURE_METRICS, SCORED, LIMIT_DRAWN, *LIMIT_METRICS.values(), LIMIT_INDICATOR, PHASED)
+
+# `method` is also a keyword of xarray's `sel`, which then selects nothing and does not say so.
+ALGORITHM = Variable("algorithm", "imaging method, under a name that sel() accepts", dtype=str, fill="")
 
 PLANE_COORDINATES = {
     "x": Variable("x", "x"),
@@ -120,3 +200,8 @@ PLANE_COORDINATES = {
 def coordinate(axis: Axis) -> Variable:
     dtype, fill = {str: (str, ""), int: ("int64", -1), float: ("float64", np.nan)}[axis.dtype]
     return Variable(axis.name, axis.long_name, dtype=dtype, fill=fill)
+
+
+def is_finished(status: Any) -> Any:
+    """Done or skipped: a run leaves such a cell alone."""
+    return (status == DONE) | (status == SKIPPED)

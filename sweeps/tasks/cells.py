@@ -1,96 +1,151 @@
 """The main task: simulate, image, score and store a batch of cells."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from fmcore import Measurement, add_noise, reconstruct
+from fmcore import LayoutError, Measurement, Reconstruction, reconstruct
 from fmcore.arrays import Real
-from fmcore.metrics.images import TrueShape
+from fmcore.experiment import exact_measurement, observed, within_aperture
+from fmcore.imaging.registry import METHODS
+from fmcore.metrics.images import checked_image
 from sweeps.errors import summary
-from sweeps.storage.layout import Place
+from sweeps.storage.access import store_errors
+from sweeps.storage.layout import PICTURE_BIT, Place
 from sweeps.storage.recorder import Results, SharedValues
 from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
+from sweeps.tasks import own
 from sweeps.tasks.batches import Batch, Block
 from sweeps.tasks.context import Context
-from sweeps.tasks.stages import Reference, Solved
+from sweeps.tasks.stages import Reference, Solved, Standard
 
 
 @dataclass(frozen=True)
 class _Cell:
-    image: Real | None
-    values: dict[str, float]
+    image: Real | None = None
+    values: dict[str, float] = field(default_factory=dict)
     error: str = ""
+    skipped: str = ""
 
 
 def image(
     context: Context,
     batch: Batch,
+    plugins: bytes,
     solved: Solved,
     reference: Reference,
-    truth: TrueShape,
+    standards: dict[int, Standard],
     *limits: SharedValues,
 ) -> Results:
-    results = Results(batch.cells(), shared=dict(reference.shared), note=solved.shortfall)
-    for shared in limits:
+    layout = context.layout
+    results = Results.blank(layout, batch.cells())
+    results.note = solved.shortfall
+    for shared in (reference.shared, *limits):
         results.shared |= shared
-    imager = _Imager(context, batch, solved, reference, truth)
+    bits = {variable.name: layout.bit(variable) for variable in layout.cell_values}
+    imager = _Imager(context, batch, plugins, solved, reference, standards)
     for row, cell in enumerate(cell for block in batch.blocks for cell in imager.run(block)):
         for name, value in cell.values.items():
             results.values[name][row] = value
+            results.scored[row] |= bits[name]
         if cell.error:
             results.errors[row] = cell.error
+        elif cell.skipped:
+            results.skipped[row] = cell.skipped
     return results
 
 
 class _Imager:
     def __init__(
-        self, context: Context, batch: Batch, solved: Solved, reference: Reference, truth: TrueShape
+        self,
+        context: Context,
+        batch: Batch,
+        plugins: bytes,
+        solved: Solved,
+        reference: Reference,
+        standards: dict[int, Standard],
     ) -> None:
-        self.context, self.batch, self.truth = context, batch, truth
-        self.solution, self.far_fields = solved.solution, reference.far_fields
-        self.exact_modulus = lru_cache(maxsize=1)(lambda R: self.solution.modulus(R, batch.place["L"]))
+        self.context, self.place, self.own = context, batch.place, own.unpacked(plugins)
+        self.scene, self.far_fields, self.standards = solved.solution.scene, reference.far_fields, standards
+        self.exact = lru_cache(maxsize=1)(partial(exact_measurement, solved.solution))
 
     def run(self, block: Block) -> Iterator[_Cell]:
         """The block's cells in order. Their arrays are in the store once the last has been taken."""
-        context, place = self.context, self.batch.place | block.place
+        context, place = self.context, self.place | block.place
         lease, layout = context.lease, context.layout
+        try:
+            exact = self.exact(place["R"], place["L"], place["directions"], place["source_radius"])
+        except Exception as error:  # the batch's other blocks lie at other radii
+            yield from [_Cell(error=summary(error))] * int(block.wanted.sum())
+            return
+        inside = within_aperture(exact.modulus.shape, place["aperture"], context.aperture_center)
         moduli = ShardWriter(lease, layout, variables.MODULUS, place)
         images = [ShardWriter(lease, layout, variables.INDICATOR, place | each) for each in context.variants]
-        known: dict[int, _Cell] = {}
+        data = None
         for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
             position = block.first_seed + offset
-            modulus = self.exact_modulus(place["R"])
-            if place["noise"]:  # without noise, all seeds share one result
-                modulus, known = add_noise(modulus, place["noise"], block.seeds[offset]), {}
-            if layout.keeps_moduli and block.needs_modulus[offset]:
-                moduli.add(position, modulus)
+            if place["noise"] or data is None:  # without noise, all seeds share one result
+                data = observed(exact, inside, place["noise"], place["noise_model"], block.seeds[offset])
+                cells: dict[int, _Cell] = {}
+                last: dict[Any, Reconstruction] = {}
+            if layout.has(variables.MODULUS) and block.needs_modulus[offset]:
+                moduli.add(position, data.modulus)
             for variant in np.flatnonzero(block.wanted[offset]).tolist():
-                if variant not in known:
-                    known[variant] = self._cell(modulus, place | context.variants[variant])
-                if layout.keeps_images and (picture := known[variant].image) is not None:
+                at, owed = place | context.variants[variant], block.owed[offset, variant]
+                if owed == PICTURE_BIT:
+                    yield self._scored_from_store(at | Place({"seed": position}))
+                    continue
+                if variant not in cells:
+                    cells[variant] = self._cell(data, at, last)
+                if (
+                    layout.has(variables.INDICATOR)
+                    and not owed
+                    and (picture := cells[variant].image) is not None
+                ):
                     images[variant].add(position, picture)
-                yield known[variant]
+                yield cells[variant]
         for writer in (moduli, *images):
             writer.flush()
 
-    def _cell(self, modulus: Real, place: Place) -> _Cell:
-        data, context = Measurement(modulus, place["k"], place["R"]), self.context
+    def _cell(self, data: Measurement, place: Place, last: dict[Any, Reconstruction]) -> _Cell:
+        """`last` remembers the latest reconstruction of these data, for a method that is the same at every M."""
+        grid, method, M = self.context.grid, place["method"], place["M"]
+        key = method, M if method in METHODS and METHODS[method].uses_M else None
         try:
-            result = reconstruct(data, context.grid, place["method"], M=place["M"], discs=context.discs)
-            # Scored as stored, so that anyone can recompute the scores from the store.
-            picture = result.indicator.astype(np.float32)
-            if not (
-                np.isfinite(picture).all()
-                and (result.far_field is None or np.isfinite(result.far_field.sum()))
-            ):
-                raise FloatingPointError("the method's image or far field is not finite")
-            values = self.truth.scores(picture) | self.far_fields[place["M"]].errors(result)
-        except Exception as error:  # one cell's fault must not cost the others
-            return _Cell(None, {}, summary(error))
-        if fit := result.fit:
-            values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
+            if key not in last:
+                last.clear()
+                last[key] = self._reconstruction(data, method, M)
+            result, picture = last[key], checked_image(last[key].indicator, grid)
+            if result.far_field is not None and not np.isfinite(result.far_field.sum()):
+                raise FloatingPointError("the method's far field is not finite")
+            values = self.standards[M].scorer(picture) | self.far_fields[M].errors(result)
+            for name, metric in self.own["metrics"].items():
+                values[name] = own.own_score(name, metric, result, self.scene, grid)
+            if fit := result.fit:
+                values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
+        except LayoutError as error:
+            return _Cell(
+                skipped=" ".join(str(error).split())[:500] or f"the method {method!r} cannot take them"
+            )
+        except (Exception, SystemExit) as error:  # one cell's fault must not cost the others
+            return _Cell(error=summary(error))
         return _Cell(picture, values)
+
+    def _reconstruction(self, data: Measurement, method: str, M: int) -> Reconstruction:
+        if method in METHODS:
+            return reconstruct(data, self.context.grid, method, M=M, discs=self.context.discs)
+        return own.own_reconstruction(self.own["methods"][method], data, self.context.grid)
+
+    def _scored_from_store(self, place: Place) -> _Cell:
+        lease, layout = self.context.lease, self.context.layout
+        with store_errors(lease.root):
+            picture = np.asarray(
+                lease.opened(variables.INDICATOR.name)[layout.index(variables.INDICATOR, place)]
+            )
+        if np.isnan(picture).any():
+            return _Cell(error="its stored image is lost; run: fmsweep status --verify")
+        return _Cell(values=self.standards[place["M"]].scorer(picture))

@@ -13,8 +13,9 @@ from threadpoolctl import ThreadpoolController
 from fmcore import Disc, Grid
 from sweeps import provenance
 from sweeps.errors import RunError
-from sweeps.storage.access import Lease, store_errors
+from sweeps.storage.access import Lease
 from sweeps.storage.layout import Layout, Place
+from sweeps.storage.shards import write_plane
 from sweeps.study.variables import Variable
 
 Result = TypeVar("Result")
@@ -30,13 +31,14 @@ class Context:
     grid: Grid
     discs: tuple[Disc, ...]
     tolerance: float
+    aperture_center: str | float
     variants: tuple[Place, ...]
     orders: tuple[Place, ...]
 
     def store(self, variable: Variable, place: Place, values: np.ndarray) -> None:
-        """Write one image or matrix that has a file to itself."""
-        with store_errors(self.lease.root):
-            self.lease.opened(self.layout.path(variable, place))[self.layout.index(variable, place)] = values
+        """Write one shared image or matrix, if the store keeps it."""
+        if self.layout.has(variable):
+            write_plane(self.lease, self.layout, variable, place, values)
 
 
 def perform(stage: Callable[..., Result], context: Context, *arguments: Any) -> Result:

@@ -7,7 +7,7 @@ import numpy as np
 from fmcore import Scene, Solution, factorize
 from fmcore.forward import solve_quietly
 from fmcore.imaging.factorization import CUTOFF
-from fmcore.metrics.images import TrueShape
+from fmcore.metrics.images import Scorer, TrueShape, far_outside
 from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
 from sweeps.storage.layout import Place
@@ -33,6 +33,19 @@ class Reference:
     shared: SharedValues
 
 
+@dataclass(frozen=True)
+class Standard:
+    """What images are measured against, at one M."""
+
+    theorem: Limit
+    scorer: Scorer
+
+
+def plugins(context: Context, packed: bytes) -> bytes:
+    """A task, so that the user's functions travel once to each worker."""
+    return packed
+
+
 def truth(context: Context, scene: Scene, place: Place, store: bool) -> TrueShape:
     mask = scene.contains(context.grid.z)
     if store:
@@ -44,36 +57,59 @@ def forward(context: Context, scene: Scene, k: float) -> Solved:
     return Solved(*solve_quietly(scene, k, context.tolerance))
 
 
+def phased(
+    context: Context, solved: Solved, truth: TrueShape, place: Place, store: bool
+) -> dict[int, Standard]:
+    """The image that the paper's method tends to, for each M."""
+    solution, standards = solved.solution, {}
+    outside = far_outside(solution.scene, context.grid, solution.k)
+    for order in context.orders:
+        theorem = Limit(solution, order["M"])
+        image = theorem.phased_image(context.grid, _cutoff(solution)).astype(np.float32)
+        if store:
+            context.store(variables.PHASED, place | order, image)
+        standards[order["M"]] = Standard(theorem, Scorer(truth, outside, image[truth.mask]))
+    return standards
+
+
 def reference(context: Context, solved: Solved, place: Place, store: bool) -> Reference:
     """The exact far field on one set of angles, and the classical method's image of it."""
-    solution, exact = solved.solution, solved.solution.far_field(place["L"])
+    solution, exact = solved.solution, solved.solution.far_field(place["L"], place["directions"])
     far_fields = {order["M"]: TrueFarField(exact, order["M"]) for order in context.orders}
     if not store:
         return Reference(far_fields, {})
     context.store(variables.FAR_FIELD, place, exact)
     shared = _shared(context, place, forward_error=solution.error)
     for order in context.orders:
-        if context.layout.keeps_images:
-            cutoff = solution.error if solution.error > NEGLIGIBLE_ERROR else CUTOFF
-            image = factorize(exact, solution.k, context.grid, order["M"], cutoff)
+        if context.layout.has(variables.REFERENCE):
+            image = factorize(exact, solution.k, context.grid, order["M"], _cutoff(solution))
             context.store(variables.REFERENCE, place | order, image)
         norm = 2 * np.pi / place["L"] * far_fields[order["M"]].operator_norm
         shared |= _shared(context, place | order, operator_norm=norm)
     return Reference(far_fields, shared)
 
 
-def limit(context: Context, solved: Solved, place: Place, radii: tuple[Place, ...]) -> SharedValues:
-    """The errors for L → ∞ at some radii."""
+def limit(
+    context: Context, standards: dict[int, Standard], place: Place, radii: tuple[Place, ...]
+) -> SharedValues:
+    """The errors and the images for L → ∞ at some radii."""
     shared: SharedValues = {}
     for order in context.orders:
-        theorem = Limit(solved.solution, order["M"])
-        shared |= _shared(context, place | order, limit_norm=theorem.norm)
-        for radius in radii:
-            error, sharp_error = theorem.errors(radius["R"])
+        standard = standards[order["M"]]
+        shared |= _shared(context, place | order, limit_norm=standard.theorem.norm)
+        for at in (place | radius | order for radius in radii):
+            error, sharp_error, image = standard.theorem.errors_and_image(at["R"], context.grid)
+            context.store(variables.LIMIT_INDICATOR, at, image := image.astype(np.float32))
+            scores = standard.scorer(image)
+            values = {variable.name: scores[name] for name, variable in variables.LIMIT_METRICS.items()}
             shared |= _shared(
-                context, place | radius | order, limit_error=error, limit_sharp_error=sharp_error
+                context, at, limit_error=error, limit_sharp_error=sharp_error, limit_drawn=1, **values
             )
     return shared
+
+
+def _cutoff(solution: Solution) -> float:
+    return solution.error if solution.error > NEGLIGIBLE_ERROR else CUTOFF
 
 
 def _shared(context: Context, place: Place, **values: float) -> SharedValues:

@@ -16,15 +16,15 @@ from sweeps.tasks import cells, stages
 
 def dask_setup(worker):
     fault, _, argument = os.environ["FAULT"].partition(":")
-    add_noise, reconstruct, solve = cells.add_noise, cells.reconstruct, stages.solve_quietly
+    observed, reconstruct, solve = cells.observed, cells.reconstruct, stages.solve_quietly
     last = {}
 
-    def noting_seed(modulus, noise, seed):
-        last.update(seed=seed, modulus=add_noise(modulus, noise, seed))
-        return last["modulus"]
+    def noting_seed(exact, inside, noise, model, seed):
+        last.update(seed=seed, noise=noise)
+        return observed(exact, inside, noise, model, seed)
 
     def faulty_cell(data, *arguments, **options):
-        is_noisy = data.modulus is last.get("modulus")
+        is_noisy = last["noise"] > 0
         if fault == "slow" and is_noisy:
             time.sleep(0.01)
         while fault == "gate" and is_noisy and data.R == 8 and not Path(argument).exists():
@@ -41,4 +41,4 @@ def dask_setup(worker):
             os.kill(os.getpid(), signal.SIGKILL)
         return solve(scene, k, tolerance)
 
-    cells.add_noise, cells.reconstruct, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve
+    cells.observed, cells.reconstruct, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve

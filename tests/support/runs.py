@@ -7,18 +7,22 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 import xarray as xr
 from click.testing import CliRunner
 
-import sweeps
 from sweeps.cli import main
 from sweeps.clusters.choice import choose_workers
 from sweeps.execution.events import Observer
 from sweeps.execution.execute import execute
+from sweeps.execution.request import Request
+from sweeps.storage.reading import open_plain
 from sweeps.study.loading import load_study
+from sweeps.study.plugins import Plugins
 
 CELL = ("scene", "k", "L", "R", "noise", "seed", "method")
 KITE = {"shape": "kite", "condition": "impedance", "impedance": "(5+5j)*(1+0.5*sin(t))"}
@@ -49,21 +53,40 @@ class Log(Observer):
         self.failures.append((coordinates, error))
 
 
-def outcome_of(study, out, client, log=None):
+def outcome_of(study, out, client, log=None, reuse=(), **plugins):
     """A run without its picture, which would take longer than a small study does."""
-    return execute(*load_study(study), out, choose_workers(client=client), log or Log())
+    request = Request(*load_study(study), out, Plugins(**plugins), tuple(reuse))
+    return execute(request, choose_workers(client=client), log or Log())
 
 
-def sweep(study, out, client):
-    assert outcome_of(study, out, client).failed == 0
+def sweep(study, out, client, **options):
+    assert outcome_of(study, out, client, **options).failed == 0
     return out
 
 
 def contents(store):
-    """Every group of a store, loaded, by L."""
-    root = sweeps.open_store(store).compute()
-    groups = {None: root} | {L: sweeps.open_store(store, L).compute() for L in root.L.values.tolist()}
-    return {L: dataset.drop_attrs(deep=False) for L, dataset in groups.items()}
+    """Every group of a store, loaded: the root under None, and the matrices under L or (L, directions)."""
+    root = open_plain(store).load()
+    sizes = root["L"].values.tolist()
+    if "directions" in root.dims:
+        sizes = list(product(sizes, root["directions"].values.tolist()))
+    groups = {None: root} | {size: open_plain(store, *np.atleast_1d(size)).load() for size in sizes}
+    return {size: dataset.drop_attrs(deep=False) for size, dataset in groups.items()}
+
+
+def assert_finished_cells_have_their_data(found, expected):
+    """For two `contents`, of which the first may be a part."""
+    finished = found[None]["status"].isin([1, 3])
+    for size, group in found.items():
+        at = {} if size is None else dict(zip(("L", "directions"), np.atleast_1d(size), strict=False))
+        here, wanted = (
+            finished.sel(at, drop=True),
+            expected[size].sel({dim: group[dim].values for dim in group.dims}),
+        )
+        for name, values in group.data_vars.items():
+            relied_on = here.any([dim for dim in here.dims if dim not in values.dims])
+            mask = relied_on.broadcast_like(values).transpose(*values.dims).values
+            np.testing.assert_array_equal(values.values[mask], wanted[name].values[mask], err_msg=name)
 
 
 expected_contents = cache(contents)  # for stores that no test changes

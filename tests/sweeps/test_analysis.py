@@ -127,3 +127,63 @@ def test_a_selection_works_or_says_what_it_lacks(finished):
         for use in (sweeps.to_table, sweeps.best_radius, sweeps.plot_convergence, sweeps.plot_gallery):
             with pytest.raises(sweeps.InputError):
                 use(selection)
+
+
+@pytest.fixture(scope="module")
+def joined(finished):
+    """With a dimension, a coordinate and variables of the user's."""
+    results = sweeps.open_store(finished).compute()
+    results = xr.concat([results, results.assign(iou=results["iou"] / 2)], "=run", data_vars="all")
+    results = results.assign_coords(kR=results["k"] * results["R"], percent=100 * results["noise"])
+    return results.assign(loss=1 - results["iou"], spread=results["iou"].std("seed"))
+
+
+def test_tables_and_statistics_take_the_user_s_dimensions_and_variables(joined, tmp_path):
+    table = sweeps.to_table(joined)
+    assert len(table) == 24 and table["loss"].values == pytest.approx(1 - table["iou"].values)
+    assert table["kR"].values == pytest.approx(2 * table["R"].values) and "spread" in table
+    assert sweeps.seed_statistics(joined, "loss")["mean"].values == pytest.approx(
+        joined["loss"].mean("seed").values
+    )
+    best = sweeps.best_radius(joined, "loss", x="percent")["percent"]
+    assert (best == 100 * sweeps.best_radius(joined, "iou", x="noise")["noise"]).all() and "=run" in best.dims
+    sweeps.to_csv(joined, tmp_path / "table.csv")
+    assert "'=run" in (tmp_path / "table.csv").read_text().splitlines()[0]
+
+
+def test_an_order_is_fitted_along_any_axis():
+    results = synthetic(RADII[:, None] ** -0.5)
+    fit = sweeps.convergence_order(
+        results.assign_coords(area=results["R"] ** 2), "operator_error", x="area"
+    ).squeeze()
+    assert (fit["order"], fit["area_max"], fit["points"]) == pytest.approx((-0.25, 4096**2, 11))
+    with pytest.raises(sweeps.InputError, match="numeric axis"):
+        sweeps.convergence_order(results, "operator_error", x="method")
+
+
+def test_plots_and_the_report_take_them_too(joined, tmp_path):
+    lines = sweeps.plot_convergence(joined, "loss", by="=run", x="kR", percent=10).axes[0].lines
+    expected = joined["loss"].sel(noise=0.1).mean("seed").squeeze().values
+    curves = [line.get_data() for line in lines if line.get_label().startswith("=run")]
+    assert np.array(curves) == pytest.approx(np.array([[[8, 16], values] for values in expected]))
+    assert sweeps.plot_convergence(joined, "spread", x="noise").axes[0].lines[0].get_ydata()[
+        0
+    ] == pytest.approx(0)
+    ticks = sweeps.plot_convergence(joined, "iou", x="algorithm").axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["approximate"]
+    assert sweeps.plot_error_map(joined, "loss", x="=run", y="percent").axes[0].images[
+        0
+    ].get_array().shape == (2, 2)
+    assert len(sweeps.plot_gallery(joined, "kR", "=run").axes) == 4
+    page = sweeps.report(joined.sel(noise=0.1, algorithm="approximate"), tmp_path).read_text()
+    assert "12 of 12 cells are done" in page and "Your loss against" in page
+
+
+def test_a_joined_scene_is_drawn_under_its_own_boundary(finished):
+    results = sweeps.open_store(finished).compute()
+    moved = results.assign(truth=results["truth"].roll(x=4))
+    first, second = (
+        axes.lines[0].get_xdata()
+        for axes in sweeps.plot_gallery(xr.concat([results, moved], "run", data_vars="all"), "run").axes
+    )
+    assert first.max() == pytest.approx(1) and second.max() == pytest.approx(2, abs=0.25)

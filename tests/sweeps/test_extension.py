@@ -2,13 +2,25 @@ import itertools
 import json
 import shutil
 
+import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweeps
-from support.runs import DISC, KITE, assert_same, contents, files, outcome_of, small, sweep
+from support.runs import (
+    DISC,
+    KITE,
+    assert_finished_cells_have_their_data,
+    assert_same,
+    contents,
+    files,
+    outcome_of,
+    small,
+    sweep,
+)
+from sweeps.study.loading import load_study
 
 
 @pytest.fixture
@@ -55,58 +67,96 @@ def test_cells_outside_both_studies_stay_pending(store, client):
         "total": 27,
         "done": 15,
         "failed": 0,
+        "skipped": 0,
         "pending": 12,
+        "untrusted": 0,
         "failures": [],
         "damaged": [],
     }
 
 
-AXES = {"k": [2, 1], "L": [12, 9], "R": [4, 8, 5.5], "noise": [0.1, 0], "method": ["approximate", "rtm"]}
+# Two families, since all axes at once would make the reference run too long.
+FAMILIES = [
+    {
+        "k": [2, 1],
+        "L": [12, 9],
+        "R": [4, 8, 5.5],
+        "noise": [0.1, 0],
+        "seed": [[3], [70, 0, 3], list(range(1, 69))],
+    },
+    {
+        "size": [1, 0.7],
+        "directions": [12, 5],
+        "source_radius": [np.inf, 6],
+        "aperture": [360, 200],
+        "noise_model": ["poisson", "uniform"],
+        "method": ["approximate", "rtm"],
+        "M": [4, 2],
+    },
+]
 SCENES = {"a": [DISC], "a much longer name": [KITE]}
-SEED_SETS = [[3], [70, 0, 3], list(range(1, 69, 1))]
-TINY = {"points": 5, "M": 4}
+
+
+def study_on(axes):
+    sweep = {"k": 2, "L": 12, "R": 4, "noise": 0.1, "seed": 0} | axes
+    scenes = {name: SCENES[name] for name in sweep.pop("scene")}
+    if "size" not in axes:
+        return {"sweep": sweep, "image": {"points": 5, "M": 4}, "scene": scenes}
+    scenes |= {"a": [DISC | {"scale": "size"}]} if "a" in scenes else {}
+    return {
+        "parameters": {"size": sweep.pop("size")},
+        "sweep": sweep,
+        "image": {"points": 5},
+        "scene": scenes,
+    }
 
 
 def subsets(values):
     return st.lists(st.sampled_from(values), min_size=1, max_size=2, unique=True)
 
 
-STEPS = st.tuples(
-    subsets(list(SCENES)),
-    st.sampled_from(SEED_SETS),
-    st.fixed_dictionaries({axis: subsets(values) for axis, values in AXES.items()}),
-)
+@pytest.fixture(scope="module", params=FAMILIES, ids=["first axes", "further axes"])
+def family(request, client, tmp_path_factory):
+    """The values that the studies draw on, and the contents of one run of them all."""
+    axes = request.param | {"scene": list(SCENES)}
+    whole = study_on(axes | ({"seed": {"count": 71}} if "seed" in axes else {}))
+    return axes, contents(sweep(whole, tmp_path_factory.mktemp("all") / "all.zarr", client))
 
 
-@pytest.fixture(scope="module")
-def everything(client, tmp_path_factory):
-    return contents(
-        sweep(
-            small(SCENES, TINY, seed={"count": 71}, **AXES),
-            tmp_path_factory.mktemp("all") / "all.zarr",
-            client,
-        )
+@settings(max_examples=3)
+@given(data=st.data())
+def test_any_sequence_of_studies_gives_the_values_of_one_run(family, client, tmp_path_factory, data):
+    """A step either extends the store, or reuses it in a new one."""
+    (values, everything), folder, asked = family, tmp_path_factory.mktemp("grown"), set()
+    step = st.fixed_dictionaries(
+        {name: st.sampled_from(v) if name == "seed" else subsets(v) for name, v in values.items()}
     )
+    stores = [folder / "0.zarr"]
+    for axes, moves in data.draw(st.lists(st.tuples(step, st.booleans()), min_size=3, max_size=3)):
+        cells, reuse = (
+            set(itertools.product(*(axes[name] for name in values))),
+            stores[-1:] * (moves and bool(asked)),
+        )
+        stores += [folder / f"{len(stores)}.zarr" for _ in reuse]
+        outcome = outcome_of(study_on(axes), stores[-1], client, reuse=reuse)
+        # A reused store may also find a cell under another size that makes no difference to it.
+        new = outcome.computed + outcome.skipped
+        assert new <= len(cells - asked) if reuse else new == len(cells - asked)
+        asked = cells if reuse else asked | cells
+    found = contents(stores[-1])
+    assert found[None]["status"].isin([1, 3]).sum() == len(asked)
+    assert_finished_cells_have_their_data(found, everything)
 
 
-@settings(max_examples=5)
-@given(steps=st.lists(STEPS, min_size=2, max_size=4))
-def test_any_sequence_of_studies_gives_the_values_of_one_run(everything, client, tmp_path_factory, steps):
-    store, asked = tmp_path_factory.mktemp("grown") / "store.zarr", set()
-    for names, seeds, axes in steps:
-        cells = set(itertools.product(names, seeds, *(axes[axis] for axis in AXES)))
-        study = small({name: SCENES[name] for name in names}, TINY, seed=seeds, **axes)
-        assert outcome_of(study, store, client).computed == len(cells - asked)
-        asked |= cells
-    found = contents(store)
-    done = found[None]["status"] == 1
-    assert done.sum() == len(asked)
-    for L, group in found.items():
-        expected = everything[L].sel({axis: group[axis] for axis in group.dims})
-        for name in group.data_vars:
-            here = done if L is None else done.sel(L=L, drop=True)
-            relied_on = here.any([dim for dim in here.dims if dim not in group[name].dims])
-            xr.testing.assert_equal(group[name].where(relied_on), expected[name].where(relied_on))
+def test_numbers_that_agree_to_12_digits_are_one_value(store, client, tmp_path):
+    assert np.geomspace(4, 16, 3)[1] != 8
+    assert outcome_of(small(R=np.geomspace(4, 16, 3), noise=[0, 0.3 - 0.2]), store, client).computed == 6
+    assert sweeps.open_store(store)["R"].values.tolist() == [4, 8, 16]
+    assert load_study(small(R=[7.999999999999999, np.pi, 8, 8.00000000001]))[1].axes["R"] == [
+        8,
+        np.pi,
+        8.00000000001,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -122,6 +172,9 @@ def test_any_sequence_of_studies_gives_the_values_of_one_run(everything, client,
         ),
         (small(image={"points": 23}), "image.points: 21 in the store, 23"),
         (small(image={"M": 16}), "image.M"),
+        (small(aperture=180), "a store cannot gain one.*--reuse"),
+        (small({"s": [DISC | {"scale": "2/k"}]}), "depends on k.*--reuse"),
+        (small() | {"experiment": {"aperture_center": 90}}, "experiment.aperture_center"),
         (small() | {"solver": {"tolerance": 1e-6}}, "solver.tolerance"),
         (small() | {"store": {"images": False}}, "store.images"),
         (small() | {"retrieval": {"discs": [{"radius": 2}]}}, "retrieval.discs"),
@@ -136,7 +189,7 @@ def test_a_change_of_meaning_is_refused_by_name(store, client, study, difference
 
 def test_a_newer_format_is_refused(store, client, tmp_path):
     metadata = json.loads((store / "zarr.json").read_text())
-    metadata["attributes"] |= {"format_version": 2, "study": "something new"}
+    metadata["attributes"] |= {"format_version": 3, "study": "something new"}
     (store / "zarr.json").write_text(json.dumps(metadata))
     for use in (
         sweeps.status,
@@ -144,5 +197,5 @@ def test_a_newer_format_is_refused(store, client, tmp_path):
         lambda s: sweeps.report(s, tmp_path / "r"),
         lambda s: outcome_of(small(), s, client),
     ):
-        with pytest.raises(sweeps.InputError, match=r"format version 2.*upgrade"):
+        with pytest.raises(sweeps.InputError, match=r"format version 3.*upgrade"):
             use(store)

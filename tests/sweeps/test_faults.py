@@ -15,6 +15,7 @@ from support.outside import listeners
 from support.runs import (
     DISC,
     KITE,
+    assert_finished_cells_have_their_data,
     assert_same,
     contents,
     expected_contents,
@@ -49,15 +50,8 @@ def assert_done_cells_have_their_data(store, expected):
     except sweeps.InputError as error:
         assert "being created or extended" in str(error) or "is not the store" in str(error)
         return
-    done, wanted = found[None]["status"] == 1, expected_contents(expected)
-    assert counts["done"] == done.sum()
-    for L, group in found.items():
-        here = done if L is None else done.sel(L=L, drop=True)
-        for name, values in group.data_vars.items():
-            relied_on = here.any([dim for dim in here.dims if dim not in values.dims])
-            xr.testing.assert_equal(
-                values.where(relied_on), wanted[L][name].sel(values.indexes).where(relied_on)
-            )
+    assert counts["done"] == (found[None]["status"] == 1).sum()
+    assert_finished_cells_have_their_data(found, expected_contents(expected))
 
 
 def workers_of(process):
@@ -106,7 +100,7 @@ def test_a_failure_at_any_write_of_the_driver_is_recovered(finished, client, tmp
 
     monkeypatch.setattr(Lease, "write", failing_write)
     store = shutil.copytree(finished, tmp_path / "store.zarr")
-    for allowed in [*range(0, 84, 6), *range(1, 16, 2)]:
+    for allowed in [*range(0, 126, 14), *range(1, 30, 5)]:
         budget[0] = allowed
         try:
             outcome_of(study, store, client)

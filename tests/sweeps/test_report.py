@@ -40,7 +40,7 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path):
         page.goto(alone.as_uri())
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         text = page.inner_text("body")
-        assert MARKUP in text and SCRIPT in text and page.locator("b").count() == 0
+        assert page.locator("option").all_inner_texts() == [MARKUP, SCRIPT] and page.locator("b").count() == 0
         assert "130 of 160 cells are done. 30 are pending" in text
         assert all(
             title in text
@@ -57,17 +57,18 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path):
         page.fill("#axis-R", "2")
         assert page.get_attribute("#image", "src") != before and "R = 64" in page.inner_text("#sliders")
         cell = sweeps.open_store(half_finished).sel(
-            {"scene": SCRIPT, "L": 24, "R": 64, "noise": 0, "seed": 0, "method": "approximate"}
+            {"scene": MARKUP, "L": 24, "R": 64, "noise": 0, "seed": 0, "method": "approximate"}
         )
         assert f"{cell['operator_error'].item():.3g}" in page.inner_text("#metrics")
         page.fill("#axis-R", "1")
+        page.fill("#axis-scene", "1")
         assert page.inner_text("#remark") == "pending" and not page.is_visible("#image")
         assert complaints == [] and requests == [alone.as_uri()]
 
     order = (
         sweeps.convergence_order(sweeps.open_store(half_finished), R_min=64)["order"].sel(scene=MARKUP).item()
     )
-    assert f"{order:.3g}" in text
+    assert f"<td>{order:.3g}</td>" in alone.read_text()
     shown = tomllib.loads(unescape(re.search(r"(?s)<pre>(.*)</pre>", alone.read_text())[1]))
     assert load_study(shown)[1].shape == (2, 1, 2, 5, 2, 2, 2)
 
@@ -98,7 +99,10 @@ def test_a_new_report_leaves_no_stale_plot(finished, client, tmp_path):
     sweeps.report(finished, tmp_path / "report")
     (tmp_path / "report/figures/mine.png").touch()
     sweeps.report(sweep(small(R=4), tmp_path / "one.zarr", client), tmp_path / "report")
-    assert {path.stem for path in (tmp_path / "report/figures").iterdir()} == {"mine", "spectra", "gallery"}
+    assert {path.stem for path in (tmp_path / "report/figures").iterdir()} & {"mine", "limit", "spectra"} == {
+        "mine",
+        "spectra",
+    }
 
 
 def test_a_report_does_not_replace_someone_s_page(finished, tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import sweeps
 from fmcore import InputError, solve
 from support import scenes
-from support.runs import DISC, KITE, invoke, small, written
+from support.runs import CELL, DISC, KITE, invoke, small, written
 from sweeps.study.formula import Formula
 from sweeps.study.loading import load_study
 
@@ -61,6 +61,55 @@ BAD_STUDIES = [
     (small(image={"points": 10**5}), "image.points"),
     (small(image={"extent": 1e6}), "image.extent"),
     (small(k=5000), "sweep.k and scene.kite"),
+    (small(directions=0), "sweep.directions[1]"),
+    (small(aperture=400), "sweep.aperture[1]"),
+    (small(aperture=1, L=25) | {"experiment": {"aperture_center": 5}}, "hold none of 25 receivers"),
+    (small() | {"experiment": {"aperture_center": "left"}}, "experiment.aperture_center"),
+    (small(source_radius=[float("inf"), 2]), "sweep.source_radius and scene.kite"),
+    (small(source_radius=float("nan")), "sweep.source_radius[1]"),
+    (small(noise_model="gauss"), "did you mean 'gaussian'"),
+    (small(M=[10, 20]), "remove it from [image]"),
+    (small(image={"M": [10, 20]}), "move it to [sweep]"),
+    (
+        with_body(scale=[1, 2]),
+        "scene.s[1].scale: must be one number or formula. To sweep it, list its values under a",
+    ),
+    (with_body(center=[[0, 1], 0]), "[parameters]"),
+    (with_body(condition="penetrable", index={"from": 2, "to": 3, "count": 3}), "[parameters]"),
+    (with_body(scale="size"), "unknown name 'size'"),
+    (with_body(scale="2j"), "must be real"),
+    (with_body(scale="a") | {"parameters": {"a": [1, -1]}}, "scene.s at a = -1: scale"),
+    (with_body(scale="4/k") | {"sweep": {"k": [1, 2], "L": 9, "R": 3}}, "sweep.R and scene.s at k = 1"),
+    (
+        small({"s": [DISC, DISC | {"center": ["2 + gap", 0], "scale": "a"}]}, R=8)
+        | {"parameters": {"a": [1, 1.5], "gap": [1, 0.25]}},
+        "scene.s at a = 1.5, gap = 0.25: bodies 1 and 2 touch",
+    ),
+    (
+        with_body(scale="a + b")
+        | {"parameters": {name: {"from": 0, "to": 1, "count": 200} for name in "ab"}},
+        "different scenes",
+    ),
+    *[
+        (small() | {"parameters": {name: 1}}, f"{name!r} has the name of")
+        for name in (
+            "R",
+            "aperture",
+            "iou",
+            "x",
+            "t",
+            "sin",
+            "pi",
+            "drop",
+            "tolerance",
+            "algorithm",
+            "lambda",
+            "L24",
+            "by",
+        )
+    ],
+    (small() | {"parameters": {"../a": 1}}, "needs a name of"),
+    (small() | {"parameters": {"K": 1}}, "would share a folder"),
     (small(R=1e12), "sweep.R: kR reaches"),
     (small() | {"retrieval": {"discs": [{"radius": 5}]}}, "retrieval.discs"),
 ]
@@ -141,7 +190,7 @@ def test_the_bundled_examples_are_the_paper_s(number):
     study, (k, L, R, extent) = load_study(f"example-{number}")[1], scenes.SETTINGS[number]
     assert (study.sweep.k, study.sweep.L, study.image.extent, study.image.M) == ([k], [L], extent, 100)
     assert R in study.sweep.R and 0.1 in study.sweep.noise
-    found = next(iter(study.scenes.values()))
+    found = study.scene_at({"scene": study.axes["scene"][0]})
     assert solve(found, k).far_field(9) == pytest.approx(scenes.example(number).far_field(9), rel=1e-12)
 
 
@@ -155,7 +204,7 @@ def test_every_bundled_study_is_listed_printed_and_valid(name, tmp_path):
 def test_a_varying_index_is_measured_from_the_body_s_centre():
     body = (
         load_study(with_body(center=[1, 1], condition="penetrable", index="2 + x + 0.5*r*1j"))[1]
-        .scenes["s"]
+        .scene_at({"scene": "s"})
         .bodies[0]
     )
     assert body.index_at(np.array([1.3 + 1.4j])) == pytest.approx(2.3 + 0.25j)
@@ -212,13 +261,15 @@ VALUES = st.recursive(
     ),
     max_leaves=4,
 )
-PLACES = [("sweep", key) for key in ("k", "L", "R", "noise", "seed", "method")] + [
+PLACES = [("sweep", key) for key in (*CELL[1:], "directions", "source_radius", "aperture", "noise_model")] + [
     ("image", key) for key in ("extent", "center", "M")
 ]
 PLACES += [("scene", "kite", 0, key) for key in (*KITE, "center", "scale", "rotation", "points")] + [
     ("scene",),
     ("scene", "kite"),
     ("sweep",),
+    ("parameters",),
+    ("experiment",),
 ]
 
 

@@ -1,0 +1,101 @@
+"""A dataset of results, with whatever dimensions and variables a study or a user has given it."""
+
+import numpy as np
+import xarray as xr
+
+from fmcore.errors import InputError, suggestion
+from fmcore.imaging.registry import METHODS
+from sweeps.study import variables
+from sweeps.study.axes import AXES
+
+_ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
+_WITH_TWIN = [name for name, method in METHODS.items() if method.has_twin]
+
+
+def require(results: xr.Dataset, *names: str) -> None:
+    """Refuse a selection that has lost what an analysis needs."""
+    if not isinstance(results, xr.Dataset):
+        raise InputError("this needs the whole Dataset from run or open_store, not one variable")
+    for name in (*_ALWAYS, "status", *names):
+        if name not in results.variables:
+            raise InputError(
+                f"the results lack {name!r}; keep all their variables, and select without drop=True"
+            )
+        if not results[name].size:
+            raise InputError(f"the selection has no value of {name}; widen it")
+
+
+def axes_of(results: xr.Dataset) -> list[str]:
+    """A cell's dimensions, and those that a selection has fixed. The user's own follow the scene."""
+    fixed = [
+        name
+        for name, values in results.coords.items()
+        if not values.ndim and name != variables.ALGORITHM.name
+    ]
+    names = [str(name) for name in (*results["status"].dims, *fixed)]
+    return sorted(names, key=lambda name: list(AXES).index(name) if name in AXES else 0.5)
+
+
+def numeric_variables(results: xr.Dataset) -> list[str]:
+    """Those with one number for a cell or for many, and not an image."""
+    return [
+        str(name)
+        for name, values in results.data_vars.items()
+        if values.dtype.kind in "biuf" and not variables.PLANE_COORDINATES.keys() & values.dims
+    ]
+
+
+def loaded(results: xr.Dataset, name: str) -> xr.DataArray:
+    """A small variable on its own dimensions. `Dataset.where` spreads it over those of the mask."""
+    require(results, name)
+    values, own = results[name].compute(), variables.ALL.get(name)
+    spread = [dim for dim in values.dims if own and dim in AXES and not own.depends_on(AXES[str(dim)])]
+    return values.reduce(np.fmax.reduce, spread) if spread else values
+
+
+def finished(results: xr.Dataset, metric: str) -> xr.DataArray:
+    """Any numeric variable, with NaN in every cell that is not done."""
+    require(results)
+    if metric not in (known := numeric_variables(results)):
+        if metric in variables.ALL and not variables.ALL[metric].plane:
+            raise InputError(
+                f"the results lack {metric!r}; keep all their variables, or run the study again to add it"
+            )
+        raise InputError(f"unknown metric {metric!r}; {suggestion(str(metric), known)}")
+    values = loaded(results, metric).astype(float)
+    return values.where(results["status"] == variables.DONE) if is_of_cells(results, metric) else values
+
+
+def is_of_cells(results: xr.Dataset, metric: str) -> bool:
+    """Whether each cell has its own value."""
+    if metric in variables.ALL:
+        return variables.ALL[metric].depends_on(AXES["seed"])
+    return set(results["status"].dims) <= set(results[metric].dims)
+
+
+def is_aliased(results: xr.Dataset, metric: str = "status") -> xr.DataArray:
+    """Where the twin term aliases into a method's result; nowhere, for a metric that no method enters."""
+    aliased = (loaded(results, "resolved") == 0) & results["method"].isin(_WITH_TWIN)
+    is_of_a_method = is_of_cells(results, metric) or (
+        metric not in variables.ALL and "method" in results[metric].dims
+    )
+    own = loaded(results, metric).dims
+    return (aliased & is_of_a_method).any([dim for dim in aliased.dims if dim not in own])
+
+
+def dimension_of(results: xr.Dataset, name: str, taken: str | None = None) -> str:
+    """The dimension that an axis, or a coordinate of the user's, runs along. Of several, the last not `taken`."""
+    if name not in (*results.variables, *results.dims) or name in variables.PLANE_COORDINATES:
+        raise InputError(f"unknown axis {name!r}; {suggestion(str(name), axes_of(results))}")
+    dims = [str(dim) for dim in results[name].dims]
+    if len(dims) > 1:
+        dims = [dim for dim in dims if dim != taken and results.sizes[dim] > 1] or dims
+    return dims[-1] if dims else name
+
+
+def labelled(arrays: dict[str, xr.DataArray], **attributes: object) -> xr.Dataset:
+    """A dataset whose variables do not carry the names of those they were computed from."""
+    dataset = xr.Dataset(arrays, attrs=attributes)
+    for name in arrays:
+        dataset[name].attrs = {}
+    return dataset

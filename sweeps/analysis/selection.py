@@ -1,0 +1,98 @@
+"""Choosing a part of the results, such as the part that one figure shows."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fmcore.errors import InputError
+from sweeps.analysis.results import axes_of, dimension_of, require
+from sweeps.study import variables
+from sweeps.study.values import positions_in
+
+
+def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
+    """With only the given values of some axes or coordinates. Every dimension stays."""
+    for name, wanted in at.items():
+        dim = dimension_of(results, name)
+        if results[name].ndim > 1:
+            raise InputError(f"{name} varies along several axes; select along one of those")
+        present, values = np.atleast_1d(results[name].values).tolist(), np.atleast_1d(wanted).tolist()
+        positions = positions_in(present, values)
+        if not len(values) or (positions < 0).any():
+            absent = values[int(positions.argmin())] if values else values
+            raise InputError(f"the results have no {name} = {absent!r}; they have {present[:20]}")
+        if dim in results.dims:
+            results = results.isel({dim: list(dict.fromkeys(positions.tolist()))})
+    return results
+
+
+def select(
+    results: xr.Dataset, free: Iterable[str | None], at: Mapping[str, Any], metric: str = "status"
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Keep the `free` dimensions, and fix every other where `at` says, or else at its first value with results.
+
+    Also returns the fixed coordinates. A list in `at` narrows a free axis.
+    """
+    require(results, "resolved")
+    kept = [dim for dim in free if dim is not None]
+    if len(set(kept)) < len(kept):
+        raise InputError(f"a figure cannot use one axis twice: {', '.join(kept)}")
+    results = narrowed(with_labels(results), at)
+    for name, wanted in at.items():
+        if np.size(wanted) > 1 and dimension_of(results, name) not in kept:
+            raise InputError(
+                f"this figure shows one value of {name}; give one, or make it an axis of the figure"
+            )
+    results = results.assign(status=results["status"].compute())
+    others = [
+        name
+        for name in dict.fromkeys((*axes_of(results), *map(str, results[metric].dims)))
+        if name not in kept
+    ]
+    for dim in others:
+        if dim in results.dims:
+            results = results.isel({dim: int(np.argmax(has_results(results, dim)))})
+    return results, {name: results[name].item() for name in others}
+
+
+def with_labels(results: xr.Dataset) -> xr.Dataset:
+    """A dimension that `concat` has left without a coordinate is numbered."""
+    return results.assign_coords(
+        {dim: np.arange(n) for dim, n in results.sizes.items() if dim not in results.coords}
+    )
+
+
+def has_results(results: xr.Dataset, dim: str) -> np.ndarray:
+    """For each value along a dimension, whether any of its cells is done."""
+    done = results["status"] == variables.DONE
+    return np.broadcast_to(done.any([other for other in done.dims if other != dim]), results.sizes[dim])
+
+
+def started(results: xr.Dataset) -> xr.Dataset:
+    """Without the values of any axis that have no cell done."""
+    return results.isel(
+        {dim: np.flatnonzero(has_results(results, str(dim))) for dim in results["status"].dims}
+    )
+
+
+def varied(results: xr.Dataset) -> list[str]:
+    """The dimensions of a cell that have several values."""
+    return [name for name in axes_of(results) if results.sizes.get(name, 1) > 1]
+
+
+def along(results: xr.Dataset, dim: str | None) -> list[tuple[dict[str, Any], xr.Dataset]]:
+    """Each value of a dimension as coordinates, with the results there; all the results if there is none."""
+    if dim is None:
+        return [({}, results)]
+    if dim not in results.dims:
+        return [({dim: results[dim].item()}, results)]
+    return [({dim: value}, results.isel({dim: n})) for n, value in enumerate(results[dim].values.tolist())]
+
+
+def thinned(results: xr.Dataset, dim: str | None, most: int) -> xr.Dataset:
+    """At most `most` values along a dimension, evenly spread and with both ends."""
+    if dim is None or results.sizes.get(dim, 1) <= most:
+        return results
+    return results.isel({dim: np.linspace(0, results.sizes[dim] - 1, most).round().astype(int)})

@@ -1,0 +1,96 @@
+"""The page's address, which is always on loopback."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, Scheduler
+from tornado import web
+from tornado.httpserver import HTTPServer
+from tornado.netutil import bind_sockets
+
+from sweeps.clusters.local import DASHBOARD_PORT, LOOPBACK
+from sweeps.dashboard.board import Board
+
+POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'"
+
+
+@contextmanager
+def served(board: Board, client: Client, owns_scheduler: bool) -> Iterator[str]:
+    """The link. A scheduler of fmsweep's own lends its port, so that one SSH tunnel also reaches Dask's pages."""
+    routes: list[Any] = [
+        ("/", web.RedirectHandler, {"url": "sweep", "permanent": False}),
+        ("/sweep", _Page),
+        (
+            "/sweep.json",
+            _State,
+            {"board": board, "dask": "status" if owns_scheduler else client.dashboard_link},
+        ),
+    ]
+    application = web.Application(routes, log_function=lambda handler: None)
+    if owns_scheduler:
+        scheduler = client.cluster.scheduler
+        scheduler.http_application.add_application(application)
+        scheduler.http_application.add_application(_DaskOnDemand(scheduler))
+        yield f"http://{LOOPBACK}:{scheduler.http_server.port}/sweep"
+        return
+
+    async def listen() -> tuple[HTTPServer, int]:
+        try:
+            sockets = bind_sockets(DASHBOARD_PORT, LOOPBACK)
+        except OSError:
+            sockets = bind_sockets(0, LOOPBACK)
+        server = HTTPServer(application)
+        server.add_sockets(sockets)
+        return server, sockets[0].getsockname()[1]
+
+    async def close() -> None:
+        server.stop()
+        await server.close_all_connections()
+
+    server, port = client.sync(listen)
+    try:
+        yield f"http://{LOOPBACK}:{port}/sweep"
+    finally:
+        with suppress(Exception):  # a client that has lost its scheduler may have stopped its loop
+            client.sync(close, callback_timeout=5)
+
+
+class _Page(web.RequestHandler):
+    def get(self) -> None:
+        self.set_header("Content-Security-Policy", POLICY)
+        self.write((Path(__file__).parent / "page.html").read_bytes())
+
+
+class _State(web.RequestHandler):
+    def initialize(self, board: Board, dask: str) -> None:
+        self._board, self._dask = board, dask
+
+    async def get(self) -> None:
+        self.set_header("Cache-Control", "no-store")
+        self.write(await asyncio.to_thread(self._board.state) | {"dask": self._dask})
+
+
+class _DaskOnDemand(web.Application):
+    """Starts Dask's own pages when one is first asked for. Loading them takes as long as a small study."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        super().__init__(
+            [("/(?!favicon).+", _StartDask, {"scheduler": scheduler})], log_function=lambda handler: None
+        )
+
+
+class _StartDask(web.RequestHandler):
+    def initialize(self, scheduler: Any) -> None:
+        self._scheduler = scheduler
+
+    async def get(self) -> None:
+        pages = await asyncio.to_thread(import_module, "distributed.dashboard.scheduler")
+        router = self._scheduler.http_application
+        if self.application in router.applications:
+            router.applications.remove(self.application)
+            pages.connect(router, self._scheduler.http_server, self._scheduler)
+        self.redirect("/" + (self.request.uri or "").lstrip("/\\"))

@@ -1,0 +1,77 @@
+"""What a user asks of a run, and what that comes to in a store as it stands."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from fmcore import InputError
+from fmcore.imaging.registry import METHODS
+from sweeps.execution.plan import Plan
+from sweeps.storage.access import store_errors
+from sweeps.storage.extension import extended, stored_manifest
+from sweeps.storage.manifest import Manifest
+from sweeps.storage.reuse import Donor
+from sweeps.study.model import Study
+from sweeps.study.plugins import KINDS, Plugins, Records
+
+
+@dataclass(frozen=True)
+class Request:
+    title: str
+    study: Study
+    out: Path
+    plugins: Plugins = field(default_factory=Plugins)
+    reuse: tuple[Path, ...] = ()
+
+    def manifests(self) -> tuple[Manifest | None, Manifest, list[Manifest]]:
+        """That of the store now, that after the run, and those of the stores to reuse."""
+        if any(path.resolve() in (self.out.resolve(), *self.out.resolve().parents) for path in self.reuse):
+            raise InputError(
+                f"--reuse only reads its store, so {self.out} must lie elsewhere; use another --out"
+            )
+        olds = [Manifest.read(path) for path in self.reuse]
+        lent: Records = {kind: {} for kind in KINDS}
+        for old in olds:
+            lent = {kind: records | old.plugins[kind] | records for kind, records in lent.items()}
+        with store_errors(self.out):
+            stored = stored_manifest(self.out)
+            return (
+                stored,
+                extended(self.out, stored, self.title, self.study, self.plugins.records, lent),
+                olds,
+            )
+
+    def plan(self, manifest: Manifest, donors: list[Donor] | None = None) -> Plan:
+        """What is left to compute, once the `donors` have given what they offer."""
+        lent = np.logical_or.reduce([donor.offered for donor in donors]) if donors else None
+        with store_errors(self.out):
+            plan = Plan(self.out, manifest, self.study, self.plugins.functions["metrics"], lent)
+        for method, count in plan.methods_needed().items():
+            if method not in (*METHODS, *self.plugins.functions["methods"]):
+                raise InputError(
+                    f"{count:,} cells need your method {method!r}, and a store never runs the source that it keeps; "
+                    "give the function with --plugin or methods=, or leave the method out of the study"
+                )
+        return plan
+
+
+class Assessment:
+    """The request against the store, before anything is written."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.stored, self.manifest, olds = request.manifests()
+        self.donors = [Donor(path, old, self.manifest) for path, old in zip(request.reuse, olds, strict=True)]
+        # The arrays that a newer format adds are not there yet.
+        is_whole = self.stored is not None and self.stored.layout == self.manifest.layout
+        self.plan = request.plan(
+            self.manifest if is_whole else replace(self.manifest, settled=False), self.donors
+        )
+
+    def reuse_notes(self) -> Iterator[str]:
+        for donor in self.donors:
+            if not (donor.offered & self.plan.cells).any():
+                reason = donor.mismatch or "none of its finished cells is one of this study's"
+                yield f"nothing is reused from {donor.path}: {reason}"

@@ -1,0 +1,218 @@
+"""A metric against one axis, or over two."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from fmcore.errors import InputError
+from sweeps.analysis.results import dimension_of, finished, is_aliased, is_of_cells
+from sweeps.analysis.seeds import has_seeds, seed_statistics, typical
+from sweeps.analysis.selection import along, select, thinned
+from sweeps.analysis.terms import SCORES, TERMS, term
+from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
+from sweeps.study import variables
+from sweeps.study.axes import AXES, caption
+
+# The paper's orders in R.
+THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5}
+MAX_TICKS = 8
+
+
+def plot_convergence(
+    results: xr.Dataset,
+    metric: str = "operator_error",
+    by: str | None = None,
+    *,
+    x: str = "R",
+    ax: Axes | None = None,
+    **at: Any,
+) -> Figure:
+    """Any numeric variable against the axis or coordinate `x`, with a curve for each value of `by` (at most six).
+
+    Against R, `by` defaults to L or `directions`, or to k for a limit, and the theory is drawn beside the curves.
+    Otherwise it defaults to the method. Bands are 95% intervals over seeds. Hollow points are aliased, and crosses
+    mark fits that are not trusted. `at` fixes the other axes, as in `noise=0.1`.
+    """
+    own, dim = finished(results, metric).dims, dimension_of(results, x, by)
+    if dim not in own:
+        raise InputError(
+            f"{metric} has no axis {x} here; choose another metric, or do not select a single {x}"
+        )
+    by = by or _usual_curves(results, metric, dim)
+    by_dim = by and dimension_of(results, by, dim)
+    results, fixed = select(results, [dim, by_dim, None if "seed" in (dim, by_dim) else "seed"], at, metric)
+    curves = along(thinned(results, by_dim, len(COLORS)), by_dim)
+    figure, axes = axes_to_draw_on(ax)
+    names = results[x].values.ravel().tolist()
+    ticks = (
+        None if results[x].dtype.kind in "iuf" and np.isfinite(names).all() else list(dict.fromkeys(names))
+    )
+    marks: set[str] = set()
+    for color, (_, part) in zip(COLORS, curves, strict=False):
+        where = np.array([ticks.index(name) for name in part[x].values.tolist()]) if ticks else part[x].values
+        name = literal(_curve_name(metric, {by: part[by].item()} if by else {}))
+        marks |= _draw_curve(axes, part, metric, dim, where, color, name)
+    for mark in sorted(marks):
+        axes.plot([], [], linestyle="none", color="0.3", label=mark, **_MARKS[mark])
+    if x == "R" and not ticks:
+        _draw_theory(axes, curves[0][1], metric, is_shared=by_dim not in _dims_of_limit(results))
+    _scale(axes, metric, x, ticks)
+    axes.set_xlabel(literal(x), fontsize=FONT)
+    axes.set_ylabel(literal(term(metric).label), fontsize=FONT)
+    finish(axes, _title(metric, fixed))
+    return figure
+
+
+def plot_error_map(
+    results: xr.Dataset,
+    metric: str = "operator_error",
+    *,
+    x: str = "R",
+    y: str = "L",
+    ax: Axes | None = None,
+    **at: Any,
+) -> Figure:
+    """The mean of any numeric variable over two axes. Crosses mark aliased settings. `at` fixes the other axes."""
+    own = finished(results, metric).dims
+    across = dimension_of(results, x, y)
+    up = dimension_of(results, y, across)
+    if not {across, up} <= set(own) - {"seed"}:
+        raise InputError(
+            f"this map needs a metric with the axes {x} and {y}; do not select a single value of either"
+        )
+    results, fixed = select(results, [up, across, "seed"], at, metric)
+    mean = typical(results, metric).transpose(up, across)
+    figure, axes = axes_to_draw_on(ax)
+    norm = LogNorm() if _is_logarithmic(metric, mean.values) else Normalize()
+    colors = "viridis" if metric in SCORES else "viridis_r"
+    bar = figure.colorbar(
+        axes.imshow(mean.values, origin="lower", aspect="auto", norm=norm, cmap=colors), ax=axes
+    )
+    bar.set_label(literal(term(metric).label), fontsize=FONT)
+    bar.ax.tick_params(labelsize=FONT - 1)
+    if isinstance(norm, LogNorm):
+        plain_log_ticks(bar.ax.yaxis)
+    rows, columns = np.nonzero(is_aliased(results, metric).broadcast_like(mean).transpose(up, across).values)
+    if len(rows):
+        axes.plot(columns, rows, "x", color="#ff3030", markersize=min(5, 150 / max(mean.shape)))
+    for axis, name, dim in ((axes.xaxis, x, across), (axes.yaxis, y, up)):
+        labels = results[name if results[name].ndim == 1 else dim]
+        shown = np.arange(0, labels.size, -(-labels.size // (MAX_TICKS - 2)))
+        axis.set_ticks(shown, [_tick(value) for value in labels.values[shown].tolist()])
+        axis.set_label_text(literal(str(labels.name)), fontsize=FONT)
+    finish(axes, _title(metric, fixed) + " (× aliased)" * bool(len(rows)), grid=False)
+    return figure
+
+
+_MARKS: dict[str, dict[str, Any]] = {
+    "aliased": {"marker": "o", "markerfacecolor": "white", "markersize": 4.5},
+    "not trusted": {"marker": "x", "markersize": 8},
+}
+
+
+def _usual_curves(results: xr.Dataset, metric: str, dim: str) -> str | None:
+    if not is_of_cells(results, metric):
+        name = "method" if metric not in variables.ALL and "method" in results[metric].dims else "k"
+    elif dim == "R":
+        name = "directions" if results.sizes.get("directions", 1) > results.sizes.get("L", 1) == 1 else "L"
+    else:
+        name = "method"
+    return None if dim in results[name].dims else name
+
+
+def _draw_curve(
+    axes: Axes, results: xr.Dataset, metric: str, dim: str, where: np.ndarray, color: str, name: str
+) -> set[str]:
+    """Returns the marks that it has used."""
+    has_band = dim != "seed" and has_seeds(results, metric)
+    statistics = (
+        seed_statistics(results, metric) if has_band else xr.Dataset({"mean": finished(results, metric)})
+    )
+    mean = statistics["mean"].values
+    shown = [n for n in np.argsort(where, kind="stable") if np.isfinite(mean[n])]
+    if not shown:
+        return set()
+    if has_band:
+        low, high = statistics["low"].values, statistics["high"].values
+        low = np.maximum(low, mean / 10) if (mean[shown] > 0).all() else low
+        axes.fill_between(where[shown], low[shown], high[shown], color=color, alpha=0.2, linewidth=0)
+    axes.plot(where[shown], mean[shown], "o-", color=color, markersize=4.5, linewidth=1.3, label=name)
+    marked = {"aliased": is_aliased(results, metric)}
+    if is_of_cells(results, metric) and "verdict" in results:
+        marked["not trusted"] = results["verdict"] > 0
+    used = set()
+    for mark, mask in marked.items():
+        flags = np.broadcast_to(mask.any([other for other in mask.dims if other != dim]), mean.shape)
+        if points := [n for n in shown if flags[n]]:
+            axes.plot(where[points], mean[points], linestyle="none", color=color, **_MARKS[mark])
+            used.add(mark)
+    return used
+
+
+def _dims_of_limit(results: xr.Dataset) -> tuple[Any, ...]:
+    return finished(results, "limit_error").dims if "limit_error" in results else ()
+
+
+def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, is_shared: bool) -> None:
+    """The metric for L → ∞, if all curves share it, and the paper's slope."""
+    if metric == "operator_error" and "limit_error" in first:
+        scale = np.sqrt(8 * np.pi * first["k"] * first["R"]) / finished(first, "limit_norm")
+        limit = finished(first, "limit_error") * scale
+    elif (
+        name := f"limit_{metric}" if metric in variables.LIMIT_METRICS else metric
+    ) in first and name.startswith("limit_"):
+        limit = finished(first, name)
+    else:
+        return
+    R, values = first["R"].values[known := limit.notnull().values], limit.values[known]
+    if is_of_cells(first, metric) and is_shared and len(R):
+        axes.plot(R, values, color="black", linewidth=1, label="L → ∞, no noise", zorder=1)
+    if metric in THEORY and len(R) > 1:
+        line = 0.6 * values[-1] * (R / R[-1]) ** THEORY[metric]
+        axes.plot(R, line, ":", color="0.4", label=f"slope {THEORY[metric]:g}".replace("-", "−"))
+
+
+def _scale(axes: Axes, metric: str, x: str, ticks: list[Any] | None) -> None:
+    where, values = (np.concatenate([[], *(line.get_data()[n] for line in axes.lines)]) for n in (0, 1))
+    if ticks:
+        axes.set_xticks(range(len(ticks)), [_tick(value) for value in ticks])
+    elif len(where) and where.min() > 0 and (x == "R" or where.max() >= 10 * where.min()):
+        axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis)
+    if _is_logarithmic(metric, values):
+        axes.set_yscale("log")
+        plain_log_ticks(axes.yaxis)
+
+
+def _is_logarithmic(metric: str, values: np.ndarray) -> bool:
+    known = values[np.isfinite(values)]
+    if metric in SCORES or not len(known) or known.min() <= 0:
+        return False
+    return metric.removeprefix("limit_") in TERMS or metric in THEORY or known.max() >= 30 * known.min()
+
+
+def _tick(value: Any) -> str:
+    return f"{value:.4g}".replace("inf", "∞") if isinstance(value, float) else literal(str(value))
+
+
+def _curve_name(metric: str, coordinates: dict[str, Any]) -> str:
+    if metric in variables.FAR_FIELD_ERRORS:  # RTM estimates no far field, and passes on the paper's
+        coordinates = {
+            name: "rtm (the paper's estimate)" if (name, value) == ("method", "rtm") else value
+            for name, value in coordinates.items()
+        }
+    return caption(coordinates)
+
+
+def _title(metric: str, fixed: dict[str, Any]) -> str:
+    own = variables.ALL.get(metric)
+    shown = {
+        name: value
+        for name, value in fixed.items()
+        if not own or name not in AXES or own.depends_on(AXES[name])
+    }
+    return _curve_name(metric, shown)

@@ -1,0 +1,52 @@
+"""The true boundary under a cell's image."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from contourpy import contour_generator
+
+from fmcore import InputError
+from fmcore.arrays import Complex
+from fmcore.metrics.images import boundary_points
+from sweeps.storage.reading import study_of
+
+
+class Outlines:
+    """Closed lines x + iy: the study's curves where they agree with the variable `truth`, and else its edge.
+
+    They can disagree in results that were joined from several stores, which carry the first one's study.
+    """
+
+    def __init__(self, results: xr.Dataset) -> None:
+        self._study = study_of(results) if "study" in results.attrs else None
+        self._dims = (
+            [dim for dim in results["truth"].dims if dim not in ("y", "x")] if "truth" in results else []
+        )
+        self._known: dict[tuple[Any, ...], list[Complex]] = {}
+
+    def __call__(self, cell: xr.Dataset) -> list[Complex]:
+        key = tuple(
+            cell[dim].values.tolist() if not cell[dim].ndim else None for dim in ("scene", *self._dims)
+        )
+        if key not in self._known:
+            self._known[key] = self._lines(cell)
+        return self._known[key]
+
+    def _lines(self, cell: xr.Dataset) -> list[Complex]:
+        curves, x, y = [], cell["x"].values, cell["y"].values
+        if self._study:
+            with suppress(InputError, KeyError):  # a scene or a parameter that this study lacks
+                values = {name: values.item() for name, values in cell.coords.items() if not values.ndim}
+                curves = [table.body.curve for table in self._study.tables_at(values)]  # type: ignore[arg-type]
+        mask = cell["truth"].transpose("y", "x").values == 1 if "truth" in cell else np.zeros((2, 2), bool)
+        step, (rows, columns) = x[1] - x[0], boundary_points(mask).T
+        edge = complex(x[0], y[0]) + step / 2 * (columns + 1j * rows)
+        if (
+            curves
+            and (np.min([np.abs(curve.nearest(edge)[1]) for curve in curves], axis=0) < 0.6 * step).all()
+        ):
+            return [np.append(curve.outline.points, curve.outline.points[0]) for curve in curves]
+        lines: Any = contour_generator(x, y, mask).lines(0.5) if mask.any() else []
+        return [line @ [1, 1j] for line in lines]

@@ -1,0 +1,155 @@
+"""The answer for one scene, in a few sentences computed from the results."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import xarray as xr
+
+from sweeps.analysis.convergence import best_radius, convergence_order
+from sweeps.analysis.focus import compared, plainest, with_some_noise
+from sweeps.analysis.results import is_aliased
+from sweeps.analysis.seeds import typical
+from sweeps.analysis.selection import along, select, thinned, varied
+from sweeps.reporting.figures import ALIASED, main_axis
+from sweeps.study.axes import caption, label
+
+MAX_SENTENCES, MAX_COMPARED = 4, 3
+
+
+def sentences(results: xr.Dataset) -> list[str]:
+    x = main_axis(results)
+    if x == "R" and x in varied(results):
+        found = (*_picture(results), *_angles(results), *_theorem(results))
+        found += (
+            *(_methods(results) if "method" in varied(results) else ()),
+            *_noise(results),
+            *_trend(results, x),
+        )
+    else:
+        found = (*_trend(results, x), *_methods(results), *_phase_lost(results), *_aliasing(results))
+    return list(islice(found, MAX_SENTENCES))
+
+
+def _picture(results: xr.Dataset) -> Iterator[str]:
+    if "limit_interior_error" not in results:
+        return
+    part = select(results, ["R"], plainest(results, "R"))[0]
+    inside, outside = (part[name].dropna("R") for name in ("limit_interior_error", "limit_leakage"))
+    if inside.size > 1:
+        R = inside["R"].values
+        text = (
+            f"From R = {R[0]:g} to {R[-1]:g}, with unlimited angles and no noise, the image's distance from the phased "
+            f"image inside the body {_change(inside.values, '.1%')}."
+        )
+        if outside.size > 1:
+            text += f" Its glow outside {_change(outside.values, '.0%')} of its brightness inside."
+        yield text
+
+
+def _angles(results: xr.Dataset) -> Iterator[str]:
+    if "approximate" not in results["method"].values:
+        return
+    by = next((name for name in ("directions", "L") if name in varied(results)), None)
+    part = select(results, ["R", by, "seed"], plainest(results, "R", by))[0]
+    clauses = []
+    for _, curve in along(thinned(part, by, 2), by):
+        error, resolved = (
+            typical(curve, "operator_error").dropna("R"),
+            curve["R"].values[curve["resolved"].values == 1],
+        )
+        if error.size:
+            counts = (
+                f"{curve['L'].item()} receivers and {curve.get('directions', curve['L']).item()} directions"
+            )
+            reach = f"suffice up to R = {resolved.max():g}" if len(resolved) else "are aliased at every R"
+            clauses.append(
+                f"{counts} {reach}, and end at a relative operator error of {error.values[-1]:.2g}"
+            )
+    if clauses:
+        yield f"{ALIASED} Here {'; '.join(clauses)}."
+
+
+def _theorem(results: xr.Dataset) -> Iterator[str]:
+    part = select(results, ["R"], plainest(results, "R"))[0]
+    radii = part["limit_error"].dropna("R")["R"].values
+    if len(radii) >= 3:
+        start = radii[min(len(radii) // 2, len(radii) - 3)]
+        order = convergence_order(part, R_min=start)["order"].item()
+        yield (
+            f"The paper's theorem says that the absolute operator error falls as 1/R for large R. "
+            f"From R = {start:g} on, at k = {part['k'].item():g}, it goes as R to the power {order:.2f}.".replace(
+                "-", "−"
+            )
+        )
+
+
+def _noise(results: xr.Dataset) -> Iterator[str]:
+    if (noise := float(results["noise"].max())) > 0:
+        part = select(results, ["R", "seed"], plainest(results, "R") | {"noise": noise})[0]
+        best = best_radius(part)
+        if np.isfinite(best["R"]):
+            remark = (
+                ", where the sweep ends"
+                if best["at_edge"]
+                else ", an aliased radius"
+                if best["aliased"]
+                else ""
+            )
+            yield (
+                f"The signal fades with R and the noise does not. "
+                f"At {label('noise', noise)} the relative operator error "
+                f"is least, {best['value'].item():.2g}, at R = {best['R'].item():g}{remark}."
+            )
+
+
+def _trend(results: xr.Dataset, x: str) -> Iterator[str]:
+    if x not in varied(results) or x == "method":
+        return
+    by = compared(results, x)
+    part = select(results, [x, by, "seed"], with_some_noise(results, x, by))[0]
+    for name, curve in along(thinned(part, by, MAX_COMPARED), by):
+        overlap = typical(curve, "best_iou").dropna(x)
+        if overlap.size:
+            values, places = overlap.values, [label(x, value) for value in overlap[x].values.tolist()]
+            subject = f"For {caption(name)}, the best overlap" if name else "The best overlap"
+            text = f"{subject} with the body is {values[0]:.2f} at {places[0]}"
+            text += f" and {values[-1]:.2f} at {places[-1]}" if len(values) > 1 else ""
+            peak = int(values.argmax())
+            yield text + (
+                f", and peaks at {values[peak]:.2f} at {places[peak]}." if 0 < peak < len(values) - 1 else "."
+            )
+
+
+def _methods(results: xr.Dataset) -> Iterator[str]:
+    overlap = typical(results, "best_iou")
+    if "method" not in overlap.dims:
+        return
+    common = overlap.where(overlap.notnull().all("method"))
+    if common.count():
+        means = (
+            common.mean([dim for dim in common.dims if dim != "method"])
+            .to_series()
+            .sort_values(ascending=False)
+        )
+        ranking = ", ".join(f"{value:.2f} for {name}" for name, value in means.head(6).items())
+        scope = "the settings that every method has imaged" if len(means) > 1 else "all settings"
+        yield f"Averaged over {scope}, the best overlap with the body is {ranking}; 1 would be perfect."
+
+
+def _phase_lost(results: xr.Dataset) -> Iterator[str]:
+    if "leakage" in results and (leakage := typical(results, "leakage")).count():
+        yield (
+            f"More than half a wavelength outside the body, the images glow at {leakage.min().item():.0%} to "
+            f"{leakage.max().item():.0%} of their brightness inside."
+        )
+
+
+def _aliasing(results: xr.Dataset) -> Iterator[str]:
+    done = results["status"] == 1
+    if aliased := int((is_aliased(results) & done).sum()):
+        yield f"{ALIASED} That is so for {aliased:,} of the {int(done.sum()):,} images."
+
+
+def _change(values: np.ndarray, form: str) -> str:
+    return f"{'falls' if values[-1] < values[0] else 'goes'} from {values[0]:{form}} to {values[-1]:{form}}"

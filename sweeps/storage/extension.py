@@ -1,0 +1,140 @@
+"""What a store would hold after a further study, and the changes that it cannot take."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fmcore.errors import InputError, suggestion
+from fmcore.imaging.registry import METHODS
+from sweeps.storage.access import is_unclaimed
+from sweeps.storage.contents import stored_values
+from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
+from sweeps.storage.members import members
+from sweeps.study import variables
+from sweeps.study.feasibility import require_within_limits
+from sweeps.study.model import Study
+from sweeps.study.names import require_distinct
+from sweeps.study.plugins import Records
+from sweeps.study.values import positions_in
+
+MAX_METRICS = 60
+NEW_STORE = "Run it into a new --out, with --reuse to take over the finished cells"
+
+
+def stored_manifest(path: Path) -> Manifest | None:
+    """That of the store at `path`; None if there is none yet."""
+    if is_unclaimed(path):
+        return None
+    if root_attributes(path).get("format") != FORMAT:
+        raise InputError(f"{path} holds something other than an fmsweep sweep; use another --out")
+    return Manifest.read(path)
+
+
+def extended(
+    path: Path, stored: Manifest | None, title: str, study: Study, given: Records, lent: Records
+) -> Manifest:
+    """With the study's new values appended to each axis; raises if it would change what cells mean.
+
+    `given` are the run's own plugins, and `lent` those of the stores that it reuses. Nothing is written.
+    """
+    manifest = _with_study(stored.upgraded(), study) if stored else Manifest.new(title, study)
+    plugins = {kind: dict(records) for kind, records in manifest.plugins.items()}
+    for kind, records in plugins.items():
+        for name, record in (lent[kind] | records | given[kind]).items():
+            if kind == "metrics" or name in study.axes["method"]:
+                if stored and records.get(name, record)["digest"] != record["digest"]:
+                    _require_unused(path, stored, kind, name)
+                    records[name] = record
+                records.setdefault(name, record)
+    for name in study.axes["method"]:
+        if name not in (known := [*METHODS, *plugins["methods"], *given["methods"]]):
+            raise InputError(
+                f"sweep.method: unknown method {name!r}; {suggestion(name, known)} "
+                "(a method of your own comes from --plugin, or methods= in Python)"
+            )
+    if len(plugins["metrics"]) > MAX_METRICS:
+        raise InputError(f"there are {len(plugins['metrics'])} metrics, and a store's limit is {MAX_METRICS}")
+    manifest = replace(manifest, plugins=plugins)
+    require_distinct([member.path for member in members(manifest) if "/" not in member.path])
+    keeps_arrays = stored and (manifest.study.shape, manifest.layout.metrics) == (
+        stored.study.shape,
+        stored.layout.metrics,
+    )
+    return manifest if keeps_arrays else replace(manifest, settled=False)
+
+
+def _with_study(manifest: Manifest, study: Study) -> Manifest:
+    old = manifest.study
+    if added := [name for name in study.axes if name not in old.axes]:
+        raise InputError(f"the study has the axis {added[0]!r}, and a store cannot gain one. {NEW_STORE}")
+    if lacking := [name for name in old.axes if name not in study.axes]:
+        raise InputError(
+            f"the store has the axis {lacking[0]!r}, and the study lacks it; give it values. Or else: {NEW_STORE}"
+        )
+    if study.shapes_follow_k and not old.shapes_follow_k:
+        raise InputError(
+            f"the study has a shape that depends on k, and the store has no room for one. {NEW_STORE}"
+        )
+    stored, asked = old.as_table(), study.as_table()
+    kept = {name: bodies for name, bodies in asked["scene"].items() if name in stored["scene"]}
+    comparable = (
+        asked | {key: stored[key] for key in ("sweep", "parameters")} | {"scene": stored["scene"] | kept}
+    )
+    if differences := list(_differences(stored, comparable, "")):
+        raise InputError(
+            "the study differs from the one in the store in ways that change what its cells mean:\n  "
+            + "\n  ".join(differences[:10])
+            + "\nUndo the change, give a changed scene a new name, or use another --out, with --reuse to take over "
+            "the cells that still mean the same."
+        )
+    axes = {
+        name: values
+        + [study.axes[name][n] for n in np.flatnonzero(positions_in(values, study.axes[name]) < 0)]
+        for name, values in old.axes.items()
+        if name != "scene"
+    }
+    union = old.with_values(axes, scene=stored["scene"] | asked["scene"])
+    require_within_limits(union)
+    # A study that names every scene decides their order.
+    order = (
+        study.scene
+        if len(study.scene) == len(union.scene)
+        else dict.fromkeys([*manifest.scene_order, *study.scene])
+    )
+    return replace(manifest, study=union, scene_order=list(order))
+
+
+def _require_unused(path: Path, stored: Manifest, kind: str, name: str) -> None:
+    """A function that has left no result, as when it always failed, may be mended under its name."""
+    status = stored_values(path, variables.STATUS, stored)
+    if kind == "methods":
+        used = variables.is_finished(status) & (stored.study.spread("method") == name)
+    else:
+        bit = stored.layout.bit(variables.Variable(name, ""))
+        used = (status == variables.DONE) & (stored_values(path, variables.SCORED, stored) & bit > 0)
+    if used.any():
+        raise InputError(
+            f"the {kind[:-1]} {name!r} differs from the one that made {used.sum():,} cells of {path}, in its code or "
+            f"in what it refers to. Give it a new name. Or else: {NEW_STORE} that it did not make"
+        )
+
+
+def _differences(stored: Any, asked: Any, key: str) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(asked, dict):
+        for name in stored | asked:
+            yield from _differences(stored.get(name), asked.get(name), f"{key}.{name}".lstrip("."))
+    elif _are_tables(stored) and _are_tables(asked):
+        if len(stored) != len(asked):
+            yield f"{key}: {len(stored)} entries in the store, {len(asked)} in the study"
+        for number, pair in enumerate(zip(stored, asked, strict=False), 1):
+            yield from _differences(*pair, f"{key}[{number}]")
+    elif stored != asked:
+        yield f"{key}: {json.dumps(stored)[:80]} in the store, {json.dumps(asked)[:80]} in the study"
+
+
+def _are_tables(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)

@@ -1,0 +1,95 @@
+"""Which cells of an older store mean the same as those of a new one."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from fmcore.arrays import Integers, Mask
+from fmcore.imaging.registry import METHODS
+from sweeps.storage.manifest import Manifest
+from sweeps.study.axes import Stage
+from sweeps.study.values import positions_in
+
+
+def mismatch(old: Manifest, new: Manifest) -> str:
+    """Why no cell of `old` can serve; "" if some may."""
+    for key in ("extent", "center", "points"):
+        if getattr(old.study.image, key) != getattr(new.study.image, key):
+            return f"its image.{key} differs"
+    if old.study.solver != new.study.solver:
+        return "its solver.tolerance differs"
+    for key in ("images", "moduli"):
+        if getattr(new.study.store, key) and not getattr(old.study.store, key):
+            return f"it keeps no {key}, and this study does"
+    return ""
+
+
+def counterparts(old: Manifest, new: Manifest, finished: Mask) -> tuple[dict[str, Integers], Mask]:
+    """For each cell of `new`, the position along each dimension of `old`, and whether there is such a cell.
+
+    The arrays broadcast against the new cells. `finished` marks the old cells, to choose among equal scenes.
+    """
+    positions = _problems(old, new, finished) | _samplings(old, new)
+    for stage in (Stage.EXPERIMENT, Stage.DATA, Stage.IMAGE):
+        for name in {*old.layout.dims_at(stage), *new.layout.dims_at(stage), "M"}:
+            found = positions_in(old.study.along(name), new.study.along(name))
+            positions[name] = found.reshape(new.study.spread(name).shape)
+
+    if "noise_model" in positions:  # without noise, the model makes no difference
+        positions["noise_model"] = np.maximum(
+            positions["noise_model"], np.where(new.study.spread("noise"), -1, 0)
+        )
+    methods = [_is_same_method(old, new, name) for name in new.study.axes["method"]]
+    conditions = [np.reshape(methods, positions["method"].shape), *(each >= 0 for each in positions.values())]
+    if old.study.experiment != new.study.experiment:
+        conditions.append(new.study.spread("aperture") == 360)
+    return {dim: positions[dim] for dim in old.layout.dims}, reduce(np.logical_and, conditions)
+
+
+def _is_same_method(old: Manifest, new: Manifest, name: str) -> bool:
+    if name in METHODS:
+        return not METHODS[name].uses_discs or old.study.retrieval == new.study.retrieval
+    return is_same_plugin(old, new, "methods", name)
+
+
+def is_same_plugin(old: Manifest, new: Manifest, kind: str, name: str) -> bool:
+    return (
+        name in old.plugins[kind] and old.plugins[kind][name]["digest"] == new.plugins[kind][name]["digest"]
+    )
+
+
+def _problems(old: Manifest, new: Manifest, finished: Mask) -> dict[str, Integers]:
+    """Scenes are matched by their bodies, whatever their names, and whether a number is written or a parameter."""
+    numbers: dict[Any, int] = {}
+
+    def codes(manifest: Manifest, k: Integers) -> Integers:
+        scene = manifest.study.for_each_form(
+            lambda tables: numbers.setdefault(tuple(table.meaning for table in tables), len(numbers)), -1
+        )
+        k = k.reshape(manifest.study.spread("k").shape)
+        return np.where((scene >= 0) & (k >= 0), scene * len(old.study.axes["k"]) + k, -1)
+
+    dims = old.layout.dims_at(Stage.SCENE, Stage.FORWARD)
+    sizes, ks = old.sizes(dims), old.study.axes["k"]
+    known = codes(old, np.arange(len(ks)))
+    known = np.broadcast_to(known.reshape(known.shape[: len(dims)]), sizes).ravel()
+    order = np.lexsort([-finished.reshape(len(known), -1).sum(axis=1), known])
+    wanted = codes(new, positions_in(ks, new.study.axes["k"]))
+    found = order[np.minimum(np.searchsorted(known[order], wanted), len(known) - 1)]
+    is_there = (known[found] == wanted) & (wanted >= 0)
+    return {
+        dim: np.where(is_there, part, -1)
+        for dim, part in zip(dims, np.unravel_index(found, sizes), strict=True)
+    }
+
+
+def _samplings(old: Manifest, new: Manifest) -> dict[str, Integers]:
+    """A study that does not name `directions` has as many as receivers."""
+    old_dims, new_dims = (each.layout.dims_at(Stage.SAMPLING) for each in (old, new))
+    known = {
+        (place["L"], place["directions"] or place["L"]): place.positions for place in old.places(old_dims)
+    }
+    found = [known.get((place["L"], place["directions"] or place["L"]), {}) for place in new.places(new_dims)]
+    shape = [len(values) if dim in new_dims else 1 for dim, values in new.study.axes.items()]
+    return {dim: np.reshape([each.get(dim, -1) for each in found], shape) for dim in old_dims}

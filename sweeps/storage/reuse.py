@@ -1,0 +1,179 @@
+"""Copying finished cells from an older store, which is only read."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmcore.arrays import Integers, Mask
+from sweeps.storage.access import Lease, store_errors
+from sweeps.storage.contents import open_array
+from sweeps.storage.damage import Inspector, is_bookkeeping, is_derived
+from sweeps.storage.layout import Place
+from sweeps.storage.manifest import Manifest
+from sweeps.storage.matching import counterparts, is_same_plugin, mismatch
+from sweeps.storage.members import members
+from sweeps.storage.recorder import Results, SharedValues
+from sweeps.storage.shards import ShardWriter
+from sweeps.study import variables
+from sweeps.study.axes import Stage
+from sweeps.study.variables import Variable
+
+# The cells copied between two records of progress.
+CELLS_AT_A_TIME = 1024
+
+Positions = dict[str, NDArray[Any]]
+
+
+class Donor:
+    """An old store, as a source for the cells of `new`. Whatever is damaged in it is left to be computed."""
+
+    def __init__(self, path: Path, old: Manifest, new: Manifest) -> None:
+        self.path, self._old, self._new = path, old, new
+        self._array = cache(lambda name: open_array(path / name))
+        self.versions, self.mismatch = old.versions, mismatch(old, new)
+        self.offered: Mask = np.zeros(new.study.shape, bool)
+        if not self.mismatch:
+            with store_errors(path):
+                self._survey()
+
+    def copy(self, lease: Lease, wanted: Mask) -> Iterator[Results]:
+        """Write the large arrays of the `wanted` cells that it offers, and yield their numbers to be recorded."""
+        layout = self._new.layout
+        per_group = np.prod(self._new.sizes(layout.dims_at(Stage.EXPERIMENT, Stage.DATA, Stage.IMAGE)))
+        cells = np.flatnonzero(wanted & self.offered)
+        for group in np.split(cells, np.flatnonzero(np.diff(cells // per_group)) + 1) if len(cells) else ():
+            for start in range(0, len(group), CELLS_AT_A_TIME):
+                yield self._copy_cells(lease, group[start : start + CELLS_AT_A_TIME])
+
+    def _survey(self) -> None:
+        inspector = Inspector(self.path, self._old)
+        self._status, self._scored = inspector.status, inspector.scored
+        finished = variables.is_finished(self._status)
+        self._unsound: set[Variable | None] = set()
+        for member in members(self._old) if finished.any() else ():
+            if member.variable.plane or is_derived(member) or is_bookkeeping(member):
+                continue  # large arrays are checked as they are read
+            for damage in inspector.inspect(member):
+                if member.variable.stage == Stage.IMAGE:
+                    finished[damage.index(self._old.layout.dims)] = False
+                else:
+                    self._unsound |= {member.variable, member.variable.guard}
+        self._source, exists = counterparts(self._old, self._new, finished)
+        self.offered |= exists & finished[tuple(self._source.values())]
+
+    def _copy_cells(self, lease: Lease, cells: Integers) -> Results:
+        """The cells share their scene, k and the size of their matrices."""
+        shape, layout = self._new.study.shape, self._new.layout
+        new = dict(zip(layout.dims, index := np.unravel_index(cells, shape), strict=True))
+        old = {dim: np.broadcast_to(positions, shape)[index] for dim, positions in self._source.items()}
+        is_done, is_whole = self._status[tuple(old.values())] == variables.DONE, np.ones(len(cells), bool)
+        unsound = set(self._unsound)
+        for variable in layout.variables:
+            if variable.plane and self._old.layout.has(variable):
+                rows = np.flatnonzero(is_done | (variable is not variables.INDICATOR))
+                lost = self._copy_planes(lease, variable, _rows(old, rows), _rows(new, rows))
+                if "seed" in layout.dims_of(variable):
+                    is_whole[rows[lost]] = False
+                elif lost.any():
+                    unsound.add(variable.guard)
+
+        results, old, new = Results.blank(layout, cells[is_whole]), _rows(old, is_whole), _rows(new, is_whole)
+        if is_whole.any():
+            results.skipped = dict.fromkeys(np.flatnonzero(~is_done[is_whole]).tolist(), "")
+            with store_errors(self.path):
+                self._read_cell_values(results, old)
+                results.shared = self._shared_values(old, new, unsound)
+        return results
+
+    def _read_cell_values(self, results: Results, old: Positions) -> None:
+        layout, index = self._new.layout, tuple(old.values())
+        for variable in layout.cell_values:
+            is_plugin = variable.name in layout.metrics
+            if (
+                is_same_plugin(self._old, self._new, "metrics", variable.name)
+                if is_plugin
+                else self._old.layout.has(variable)
+            ):
+                results.values[variable.name][:] = self._array(variable.name).vindex[index]
+                results.scored |= (self._scored[index] & self._old.layout.bit(variable) > 0) * layout.bit(
+                    variable
+                )
+
+    def _shared_values(self, old: Positions, new: Positions, unsound: set[Variable | None]) -> SharedValues:
+        shared: SharedValues = {}
+        for variable in variables.SHARED_VALUES:
+            if self._old.layout.has(variable) and variable not in unsound:
+                targets, rows = self._distinct(variable, new)
+                index = tuple(old[dim][rows] for dim in self._old.layout.dims_of(variable))
+                values = np.asarray(self._array(self._old.layout.path(variable)).vindex[index])
+                shared |= {
+                    (variable.name, tuple(at)): value
+                    for at, value in zip(targets.tolist(), values, strict=True)
+                }
+        return shared
+
+    def _distinct(self, variable: Variable, new: Positions) -> tuple[Integers, Integers]:
+        """The variable's entries that the cells rely on, as indices (n, dims), and the row of one cell for each."""
+        index = np.column_stack([new[dim] for dim in self._new.layout.dims_of(variable)])
+        return np.unique(index, axis=0, return_index=True)
+
+    def _copy_planes(self, lease: Lease, variable: Variable, old: Positions, new: Positions) -> Mask:
+        """Copy the images or matrices of some cells, a file at a time; return which cells lack theirs."""
+        layout, dims = self._new.layout, self._new.layout.dims_of(variable)
+        entries: dict[tuple[int, ...], list[int]] = {}
+        for row, entry in enumerate(
+            zip(*(new[dim] for dim in dims if dim != "seed"), new["seed"] * ("seed" in dims), strict=True)
+        ):
+            entries.setdefault(entry, []).append(row)
+        lost = np.zeros(len(new["seed"]), bool)
+        for _, same_place in groupby(sorted(entries), key=lambda entry: entry[:-1]):
+            sharers = [entries[entry] for entry in same_place]
+            firsts = [rows[0] for rows in sharers]
+            place = _place(self._new, new, firsts[0])
+            if "seed" not in dims and _file(lease.root, self._new, variable, place).exists():
+                continue
+            writer = ShardWriter(lease, layout, variable, place)
+            for rows, plane in zip(sharers, self._read(variable, _rows(old, firsts)), strict=True):
+                if plane is None:
+                    lost[rows] = True
+                else:
+                    writer.add(int(new["seed"][rows[0]]), plane)
+            writer.flush()
+        return lost
+
+    def _read(self, variable: Variable, old: Positions) -> Iterator[np.ndarray | None]:
+        """The planes of cells that differ in their seed alone; None for one that is damaged or missing."""
+        place, dims = _place(self._old, old, 0), self._old.layout.dims_of(variable)
+        for _, run in groupby(old["seed"].tolist(), key=lambda seed: seed // self._old.block):
+            at = place.positions | {"seed": (seeds := np.array(list(run)))}
+            try:
+                array = self._array(self._old.layout.path(variable, place))
+                planes = np.asarray(array.oindex[tuple(at[dim] for dim in dims)]).reshape(
+                    len(seeds), *array.shape[-2:]
+                )
+                is_there = "seed" in dims or _file(self.path, self._old, variable, place).exists()
+            except Exception:  # a damaged chunk can surface as almost anything
+                planes, is_there = np.zeros(len(seeds)), False
+            yield from (plane if is_there and not np.isnan(plane).all() else None for plane in planes)
+
+
+def _rows(positions: Positions, rows: Mask | Integers | list[int]) -> Positions:
+    return {dim: along[rows] for dim, along in positions.items()}
+
+
+def _place(manifest: Manifest, positions: Positions, row: int) -> Place:
+    at = {dim: int(along[row]) for dim, along in positions.items()}
+    return Place(at, {dim: manifest.study.axes[dim][position] for dim, position in at.items()})
+
+
+def _file(root: Path, manifest: Manifest, variable: Variable, place: Place) -> Path:
+    """Of an image or matrix that has one to itself."""
+    layout = manifest.layout
+    return (
+        root / layout.path(variable, place) / ".".join(map(str, ["c", *layout.index(variable, place), 0, 0]))
+    )

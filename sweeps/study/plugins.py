@@ -1,0 +1,129 @@
+"""Users' own imaging methods and metrics. They come as arguments or from --plugin, never from a study or a store."""
+
+import functools
+import io
+import sys
+import traceback
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from fmcore.errors import InputError
+from sweeps.errors import summary
+from sweeps.study import names
+from sweeps.study.fingerprint import Fingerprint
+from sweeps.text import read_text
+
+MAX_FILE_BYTES = 16_000_000
+KINDS = ("methods", "metrics")
+
+Functions = Mapping[str, Callable[..., Any]]
+# What a store keeps: for each of `KINDS` and each name, the "source" and the "digest".
+Records = dict[str, dict[str, dict[str, str]]]
+
+
+class Plugins:
+    def __init__(self, methods: Functions | None = None, metrics: Functions | None = None) -> None:
+        self.functions = {"methods": _checked(methods, "methods"), "metrics": _checked(metrics, "metrics")}
+        for name in self.functions["methods"]:
+            names.require_method_name(name)
+        for name in self.functions["metrics"]:
+            names.require_variable_name(name, "metric")
+        self._prints = {
+            kind: {name: _fingerprint(name, function) for name, function in functions.items()}
+            for kind, functions in self.functions.items()
+        }
+
+    @classmethod
+    def from_files(cls, paths: Iterable[Path]) -> "Plugins":
+        """Run Python files, and take their dictionaries METHODS and METRICS."""
+        found: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
+        for path in dict.fromkeys(path.expanduser() for path in paths):
+            defined = _run_file(path)
+            if not any(kind.upper() in defined for kind in KINDS):
+                raise InputError(
+                    f'{path} defines neither METHODS nor METRICS; add a line such as METHODS = {{"mine": f}}'
+                )
+            for kind, functions in found.items():
+                for name, function in _checked(defined.get(kind.upper()), f"{path}: {kind.upper()}").items():
+                    if functions.setdefault(name, function) is not function:
+                        raise InputError(f"{path} defines {name!r}, and so does another plugin; rename one")
+        return cls(**found)
+
+    @property
+    def records(self) -> Records:
+        return {
+            kind: {name: {"source": each.source, "digest": each.digest} for name, each in prints.items()}
+            for kind, prints in self._prints.items()
+        }
+
+    def packed(self) -> bytes:
+        """The functions for a worker, with the code of the user's modules, which it need not be able to import."""
+        if not any(self.functions.values()):
+            return b""
+        modules = {
+            module for prints in self._prints.values() for each in prints.values() for module in each.modules
+        }
+        with ExitStack() as stack:
+            for module in modules:
+                if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            try:
+                _Pickler(buffer := io.BytesIO()).dump(self.functions)
+            except Exception as error:  # whatever an object raises that cannot be pickled
+                raise InputError(
+                    f"your methods and metrics cannot be sent to the workers ({summary(error)}); "
+                    "open files and the like inside the function"
+                ) from None
+        return buffer.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A cached function would go by its name, which a worker cannot look up in a script."""
+        if isinstance(value, functools._lru_cache_wrapper):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _checked(functions: Any, origin: str) -> dict[str, Callable[..., Any]]:
+    functions = {} if functions is None else functions
+    if not isinstance(functions, Mapping) or not all(
+        isinstance(n, str) and callable(f) for n, f in functions.items()
+    ):
+        raise InputError(f'{origin} must be a dictionary from names to functions, such as {{"mine": f}}')
+    return dict(functions)
+
+
+def _fingerprint(name: str, function: Callable[..., Any]) -> Fingerprint:
+    try:
+        return Fingerprint(function)
+    except RecursionError:
+        raise InputError(
+            f"{name!r} refers to objects that are nested too deeply; build them inside it"
+        ) from None
+
+
+def _run_file(path: Path) -> dict[str, Any]:
+    text, file = read_text(path, MAX_FILE_BYTES), path.resolve()
+    module = ModuleType(f"fmsweep_plugin_{uuid.uuid4().hex}")
+    module.__file__, sys.modules[module.__name__] = str(file), module
+    sys.path.append(str(file.parent))  # it may import its neighbours, as a script can
+    try:
+        exec(compile(text, file, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)
+        ]
+        raise InputError(f"{path}{f', line {lines[-1]}' if lines else ''}: {summary(error)}") from None
+    return vars(module)
