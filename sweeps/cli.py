@@ -106,13 +106,15 @@ def run(
     **where: Any,
 ) -> None:
     """Compute what the store lacks of STUDY, a TOML file or a bundled name."""
-    from sweeps.clusters import processes
+    if not (dry_run or where["scheduler"] or where["cluster"]):
+        from sweeps.clusters.processes import warmed_up
+
+        click.get_current_context().with_resource(warmed_up())
+
     from sweeps.study.loading import load_study, store_path
 
     title, checked = load_study(study)
     out = store_path(title, out)
-    if not (dry_run or where["scheduler"] or where["cluster"]):
-        processes.warm_up()
 
     from sweeps.clusters.choice import choose_workers
     from sweeps.clusters.profile import load_profile

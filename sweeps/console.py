@@ -1,6 +1,7 @@
 """A run as a person sees it: a bar on a terminal, plain lines elsewhere."""
 
 import time
+from importlib import import_module
 from typing import Any
 
 from rich.console import Console
@@ -54,6 +55,11 @@ class ConsoleObserver(Observer):
         elif now >= self._next_line or (is_over and progress.cells):
             self._console.print(str(progress))
             self._next_line = now + max(SECONDS_BETWEEN_LINES, (now - self._start) / 20)
+
+    def handed_out(self) -> None:
+        import_module(
+            "sweeps.plotting.overview"
+        )  # for the closing picture; it takes as long as a few cells do
 
     def cell_failed(self, coordinates: dict[str, Any], error: str) -> None:
         self._failures += 1

@@ -22,6 +22,7 @@ def build() -> str:
     return f"{__version__}+{digest.hexdigest()[:8]}"
 
 
+@cache
 def versions() -> dict[str, str]:
     return {"fmsweep": build(), "python": platform.python_version()} | {
         name: version(name) for name in LIBRARIES

@@ -19,7 +19,9 @@ def approximate(data: Measurement, settings: Settings) -> Reconstruction:
     modes = paper_modes(data.modulus.shape, settings.M)
     far_field = estimate_far_field(data)
     operator = modes.project(far_field)
-    image = indicator(sharp(operator / far_field_scale(data.k, data.R)), Probe(data.k, settings.grid, modes))
+    image = indicator(
+        sharp(operator / far_field_scale(data.k, data.R)), Probe(data.k, settings.grid, modes, repeated=True)
+    )
     return Reconstruction(image, far_field, operator)
 
 

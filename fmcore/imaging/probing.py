@@ -3,23 +3,21 @@
 import threading
 from functools import lru_cache
 
-import finufft
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
-from fmcore.arrays import Complex, Integers, Real, dot
+from fmcore.arrays import Complex, Integers, Real
 from fmcore.grid import Grid
 from fmcore.imaging.modes import Modes
+from fmcore.imaging.sums import ACCURACY, NonUniformSum, SeparableSum
 from fmcore.waves import bandwidth, directions
-
-NUFFT_ACCURACY = 1e-12
 
 
 class Probe:
-    """Evaluates on `grid` with p_z = B φ_z, written on `modes`."""
+    """Evaluates on `grid` with p_z = B φ_z, written on `modes`. A probe is `repeated` if many like it will follow."""
 
-    def __init__(self, k: float, grid: Grid, modes: Modes) -> None:
-        self.k, self.grid = k, grid
+    def __init__(self, k: float, grid: Grid, modes: Modes, repeated: bool = False) -> None:
+        self.k, self.grid, self._repeated = k, grid, repeated
         # On the grid, φ_z has no orders beyond N. So few directions give the same sums as all L.
         N = bandwidth(k * grid.reach)
         self.kept = np.abs(modes.orders) <= N
@@ -30,7 +28,7 @@ class Probe:
     def form(self, matrix: Complex) -> tuple[Real, float]:
         """p_z* · matrix · p_z [y, x] for a Hermitian matrix, and a bound on its absolute error.
 
-        On angles it is Σ_ij A_ij exp(ik (x̂_i − x̂_j)·z): one non-uniform FFT.
+        On angles it is Σ_ij A_ij exp(ik (x̂_i − x̂_j)·z): a sum of plane waves.
         """
         on_modes = np.zeros((self.count, self.count), complex)
         weighted = matrix[np.ix_(self.kept, self.kept)] * np.outer(self.weights, self.weights)
@@ -39,10 +37,11 @@ class Probe:
         trace = np.trace(on_angles).real
         if self.count % 2 == 0:  # (i, j) and (j + L/2, i + L/2) share their frequency
             on_angles += np.roll(on_angles.T, self.count // 2, axis=(0, 1))
-        plan, pairs, factors = _transform(self.k, self.grid, self.count, threading.get_ident())
-        strengths = on_angles.ravel()[pairs] * factors
-        error = NUFFT_ACCURACY * (np.abs(strengths).sum() + abs(trace))
-        return trace + plan.execute(strengths).real, float(error)
+        total, pairs, multiplicity = _plane_waves(
+            self.k, self.grid, self.count, self._repeated, threading.get_ident()
+        )
+        strengths = on_angles.ravel()[pairs] * multiplicity
+        return trace + total(strengths), float(ACCURACY * (np.abs(strengths).sum() + abs(trace)))
 
     def squares(self, rows: Complex) -> Real:
         """‖rows · p_z‖² [y, x]. Slower than `form`, but nothing cancels."""
@@ -50,19 +49,29 @@ class Probe:
         on_modes[:, self.orders] = rows[:, self.kept] * self.weights
         on_angles = fft.fft(on_modes).T
         heading = directions(self.count)
+        # Real weights on the real and imaginary parts of φ_z. Opposite directions give conjugate values.
+        on_real, on_imaginary = on_angles, 1j * on_angles
+        if self.count % 2 == 0:
+            ahead, behind = np.split(on_angles, 2)
+            on_real, on_imaginary, heading = ahead + behind, 1j * (ahead - behind), heading[: self.count // 2]
+        weights = np.stack([on_real, on_imaginary], axis=1).reshape(2 * len(heading), -1)
+        weights = np.hstack([weights.real, weights.imag])
+        triangle = linalg.qr(weights.T, mode="r", check_finite=False)[0][: len(weights)].T
         along_x = np.exp(-1j * self.k * np.outer(self.grid.x, heading.real))
         image = np.empty((self.grid.points, self.grid.points))
         for row, y in zip(image, self.grid.y, strict=True):
-            values = ((along_x * np.exp(-1j * self.k * y * heading.imag)) @ on_angles).view(float)
+            values = (along_x * np.exp(-1j * self.k * y * heading.imag)).view(float) @ triangle
             np.einsum("ij,ij->i", values, values, out=row)
         return image
 
 
 @lru_cache(maxsize=4)
-def _transform(k: float, grid: Grid, count: int, thread: int) -> tuple[finufft.Plan, Integers, Complex]:
-    """A plan over the distinct frequencies, their flat indices in A, and their factors.
+def _plane_waves(
+    k: float, grid: Grid, count: int, repeated: bool, thread: int
+) -> tuple[NonUniformSum | SeparableSum, Integers, Real]:
+    """The sum over the distinct frequencies, their flat indices in A, and how often each occurs.
 
-    The plan serves every R, noise and seed. `thread` is in the key because a plan cannot be shared.
+    It serves every R, noise and seed. `thread` is in the key because an FFT's plan cannot be shared.
     """
     i, j = np.triu_indices(count, 1)
     pairs, multiplicity = i * count + j, np.full(len(i), 2.0)
@@ -72,10 +81,9 @@ def _transform(k: float, grid: Grid, count: int, thread: int) -> tuple[finufft.P
         multiplicity[twins == pairs] = 1
         i, j, pairs, multiplicity = (array[pairs <= twins] for array in (i, j, pairs, multiplicity))
     heading = directions(count)
-    frequency = k * (heading[i] - heading[j])
-    middle = complex(grid.x[grid.points // 2], grid.y[grid.points // 2])
-    plan = finufft.Plan(1, (grid.points, grid.points), eps=NUFFT_ACCURACY, isign=1, nthreads=1)
-    plan.setpts(
-        *((part * grid.step + np.pi) % (2 * np.pi) - np.pi for part in (frequency.imag, frequency.real))
+    kind = (
+        SeparableSum
+        if repeated and len(pairs) and SeparableSum.suits(len(pairs), 2 * k, grid)
+        else NonUniformSum
     )
-    return plan, pairs, multiplicity * np.exp(1j * dot(frequency, middle))
+    return kind(k * (heading[i] - heading[j]), grid), pairs, multiplicity

@@ -1,6 +1,7 @@
 """Scores of an image against the true scene, both on the same grid."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -142,6 +143,16 @@ def boundary_points(mask: Mask) -> Integers:
 
 def _otsu_threshold(ascending: Real) -> float:
     sums = np.cumsum(ascending, dtype=float)
-    count = np.arange(1.0, len(sums))
-    between = (sums[:-1] - count * (sums[-1] / len(sums))) ** 2 / (count * (len(sums) - count))
+    count, weights = _splits(len(sums))
+    between = count * (sums[-1] / len(sums))
+    between -= sums[:-1]
+    between *= between
+    between /= weights
     return ascending[np.argmax(between)]
+
+
+@lru_cache(maxsize=1)
+def _splits(size: int) -> tuple[Real, Real]:
+    """The size of the lower class at each threshold, and its product with that of the upper one."""
+    count = np.arange(1.0, size)
+    return count, count * (size - count)

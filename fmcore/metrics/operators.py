@@ -2,18 +2,46 @@
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex
 from fmcore.imaging.modes import paper_modes
 from fmcore.reconstruction import Reconstruction
 
+# Below this size, LAPACK is quicker than Lanczos's method.
+LANCZOS_SIZE, LANCZOS_STEPS, LANCZOS_RESIDUAL = 80, 64, 1e-9
+
 
 def spectral_norm(matrix: Complex) -> float:
-    """‖matrix‖₂, from the top eigenvalue of its Gram matrix: half the cost of an SVD, and as exact."""
+    """‖matrix‖₂, from the top eigenvalue of its Gram matrix."""
     gram = blas.zherk(1, matrix.T, lower=1)
-    top = linalg.eigvalsh(gram, subset_by_index=[len(gram) - 1] * 2, overwrite_a=True, check_finite=False)
-    return float(np.sqrt(max(top[0], 0)))
+    top = _lanczos_top(gram) if len(gram) >= LANCZOS_SIZE else None
+    if top is None:
+        top = linalg.eigvalsh(
+            gram, subset_by_index=[len(gram) - 1] * 2, overwrite_a=True, check_finite=False
+        )[0]
+    return float(np.sqrt(max(top, 0)))
+
+
+def _lanczos_top(lower: Complex) -> float | None:
+    """The top eigenvalue of a Hermitian matrix, if a few steps settle it. ARPACK's overhead would eat the gain."""
+    basis = np.empty((len(lower), LANCZOS_STEPS), complex, order="F")
+    vector = np.random.default_rng(0).standard_normal(2 * len(lower)).view(complex)
+    diagonal, beside, length = np.empty(LANCZOS_STEPS), np.empty(LANCZOS_STEPS), blas.dznrm2(vector)
+    for step in range(LANCZOS_STEPS):
+        known = basis[:, : step + 1]
+        np.divide(vector, length, out=basis[:, step])
+        vector = blas.zhemv(1, lower, basis[:, step], lower=1)
+        overlaps = blas.zgemv(1, known, vector, trans=2)
+        vector = blas.zgemv(-1, known, overlaps, 1, vector, overwrite_y=1)
+        diagonal[step], beside[step] = overlaps[step].real, (length := blas.dznrm2(vector))
+        if not length > 1e-4 * diagonal[0]:  # of low rank, where the basis would lose its orthogonality
+            return None
+        if step >= 11 and step % 4 == 3:
+            values, vectors, _ = lapack.dstev(diagonal[: step + 1], beside[:step])
+            if length * abs(vectors[-1, -1]) <= LANCZOS_RESIDUAL * values[-1]:
+                return float(values[-1])
+    return None
 
 
 class TrueFarField:

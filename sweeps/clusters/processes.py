@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 
 # With Dask's own setting, glibc would hand each freed array back to the system, and workers would spend
@@ -21,13 +21,15 @@ WORKER_ENVIRONMENT = {
 start_method = "spawn"
 
 
-def warm_up() -> None:
+@contextmanager
+def warmed_up() -> Iterator[None]:
     """Import the workers' modules on another core while the driver imports its own; workers then fork from there.
 
-    Only the command line calls this, since it takes over the process's one fork server.
+    Only the command line does this, since it takes over the process's one fork server.
     """
     global start_method
     if sys.platform != "linux":  # elsewhere, forking after such imports is not safe
+        yield
         return
     from multiprocessing import forkserver
 
@@ -36,6 +38,14 @@ def warm_up() -> None:
         os.environ.update(WORKER_ENVIRONMENT)
         forkserver.ensure_running()
     start_method = "forkserver"
+    try:
+        yield
+    finally:
+        # After a refusal it would go on importing, and keep a pipe's reader waiting. There is no public way to end it.
+        start_method, server = "spawn", vars(forkserver)["_forkserver"]
+        with suppress(AttributeError, OSError):
+            os.kill(server._forkserver_pid, signal.SIGKILL)
+            server._stop()
 
 
 @contextmanager

@@ -64,6 +64,7 @@ class Driver:
                 if self._suspects:
                     self._drain()
                 self._submit(batch)
+            self._observer.handed_out()
             self._drain()
         except BaseException:
             with suppress(RunError):  # the first error is the one to report

@@ -18,6 +18,9 @@ class Observer:
     def advanced(self, progress: Progress) -> None:
         """A batch has come back."""
 
+    def handed_out(self) -> None:
+        """The last batch is with the workers, and the driver has only to wait."""
+
     def cell_failed(self, coordinates: dict[str, Any], error: str) -> None:
         """A cell raised, or killed its worker."""
 

@@ -20,6 +20,7 @@ from fmcore import (
     solve,
 )
 from fmcore.imaging import factorization
+from fmcore.imaging.sums import ACCURACY, NonUniformSum, SeparableSum
 from fmcore.metrics.images import TrueShape
 from support import relative_error, scenes, transcription
 from support.outside import data_file
@@ -167,3 +168,15 @@ def test_lists_serve_as_arrays_and_degrees_are_caught():
     assert scenes.example(3).scene.contains([0, 5j]).tolist() == [True, False]
     with pytest.raises(InputError, match="radians"):
         Measurement(modulus, 10, 8, np.arange(0, 360, 18))
+
+
+@pytest.mark.parametrize("kind", [NonUniformSum, SeparableSum])
+@pytest.mark.parametrize("grid", [Grid(3, 101), Grid(0.01, 40, (1.3, -0.4)), Grid(9, 2), Grid(9, 31)])
+def test_both_sums_of_plane_waves_keep_their_accuracy(kind, grid):
+    rng, heading = np.random.default_rng(0), np.exp(2j * np.pi * np.arange(24) / 24)
+    frequencies, strengths = (
+        10 * (heading[:, None] - heading).ravel(),
+        rng.normal(size=2 * 24**2).view(complex),
+    )
+    direct = np.exp(1j * (grid.z[..., None] * frequencies.conj()).real) @ strengths
+    assert np.abs(kind(frequencies, grid)(strengths) - direct.real).max() < ACCURACY * np.abs(strengths).sum()

@@ -21,7 +21,7 @@ from fmcore import (
 from fmcore.metrics.aliasing import is_resolved, resolving_L
 from fmcore.metrics.images import TrueShape
 from fmcore.metrics.limit import Limit
-from fmcore.metrics.operators import TrueFarField
+from fmcore.metrics.operators import TrueFarField, spectral_norm
 from support import scenes, series, transcription
 
 K, M = 10, 100
@@ -207,3 +207,11 @@ def test_leakage_and_interior_error_follow_their_definitions():
     for bad in (image[1:], image + 0j, image * np.nan, None):
         with pytest.raises(InputError):
             score(bad, disc, grid)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 1e-12, 1e-8, 1e-5, 1e-2]), st.sampled_from([0.02, 1, 30]))
+def test_the_spectral_norm_is_exact_also_where_the_top_values_nearly_tie(seed, gap, decay):
+    rng = np.random.default_rng(seed)
+    left, right = (np.linalg.qr(rng.normal(size=(120, 240)).view(complex))[0] for _ in range(2))
+    values = np.concatenate([[3], 3 * (1 - gap) * np.exp(-decay * np.arange(119) / 10)])
+    assert spectral_norm(left * values @ right) == pytest.approx(3, rel=2e-8 if 0 < gap < 1e-7 else 1e-12)

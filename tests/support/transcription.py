@@ -36,8 +36,10 @@ def factorization(operator, k, x, y, M):
     values, vectors = np.linalg.eigh(sharp(operator))
     rank = min(L, 2 * M + 1)
     z = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    phi = smoothing_matrix(L, M) @ np.exp(-1j * k * (unit_vectors(L) @ z.T))
-    total = (1 / values[-rank:]) @ np.abs(vectors[:, -rank:].conj().T @ phi) ** 2
+    rows = vectors[:, -rank:].conj().T @ smoothing_matrix(
+        L, M
+    )  # before it meets the grid, which saves a product
+    total = (1 / values[-rank:]) @ np.abs(rows @ np.exp(-1j * k * (unit_vectors(L) @ z.T))) ** 2
     return (1 / total).reshape(len(y), len(x))
 
 
