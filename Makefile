@@ -1,15 +1,20 @@
 # Each target makes the virtual environment it needs.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start Python many times, so it may keep its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: convergence test lint benchmarks figures
+.PHONY: convergence test test-all lint benchmarks figures
 
 convergence: .venv/installed
 	$(BIN)/fmsweep run convergence --out results/convergence.zarr
 	$(BIN)/fmsweep report results/convergence.zarr --out results/convergence
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(PYTEST) -m "not thorough"
+
+test-all: .venv/installed-test
+	$(PYTEST)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -3,10 +3,14 @@
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.request import urlopen
 
+import psutil
 import tomli_w
 
 KITE = {"shape": "kite", "condition": "impedance", "impedance": "(5+5j)*(1+0.5*sin(t))"}
@@ -21,10 +25,11 @@ class Timing:
     whole: float = 0
     computing: float = 0
     driver_bytes: int = 0
+    driver_seconds: float = 0
     files: int = 0
 
 
-def timed_run(sweep, image, workers=2, stop_at_first_result=False):
+def timed_run(sweep, image, workers=2, stop_at_first_result=False, watched=False):
     with tempfile.TemporaryDirectory() as folder:
         study, store = Path(folder, "study.toml"), Path(folder, "study.zarr")
         study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"kite": [KITE]}}))
@@ -38,10 +43,14 @@ def timed_run(sweep, image, workers=2, stop_at_first_result=False):
         ) as process:
             for line in process.stdout:
                 now = time.perf_counter() - start
-                if line.startswith("Computing"):
-                    began = now
+                if line.startswith("Dashboard"):
+                    if watched:
+                        threading.Thread(target=watch, args=[line.split()[-1]], daemon=True).start()
+                elif line.startswith("Computing"):
+                    began, used = now, driver_seconds(process.pid)
                 elif "/" in line.split()[0]:
                     timing.first_result, timing.computing = timing.first_result or now, now - began
+                    timing.driver_seconds = driver_seconds(process.pid) - used
                     if stop_at_first_result:
                         process.terminate()
                 timing.driver_bytes = max(timing.driver_bytes, peak_bytes(process.pid))
@@ -50,6 +59,18 @@ def timed_run(sweep, image, workers=2, stop_at_first_result=False):
         timing.whole = time.perf_counter() - start
         timing.files = sum(path.is_file() for path in store.rglob("*"))
         return timing
+
+
+def watch(link):
+    """Ask for the state once a second, as the dashboard's page does, until the run ends."""
+    with suppress(OSError):
+        while urlopen(f"{link}.json").read():
+            time.sleep(1)
+
+
+def driver_seconds(pid):
+    """The processor time that a process has used, without its children's."""
+    return sum(psutil.Process(pid).cpu_times()[:2])
 
 
 def peak_bytes(pid):

@@ -12,7 +12,7 @@ from tests.support import scenes, transcription
 
 SWEEP = {"k": 10, "L": 150, "R": [4, 6, 8, 10, 12], "noise": [0.1, 0.2], "seed": {"count": 100}}
 IMAGE = {"extent": 3, "points": 201}
-CELLS, PLAIN_CELLS, ROUNDS = 1000, 15, 5
+CELLS, PLAIN_CELLS, ROUNDS = 1000, 8, 3
 
 
 def plain_rate(modulus):
@@ -26,13 +26,15 @@ def plain_rate(modulus):
 
 
 if __name__ == "__main__":
-    rounds = []
+    rounds, watching = [], []
     for _ in range(ROUNDS):
         with ProcessPoolExecutor(2) as pool:
             modulus = scenes.example(3).modulus(8, 150)
             alone, plain = (sum(pool.map(plain_rate, [modulus] * count)) for count in (1, 2))
         one, two = (timed_run(SWEEP, IMAGE, workers) for workers in (1, 2))
         rounds.append([plain, plain / alone, one.whole, two.whole, one.computing, two.computing])
+        watched = timed_run(SWEEP, IMAGE, watched=True)
+        watching.append((watched.driver_seconds - two.driver_seconds) / (2 * watched.computing))
     plain, ceiling, *times = np.median(rounds, axis=0)
     print(f"plain transcription, two processes: {plain:.1f} cells/s, {ceiling:.2f} times one process")
     for name, (one, two) in {"whole command": times[:2], "first to last task": times[2:]}.items():
@@ -40,3 +42,4 @@ if __name__ == "__main__":
             f"{name}: {one:.1f} s on one worker, {two:.1f} s on two ({one / two:.2f} times faster); "
             f"{CELLS / two:.0f} cells/s, {CELLS / two / plain:.1f} times the transcription"
         )
+    print(f"an open dashboard adds {np.median(watching):.1%} of the two cores' time to the driver")

@@ -6,14 +6,20 @@ import io
 import numpy as np
 from PIL import Image
 
+# The plots' colours, viridis, from eleven of its values: importing Matplotlib would cost a watched run a second.
+_VIRIDIS = np.frombuffer(
+    bytes.fromhex("440154 482374 404387 345e8d 29788e 20908c 22a784 44be70 79d151 bdde26 fde724"), np.uint8
+).reshape(-1, 3)
+PALETTE = np.array(
+    [np.interp(np.linspace(0, 10, 256), range(11), part) for part in _VIRIDIS.T], np.uint8
+).T.tobytes()
+
 
 def thumbnail(image: np.ndarray, side: int) -> str:
     """An image [y, x] from its least to its greatest value, as a data URL."""
-    from matplotlib import colormaps  # slow to import, and a run that nobody watches needs it only at its end
-
     scaled = np.nan_to_num((image - image.min()) / max(np.ptp(image), 1e-37))
     picture = Image.fromarray(np.uint8(255 * scaled[::-1])).resize((side, side), Image.Resampling.BOX)
-    picture.putpalette(colormaps["viridis"](np.arange(256), bytes=True)[:, :3].tobytes())
+    picture.putpalette(PALETTE)
     picture.save(buffer := io.BytesIO(), "png")
     return data_url(buffer.getvalue())
 

@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: the te
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import settings
+from PIL import Image
 
 from support import runs
 
@@ -28,3 +29,13 @@ def client():
 def finished(client, tmp_path_factory):
     """An undisturbed store of `runs.small()`. Copy it before changing it."""
     return runs.sweep(runs.small(), tmp_path_factory.mktemp("finished") / "small.zarr", client)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Figures are built, but saved blank. Drawing is most of the time of a report or a small run."""
+
+    def save_blank(figure, target, **options):
+        Image.new("RGB", (4, 4)).save(target, "png")
+
+    monkeypatch.setattr("sweeps.plotting.style.Plot.savefig", save_blank)

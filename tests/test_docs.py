@@ -1,13 +1,17 @@
 """The manual against the code."""
 
+import os
 import re
 import runpy
 import shlex
 import sys
 import tomllib
 from functools import partial
+from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import fmcore
 import sweeps
@@ -34,7 +38,7 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
-def test_python_examples_run(code, client, tmp_path, monkeypatch):
+def test_python_examples_run(code, client, tmp_path, monkeypatch, undrawn):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sweeps, "run", partial(sweeps.run, client=client))
     names = {}
@@ -47,6 +51,7 @@ def test_study_examples_run(study, client, tmp_path):
     table = tomllib.loads(study)
     assert load_study(table)[1].scene
     table["sweep"] |= {"L": 40, "seed": 0, "method": "approximate", "R": 8}
+    table["image"] = table.get("image", {}) | {"points": 21}
     assert sweeps.status(sweep(table, tmp_path / "store.zarr", client))["pending"] == 0
 
 
@@ -95,3 +100,15 @@ def test_every_option_key_and_variable_is_documented(finished):
     assert [
         name for name in sweeps.open_store(finished).data_vars if f"`{name}`" not in text_of("docs/store.md")
     ] == []
+
+
+def test_the_notebook_shows_one_bar_and_its_plots_in_a_fresh_kernel(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = nbformat.read(REPOSITORY / "docs/examples/first_sweep.ipynb", 4)
+    NotebookClient(notebook, timeout=240, resources={"metadata": {"path": tmp_path}}).execute()
+    run, strip, plot, _ = (cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+    (bar,) = [output.data["text/html"] for output in run if output.output_type == "display_data"]
+    assert "<progress" in bar and "16/16 cells" in bar
+    assert [output.text for output in run if output.get("name") == "stderr"] == []
+    assert all(len(outputs) == 1 and "image/png" in outputs[0].data for outputs in (strip, plot))
+    assert "def smoothed(" in sweeps.open_store(tmp_path / "first.zarr").attrs["plugins"]

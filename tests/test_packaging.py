@@ -15,7 +15,7 @@ def test_the_wheel_runs_a_bundled_study_and_reports_outside_the_checkout(tmp_pat
     with zipfile.ZipFile(next(tmp_path.glob("fmsweep-*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     code = (
-        "import sweeps; sweeps.run('example-3', workers=1); sweeps.report('example-3.zarr', 'report');"
+        "import sweeps; sweeps.run('example-3', workers=1); sweeps.report('example-3.zarr', 'report', R=8);"
         "print(sweeps.__file__)"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
@@ -23,6 +23,7 @@ def test_the_wheel_runs_a_bundled_study_and_reports_outside_the_checkout(tmp_pat
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert ran.stdout.endswith(f"{tmp_path / 'site/sweeps/__init__.py'}\n"), ran.stderr
+    assert (tmp_path / "site/sweeps/dashboard/page.html").exists()
     assert (tmp_path / "example-3.png").exists() and (tmp_path / "report/index.html").exists()
 
 

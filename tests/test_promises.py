@@ -64,7 +64,7 @@ def format_1(tmp_path):
     return tmp_path / "sweep.zarr"
 
 
-def test_format_1_reports_and_is_reused_without_a_change(format_1, client, tmp_path):
+def test_format_1_reports_and_is_reused_without_a_change(format_1, client, tmp_path, undrawn):
     before = {path: path.read_bytes() for path in format_1.rglob("*") if path.is_file()}
     assert "16 of 16 cells are done" in sweeps.report(format_1, tmp_path / "report").read_text()
     wider = STORED_STUDY | {"sweep": STORED_STUDY["sweep"] | {"directions": [12, 7]}}

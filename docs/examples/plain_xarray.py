@@ -7,8 +7,7 @@ import xarray as xr
 
 # An extended store has its axes in the order in which their values were added.
 results = xr.open_zarr(sys.argv[1], consolidated=False, chunks=None).sortby(["k", "L", "R", "noise"])
-# `method` is also a keyword of `sel`, so this axis is selected with a dictionary.
-paper = results.sel({"method": "approximate"})
+paper = results.sel(algorithm="approximate")
 error = paper["operator_error"].where(paper["status"] == 1)
 mean = error.mean("seed")
 

@@ -1,5 +1,6 @@
 """Draw the manual's figures. Give the folder of the Institut Fresnel files to redraw theirs too."""
 
+import shutil
 import sys
 import tempfile
 import warnings
@@ -27,8 +28,13 @@ def studies(folder):
     save(sweeps.plot_gallery(results("methods"), "scene", "method", noise=0.1), "methods")
     save(sweeps.plot_gallery(results("media"), "method", "scene", noise=0.1), "media")
     convergence = results("convergence")
-    save(sweeps.plot_convergence(convergence, k=2), "convergence-by-L")
-    save(sweeps.plot_convergence(convergence, "limit_error"), "convergence-limit")
+    save(sweeps.plot_strip(convergence), "strip")
+    figure = Figure(figsize=(8.4, 3.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    sweeps.plot_convergence(convergence, ax=left)
+    save(sweeps.plot_convergence(convergence, "limit_error", ax=right), "convergence", dpi=110)
+    results("directions")
+    shutil.copy(folder / "directions.png", HERE)
 
 
 def laboratory(folder):

@@ -20,7 +20,7 @@ from sweeps.thumbnails import thumbnail
 
 MAX_CURVES, MAX_POINTS, MAX_WORKERS_LISTED, MAX_SIDE = 6, 200, 64, 201
 # Reading the store takes at most this share of one core, however many pages are open.
-READING_SHARE = 0.01
+READING_SHARE = 0.015
 
 
 class Board:
@@ -36,7 +36,7 @@ class Board:
             self._due, start = np.inf, time.process_time()
             with suppress(Exception):  # the run itself reports on a store that cannot be read
                 self._results = self._read(self._manifest.place(self._manifest.layout.dims, progress.newest))
-            self._due = time.monotonic() + min((time.process_time() - start) / READING_SHARE, 60)
+            self._due = time.monotonic() + min((time.process_time() - start) / READING_SHARE, 30)
         return self._results | {
             "title": self._manifest.title,
             "total": sum(progress.states.values()),

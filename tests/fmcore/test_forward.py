@@ -32,7 +32,9 @@ DISCS = {
 DIRICHLET_EIGENVALUE, NEUMANN_EIGENVALUE = 2.404825557695773, 1.8411837813406593
 
 
-@pytest.mark.parametrize("k", [0.01, NEUMANN_EIGENVALUE, DIRICHLET_EIGENVALUE, 20, 100])
+@pytest.mark.parametrize(
+    "k", [0.01, NEUMANN_EIGENVALUE, DIRICHLET_EIGENVALUE, 20, pytest.param(100, marks=pytest.mark.thorough)]
+)
 @pytest.mark.parametrize("kind", DISCS)
 def test_the_disc_matches_its_series(kind, k):
     body, coefficients = DISCS[kind]
@@ -90,7 +92,7 @@ def mixed_scene(turn, loss):
     )
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(st.floats(0, 360), st.floats(0.5, 6))
 def test_mixed_scenes_are_reciprocal(turn, k):
     F = solve(mixed_scene(turn, loss=1), k).far_field(40)

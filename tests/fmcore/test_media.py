@@ -28,7 +28,10 @@ def test_a_smooth_medium_matches_the_radial_equation(index):
         assert np.abs(solution.total_field(R, L) - series.total_field(coefficients, K, R, L)).max() < 1e-6
 
 
-@pytest.mark.parametrize(("name", "index"), [("circle", 2), ("kite", 1.5), ("peanut", 2 + 1.5j)])
+@pytest.mark.parametrize(
+    ("name", "index"),
+    [("circle", 2), pytest.param("kite", 1.5, marks=pytest.mark.thorough), ("peanut", 2 + 1.5j)],
+)
 def test_a_jump_matches_the_boundary_solver_and_admits_its_error(name, index):
     curve = shape(name).placed((1, -0.5), rotation=20)
     with pytest.warns(AccuracyWarning, match="jumps"):

@@ -20,7 +20,10 @@ from support import scenes, series
 from support.scores import scored
 
 
-@pytest.mark.parametrize(("number", "R"), [(1, 10), (2, 10), (3, 4), (3, 8), (3, 12), (4, 10), (5, 15)])
+@pytest.mark.parametrize(
+    ("number", "R"),
+    [pytest.param(1, 10, marks=pytest.mark.thorough), (2, 10), (3, 4), (3, 8), (3, 12), (4, 10), (5, 15)],
+)
 def test_clean_data_give_the_far_field(number, R):
     _, L, _, extent = scenes.SETTINGS[number]
     scores = scored(scenes.example(number), R, L, Grid(extent, 41), "retrieved", noise=0)

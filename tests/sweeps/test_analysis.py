@@ -161,7 +161,7 @@ def test_an_order_is_fitted_along_any_axis():
         sweeps.convergence_order(results, "operator_error", x="method")
 
 
-def test_plots_and_the_report_take_them_too(joined, tmp_path):
+def test_plots_and_the_report_take_them_too(joined, tmp_path, undrawn):
     lines = sweeps.plot_convergence(joined, "loss", by="=run", x="kR", percent=10).axes[0].lines
     expected = joined["loss"].sel(noise=0.1).mean("seed").squeeze().values
     curves = [line.get_data() for line in lines if line.get_label().startswith("=run")]

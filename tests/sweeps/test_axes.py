@@ -112,7 +112,7 @@ def test_stored_moduli_give_the_same_image_by_hand(experiments, tmp_path):
     assert "plane waves" in invoke(*command).stderr
 
 
-def test_the_report_takes_every_axis_and_a_selection(experiments, tmp_path):
+def test_the_report_takes_every_axis_and_a_selection(experiments, tmp_path, undrawn):
     select = "--select", "source_radius=inf", "--select", "M=5", "--select", "noise_model=poisson"
     assert invoke("report", experiments[0], "--out", tmp_path, *select).exit_code == 0
     assert "6 of 8 cells are done" in (tmp_path / "index.html").read_text()

@@ -1,8 +1,10 @@
 import json
 import os
+import runpy
 import sys
 import tomllib
 from pathlib import Path
+from urllib.request import urlopen
 
 import distributed.utils
 import pytest
@@ -152,7 +154,10 @@ def running_jobs():
 
 
 def test_a_sweep_on_slurm_survives_scancel(client, tmp_path):
-    study, store, gate = small(seed={"count": 70}), tmp_path / "store.zarr", tmp_path / "gate"
+    study = small(seed={"count": 70}, method=["approximate", "mine"])
+    store, gate, plugin = tmp_path / "store.zarr", tmp_path / "gate", tmp_path / "plugins/mine.py"
+    plugin.parent.mkdir()
+    plugin.write_text("METHODS = {'mine': lambda data, grid: grid.z.real * data.modulus.mean()}")
     command = (
         "run",
         written(study, tmp_path / "study.toml"),
@@ -160,9 +165,13 @@ def test_a_sweep_on_slurm_survives_scancel(client, tmp_path):
         store,
         "--cluster",
         PROFILES / "slurm.toml",
+        "--plugin",
+        plugin,
     )
     with slurm.one_node(), launched(*command, fault=f"gate:{gate}", cwd=tmp_path) as process:
+        link = line_with("Dashboard", process).split()[-1]
         line_with("Computing", process)
+        assert json.load(urlopen(f"{link}.json"))["total"] == 560
         (job,) = wait_until(running_jobs)
         pids = [int(line.split()[0]) for line in slurm.ask("scontrol", "listpids", job).splitlines()[1:]]
         addresses = [address for pid in (process.pid, *pids) for address in listening_addresses(pid)]
@@ -173,7 +182,9 @@ def test_a_sweep_on_slurm_survives_scancel(client, tmp_path):
         output = process.communicate(timeout=90)[0]
         assert process.returncode == 0 and "Traceback" not in output, output
         wait_until(lambda: not slurm.ask("squeue", "-h"), seconds=30, interval=0.2)
-    assert_same(store, sweep(study, tmp_path / "local.zarr", client))
+    assert_same(
+        store, sweep(study, tmp_path / "local.zarr", client, methods=runpy.run_path(str(plugin))["METHODS"])
+    )
 
 
 def test_the_driver_runs_as_a_job_with_tls_and_a_refused_job_is_reported(finished, tmp_path, monkeypatch):

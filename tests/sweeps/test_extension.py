@@ -39,6 +39,7 @@ def test_the_same_study_or_a_smaller_one_changes_nothing(store, client):
     assert files(store) == before
 
 
+@pytest.mark.thorough
 def test_every_axis_extends_in_place(store, client, tmp_path):
     larger = small(
         {"disc": [DISC], "kite": [KITE]},

@@ -40,7 +40,7 @@ SECOND = small(
 @pytest.fixture(scope="module")
 def undisturbed(client, tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    return [sweep(study, folder / f"{number}.zarr", client) for number, study in enumerate((FIRST, SECOND))]
+    return sweep(SECOND, folder / "second.zarr", client)
 
 
 def assert_done_cells_have_their_data(store, expected):
@@ -58,7 +58,7 @@ def workers_of(process):
     return [each for each in listeners(process.pid) if each.pid != process.pid]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (1, 2, 3))])
 def test_kills_at_random_moments_lose_nothing(seed, undisturbed, client, tmp_path):
     """Five kills each: while the store is created, filled, extended, and filled again."""
     rng, store = np.random.default_rng(seed), tmp_path / "store.zarr"
@@ -82,8 +82,8 @@ def test_kills_at_random_moments_lose_nothing(seed, undisturbed, client, tmp_pat
             # Either the driver alone, whose workers then outlive it for a moment, or all at once.
             (os.kill if rng.random() < 0.5 else os.killpg)(process.pid, signal.SIGKILL)
             assert process.wait() == -signal.SIGKILL
-            assert_done_cells_have_their_data(store, undisturbed[1])
-    assert_same(sweep(SECOND, store, client), undisturbed[1])
+            assert_done_cells_have_their_data(store, undisturbed)
+    assert_same(sweep(SECOND, store, client), undisturbed)
     assert sweeps.status(store, verify=True)["damaged"] == []
     assert [path.name for path in (store / "status/.writer").iterdir()] in ([], ["lock"])
 
@@ -113,7 +113,9 @@ def test_a_failure_at_any_write_of_the_driver_is_recovered(finished, client, tmp
 
 
 @pytest.mark.parametrize(
-    ("number", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)], ids=["ctrl-c", "sigterm"]
+    ("number", "send"),
+    [(signal.SIGINT, os.killpg), pytest.param(signal.SIGTERM, os.kill, marks=pytest.mark.thorough)],
+    ids=["ctrl-c", "sigterm"],
 )
 def test_a_signal_stops_the_run_cleanly(number, send, undisturbed, client, tmp_path):
     store = tmp_path / "store.zarr"
@@ -129,9 +131,10 @@ def test_a_signal_stops_the_run_cleanly(number, send, undisturbed, client, tmp_p
         assert len(workers) == 2 and not psutil.wait_procs(workers, timeout=10)[1]
     done = sweeps.status(store)["done"]
     assert 0 < done < 1680 and outcome_of(SECOND, store, client).computed == 1680 - done
-    assert_same(store, undisturbed[1])
+    assert_same(store, undisturbed)
 
 
+@pytest.mark.thorough
 def test_killed_workers_cost_no_cell(undisturbed, tmp_path):
     rng, store = np.random.default_rng(0), tmp_path / "store.zarr"
     with launched(
@@ -142,11 +145,15 @@ def test_killed_workers_cost_no_cell(undisturbed, tmp_path):
             time.sleep(rng.uniform(0.3, 1.2))
             wait_until(lambda: workers_of(process))[0].kill()
         assert process.wait(timeout=200) == 0
-    assert_same(store, undisturbed[1])
+    assert_same(store, undisturbed)
 
 
 @pytest.mark.parametrize(
-    ("fault", "error"), [("raise", "ArithmeticError: [red]planted"), ("die", "the worker died")]
+    ("fault", "error"),
+    [
+        pytest.param("raise", "ArithmeticError: [red]planted", marks=pytest.mark.thorough),
+        ("die", "the worker died"),
+    ],
 )
 def test_a_bad_cell_fails_alone_and_is_retried(fault, error, finished, client, tmp_path):
     store = tmp_path / "store.zarr"
@@ -194,9 +201,9 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(undisturbed, client, tmp_pa
             result = invoke("run", study, "--out", store, "--scheduler", client.scheduler.address)
             assert result.exit_code == 1 and "No space left on device" in result.stderr
             assert sweeps.status(store)["failed"] == 0
-            assert_done_cells_have_their_data(store, undisturbed[1])
+            assert_done_cells_have_their_data(store, undisturbed)
         subprocess.run(["mount", "-o", "remount,size=64m", disk], check=True)
-        assert_same(sweep(SECOND, store, client), undisturbed[1])
+        assert_same(sweep(SECOND, store, client), undisturbed)
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)
 

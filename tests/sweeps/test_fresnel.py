@@ -41,6 +41,7 @@ def test_the_rod_beside_the_foam_is_found_and_eight_views_are_called_too_few():
     assert abs(peak(result["indicator"]) + 55.5) < 8 and result["verdict"] == 1
 
 
+@pytest.mark.thorough
 def test_the_total_field_s_phase_is_never_used(tmp_path):
     path = data_file("fresnel/twodielTM_8f.txt")
     table = np.loadtxt(path)

@@ -71,7 +71,7 @@ def test_own_functions_are_run_scored_and_recorded(made, finished):
     assert sweeps.status(made, verify=True)["damaged"] == []
 
 
-def test_the_store_extends_without_them_and_catches_up_with_them(store, client, tmp_path):
+def test_the_store_extends_without_them_and_catches_up_with_them(store, client, tmp_path, undrawn):
     before, log, wider = contents(store)[None], Log(), small(R=[4, 8, 16], noise=0.1, seed=[0, 1])
     assert outcome_of(STUDY, store, client).kept == 8
     assert outcome_of(wider, store, client, log).computed == 2 and "'peak' stays NaN" in " ".join(log.notes)

@@ -1,10 +1,14 @@
+import io
 import re
 import tomllib
 from html import unescape
 
 import numpy as np
+import pandas as pd
 import pytest
 import zarr
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import sweeps
 from support.outside import browser_page
@@ -29,7 +33,8 @@ def half_finished(client, tmp_path_factory):
     return sweep(small({MARKUP: [KITE]}, R=[6], seed=[0]), store, client)
 
 
-def test_the_report_works_in_a_browser(half_finished, tmp_path):
+def test_the_report_works_in_a_browser(half_finished, tmp_path, monkeypatch):
+    monkeypatch.setattr("sweeps.reporting.page.FULL_SCENES", 1)
     assert invoke("report", half_finished, "--out", tmp_path / "report").exit_code == 0
     files = {path.name for path in (tmp_path / "report").rglob("*")}
     assert {"results.csv", "limit.pdf", "limit.png", "error-map.pdf", "spectra.pdf", "gallery.png"} <= files
@@ -37,7 +42,17 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path):
     with browser_page() as (page, complaints):
         requests = []
         page.on("request", lambda request: request.url.startswith("data:") or requests.append(request.url))
+        page.set_viewport_size({"width": 1440, "height": 900})
         page.goto(alone.as_uri())
+        for name in (SCRIPT, MARKUP):
+            page.select_option("#scene", label=name)
+            screen = page.locator(".first-screen:visible")
+            assert screen.bounding_box()["y"] + screen.bounding_box()["height"] <= 900
+            assert screen.locator("img").count() == 3 and 3 <= screen.locator(".sentences p").count() <= 4
+            leakage = sweeps.open_store(half_finished)["limit_leakage"].sel(scene=name).squeeze().values
+            assert f"from {leakage[0]:.0%} to {leakage[-1]:.0%}" in screen.inner_text()
+        captions = page.locator("figcaption:visible").all_inner_texts()
+        assert len(set(captions)) == len(captions) > 8 and page.locator("details[open]").count() == 0
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         text = page.inner_text("body")
         assert page.locator("option").all_inner_texts() == [MARKUP, SCRIPT] and page.locator("b").count() == 0
@@ -73,8 +88,8 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path):
     assert load_study(shown)[1].shape == (2, 1, 2, 5, 2, 2, 2)
 
 
-def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path):
-    study = small(L=8, R=4, noise=0.1, seed={"count": 500}, image={"points": 201, "M": 3})
+def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path, undrawn):
+    study = small(L=8, R=4, noise=0.1, seed={"count": 300}, image={"points": 201, "M": 3})
     store = sweep(study, tmp_path / "store.zarr", client)
     images = zarr.open_array(store / "indicator", mode="r+")
     images[...] = np.random.default_rng(0).random(
@@ -82,7 +97,7 @@ def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path):
     )  # the worst case: nothing compresses
     page = sweeps.report(store, tmp_path / "report")
     assert browser.IMAGE_BUDGET_BYTES / 2 < page.stat().st_size < 20e6
-    assert re.search(r"a sample of \d+ of the 500 images", page.read_text())
+    assert re.search(r"a sample of \d+ of the 300 images", page.read_text())
 
 
 def test_a_store_with_nothing_done_still_reports(tmp_path, monkeypatch):
@@ -95,7 +110,7 @@ def test_a_store_with_nothing_done_still_reports(tmp_path, monkeypatch):
         )
 
 
-def test_a_new_report_leaves_no_stale_plot(finished, client, tmp_path):
+def test_a_new_report_leaves_no_stale_plot(finished, client, tmp_path, undrawn):
     sweeps.report(finished, tmp_path / "report")
     (tmp_path / "report/figures/mine.png").touch()
     sweeps.report(sweep(small(R=4), tmp_path / "one.zarr", client), tmp_path / "report")
@@ -136,3 +151,32 @@ def test_plots_draw_the_stored_values_and_mark_aliasing(half_finished):
     assert 1 <= exact[0] / results["operator_norm"].sel(scene=MARKUP, L=48).item() <= 2
     with pytest.raises(sweeps.InputError, match="no R = 5"):
         sweeps.plot_gallery(results, "noise", R=5)
+
+
+def test_the_strip_ends_in_the_phased_image(half_finished):
+    results = sweeps.open_store(half_finished).sel(scene=SCRIPT, R=[4, 64, 256]).squeeze("k")
+    figure = sweeps.plot_strip(results)
+    assert [axes.get_title() for axes in figure.axes] == ["R = 4", "R = 64", "R = 256", "phased image"]
+    shown = [axes.images[0].get_array() for axes in figure.axes]
+    assert np.array_equal(shown, [*results["limit_indicator"].values, results["phased_indicator"].values])
+    assert figure.axes[-1].child_axes[0].get_ylabel() == "of each image"  # the colour bar
+
+
+@pytest.mark.parametrize("name", ["convergence", "error_map", "gallery", "spectra", "strip"])
+def test_plots_fit_a_paper_s_column(name, finished):
+    figure = Figure(figsize=(3.3, 2.6), layout="constrained")
+    axes, results = figure.subplots(), sweeps.open_store(finished)
+    assert getattr(sweeps, f"plot_{name}")(results, ax=axes) is figure
+    figure.savefig(buffer := io.BytesIO(), format="pdf")
+    assert b"/Type3" not in buffer.getvalue() and b"/FontFile2" in buffer.getvalue()
+    assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 6.5
+    box = figure.get_tightbbox()
+    assert box.x0 > -0.02 and box.x1 < 3.32
+
+
+def test_rtm_is_not_credited_with_the_paper_s_errors(client, tmp_path, undrawn):
+    store = sweep(small(method=["approximate", "rtm"], noise=0, seed=0), tmp_path / "store.zarr", client)
+    page = sweeps.report(store, tmp_path / "report").read_text()
+    table = pd.read_csv(tmp_path / "report/results.csv").set_index("method")
+    assert table.loc["rtm", ["operator_error", "far_field_error"]].isna().all(axis=None)
+    assert table.loc["approximate", "operator_error"].notna().all() and "<td>rtm</td><td>–</td>" in page

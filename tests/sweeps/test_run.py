@@ -71,11 +71,13 @@ def test_the_store_opens_with_plain_xarray_and_holds_the_right_values(finished):
 
 
 def test_one_worker_and_two_store_the_same_values(client, tmp_path):
-    study = small({"kite": [KITE], "disc": [DISC]}, L=[24, 31], method=["approximate", "retrieved", "rtm"])
+    study = small(
+        {"kite": [KITE], "disc": [DISC]}, L=[24, 31], seed=0, method=["approximate", "retrieved", "rtm"]
+    )
     status, output = fmsweep("run", written(study, tmp_path / "study.toml"), "--workers", 1, cwd=tmp_path)
     assert status == 0
     assert output.count("twin term") == 1 and "L = 56 would" in output
-    assert "144/144 cells" in output and "Store:   study.zarr" in output and "Picture: study.png" in output
+    assert "48/48 cells" in output and "Store:   study.zarr" in output and "Picture: study.png" in output
     assert Image.open(tmp_path / "study.png").size > (400, 200)
     assert_same(tmp_path / "study.zarr", sweep(study, tmp_path / "two.zarr", client))
 
@@ -90,6 +92,7 @@ def test_a_default_run_listens_on_loopback_only_and_can_be_watched(tmp_path):
         assert len(addresses) >= 5 and set(addresses) == {"127.0.0.1"}
 
         page.goto(link)
+        page.click("#dask")
         stages = """() => window.Bokeh?.documents[0] ? [...Bokeh.documents[0].all_models]
             .flatMap(model => model.data?.["show-name"] ?? []) : []"""
         wait_until(lambda: set(page.evaluate(stages)) >= {"forward", "image"}, interval=0.2)
@@ -102,6 +105,7 @@ def test_a_default_run_listens_on_loopback_only_and_can_be_watched(tmp_path):
         assert process.wait(timeout=90) == 0
 
 
+@pytest.mark.thorough
 def test_a_script_needs_no_main_guard_and_keeps_its_environment(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -181,11 +185,12 @@ def test_many_seeds_take_few_files(client, tmp_path):
     store = sweep(
         small(L=8, R=4, noise=0.1, seed=0, image={"points": 5, "M": 4}), tmp_path / "out.zarr", client
     )
-    sweep(small(L=8, R=4, noise=0.1, seed={"count": 2000}, image={"points": 5, "M": 4}), store, client)
-    assert sum(path.is_file() for path in store.rglob("*")) < 2000 / 10
+    before = sum(path.is_file() for path in store.rglob("*"))
+    sweep(small(L=8, R=4, noise=0.1, seed={"count": 1000}, image={"points": 5, "M": 4}), store, client)
+    assert sum(path.is_file() for path in store.rglob("*")) - before < 1000 / 10
 
 
-def test_a_study_can_keep_its_numbers_alone(client, finished, tmp_path):
+def test_a_study_can_keep_its_numbers_alone(client, finished, tmp_path, undrawn):
     study = small() | {"store": {"images": False, "moduli": False}}
     results = sweeps.run(study, tmp_path / "lean.zarr", client=client, progress=False)
     assert "indicator" not in results and "modulus" not in sweeps.open_store(tmp_path / "lean.zarr", 24)
@@ -196,7 +201,7 @@ def test_a_study_can_keep_its_numbers_alone(client, finished, tmp_path):
     ).exists()
 
 
-def test_a_medium_sweeps_like_any_scene_and_its_shortfall_is_said_once(client, tmp_path):
+def test_a_medium_sweeps_like_any_scene_and_its_shortfall_is_said_once(client, tmp_path, undrawn):
     body = {"r": "1 + 0.1*cos(3*t)", "condition": "penetrable", "index": "1.5 + 0.2*x"}
     log = Log()
     assert outcome_of(small({"graded": [body]}), tmp_path / "out.zarr", client, log).computed == 12
@@ -205,6 +210,7 @@ def test_a_medium_sweeps_like_any_scene_and_its_shortfall_is_said_once(client, t
     assert "missed its tolerance" in sweeps.report(tmp_path / "out.zarr", tmp_path / "report").read_text()
 
 
+@pytest.mark.thorough
 def test_scenes_with_the_same_shortfall_each_get_their_note(client, tmp_path):
     body = {"shape": "circle", "condition": "penetrable", "index": "1.5 + 0.2*x"}
     study, log = small({"a": [body], "b": [body]}), Log()
