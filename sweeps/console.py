@@ -57,9 +57,9 @@ class ConsoleObserver(Observer):
             self._next_line = now + max(SECONDS_BETWEEN_LINES, (now - self._start) / 20)
 
     def handed_out(self) -> None:
-        import_module(
-            "sweeps.plotting.overview"
-        )  # for the closing picture; it takes as long as a few cells do
+        """Import what the closing picture needs, while the last cells leave a core idle."""
+        for module in ("sweeps.plotting.overview", "matplotlib.backends.backend_agg", "dask.array"):
+            import_module(module)
 
     def cell_failed(self, coordinates: dict[str, Any], error: str) -> None:
         self._failures += 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from fmcore.arrays import Complex
 from fmcore.errors import LayoutError
-from fmcore.imaging.factorization import indicator, sharp
+from fmcore.imaging.factorization import indicator, lower_sharp
 from fmcore.imaging.modes import paper_modes
 from fmcore.imaging.probing import Probe
 from fmcore.measurements import Measurement
@@ -15,12 +15,15 @@ from fmcore.waves import incident_field
 def approximate(data: Measurement, settings: Settings) -> Reconstruction:
     """The factorization method on Ñ = exp(−i(kR + π/4)) B N B."""
     if problem := data.departure_from_paper:
-        raise LayoutError(f"the method 'approximate' {problem}; 'rtm' and 'retrieved' can image such data")
+        raise LayoutError(
+            f"the method 'approximate' {problem}; 'fitted', 'rtm' and 'retrieved' can image such data"
+        )
     modes = paper_modes(data.modulus.shape, settings.M)
     far_field = estimate_far_field(data)
     operator = modes.project(far_field)
     image = indicator(
-        sharp(operator / far_field_scale(data.k, data.R)), Probe(data.k, settings.grid, modes, repeated=True)
+        lower_sharp(operator * (1 / far_field_scale(data.k, data.R))),
+        Probe(data.k, settings.grid, modes, repeated=True),
     )
     return Reconstruction(image, far_field, operator)
 

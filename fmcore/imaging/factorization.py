@@ -1,6 +1,7 @@
 """Kirsch's indicator W(z) = 1 / Σ_l |(Bφ_z)* ψ_l|² / λ_l, over the eigenpairs of an operator's F#."""
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex, Real
@@ -17,16 +18,28 @@ FAST_SUM_ACCURACY = 1e-7
 
 def sharp(operator: Complex) -> Complex:
     """F# = |Re F| + |Im F|, where |V Λ V*| = V |Λ| V*."""
-    adjoint = operator.conj().T
-    factors = []
-    for part in (operator + adjoint, -1j * (operator - adjoint)):
-        values, vectors = _eigenpairs(part)
-        factors.append(vectors * np.sqrt(np.abs(values) / 2))
-    return _hermitian(blas.zherk(1, np.hstack(factors), lower=1))
+    return _hermitian(np.tril(lower_sharp(operator)))
+
+
+def lower_sharp(operator: Complex) -> Complex:
+    """F#, of which only the lower triangle holds.
+
+    |H| is ±H plus twice the part of the other sign, so at most half of the eigenvectors are needed.
+    """
+    half = np.multiply(operator, 0.5, order="F")
+    adjoint = np.conjugate(half.T, order="F")
+    real, imaginary = half + adjoint, half - adjoint
+    imaginary *= -1j
+    (sign, factor), (other_sign, other_factor) = _minority(real), _minority(imaginary)
+    total, factors = (
+        (np.add if sign == other_sign else np.subtract)(real, imaginary, out=real),
+        np.hstack([factor, other_factor]),
+    )
+    return blas.zherk(2, factors, sign, total, lower=1, overwrite_c=1) if factors.size else sign * total
 
 
 def indicator(matrix: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
-    """W [y, x] for an operator's F# on the probe's modes."""
+    """W [y, x], from the lower triangle of an operator's F# on the probe's modes."""
     inverse, rows = _inverse_above(matrix, cutoff), None
     if inverse is None:
         rows = _whitening(matrix, cutoff)
@@ -45,7 +58,22 @@ def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: fl
         )
     grid.require_within_limit(k)
     modes = paper_modes(np.shape(far_field), M)
-    return indicator(sharp(modes.project(far_field)), Probe(k, grid, modes), cutoff)
+    return indicator(lower_sharp(modes.project(far_field)), Probe(k, grid, modes), cutoff)
+
+
+def _minority(hermitian: Complex) -> tuple[int, Complex]:
+    """The sign of most eigenvalues, and V √|Λ| for the others."""
+    n = len(hermitian)
+    reflectors, diagonal, beside, scales, _ = lapack.zhetrd(hermitian, lower=1, lwork=8 * n)
+    values, vectors = linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
+    sign = 1 if values[n // 2] > 0 else -1
+    few = sign * values < 0
+    factor = (vectors[:, few] * np.sqrt(np.abs(values[few]))).astype(complex, order="F")
+    if n > 1 and few.any():
+        factor[1:] = lapack.zunmqr("L", "N", reflectors[1:, :-1], scales, factor[1:], lwork=16 * n + 65 * 64)[
+            0
+        ]
+    return sign, factor
 
 
 def _eigenpairs(hermitian: Complex) -> tuple[Real, Complex]:

@@ -1,7 +1,7 @@
 """The paper's matrix B, applied where it is diagonal: on Fourier modes."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -18,11 +18,15 @@ class Modes:
     orders: Integers
     weights: Real
 
+    @cached_property
+    def _weights_on_both_sides(self) -> Real:
+        return np.outer(self.weights, self.weights)
+
     def project(self, matrix: Complex) -> Complex:
         """B · matrix · B on these modes, from the matrix (L, J) on angles. For J = L the two have equal norms."""
-        columns = fft.ifft(matrix, axis=1)[:, self.orders]
+        columns = fft.ifft(matrix, axis=1).take(self.orders, axis=1)
         projected = fft.fft(columns, axis=0, overwrite_x=True)[self.orders]
-        projected *= np.outer(self.weights, self.weights)
+        projected *= self._weights_on_both_sides
         return projected
 
 

@@ -30,17 +30,17 @@ class Probe:
 
         On angles it is Σ_ij A_ij exp(ik (x̂_i − x̂_j)·z): a sum of plane waves.
         """
-        on_modes = np.zeros((self.count, self.count), complex)
-        weighted = matrix[np.ix_(self.kept, self.kept)] * np.outer(self.weights, self.weights)
-        on_modes[np.ix_(self.orders, self.orders)] = weighted
-        on_angles = fft.ifft(fft.fft(on_modes, overwrite_x=True), axis=0, norm="forward", overwrite_x=True)
+        weighted = (matrix if self.kept.all() else matrix[self.kept][:, self.kept]) * self.weights
+        rows = np.zeros((len(weighted), self.count), complex)
+        rows[:, self.orders] = weighted
+        on_angles = np.zeros((self.count, self.count), complex)
+        on_angles[self.orders] = fft.fft(rows, overwrite_x=True) * self.weights[:, None]
+        on_angles = fft.ifft(on_angles, axis=0, norm="forward", overwrite_x=True)
         trace = np.trace(on_angles).real
-        if self.count % 2 == 0:  # (i, j) and (j + L/2, i + L/2) share their frequency
-            on_angles += np.roll(on_angles.T, self.count // 2, axis=(0, 1))
         total, pairs, multiplicity = _plane_waves(
             self.k, self.grid, self.count, self._repeated, threading.get_ident()
         )
-        strengths = on_angles.ravel()[pairs] * multiplicity
+        strengths = on_angles.take(pairs).sum(axis=0) * multiplicity
         return trace + total(strengths), float(ACCURACY * (np.abs(strengths).sum() + abs(trace)))
 
     def squares(self, rows: Complex) -> Real:
@@ -69,7 +69,7 @@ class Probe:
 def _plane_waves(
     k: float, grid: Grid, count: int, repeated: bool, thread: int
 ) -> tuple[NonUniformSum | SeparableSum, Integers, Real]:
-    """The sum over the distinct frequencies, their flat indices in A, and how often each occurs.
+    """The sum over the distinct frequencies, their flat indices in A [alias, frequency], and how often each occurs.
 
     It serves every R, noise and seed. `thread` is in the key because an FFT's plan cannot be shared.
     """
@@ -81,9 +81,8 @@ def _plane_waves(
         multiplicity[twins == pairs] = 1
         i, j, pairs, multiplicity = (array[pairs <= twins] for array in (i, j, pairs, multiplicity))
     heading = directions(count)
-    kind = (
-        SeparableSum
-        if repeated and len(pairs) and SeparableSum.suits(len(pairs), 2 * k, grid)
-        else NonUniformSum
-    )
-    return kind(k * (heading[i] - heading[j]), grid), pairs, multiplicity
+    aliases = [pairs]
+    if count % 2 == 0:  # (i, j) and (j + L/2, i + L/2) share their frequency
+        aliases.append((j + count // 2) % count * count + (i + count // 2) % count)
+    kind = SeparableSum if repeated and len(i) and SeparableSum.suits(len(i), 2 * k, grid) else NonUniformSum
+    return kind(k * (heading[i] - heading[j]), grid), np.array(aliases), multiplicity

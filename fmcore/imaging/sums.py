@@ -10,6 +10,8 @@ from fmcore.waves import bandwidth
 
 # The error of either way, as a share of Σ|s_p|.
 ACCURACY = 1e-12
+# So many frequencies at a time stay in the processor's cache.
+RUN = 384
 
 
 class NonUniformSum:
@@ -41,14 +43,17 @@ class SeparableSum:
         half = (grid.x - grid.center[0])[grid.points // 2 :]
         mirrored = slice(None, 0 if grid.points % 2 else None, -1)
         samples = top * np.sin(np.linspace(0, np.pi / 2, bandwidth(top * grid.extent)))
-        bases, self._along_x, self._along_y = [], [], []
+        bases, along_x, along_y = [], [], []
         for wave, parity in ((np.cos, 1), (np.sin, -1)):
             basis, strengths, _ = linalg.svd(wave(np.outer(half, samples)), full_matrices=False)
             basis = basis[:, strengths > ACCURACY / 100 * strengths[0]]
             bases.append(np.vstack([parity * basis[mirrored], basis]))
-            self._along_x.append(wave(np.outer(folded[first].real, half)) @ basis)
-            self._along_y.append(np.ascontiguousarray((wave(np.outer(folded[first].imag, half)) @ basis).T))
-        self._basis = np.hstack(bases)
+            along_x.append(wave(np.outer(folded[first].real, half)) @ basis)
+            along_y.append((wave(np.outer(folded[first].imag, half)) @ basis).T)
+        self._basis, self._halves = np.hstack(bases), (slice(len(along_y[0])), slice(len(along_y[0]), None))
+        runs = (slice(start, start + RUN) for start in range(0, len(first), RUN))
+        stacked = np.vstack(along_y)
+        self._runs = [(run, stacked[:, run].copy(), [part[run] for part in along_x]) for run in runs]
 
     @staticmethod
     def suits(count: int, top: float, grid: Grid) -> bool:
@@ -63,11 +68,10 @@ class SeparableSum:
             [s.real, -s.imag * self._sign_x],
             [-s.imag * self._sign_y, -s.real * self._sign_x * self._sign_y],
         ]
-        core = [
-            [
-                (along_y * np.bincount(self._family, weight)) @ along_x
-                for weight, along_x in zip(row, self._along_x, strict=True)
-            ]
-            for row, along_y in zip(weights, self._along_y, strict=True)
-        ]
-        return self._basis @ np.block(core) @ self._basis.T
+        merged = [[np.bincount(self._family, weight) for weight in row] for row in weights]
+        core = np.zeros((self._basis.shape[1],) * 2)
+        for run, along_y, along_x in self._runs:
+            for rows, row in zip(self._halves, merged, strict=True):
+                for columns, weight, part in zip(self._halves, row, along_x, strict=True):
+                    core[rows, columns] += (along_y[rows] * weight[run]) @ part
+        return self._basis @ core @ self._basis.T

@@ -73,8 +73,12 @@ class TrueShape:
         overlap = np.count_nonzero(found & self.mask)
 
         # The best threshold is one of the values inside; ties share their ranks.
-        below, not_above = np.searchsorted(everywhere, inside), np.searchsorted(everywhere, inside, "right")
-        hits = self.area - np.searchsorted(inside, inside)
+        below, rank = np.searchsorted(everywhere, inside), np.arange(self.area)
+        not_above = below + 1
+        tied = everywhere[np.minimum(not_above, image.size - 1)] == inside
+        not_above[tied] = np.searchsorted(everywhere, inside[tied], "right")
+        rank[tied] = np.searchsorted(inside, inside[tied])
+        hits = self.area - rank
         rank_sum = (below.sum() + not_above.sum()) / 2
         return {
             "iou": float(overlap / (np.count_nonzero(found) + self.area - overlap)),
@@ -87,7 +91,9 @@ class TrueShape:
         if not len(found):
             return np.nan
         to_truth = self._distance[(found[:, 0] * (2 * self.mask.shape[1] - 1) + found[:, 1]) // 2]
-        to_found = KDTree(found, balanced_tree=False, compact_nodes=False).query(self.boundary)[0]
+        to_found = KDTree(found, leafsize=24, balanced_tree=False, compact_nodes=False).query(self.boundary)[
+            0
+        ]
         return float(self.step * (to_truth.mean() + to_found.mean()) / 4)
 
 

@@ -26,7 +26,7 @@ def spectral_norm(matrix: Complex) -> float:
 def _lanczos_top(lower: Complex) -> float | None:
     """The top eigenvalue of a Hermitian matrix, if a few steps settle it. ARPACK's overhead would eat the gain."""
     basis = np.empty((len(lower), LANCZOS_STEPS), complex, order="F")
-    vector = np.random.default_rng(0).standard_normal(2 * len(lower)).view(complex)
+    vector = np.exp(1j * np.arange(len(lower)) ** 2.5)  # as good as random
     diagonal, beside, length = np.empty(LANCZOS_STEPS), np.empty(LANCZOS_STEPS), blas.dznrm2(vector)
     for step in range(LANCZOS_STEPS):
         known = basis[:, : step + 1]

@@ -20,7 +20,7 @@ MAX_WORKERS = 1024
 SCHEDULER_OPTIONS = {"dashboard": False}
 DASK_SETTINGS = {
     "distributed.scheduler.allowed-failures": 2,
-    "distributed.scheduler.work-stealing-interval": "100ms",
+    "distributed.scheduler.work-stealing-interval": "500ms",
     # Shared results are small, and wanted on every worker.
     "distributed.scheduler.active-memory-manager.start": False,
     # Dask's watch on itself would otherwise take a tenth of a core from the workers.

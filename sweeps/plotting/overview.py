@@ -10,7 +10,7 @@ from sweeps.analysis.focus import compared, is_own_question, plainest, questions
 from sweeps.analysis.selection import started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.gallery import plot_gallery, plot_strip
-from sweeps.plotting.style import new_figure, save_beside
+from sweeps.plotting.style import Plot, save_beside
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain
 from sweeps.study import variables
@@ -18,8 +18,10 @@ from sweeps.study.model import Study
 from sweeps.study.values import positions_in
 
 MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "directions", "L", "k")
-# With this many values along its main axis, a study ends in plots against it.
-WORTH_A_PLOT = 5
+# With this many values along its main axis, a study ends in plots against it. Convergence in R is
+# slow, so its radii must also span this factor.
+WORTH_A_PLOT, WIDE_RANGE = 5, 10
+WIDTH, PLOTS_HEIGHT, ROW_HEIGHT = 12, 3.9, 2.1
 
 
 def write_overview(store: Path, study: Study) -> Path | None:
@@ -32,11 +34,14 @@ def write_overview(store: Path, study: Study) -> Path | None:
                 for dim, values in study.axes.items()
             }
         )
-        results = started(results.assign(status=results["status"].compute()))
+        results = started(
+            results.assign({name: results[name].compute() for name in ("status", "resolved", "verdict")})
+        )
         if not results["status"].size:
             return None
         x = next(iter(questions(results)), "R")
-        has_plots = results.sizes[x] >= (2 if is_own_question(x) else WORTH_A_PLOT)
+        is_narrow = x == "R" and results[x].max() < WIDE_RANGE * results[x].min()
+        has_plots = is_own_question(x) or (results.sizes[x] >= WORTH_A_PLOT and not is_narrow)
         figure = (
             _against(results, x) if has_plots or variables.INDICATOR.name not in results else gallery(results)
         )
@@ -56,26 +61,36 @@ def _against(results: xr.Dataset, x: str) -> Figure:
     """Images along the main axis, above plots of their quality against it."""
     by = compared(results, x)
     at = (plainest if x == "R" else with_some_noise)(results, x, by)
-    rows = min(results.sizes["method"], 4) if by == "method" else 1
-    if has_images := variables.INDICATOR.name in results:
-        figure = new_figure(12, 3.9 + 2.1 * rows)
-        grid = figure.add_gridspec(2, 3, height_ratios=[2.1 * rows, 3.2])
+    rows = (min(results.sizes["method"], 4) if by == "method" else 1) * (variables.INDICATOR.name in results)
+    # Placed by hand, in inches: an automatic layout would take longer than all the drawing.
+    height = PLOTS_HEIGHT + rows * ROW_HEIGHT + 0.4 * bool(rows)
+    figure = Plot(figsize=(WIDTH, height))
+    if rows:
+        above = figure.add_axes(
+            (0.5 / WIDTH, PLOTS_HEIGHT / height, 1 - 0.5 / WIDTH, rows * ROW_HEIGHT / height)
+        )
         if rows > 1:
-            few = thinned(thinned(results, x, 6), "method", rows)
-            plot_gallery(few, x, "method", ax=figure.add_subplot(grid[0, :]), **at)
+            plot_gallery(thinned(thinned(results, x, 6), "method", rows), x, "method", ax=above, **at)
         else:
-            plot_strip(results, x, ax=figure.add_subplot(grid[0, :]), **plainest(results, x) | at)
-    else:
-        figure = new_figure(12, 3.6)
-        grid = figure.add_gridspec(1, 3)
+            plot_strip(results, x, ax=above, **plainest(results, x) | at)
+    edges = {
+        "left": 0.8 / WIDTH,
+        "right": 0.99,
+        "bottom": 0.5 / height,
+        "top": (PLOTS_HEIGHT - 0.75) / height,
+    }
+    below, shown = (
+        figure.subplots(1, 3, gridspec_kw=edges | {"wspace": 0.27}),
+        without_borrowed_errors(results),
+    )
     metrics = (
         ("interior_error", "leakage", "operator_error")
         if x == "R"
         else ("best_iou", "boundary_error", "leakage")
     )
-    for column, metric in enumerate(metrics):
-        shown = without_borrowed_errors(results)
-        plot_convergence(shown, metric, by, x=x, ax=figure.add_subplot(grid[int(has_images), column]), **at)
+    shown = shown.assign({name: shown[name].compute() for name in metrics})
+    for axes, metric in zip(below, metrics, strict=True):
+        plot_convergence(shown, metric, by, x=x, ax=axes, **at)
     return figure
 
 

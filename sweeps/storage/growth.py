@@ -22,8 +22,11 @@ def grow(lease: Lease, stored: Manifest | None, manifest: Manifest) -> Manifest:
         return settle(lease, manifest)
     # A newer format only adds arrays. Readers ignore them until the manifest lists them.
     if stored.layout != manifest.layout:
-        # `status` has gained a value, which its attributes name.
-        present = {member.path for member in members(stored)} - {variables.STATUS.name}
+        # These two have gained values, which their attributes name.
+        present = {member.path for member in members(stored)} - {
+            variables.STATUS.name,
+            variables.VERDICT.name,
+        }
         _create(lease, manifest, [member for member in members(manifest) if member.path not in present])
     if (stored.layout, stored.scene_order, stored.plugins) != (
         manifest.layout,
@@ -83,7 +86,8 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
         shape=member.shape,
         dtype=variable.dtype,
         fill_value=variable.fill,
-        compressors=ZstdCodec(level=1, checksum=True),
+        # Noisy numbers hardly compress, so images and matrices take the quickest level.
+        compressors=ZstdCodec(level=-1 if variable.plane else 1, checksum=True),
         chunk_key_encoding={"name": "default", "separator": KEY_SEPARATOR},
         dimension_names=tuple(member.sizes),
         attributes=variable.attributes,
