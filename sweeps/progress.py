@@ -9,7 +9,7 @@ from datetime import timedelta
 class Progress:
     """`finished` counts towards the run's own `cells`. `states` counts the study's cells by their status.
 
-    `workers` has the number of tasks in hand for each worker, and `newest` the flat index of the last cell done.
+    `workers` has the number of tasks in hand for each worker, and `newest` the flat index of the last cell stored.
     """
 
     cells: int

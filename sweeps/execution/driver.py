@@ -113,6 +113,7 @@ class Driver:
             except KilledWorker:
                 self._suspects.append(batch)
         self._recorder.flush_if_due()
+        self._progress.newest = self._recorder.newest
 
     def _drain(self) -> None:
         while self._in_flight:
@@ -169,8 +170,6 @@ class Driver:
         for state in states[is_new].tolist():
             progress.states[state] += 1
             progress.states[variables.PENDING] -= 1
-        if len(done := results.cells[states == variables.DONE]):
-            progress.newest = int(done[-1])
         progress.finished += len(results.cells)
         progress.failed += len(results.errors)
         self._seconds += batch.seconds

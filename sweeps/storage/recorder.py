@@ -55,6 +55,7 @@ class Recorder:
         self._lease, self._layout, self._status = lease, layout, status
         self._waiting: list[Results] = []
         self._due = 0.0
+        self.newest: int | None = None  # the flat index of the last cell written as done
 
     def add(self, results: Results) -> None:
         self._waiting.append(results)
@@ -70,6 +71,9 @@ class Recorder:
             self._write_shared()
             if any(len(results.cells) for results in self._waiting):
                 self._write_cells()
+        for results in self._waiting:
+            if len(done := results.cells[results.status == variables.DONE]):
+                self.newest = int(done[-1])
         self._waiting.clear()
 
     def _write_shared(self) -> None:
