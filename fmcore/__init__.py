@@ -12,7 +12,7 @@ from fmcore.imaging.registry import reconstruct
 from fmcore.measurements import Measurement
 from fmcore.metrics.images import score, segment
 from fmcore.noise import add_noise
-from fmcore.reconstruction import Disc, Fit, Reconstruction, Verdict
+from fmcore.reconstruction import Disc, Fit, FittedBody, Reconstruction, Verdict
 from fmcore.scatterers import Impedance, Penetrable, Scene, SoundHard, SoundSoft
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Curve",
     "Disc",
     "Fit",
+    "FittedBody",
     "Grid",
     "Impedance",
     "InputError",

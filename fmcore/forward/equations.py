@@ -75,9 +75,9 @@ class RobinEquation(Equation):
 class MuellerEquation(Equation):
     """Both u and ∂u/∂ν are unknown. Adding the interior identities cancels the singularity of T."""
 
-    def __init__(self, nodes: Nodes, k: float, index: complex) -> None:
+    def __init__(self, nodes: Nodes, k: float, index: complex, tabulated: bool = False) -> None:
         super().__init__(nodes, k)
-        self.inner_k = k * np.sqrt(index)
+        self.inner_k, self._tabulated = k * np.sqrt(index), tabulated
 
     @property
     def size(self) -> int:
@@ -94,7 +94,7 @@ class MuellerEquation(Equation):
 
     def own_block(self) -> Complex:
         block = self.combine(*self.traces(SelfLayers(self.nodes, self.k)))
-        block -= self.combine(*self.traces(SelfLayers(self.nodes, self.inner_k)))
+        block -= self.combine(*self.traces(SelfLayers(self.nodes, self.inner_k, self._tabulated)))
         block[np.diag_indices(self.size)] += 1
         return block
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, special
 from scipy.spatial.distance import squareform
 
-from fmcore.arrays import Complex, dot
+from fmcore.arrays import Complex, Real, dot
 from fmcore.forward.quadrature import global_correction, local_correction
 from fmcore.geometry.curve import Nodes
 from fmcore.waves import hankel
@@ -20,9 +20,12 @@ MAX_GROWTH_EXPONENT = 5
 
 
 class SelfLayers:
-    """The operators from a curve to itself, for a real or complex wavenumber."""
+    """The operators from a curve to itself, for a real or complex wavenumber.
 
-    def __init__(self, nodes: Nodes, k: complex) -> None:
+    Bessel functions of a complex argument are slow. If they may be `tabulated`, they are good to about 1e-6.
+    """
+
+    def __init__(self, nodes: Nodes, k: complex, tabulated: bool = False) -> None:
         self.nodes = nodes
         self.k = k = k if k.imag else k.real
         n, h = len(nodes), 2 * np.pi / len(nodes)
@@ -32,7 +35,11 @@ class SelfLayers:
         rule = (local_correction(n) if absorbing else global_correction(n)) / (4 * np.pi)
         correction, argument = rule[columns - rows], k * distance
 
+        table = _tabulated(k, distance) if tabulated and k.imag else None
+
         def corrected(order: int) -> Complex:
+            if table is not None:
+                return 0.25j * h * table[:, order] - correction * table[:, 2 + order]
             outgoing = hankel(order, argument)
             if not k.imag:
                 return 0.25j * h * outgoing - correction * outgoing.real
@@ -68,6 +75,28 @@ class SelfLayers:
         m[np.abs(m) == len(nodes) / 2] = 0
         tangential = fft.ifft2(fft.fft2(self._value) * np.outer(m, m)) / nodes.speed[:, None]
         return tangential + self.k**2 * dot(nodes.normal[:, None], nodes.normal) * self.S
+
+
+def _tabulated(k: complex, distance: Real) -> Complex:
+    """H₀, H₁, J₀ and J₁ of k · distance, [distance, function], by cubic Hermite interpolation in √distance."""
+    roots = np.sqrt(distance)
+    knots, step = np.linspace(
+        roots.min(), 1.001 * roots.max(), int(12 * abs(k) * distance.max()) + 100, retstep=True
+    )
+    z = k * knots[:, None] ** 2
+    values = np.hstack([special.hankel1([0, 1], z), special.jv([0, 1], z)])
+    slopes = np.empty_like(values)
+    slopes[:, ::2], slopes[:, 1::2] = -values[:, 1::2], values[:, ::2] - values[:, 1::2] / z
+    slopes *= 2 * k * step * knots[:, None]
+    rise = np.diff(values, axis=0)
+    cubic = slopes[:-1] + slopes[1:] - 2 * rise
+    position, index = np.modf((roots - knots[0]) / step)
+    at, s = index.astype(int), position[:, None]
+    result = cubic.view(float)[at]
+    for coefficient in (rise - slopes[:-1] - cubic, slopes, values):
+        result *= s
+        result += coefficient.view(float)[at]
+    return result.view(complex)
 
 
 class CrossLayers:

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from fmcore.arrays import Complex, Integers, dot
 from fmcore.errors import InputError
-from fmcore.forward.equations import equation_for
+from fmcore.forward.equations import Equation, equation_for
 from fmcore.forward.layers import CrossLayers
 from fmcore.forward.sources import BoundarySources
 from fmcore.forward.spacing import Spacing
@@ -22,36 +22,51 @@ MAX_KEPT_UNKNOWNS = 1200
 Waves = Callable[[Complex, Complex], Complex]
 
 
-class System:
-    """One factorisation, with `counts` nodes on the bodies, for all incident waves."""
+class Factorisation:
+    """The coupled equations of some bodies, ready for any incident wave."""
 
-    def __init__(self, scene: Scene, k: float, spacings: Sequence[Spacing], counts: Integers) -> None:
-        self._k, self._spacings = k, spacings
-        self._equations = [
-            equation_for(body, spacing.nodes(angles(int(count))), k)
-            for body, spacing, count in zip(scene.bodies, spacings, counts, strict=True)
-        ]
-        edges = np.cumsum([0, *(equation.size for equation in self._equations)]).tolist()
+    def __init__(self, equations: Sequence[Equation], k: float) -> None:
+        self._equations = equations
+        edges = np.cumsum([0, *(equation.size for equation in equations)]).tolist()
         self._spans, self.size = list(map(slice, edges, edges[1:])), edges[-1]
         matrix = np.empty((self.size, self.size), complex, order="F")
-        for rows, target in zip(self._spans, self._equations, strict=True):
-            for columns, source in zip(self._spans, self._equations, strict=True):
+        for rows, target in zip(self._spans, equations, strict=True):
+            for columns, source in zip(self._spans, equations, strict=True):
                 if source is target:
                     matrix[rows, columns] = target.own_block()
                 else:
-                    layers = CrossLayers(target.nodes, source.nodes, k)
-                    matrix[rows, columns] = target.combine(*source.traces(layers))
-        self._factors = linalg.lu_factor(matrix, overwrite_a=True)
+                    matrix[rows, columns] = target.combine(
+                        *source.traces(CrossLayers(target.nodes, source.nodes, k))
+                    )
+        self._factors = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
+
+    def solve(self, incident: Sequence[Complex]) -> list[Complex]:
+        """Each body's unknowns [unknown, wave], from the waves' values and normal derivatives on it."""
+        sides = np.vstack(
+            [equation.combine(*waves) for equation, waves in zip(self._equations, incident, strict=True)]
+        )
+        factors, pivots = self._factors
+        # LAPACK's wrapper shifts the pivots in place, and they may be shared or read-only.
+        unknowns = linalg.lu_solve((factors, pivots.copy()), sides, check_finite=False)
+        return [unknowns[rows] for rows in self._spans]
+
+
+class System(Factorisation):
+    """That of a scene, with `counts` nodes on the bodies."""
+
+    def __init__(self, scene: Scene, k: float, spacings: Sequence[Spacing], counts: Integers) -> None:
+        self._k, self._spacings = k, spacings
+        bodies = zip(scene.bodies, spacings, counts, strict=True)
+        super().__init__(
+            [equation_for(body, spacing.nodes(angles(int(count))), k) for body, spacing, count in bodies], k
+        )
 
     def respond(self, waves: Waves) -> list[BoundarySources]:
         """The sources on each body that the waves induce."""
-        incident = [each.combine(*waves(each.nodes.points, each.nodes.normal)) for each in self._equations]
-        factors, pivots = self._factors
-        # LAPACK's wrapper shifts the pivots in place, and they may be shared or read-only.
-        unknowns = linalg.lu_solve((factors, pivots.copy()), np.vstack(incident))
+        unknowns = self.solve([waves(each.nodes.points, each.nodes.normal) for each in self._equations])
         return [
-            BoundarySources(self._k, spacing, equation.nodes, *equation.boundary_values(unknowns[rows]))
-            for spacing, equation, rows in zip(self._spacings, self._equations, self._spans, strict=True)
+            BoundarySources(self._k, spacing, equation.nodes, *equation.boundary_values(own))
+            for spacing, equation, own in zip(self._spacings, self._equations, unknowns, strict=True)
         ]
 
 
@@ -92,7 +107,7 @@ class Ladder:
         clearance, other = (self._clearance(each) for each in (sources, points))
         if other > clearance:
             return self.line_source_field(sources, points).T
-        waves, previous = partial(_line_sources, self._k, sources), None
+        waves, previous = partial(line_source_waves, self._k, sources), None
         is_hopeless = np.log(1 / self._accuracy) / clearance > 1.5 * self._resolutions[-1].max()
         for rung in () if is_hopeless else range(self.rung - 1, len(self._resolutions)):
             field: Complex = np.sum([part.field(points) for part in self.system(rung).respond(waves)], axis=0)
@@ -113,7 +128,8 @@ class Ladder:
         return min(float(curve.nearest(points)[1].min() / curve.outline.speed.max()) for curve in curves)
 
 
-def _line_sources(k: float, sources: Complex, points: Complex, normals: Complex) -> Complex:
+def line_source_waves(k: float, sources: Complex, points: Complex, normals: Complex) -> Complex:
+    """Φ(·, source) as `Waves`."""
     offset = points[:, None] - sources
     distance = np.abs(offset)
     slope = -k * hankel(1, k * distance) * dot(offset, normals[:, None]) / distance

@@ -25,12 +25,8 @@ def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
     """Takes any layout of receivers and sources. Check `fit.verdict` before trusting the image."""
     require_usable(settings.discs, data.k, data.clear_radius)
     state = fit_expansion(data, settings)
-    error = predicted_error(state)
-    cutoff = float(np.clip(CUTOFF_SHARE * error, CUTOFF_FLOOR, 0.5))
     far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
-    return Reconstruction(
-        _indicator(state, settings.grid, cutoff), far_field, fit=diagnose(state, error, data)
-    )
+    return Reconstruction(image_of(state, settings.grid), far_field, fit=diagnose(state, data))
 
 
 def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float) -> None:
@@ -44,12 +40,13 @@ def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float) -> No
             )
 
 
-def _indicator(state: State, grid: Grid, cutoff: float) -> Real:
+def image_of(state: State, grid: Grid) -> Real:
     """W for the far-field operator on L², with unit test functions and eigenvalues raised to the cut-off.
 
     The paper's weights B are left out: they only serve to tame the twin term, which the fit has removed.
     """
     expansion, k = state.expansion, state.expansion.k
+    cutoff = float(np.clip(CUTOFF_SHARE * predicted_error(state), CUTOFF_FLOOR, 0.5))
     reach = max(abs(disc.z) + disc.radius for disc in expansion.discs)
     N = 16 * (bandwidth(k * reach, digits=16) // 16 + 1)  # rounded up, so that seeds share a NUFFT plan
     heading = directions(2 * N + 1)

@@ -16,6 +16,8 @@ NEGLIGIBLE_ERROR, RUINOUS_ERROR = 1e-4, 0.4
 MIN_KR = 2 * np.pi
 # The limit on the share of the far field that gaps between the receivers leave undetermined.
 MAX_UNSEEN = 0.15
+# A fit that leaves more than this share of the signal has failed, whatever the errors of the data.
+MAX_SYSTEMATIC = 0.35
 
 
 def has_structure(state: State) -> bool:
@@ -34,6 +36,17 @@ def has_structure(state: State) -> bool:
     )
     coverage = np.maximum(ndimage.uniform_filter(moduli.present, 7, mode="wrap"), 0.8)
     return bool((local / coverage).max() > 3.5 * np.median((local / coverage)[moduli.present > 0]))
+
+
+def is_phase_free(state: State) -> bool:
+    """Whether the waves can imitate the incident field, as those of a disc that nearly reaches the receivers do.
+
+    The fit can then turn the phase of the whole field, and no modulus tells.
+    """
+    A, B = (np.linalg.qr(waves)[0] for waves in (state.expansion.A, state.expansion.B))
+    incident = state.moduli.incident
+    unlike = np.linalg.norm(incident - A @ (A.conj().T @ incident @ B.conj()) @ B.T)
+    return bool(unlike < min(0.05 * np.linalg.norm(incident), 300 * np.linalg.norm(state.residual)))
 
 
 def predicted_error(state: State) -> float:
@@ -69,23 +82,31 @@ def unseen_share(state: State) -> float:
     return float(np.linalg.norm(patterns @ lost @ patterns.T) / np.linalg.norm(patterns @ trial @ patterns.T))
 
 
-def diagnose(state: State, error: float, data: Measurement) -> Fit:
-    """`error` is the state's `predicted_error`."""
-    moduli, kR = state.moduli, data.k * data.R
+def unexplained_verdict(misfit: float, signal: float, is_correlated: bool) -> Verdict:
+    """For a residual that is not noise. `signal` is the misfit of a model that scatters nothing."""
+    return Verdict.SYSTEMATIC if is_correlated and misfit < MAX_SYSTEMATIC * signal else Verdict.STALLED
+
+
+def diagnose(state: State, data: Measurement) -> Fit:
+    moduli, kR, error = state.moduli, data.k * data.R, predicted_error(state)
+    misfit, signal = (
+        float(np.linalg.norm(each) / np.linalg.norm(moduli.values))
+        for each in (state.residual, moduli.compare(0)[0])
+    )
     receivers, sources = (np.count_nonzero(moduli.present.any(axis=axis)) for axis in (1, 0))
     if state.freedom > 0.9 * moduli.count or np.sqrt(state.freedom) > min(receivers, sources) or kR < MIN_KR:
         verdict = Verdict.TOO_FEW_DATA
     elif error > NEGLIGIBLE_ERROR and has_structure(state):
-        verdict = Verdict.STALLED
+        verdict = unexplained_verdict(misfit, signal, True)
     elif error > RUINOUS_ERROR:
         verdict = Verdict.TOO_NOISY
-    elif data.has_gaps and unseen_share(state) > MAX_UNSEEN:
+    elif is_phase_free(state) or (data.has_gaps and unseen_share(state) > MAX_UNSEEN):
         verdict = Verdict.TOO_FEW_DATA
     else:
         verdict = Verdict.TRUSTED
     return Fit(
         verdict,
-        misfit=float(np.linalg.norm(state.residual) / np.linalg.norm(moduli.values)),
+        misfit=misfit,
         noise=float(np.sqrt(state.variance / moduli.mean_square)),
         unknowns=round(state.freedom),
         discs=state.expansion.discs,

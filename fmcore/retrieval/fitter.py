@@ -16,9 +16,9 @@ EXACT = 1e-9
 
 
 class Fitter:
-    def __init__(self, data: Measurement) -> None:
+    def __init__(self, data: Measurement, exact: float) -> None:
         self.data, self.moduli = data, Moduli(data)
-        self.floor = EXACT**2 * self.moduli.mean_square
+        self.floor = exact**2 * self.moduli.mean_square
         # The moduli see half of the scattered power.
         self.power = max(2 * float(np.sum(self.moduli.compare(0)[0] ** 2)), self.floor)
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from fmcore.arrays import Mask, Real
 from fmcore.measurements import Measurement
-from fmcore.reconstruction import Settings
+from fmcore.reconstruction import Disc, Settings
 from fmcore.retrieval.descent import State
-from fmcore.retrieval.diagnosis import has_structure
-from fmcore.retrieval.fitter import Fitter
+from fmcore.retrieval.diagnosis import has_structure, is_phase_free
+from fmcore.retrieval.fitter import EXACT, Fitter
 from fmcore.retrieval.support import Backprojection
 
 # A body's rim is brighter than this share of the picture's peak.
@@ -20,17 +20,17 @@ IMPROVED = 0.97
 WANDERING_STEPS = (10, 20, 40, 100, 200, 400)
 # With fewer data than this a stall can hide in the noise, and looking for a better minimum costs little.
 FEW_DATA = 5000
+# No local minimum has a relative misfit as small as this.
+NEGLIGIBLE = 3e-8
 
 
-def fit_expansion(data: Measurement, settings: Settings) -> State:
-    """The best fit found, on the user's discs if there are any."""
-    fitter = Fitter(data)
+def fit_expansion(data: Measurement, settings: Settings, exact: float = EXACT) -> State:
+    """The best fit found, on the user's discs if there are any. It stops at the relative misfit `exact`."""
+    fitter = Fitter(data, exact)
     if settings.discs:
         state, finder = fitter.settle(fitter.start(settings.discs), settings.discs), None
     else:
-        # As far out as the sampling is free of ghosts, or farther if the user's image asks for it.
-        window = abs(complex(*settings.grid.center)) + settings.grid.extent
-        finder = _DiscFinder(fitter, max(np.sqrt(data.modulus.size) / (2 * data.k), window))
+        finder = _DiscFinder(fitter, search_radius(data, settings))
         state = finder.first_fit()
 
     for steps in WANDERING_STEPS:
@@ -43,7 +43,28 @@ def fit_expansion(data: Measurement, settings: Settings) -> State:
             state = _better(state, finder.widened_fit(state))
         if state is before and not is_suspect:  # further passes would only repeat these checks
             break
-    return state
+    return _narrowed(fitter, state) if finder and is_phase_free(state) else state
+
+
+def _narrowed(fitter: Fitter, wide: State) -> State:
+    """A fit on smaller discs, which pin the phase down, if one explains the data as well."""
+    for share in (0.3, 0.42, 0.6):
+        discs = tuple(Disc(disc.center, share * disc.radius) for disc in wide.expansion.discs)
+        state = fitter.settle(fitter.start(discs), discs)
+        for steps in WANDERING_STEPS[:4]:
+            if state.variance > fitter.floor and has_structure(state):
+                state = _better(state, fitter.shake(state, steps))
+        is_as_good = state.variance <= max(2 * wide.variance, NEGLIGIBLE**2 * fitter.moduli.mean_square)
+        if is_as_good and not is_phase_free(state):
+            return state
+    return wide
+
+
+def search_radius(data: Measurement, settings: Settings) -> float:
+    """As far out as the sampling is free of ghosts, or farther if the user's image asks for it."""
+    return max(
+        np.sqrt(data.modulus.size) / (2 * data.k), abs(complex(*settings.grid.center)) + settings.grid.extent
+    )
 
 
 def _better(state: State, candidate: State) -> State:

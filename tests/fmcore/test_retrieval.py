@@ -132,3 +132,10 @@ def test_line_sources_of_uneven_strength_and_a_given_incident_field():
 def test_low_frequencies_are_right_or_not_trusted(k):
     scores = scored(solve(Scene([SoundHard(shape("kite"))]), k), 8, 48, Grid(3, 11), "retrieved", noise=0)
     assert scores["verdict"] == Verdict.TOO_FEW_DATA or scores["far_field_error"] < 1e-3
+
+
+@pytest.mark.parametrize(("index", "k", "R"), [(4, 3, 4), (4, 2.5, 4), (3, 3, 3)])
+def test_a_disc_that_nearly_reaches_the_receivers_is_narrowed_or_not_trusted(index, k, R):
+    solution = solve(Scene([Penetrable(shape("circle"), index)]), k)
+    scores = scored(solution, R, 64, Grid(2.5, 21), "retrieved", noise=0)
+    assert scores["far_field_error"] < 1e-4 or scores["verdict"] != Verdict.TRUSTED

@@ -1,0 +1,161 @@
+"""The field that a model scatters, and its derivatives, all from one factorisation.
+
+Let u be the total field of an incident wave, and G that of a line source at a receiver. A small change of a body
+changes u at that receiver by an integral of products of u and G over the boundary.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from fmcore.arrays import Complex, Integers, Real, dot
+from fmcore.fitting.contours import fourier_basis
+from fmcore.fitting.parts import Part
+from fmcore.forward.equations import DirichletEquation, Equation, MuellerEquation
+from fmcore.forward.layers import Layers
+from fmcore.forward.systems import Factorisation, Waves
+from fmcore.geometry.curve import Nodes
+from fmcore.reconstruction import PENETRABLE, SOFT
+
+
+class ReflectingEquation(Equation):
+    """u = αψ and ∂u/∂ν = −βψ, and the unknown is ψ. Unlike an impedance, this passes smoothly through sound-soft."""
+
+    def __init__(self, nodes: Nodes, k: float, alpha: Complex, beta: Complex) -> None:
+        super().__init__(nodes, k)
+        self.alpha, self.beta = alpha, beta
+
+    def boundary_values(self, unknowns: Complex) -> tuple[Complex, Complex]:
+        return self.alpha[:, None] * unknowns, -self.beta[:, None] * unknowns
+
+    def traces(self, layers: Layers) -> tuple[Complex, Complex]:
+        return (
+            -layers.K * self.alpha - layers.S * self.beta,
+            -layers.T * self.alpha - layers.K_prime * self.beta,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """A block of unknowns changes u_ij by Σ over `products` and nodes of G[node, i] U[node, j] basis[node, unknown].
+
+    Each of `factors` multiplies that, and gives further unknowns: 1 and i for the two parts of a complex number.
+    """
+
+    products: list[tuple[Complex, Complex]]
+    basis: Real
+    factors: tuple[complex, ...] = (1,)
+
+    def rows(self, receivers: Integers, incident: Integers) -> Complex:
+        """The derivatives for some pairs, [unknown, pair]. Single precision is enough to choose a step."""
+        total = sum(
+            G.astype(np.complex64).take(receivers, axis=1) * U.astype(np.complex64).take(incident, axis=1)
+            for G, U in self.products
+        )
+        rows = (self.basis.T.astype(np.float32) @ np.asarray(total).view(np.float32)).view(np.complex64)
+        return np.vstack([rows * np.complex64(factor) for factor in self.factors])
+
+    def pulled_back(self, weights: Complex) -> Real:
+        """The derivatives of Re Σ_ij weights_ij u_ij."""
+        density = sum(np.einsum("nj,nj->n", G @ weights, U) for G, U in self.products)
+        return np.concatenate([(factor * (density @ self.basis)).real for factor in self.factors])
+
+
+class Response:
+    """`reference_k` is the wavenumber at which the parts' reflections are defined."""
+
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        counts: Sequence[int],
+        k: float,
+        reference_k: float,
+        incident: Waves,
+        receivers: Waves,
+    ) -> None:
+        self._parts, self._k, self._reference_k = parts, k, reference_k
+        self._equations = [
+            self._equation(part, part.nodes(count)) for part, count in zip(parts, counts, strict=True)
+        ]
+        self._factorisation = Factorisation(self._equations, k)
+        self._kernels = [receivers(each.nodes.points, each.nodes.normal) for each in self._equations]
+        self._unknowns = self._factorisation.solve(
+            [incident(each.nodes.points, each.nodes.normal) for each in self._equations]
+        )
+        self.scattered: Complex = np.sum(
+            list(map(self._radiated, self._equations, self._kernels, self._unknowns)), axis=0
+        )
+
+    @cached_property
+    def sensitivities(self) -> list[Sensitivity]:
+        """In the order of the parts' unknowns."""
+        blocks, adjoints = [], self._factorisation.solve(self._kernels)
+        for part, equation, adjoint, direct in zip(
+            self._parts, self._equations, adjoints, self._unknowns, strict=True
+        ):
+            derive = self._penetrable if part.condition == PENETRABLE else self._impenetrable
+            shape, material = derive(part, equation, adjoint, direct)
+            t, weights = equation.nodes.t, equation.nodes.weights[:, None]
+            blocks.append(Sensitivity(shape, fourier_basis(t, part.modes) * weights))
+            if part.free:
+                factors = (1, 1j) if part.free == "complex" else (1,)
+                blocks.append(
+                    Sensitivity(material, fourier_basis(t, len(part.material) // 2) * weights, factors)
+                )
+        return blocks
+
+    def _equation(self, part: Part, nodes: Nodes) -> Equation:
+        if part.condition == SOFT:
+            return DirichletEquation(nodes, self._k)
+        if part.condition == PENETRABLE:
+            return MuellerEquation(nodes, self._k, part.material[0] ** 2, tabulated=True)
+        r = part.material_at(nodes.t)
+        return ReflectingEquation(nodes, self._k, 1 + r, 1j * self._reference_k * (1 - r))
+
+    @staticmethod
+    def _radiated(equation: Equation, kernels: Complex, unknowns: Complex) -> Complex:
+        value, slope = kernels * equation.nodes.weights[:, None]
+        if isinstance(equation, ReflectingEquation):
+            return (slope * equation.alpha[:, None] + value * equation.beta[:, None]).T @ unknowns
+        return (np.vstack([slope, -value]) if isinstance(equation, MuellerEquation) else -value).T @ unknowns
+
+    def _impenetrable(self, part: Part, equation: Equation, G: Complex, U: Complex) -> tuple[list, list]:
+        """For the shape, u_s G_s − (k² + ρ² − κρ) u G; for the impedance, u G δρ."""
+        if not isinstance(equation, ReflectingEquation):
+            return [(-G, U)], []
+        nodes, alpha, beta = equation.nodes, equation.alpha[:, None], equation.beta[:, None]
+        factor = (self._k * alpha) ** 2 + beta**2 - nodes.curvature[:, None] * alpha * beta
+        shape = [(_along(alpha * G, nodes), _along(alpha * U, nodes)), (-factor * G, U)]
+        return shape, [(-2j * self._reference_k * G, U)]
+
+    def _penetrable(
+        self, part: Part, equation: Equation, adjoint: Complex, direct: Complex
+    ) -> tuple[list, list]:
+        """For the shape, k² (n − 1) u G; for the index, k² δn ∫ u G, taken to the boundary by Rellich's identity."""
+        (G, G_n), (U, U_n) = equation.boundary_values(adjoint), equation.boundary_values(direct)
+        nodes, root = equation.nodes, part.material[0]
+        shape = [(self._k**2 * (root**2 - 1) * G, U)]
+        if not part.free:
+            return shape, []
+        arm = nodes.points - part.center
+        across, along = (
+            dot(arm, direction)[:, None] / root for direction in (nodes.normal, 1j * nodes.normal)
+        )
+        G_s = _along(G, nodes)
+        return shape, [
+            ((self._k * root) ** 2 * across * G, U),
+            (along * G_n - across * G_s, _along(U, nodes)),
+            (across * G_n + along * G_s, U_n),
+        ]
+
+
+def _along(values: Complex, nodes: Nodes) -> Complex:
+    """The derivative in arc length of [node, wave]."""
+    m = fft.fftfreq(len(nodes), 1 / len(nodes))
+    m[np.abs(m) == len(nodes) / 2] = 0
+    return (
+        fft.ifft(fft.fft(values, axis=0) * (1j * m[:, None]), axis=0, overwrite_x=True) / nodes.speed[:, None]
+    )

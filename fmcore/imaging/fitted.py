@@ -1,0 +1,108 @@
+"""fmsweep's own method: fit the bodies' curves and materials to the moduli."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fmcore.arrays import Real
+from fmcore.fitting.conditions import identify
+from fmcore.fitting.descent import Budget, Model
+from fmcore.fitting.findings import reconstruction
+from fmcore.fitting.fitter import Fitter
+from fmcore.fitting.search import CLOSING_BUDGET, Search, sharpened
+from fmcore.fitting.starts import disc, regions
+from fmcore.fitting.targets import Channel
+from fmcore.grid import Grid
+from fmcore.imaging.retrieved import image_of, require_usable
+from fmcore.measurements import Measurement
+from fmcore.reconstruction import (
+    CONDITIONS,
+    Reconstruction,
+    Settings,
+)
+from fmcore.retrieval.descent import State
+from fmcore.retrieval.search import fit_expansion, search_radius
+from fmcore.retrieval.support import Backprojection
+
+# In solves of a small scene.
+SEARCH_BUDGET = 900
+# The phase is needed only to start from, so its retrieval stops at this relative misfit.
+ROUGH_PHASE = 3e-3
+# The shares of the image's range at which starts are drawn. A higher one parts close neighbours.
+THRESHOLDS = (0.42, 0.55, 0.3, 0.68)
+DETAILED_ORDER = 14
+
+
+def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Reconstruction:
+    """Takes any layout, at one frequency or several. Check `fit.verdict` before trusting the result."""
+    channels = [Channel(each) for each in ([data] if isinstance(data, Measurement) else data)]
+    by_frequency = sorted(channels, key=lambda channel: channel.k)
+    count = len(channels)
+    # A low frequency has few false minima, and a high one parts close bodies. So several get to start.
+    starters = sorted({count // 8, count // 4, (count - 1) // 2})
+    trials = [_Trial(by_frequency[n], settings, SEARCH_BUDGET / len(starters)) for n in starters]
+    for trial in trials if count > 1 else ():
+        trial.join(by_frequency[: max(starters[-1], 1) + 1])
+    trial = min(trials, key=lambda each: trials[0].best.lead_over(each.best))
+    if count > len(trial.best.point.problem.targets):
+        trial.join(by_frequency)
+    best = sharpened(trial.fitter, trial.best, by_frequency)
+    is_explained, image = trial.search.is_done(best), image_of(trial.state, settings.grid)
+    return reconstruction(best, trial.rivals, is_explained, channels[0], settings.grid, image)
+
+
+class _Trial:
+    """The blind search at one frequency, which others may then join."""
+
+    def __init__(self, first: Channel, settings: Settings, budget: float) -> None:
+        require_usable(settings.discs, first.k, first.data.clear_radius)
+        self.state = state = fit_expansion(first.data, settings, ROUGH_PHASE)
+        conditions = (settings.condition,) if settings.condition else CONDITIONS
+        self.fitter = Fitter(
+            first, state.scattered - state.residual * state.phase, Budget(budget), conditions
+        )
+        self.search = Search(
+            self.fitter, Backprojection(first.data, search_radius(first.data, settings)), settings.bodies
+        )
+        self.best, self.rivals = self.search.run(*_starts(self.fitter, state, settings.bodies))
+
+    def join(self, by_frequency: list[Channel]) -> None:
+        """Lower frequencies join at once, and higher ones in steps, each close enough to the last."""
+        self.fitter.budget.left = CLOSING_BUDGET * len(by_frequency)
+        joined = by_frequency.index(self.best.point.problem.targets[-1].channel)
+        while joined < len(by_frequency):
+            near = sum(channel.k <= 1.4 * by_frequency[max(joined - 1, 0)].k for channel in by_frequency)
+            joined = max(joined + 1, near)
+            self.best = self.fitter.polish(self.best.model, by_frequency[:joined], rounds=3)
+            self.best = self.search.deepen(self.best)
+        self.best, self.rivals = identify(self.fitter, self.best)
+        self.fitter.budget.left = CLOSING_BUDGET * len(by_frequency)
+
+
+def _starts(fitter: Fitter, state: State, bodies: int | None) -> tuple[list[Model], list[Model]]:
+    """Smooth starts, and detailed ones. The image is on a grid of its own: the user's may be coarse, or show a part."""
+    k, discs = fitter.k, state.expansion.discs
+    corners = np.array(
+        [each.z + (each.radius + 3 / k) * side for each in discs for side in (1 + 1j, -1 - 1j)]
+    )
+    middle = complex(corners.real.min() + corners.real.max(), corners.imag.min() + corners.imag.max()) / 2
+    extent = max(np.ptp(corners.real), np.ptp(corners.imag)) / 2
+    grid = Grid(extent, int(np.clip(3 * k * extent, 80, 301)), (middle.real, middle.imag))
+    image: Real = image_of(state, grid) * (np.abs(grid.z) < 0.9 * fitter.first.data.clear_radius)
+    starts = [_admissible(fitter, regions(image, grid, k, share)[:bodies]) for share in THRESHOLDS]
+    detailed = [
+        _admissible(fitter, regions(image, grid, k, share, DETAILED_ORDER)[:bodies]) for share in THRESHOLDS
+    ]
+    fallback = (disc(0j, min(2 / k, fitter.first.data.clear_radius / 2)),)
+    return [*filter(None, starts)] or [fallback], [*filter(None, detailed)]
+
+
+def _admissible(fitter: Fitter, parts: Model) -> Model:
+    """Those that fit beside the larger ones, shrunk if need be."""
+    model: Model = ()
+    for part in parts:
+        for shrunk in (part, part.offset(-0.2 * part.radius)):
+            if fitter.at_width((*model, shrunk), 1).allows((*model, shrunk)):
+                model = (*model, shrunk)
+                break
+    return model

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from fmcore import Measurement, Scene, shape, solve
+from fmcore.fitting.contours import in_arc_length
+from fmcore.fitting.findings import _scatterer
+from fmcore.fitting.parts import Part
+from fmcore.fitting.response import Response
+from fmcore.fitting.targets import Channel
+from fmcore.waves import angles
+from support import relative_error
+
+K = 3
+MATERIALS = {
+    "soft": ("sound-soft", (-1,), ""),
+    "hard": ("sound-hard", (1,), ""),
+    "varying impedance": ("impedance", (0.2 + 0.3j, 0.1j, 0.2), "complex"),
+    "absorbing": ("penetrable", (1.4 + 0.2j,), "complex"),
+    "lossless": ("penetrable", (1.4 + 0j,), "real"),
+}
+
+
+def pair_with(kind):
+    curves = [
+        in_arc_length(shape(name).placed(center, 0.7)(angles(200)), 40)[0]
+        for name, center in [("peanut", (1, 0.5)), ("circle", (-1.5, 0))]
+    ]
+    return Part(curves[0], 32, *MATERIALS[kind]), Part(curves[1], 2, "sound-soft", (-1,))
+
+
+def response(parts):
+    channel = Channel(Measurement(np.ones((9, 5)), K, 6))
+    return Response(parts, [160, 40], K, K, channel.incident, channel.receivers)
+
+
+@pytest.mark.parametrize("kind", MATERIALS)
+def test_the_model_s_field_is_the_solver_s(kind):
+    parts = pair_with(kind)
+    expected = solve(Scene(_scatterer(part, K) for part in parts), K, 1e-7).scattered_field(6, 9, 5)
+    assert relative_error(response(parts).scattered, expected) < 1e-5
+
+
+@pytest.mark.parametrize("kind", MATERIALS)
+def test_the_derivatives_match_finite_differences(kind):
+    part, other = pair_with(kind)
+    direction = np.random.default_rng(0).normal(size=part.shape_unknowns + part.material_unknowns)
+    direction[4:33] = direction[36:65] = 0
+    if len(part.material) > 1:  # a moved boundary keeps only the material's own orders, so change them alone
+        direction[:65] = 0
+    blocks = response((part, other)).sensitivities[:-1]
+    ahead, behind = (part.moved(step * direction) for step in (1e-3, -1e-3))
+    expected = (response((ahead, other)).scattered - response((behind, other)).scattered) / 2e-3
+    rows = np.vstack([block.rows(*np.indices((9, 5)).reshape(2, -1)) for block in blocks])
+    assert relative_error((direction @ rows).reshape(9, 5), expected) < 2e-3
+    gradient = np.concatenate([block.pulled_back(expected.conj()) for block in blocks])
+    assert gradient @ direction == pytest.approx(np.linalg.norm(expected) ** 2, rel=2e-3)
+
+    values, slopes = part.roughness()
+    change = (np.sum(ahead.roughness()[0] ** 2) - np.sum(behind.roughness()[0] ** 2)) / 2e-3
+    assert 2 * values @ slopes @ direction[: part.shape_unknowns] == pytest.approx(change, rel=0.02, abs=1e-6)
