@@ -260,11 +260,16 @@ def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
 @click.option(
     "--format", metavar="NAME", help="matrix, long or fresnel.  [default: matrix or long, as found]"
 )
-@click.option("--frequency", metavar="F", help="For Fresnel files, such as 4GHz.")
+@click.option(
+    "--frequency",
+    multiple=True,
+    metavar="F",
+    help="For Fresnel files, such as 4GHz. For fitted: several, or all.",
+)
 @click.option(
     "--method",
     metavar="NAME",
-    help="approximate, retrieved or rtm.  [default: approximate; Fresnel: retrieved]",
+    help="approximate, retrieved, rtm or fitted.  [default: approximate; Fresnel: retrieved]",
 )
 @click.option(
     "--extent", type=float, metavar="E", help="The image's half-width.  [default: what the data resolve]"
@@ -282,8 +287,12 @@ def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
     type=(float, float, float),
     multiple=True,
     metavar="X Y A",
-    help="For retrieved: a disc that holds the scatterer, or part of it.",
+    help="For retrieved and fitted: a disc that holds the scatterer, or part of it.",
 )
+@click.option(
+    "--condition", metavar="NAME", help="For fitted: every body's boundary condition, if you know it."
+)
+@click.option("--bodies", type=int, metavar="N", help="For fitted: the number of bodies, if you know it.")
 @click.option("--intensity", is_flag=True, help="The values are |u|², not |u|.")
 @click.option("--transpose", is_flag=True, help="Rows are incident directions, and columns receivers.")
 @click.option("--amplitude", type=float, metavar="A", help="The incident wave's modulus.  [default: 1]")
@@ -296,4 +305,8 @@ def image(data: Path, out: Path, **options: Any) -> None:
 
     warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
     result = imaging.image(data, out, **options)
+    for line in result.attrs.get("summary", "").splitlines():
+        click.echo(f"Found:   {line}")
     click.echo(f"Store:   {out}\nPicture: {result.encoding['picture']}")
+    if "scene" in result.encoding:
+        click.echo(f"Scene:   {result.encoding['scene']}")

@@ -44,10 +44,15 @@ TERMS = {
         "interior error",
         "the image's relative distance from the phased image inside the body, at the best scale",
     ),
+    "curve_error": Term("curve error", "the mean distance between the fitted curves and the true ones"),
+    "curve_uncertainty": Term("curve uncertainty", "the fit's own estimate of its curve error"),
+    "identified": Term(
+        "identified", "1 if the fit has the right number of bodies and every condition right, else 0"
+    ),
     "misfit": Term("misfit", "the relative difference between the fitted and the measured moduli"),
 }
 # For these, more is better.
-SCORES = ("iou", "best_iou", "auc", "limit_iou", "limit_best_iou")
+SCORES = ("iou", "best_iou", "auc", "identified", "limit_iou", "limit_best_iou")
 
 
 def term(metric: str) -> Term:

@@ -10,7 +10,7 @@ from sweeps.storage.members import members
 from sweeps.study.model import Study
 
 # Relative to the paper's method.
-METHOD_COSTS = {"retrieved": 4.0}
+METHOD_COSTS = {"retrieved": 4.0, "fitted": 100.0}
 IDLE_WORKER_BYTES = 200e6
 
 
@@ -28,7 +28,7 @@ def limit_seconds(study: Study) -> float:
 
 
 def disk_bytes(manifest: Manifest) -> int:
-    """The size of the store's arrays before compression, which gains about a tenth."""
+    """The size of the store's arrays before compression, which gains little."""
     large = [member for member in members(manifest) if member.variable.plane]
     planes = sum(math.prod(member.shape) * np.dtype(member.variable.dtype).itemsize for member in large)
     return planes + 50 * math.prod(manifest.study.shape)
@@ -39,6 +39,6 @@ def worker_bytes(study: Study, block: int) -> int:
     seeds, L, pixels = min(block, len(study.axes["seed"])), max(study.axes["L"]), study.image.points**2
     entries = L * max(study.axes.get("directions", [L]))
     variants = len(study.axes["method"]) * len(study.along("M"))
-    matrices = 16 * entries * (12 if "retrieved" in study.axes["method"] else 6)
+    matrices = 16 * entries * (12 if METHOD_COSTS.keys() & study.axes["method"] else 6)
     waiting = 4 * pixels * seeds * variants + min(8 * entries * seeds, MAX_SHARD_BYTES) * study.store.moduli
     return round(IDLE_WORKER_BYTES + matrices + 150 * pixels + 3 * waiting)

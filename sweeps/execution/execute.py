@@ -130,7 +130,7 @@ def _context(lease: Lease, plan: Plan) -> Context:
         plan.layout,
         provenance.build(),
         study.grid,
-        study.discs,
+        {"discs": study.discs, **dict(study.fit)},
         study.solver.tolerance,
         study.experiment.aperture_center,
         plan.variants,

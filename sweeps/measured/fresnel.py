@@ -5,8 +5,10 @@ the incident field. Of the total field, only the modulus is kept.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from sweeps.text import read_text
 LIGHT_SPEED = 0.299792458  # metres times GHz
 IN_GIGAHERTZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0}
 COLUMNS = 7
+
+Frequency = str | float
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,20 @@ CHAMBER_2001 = Chamber(0.72, 0.76, places=72, measured=49)
 CHAMBER_2005 = Chamber(1.67, 1.67, places=360, measured=241)
 
 
-def read_fresnel(path: Path, frequency: str | float | None) -> Measurement:
+def read_fresnel(path: Path, frequency: Frequency | Sequence[Frequency] | None) -> list[Measurement]:
+    """A measurement for each chosen frequency, from the lowest up. "all" chooses every one."""
     table = _table(path)
-    table = table[table[:, 2] == _chosen(frequency, np.unique(table[:, 2]))]
+    available = np.unique(table[:, 2])
+    asked: list[Any] = [frequency] if np.ndim(frequency) == 0 else list(frequency) or [None]  # type: ignore[arg-type]
+    chosen = (
+        available
+        if "all" in map(str.lower, map(str, asked))
+        else np.unique([_chosen(f, available) for f in asked])
+    )
+    return [_measurement(table[table[:, 2] == gigahertz]) for gigahertz in chosen]
+
+
+def _measurement(table: Real) -> Measurement:
     chamber = CHAMBER_2005 if table[:, 1].max() > CHAMBER_2001.places else CHAMBER_2001
     view, receiver = table[:, 0].astype(int) - 1, table[:, 1].astype(int) - 1
     shape = chamber.places, view.max() + 1

@@ -1,7 +1,7 @@
 """`fmsweep image`: one image from measured data, with no cluster."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,12 @@ from fmcore import Disc, Grid, InputError, Measurement, Verdict, reconstruct
 from fmcore.arrays import Real
 from fmcore.experiment import with_line_sources
 from fmcore.imaging.registry import METHODS
+from fmcore.reconstruction import CONDITIONS
 from sweeps.measured import angles as angle_units
 from sweeps.measured import containers, output
 from sweeps.measured.arrangement import arrange
 from sweeps.measured.files import read_file
-from sweeps.measured.fresnel import read_fresnel
+from sweeps.measured.fresnel import Frequency, read_fresnel
 from sweeps.measured.readings import Readings, warn
 from sweeps.study.tables import one_of
 
@@ -40,7 +41,7 @@ def image(
     M: int = 100,
     discs: Iterable[Disc | tuple[float, float, float]] = (),
     format: str | None = None,
-    frequency: str | float | None = None,
+    frequency: Frequency | Sequence[Frequency] | None = None,
     intensity: bool = False,
     transpose: bool = False,
     amplitude: float | None = None,
@@ -48,32 +49,38 @@ def image(
     angles: str | None = None,
     decimal: str | None = None,
     source_radius: float | None = None,
+    condition: str | None = None,
+    bodies: int | None = None,
 ) -> xr.Dataset:
     """Image moduli from a file, an array [receiver, incident] or a DataArray; with `out`, also save the result.
 
+    `data` may also be a `Measurement`, or for the method "fitted" a list of them at several frequencies.
     The keywords are the options of `fmsweep image`. Doubts about the data or the fit give an `AccuracyWarning`.
     """
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     format = format and one_of(format, FORMATS, "format")
     is_fresnel = format == "fresnel"
     method = one_of(method or ("retrieved" if is_fresnel else "approximate"), METHODS, "method")
-    if (discs := list(discs)) and method != "retrieved":
-        raise InputError("--disc goes with --method retrieved")
+    if (discs := list(discs)) and not METHODS[method].uses_discs:
+        raise InputError("--disc goes with --method retrieved or fitted")
+    if (condition or bodies is not None) and method != "fitted":
+        raise InputError("--condition and --bodies go with --method fitted")
+    condition = condition and one_of(condition, CONDITIONS, "condition")
     if out is not None:
         output.require_replaceable(out := Path(out).expanduser())
+    set_up = {"k": k, "radius": radius, "source-radius": source_radius, "amplitude": amplitude}
+    unused = [
+        name for name, value in (set_up | {"intensity": intensity, "transpose": transpose}).items() if value
+    ]
+    measurements = list(data) if isinstance(data, list | tuple) else [data]
     try:
         if is_fresnel:
-            unused = {
-                "k": k,
-                "radius": radius,
-                "source-radius": source_radius,
-                "amplitude": amplitude,
-                "intensity": intensity,
-                "transpose": transpose,
-            }
-            measurement = _fresnel(path, frequency, [name for name, value in unused.items() if value])
-        elif frequency is not None:
+            measurements = _fresnel(path, frequency, unused)
+        elif frequency not in (None, (), []):
             raise InputError("--frequency goes with --format fresnel; for other data, give --k")
+        elif any(isinstance(each, Measurement) for each in measurements):
+            if unused:
+                raise InputError(f"a Measurement fixes its own set-up; leave out {' and '.join(unused)}")
         else:
             mark = decimal and DECIMAL_MARKS[one_of(decimal, DECIMAL_MARKS, "decimal mark")]
             readings = read_file(path, variable, mark) if path else _in_memory(data, variable)
@@ -94,25 +101,29 @@ def image(
             )
             if source_radius is None:
                 source_radius = readings.constants.get("source_radius", np.inf)
-            measurement = with_line_sources(measurement, source_radius)
-            _check_level(measurement, amplitude)
+            measurements = [with_line_sources(measurement, source_radius)]
+            _check_level(measurements[0], amplitude)
     except InputError as error:
         raise InputError(f"{path}: {error}" if path and str(path) not in str(error) else str(error)) from None
 
     if extent is None:
-        extent = FRESNEL_EXTENT if is_fresnel else _resolved_extent(measurement)
+        known = [each for each in measurements if isinstance(each, Measurement)]
+        extent = FRESNEL_EXTENT if is_fresnel else min(map(_resolved_extent, known))
     grid = Grid(extent, points, center)
-    result = reconstruct(measurement, grid, method, M=M, discs=discs)
-    if result.fit and result.fit.verdict != Verdict.TRUSTED:
-        message = f"treat the image with caution, as {result.fit.verdict.explanation}"
-        warn(message)
-    dataset = output.as_dataset(measurement, grid, method, M, result, source=path.name if path else "array")
+    result = reconstruct(measurements, grid, method, M=M, discs=discs, condition=condition, bodies=bodies)
+    if (fit := result.fit) and fit.verdict != Verdict.TRUSTED:
+        warn(f"treat the image with caution, as {fit.verdict.explanation} (misfit {fit.misfit:.2g})")
+    dataset = output.as_dataset(
+        measurements, grid, method, M, result, path.name if path else "array", is_fresnel
+    )
     if out is not None:
-        dataset.encoding["picture"] = str(output.save(dataset, Path(out), " (m)" if is_fresnel else ""))
+        dataset.encoding |= output.save(dataset, Path(out), result, is_fresnel)
     return dataset
 
 
-def _fresnel(path: Path | None, frequency: str | float | None, unused: list[str]) -> Measurement:
+def _fresnel(
+    path: Path | None, frequency: Frequency | Sequence[Frequency] | None, unused: list[str]
+) -> list[Measurement]:
     if path is None:
         raise InputError("the format fresnel needs the path of a file")
     if unused:

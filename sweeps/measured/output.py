@@ -3,45 +3,57 @@
 import json
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 from zarr.codecs import ZstdCodec
 
 from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
+from fmcore.arrays import Complex
 from sweeps import provenance
-from sweeps.plotting.style import draw_image, literal, new_figure, save_beside
+from sweeps.beside import path_beside
+from sweeps.measured import bodies
+from sweeps.plotting.style import draw_image, new_figure, save_beside, wrapped
 from sweeps.storage.manifest import require_readable_version, root_attributes
 from sweeps.study import variables
 
-FORMAT, FORMAT_VERSION = "fmsweep-image", 1
+FORMAT, FORMAT_VERSION = "fmsweep-image", 2
 
 
 def as_dataset(
-    data: Measurement, grid: Grid, method: str, M: int, result: Reconstruction, source: str
+    data: list[Measurement],
+    grid: Grid,
+    method: str,
+    M: int,
+    result: Reconstruction,
+    source: str,
+    in_metres: bool,
 ) -> xr.Dataset:
-    sides = ("receiver", "incident")
-    turns = np.angle(data.receivers) % (2 * np.pi), np.angle(data.heading) % (2 * np.pi)
-    dataset = xr.Dataset(
-        {
-            "indicator": (("y", "x"), result.indicator.astype(np.float32), variables.INDICATOR.attributes),
-            "modulus": (sides, data.modulus, variables.MODULUS.attributes),
-        },
-        coords={
-            name: (name, values, variables.PLANE_COORDINATES[name].attributes)
-            for name, values in {"x": grid.x, "y": grid.y, **dict(zip(sides, turns, strict=True))}.items()
-        },
-        attrs={"format": FORMAT, "format_version": FORMAT_VERSION, "source": source, "method": method}
-        | {"k": float(data.k), "R": float(data.R), "M": M, "versions": json.dumps([provenance.versions()])},
+    """Several measurements lie along the dimension `measurement`, and then no far field is kept."""
+    if len(data) == 1:
+        dataset = _matrices(data[0], result.far_field)
+        set_up: dict[str, Any] = {"k": float(data[0].k), "R": float(data[0].R)}
+        set_up |= {} if data[0].source_radius is None else {"source_radius": float(data[0].source_radius)}
+    else:
+        dataset = xr.concat([_matrices(each, None) for each in data], "measurement", join="outer")
+        set_up = {"k": [float(each.k) for each in data], "R": [float(each.R) for each in data]}
+    for name, values in {"x": grid.x, "y": grid.y}.items():
+        dataset.coords[name] = name, values, variables.PLANE_COORDINATES[name].attributes
+    dataset["indicator"] = (
+        variables.IMAGE,
+        result.indicator.astype(np.float32),
+        variables.INDICATOR.attributes,
     )
-    if result.far_field is not None:
-        dataset["far_field"] = (
-            sides,
-            result.far_field,
-            {"long_name": "the method's estimate of the far-field pattern"},
-        )
-    if data.source_radius is not None:
-        dataset.attrs["source_radius"] = float(data.source_radius)
+    dataset.attrs = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "source": source,
+        "method": method,
+        **set_up,
+    }
+    dataset.attrs |= {"M": M, "versions": json.dumps([provenance.versions()])}
     if fit := result.fit:
         for variable, value in (
             (variables.MISFIT, fit.misfit),
@@ -50,6 +62,26 @@ def as_dataset(
         ):
             dataset[variable.name] = ((), np.array(value, variable.dtype), variable.attributes)
         dataset.attrs["discs"] = json.dumps([[*disc.center, disc.radius] for disc in fit.discs])
+        lines = bodies.in_words(fit, result.scene, in_metres) if result.scene else []
+        dataset.update(bodies.as_variables(fit.bodies) if fit.bodies else {})
+        lines.append(f"misfit {fit.misfit:.2g}, {fit.verdict.name.lower().replace('_', ' ')}")
+        dataset.attrs["summary"] = "\n".join(lines)
+    return dataset
+
+
+def _matrices(data: Measurement, far_field: Complex | None) -> xr.Dataset:
+    turns = (np.angle(each) % (2 * np.pi) for each in (data.receivers, data.heading))
+    coords = {
+        name: (name, values, variables.PLANE_COORDINATES[name].attributes)
+        for name, values in zip(variables.MATRIX, turns, strict=True)
+    }
+    dataset = xr.Dataset({"modulus": (variables.MATRIX, data.modulus, variables.MODULUS.attributes)}, coords)
+    if far_field is not None:
+        dataset["far_field"] = (
+            variables.MATRIX,
+            far_field,
+            {"long_name": "the method's estimate of the far-field pattern"},
+        )
     return dataset.sortby("incident")
 
 
@@ -65,6 +97,9 @@ def require_replaceable(out: Path) -> None:
         "indicator",
         "far_field",
         "modulus",
+        "body",
+        "t",
+        *bodies.VARIABLES,
         *variables.PLANE_COORDINATES,
         *(v.name for v in variables.CELL_VALUES),
     }
@@ -73,8 +108,8 @@ def require_replaceable(out: Path) -> None:
     require_readable_version(out, attributes.get("format_version", 0), FORMAT_VERSION)
 
 
-def save(dataset: xr.Dataset, out: Path, length_unit: str) -> Path:
-    """Write the store, whole or not at all, and return the path of its picture."""
+def save(dataset: xr.Dataset, out: Path, result: Reconstruction, in_metres: bool) -> dict[str, str]:
+    """Write the store, whole or not at all. Returns the paths of its "picture", and of any fitted "scene"."""
     target = out.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}-") as scratch:
@@ -84,15 +119,43 @@ def save(dataset: xr.Dataset, out: Path, length_unit: str) -> Path:
             target.rename(Path(scratch, "old"))
         Path(scratch, "new").rename(target)
 
-    figure = new_figure(6, 5.4)
+    paths = {"picture": str(save_beside(_picture(dataset, result, " (m)" * in_metres), out))}
+    if result.fit and result.scene:
+        text = bodies.as_toml(result.fit, result.scene, out.name)
+        heading = text.partition("\n")[0].encode()
+        path = path_beside(
+            out, ".toml", lambda path: path.is_file() and path.read_bytes().startswith(heading)
+        )
+        path.write_text(text, encoding="utf-8")
+        paths["scene"] = str(path)
+    return paths
+
+
+def _picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
+    figure, fit, attrs = new_figure(6, 5.6), result.fit, dataset.attrs
     axes = figure.subplots()
-    figure.colorbar(
-        draw_image(axes, dataset["indicator"].values, dataset["x"].values, dataset["y"].values),
-        label="indicator",
+    image, name = (
+        (fit.retrieved, "retrieved image")
+        if fit and fit.retrieved is not None
+        else (result.indicator, "indicator")
     )
-    title = "{source}: {method}, k = {k:.4g}, R = {R:.4g}".format(**dataset.attrs)
-    if "verdict" in dataset and (verdict := Verdict(int(dataset["verdict"]))) != Verdict.TRUSTED:
-        title += f"\nCaution: {verdict.explanation}"
-    axes.set(xlabel=f"x{length_unit}", ylabel=f"y{length_unit}")
-    figure.suptitle(literal(title), fontsize=9)
-    return save_beside(figure, out)
+    figure.colorbar(draw_image(axes, image, dataset["x"].values, dataset["y"].values), label=name)
+    for body in fit.bodies if fit else ():
+        ring, sigma = np.append(body.boundary, body.boundary[0]), np.append(body.sigma, body.sigma[0])
+        normal = -1j * np.exp(1j * np.angle(np.gradient(ring)))
+        band = np.concatenate([ring + 2 * sigma * normal, (ring - 2 * sigma * normal)[::-1]])
+        axes.fill(band.real, band.imag, color="#ff3030", alpha=0.35, linewidth=0)
+        axes.plot(ring.real, ring.imag, color="#ff3030", linewidth=0.8)
+    k, R = (
+        " to ".join(dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n])))) for n in "kR"
+    )
+    lines = [
+        f"{attrs['source']}: {attrs['method']}, k = {k}, R = {R}",
+        *attrs.get("summary", "").splitlines(),
+    ]
+    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
+    lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
+    axes.locator_params(nbins=5)
+    axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
+    figure.suptitle("\n".join(wrapped(line, 5.8, 8.5) for line in lines), fontsize=8.5)
+    return figure

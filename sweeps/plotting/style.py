@@ -19,6 +19,7 @@ from PIL import Image
 
 from fmcore import InputError
 from fmcore.arrays import Complex
+from sweeps.beside import path_beside
 
 SOFTWARE = "fmsweep"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -128,11 +129,7 @@ def _save(figure: Figure, *arguments: Any, **options: Any) -> None:
 def save_beside(figure: Figure, store: Path) -> Path:
     """Save a PNG named after the store, without replacing any file but that store's own picture."""
     store = store if store.name not in ("", "..") else store.resolve()
-    stem = store.name.removesuffix(".zarr")
-    path, number = store.with_name(f"{stem}.png"), 1
-    while path.exists() and not _is_picture_of(store, path):
-        number += 1
-        path = store.with_name(f"{stem}-{number}.png")
+    path = path_beside(store, ".png", partial(_is_picture_of, store))
     metadata = {"Software": SOFTWARE, "Source": store.name}
     figure.savefig(path, dpi=110, metadata=metadata, pil_kwargs={"compress_level": 1})
     return path

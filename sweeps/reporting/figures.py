@@ -84,6 +84,7 @@ def quality(results: xr.Dataset) -> Iterator[Exhibit]:
     for number, axis in enumerate(questions(results)):
         if axis != x or x == "R":
             yield from _plot(results, "best_iou", axis, f"overlap-{number + 1}", noisy=True)
+        yield from _plot(results, "curve_error", axis, f"curve-error-{number + 1}", noisy=True)
     if x in varied(results):
         yield from _plot(results, "leakage", x, "leakage")
         own = [

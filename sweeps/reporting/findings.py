@@ -150,7 +150,8 @@ def _methods(results: xr.Dataset) -> Finding | None:
     text = (
         "Means over the cells that every method has imaged. “approximate” is the paper's method. “rtm” is Chen and "
         "Huang's reverse time migration, which estimates no far field. “retrieved” is fmsweep's own, which recovers "
-        "the phase first. Only the best overlap chooses its threshold from the truth."
+        "the phase first, and “fitted” fits the bodies themselves. "
+        "Only the best overlap chooses its threshold from the truth."
     )
     return _table(
         "Methods compared",

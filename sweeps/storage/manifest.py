@@ -123,7 +123,7 @@ class Manifest:
         table = self.study.as_table()
         if self.version == 1:  # a store that is only mended stays readable by the release that wrote it
             table, later = (
-                {key: part for key, part in table.items() if key not in ("parameters", "experiment")},
+                {key: part for key, part in table.items() if key not in ("parameters", "experiment", "fit")},
                 {},
             )
         else:

@@ -49,7 +49,8 @@ def counterparts(old: Manifest, new: Manifest, finished: Mask) -> tuple[dict[str
 
 def _is_same_method(old: Manifest, new: Manifest, name: str) -> bool:
     if name in METHODS:
-        return not METHODS[name].uses_discs or old.study.retrieval == new.study.retrieval
+        has_same_discs = not METHODS[name].uses_discs or old.study.retrieval == new.study.retrieval
+        return has_same_discs and (name != "fitted" or old.study.fit == new.study.fit)
     return is_same_plugin(old, new, "methods", name)
 
 

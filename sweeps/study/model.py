@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fmcore import Disc, Grid, InputError, Scene
 from fmcore.experiment import MOVING_CENTERS
 from fmcore.grid import MAX_POINTS
-from fmcore.reconstruction import MAX_M
+from fmcore.reconstruction import CONDITIONS, MAX_FITTED_BODIES, MAX_M
 from sweeps.study.axes import AXES, Sweep
 from sweeps.study.bodies import BodyTable
 from sweeps.study.names import require_variable_name
@@ -62,6 +62,13 @@ def _aperture_center(center: Any) -> str | float:
     return float(center) % 360
 
 
+class FitTable(Table):
+    condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))] | None = (
+        None
+    )
+    bodies: Annotated[Whole, Field(ge=1, le=MAX_FITTED_BODIES)] | None = None
+
+
 class ExperimentTable(Table):
     aperture_center: Annotated[str | float, BeforeValidator(_aperture_center)] = "forward"
 
@@ -102,6 +109,7 @@ class Study(Table):
     solver: SolverTable = SolverTable()
     store: StoreTable = StoreTable()
     retrieval: RetrievalTable = RetrievalTable()
+    fit: FitTable = FitTable()
     scene: Annotated[dict[SceneName, Bodies], BeforeValidator(_scenes)]
 
     @classmethod

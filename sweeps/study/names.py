@@ -54,7 +54,7 @@ def require_variable_name(name: str, kind: str) -> str:
 
 
 def require_method_name(name: str) -> None:
-    if printable_name(name, "method") and letters(name) in (*METHODS, "fitted"):
+    if printable_name(name, "method") and letters(name) in METHODS:
         raise InputError(f"the method {name!r} has the name of one of fmsweep's own; rename it")
 
 

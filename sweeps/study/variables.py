@@ -69,6 +69,11 @@ PICTURE_METRICS = (
     Variable("leakage", "mean of the image far outside, over its mean inside"),
     Variable("interior_error", "relative distance from the phased image inside, at the best scale"),
 )
+CURVE_METRICS = (
+    Variable("curve_error", "mean distance between the fitted and the true curves"),
+    Variable("curve_uncertainty", "the fit's own estimate of curve_error"),
+    Variable("identified", "1 if the fit has the right number of bodies and every condition right, else 0"),
+)
 SCORED = Variable(
     "scored",
     "bit 0: the cell has leakage and interior_error; bit n: it has the user's nth metric",
@@ -84,6 +89,7 @@ CELL_VALUES = (
     Variable("auc", "area under the ROC curve"),
     Variable("boundary_error", "mean distance between found and true boundary"),
     *PICTURE_METRICS,
+    *CURVE_METRICS,
     MISFIT,
     NOISE_ESTIMATE,
     VERDICT,
@@ -184,7 +190,15 @@ FAR_FIELD = Variable(
 
 SMALL = (STATUS, *CELL_VALUES, *SHARED_VALUES, RESOLVING_L, RESOLVED)
 ALL = {v.name: v for v in (*SMALL, ERROR, SCORED, TRUTH, *PICTURES, FAR_FIELD, MODULUS)}
-AFTER_FORMAT_1 = (*PICTURE_METRICS, SCORED, LIMIT_DRAWN, *LIMIT_METRICS.values(), LIMIT_INDICATOR, PHASED)
+AFTER_FORMAT_1 = (
+    *PICTURE_METRICS,
+    *CURVE_METRICS,
+    SCORED,
+    LIMIT_DRAWN,
+    *LIMIT_METRICS.values(),
+    LIMIT_INDICATOR,
+    PHASED,
+)
 
 # `method` is also a keyword of xarray's `sel`, which then selects nothing and does not say so.
 ALGORITHM = Variable("algorithm", "imaging method, under a name that sel() accepts", dtype=str, fill="")

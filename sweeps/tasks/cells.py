@@ -11,6 +11,7 @@ from fmcore import LayoutError, Measurement, Reconstruction, reconstruct
 from fmcore.arrays import Real
 from fmcore.experiment import exact_measurement, observed, within_aperture
 from fmcore.imaging.registry import METHODS
+from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import checked_image
 from sweeps.errors import summary
 from sweeps.storage.access import store_errors
@@ -127,6 +128,14 @@ class _Imager:
                 values[name] = own.own_score(name, metric, result, self.scene, grid)
             if fit := result.fit:
                 values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
+                values |= (
+                    {} if fit.curve_uncertainty is None else {"curve_uncertainty": fit.curve_uncertainty}
+                )
+            if found := result.scene:
+                values |= {
+                    "curve_error": curve_error(found, self.scene),
+                    "identified": is_identified(found, self.scene),
+                }
         except LayoutError as error:
             return _Cell(
                 skipped=" ".join(str(error).split())[:500] or f"the method {method!r} cannot take them"
@@ -137,7 +146,7 @@ class _Imager:
 
     def _reconstruction(self, data: Measurement, method: str, M: int) -> Reconstruction:
         if method in METHODS:
-            return reconstruct(data, self.context.grid, method, M=M, discs=self.context.discs)
+            return reconstruct(data, self.context.grid, method, M=M, **self.context.assumptions)
         return own.own_reconstruction(self.own["methods"][method], data, self.context.grid)
 
     def _scored_from_store(self, place: Place) -> _Cell:

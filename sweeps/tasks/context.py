@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from fmcore import Disc, Grid
+from fmcore import Grid
 from sweeps import provenance
 from sweeps.errors import RunError
 from sweeps.storage.access import Lease
@@ -23,13 +23,16 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Context:
-    """`variants` are the combinations of the image stage's axes, and `orders` the study's values of M."""
+    """`variants` are the combinations of the image stage's axes, and `orders` the study's values of M.
+
+    `assumptions` are what the study tells the methods about the scene, as keywords of `reconstruct`.
+    """
 
     lease: Lease
     layout: Layout
     build: str
     grid: Grid
-    discs: tuple[Disc, ...]
+    assumptions: dict[str, Any]
     tolerance: float
     aperture_center: str | float
     variants: tuple[Place, ...]

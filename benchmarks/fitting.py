@@ -1,0 +1,97 @@
+"""The method `fitted` on the paper's examples, on other layouts, and on scenes that it was not tuned on."""
+
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from fmcore import Grid, Scene, SoundHard, SoundSoft, Verdict, reconstruct, shape, simulate, solve
+from fmcore.metrics.curves import curve_error, is_identified
+from tests.support import scenes
+
+# The constants were tuned on the examples and on seeds below 100.
+UNSEEN_SEEDS = range(1000, 1100)
+LAYOUTS = {
+    "15 directions": {"directions": 15},
+    "half aperture": {"aperture": 180},
+    "line sources": {"source_radius": 12},
+}
+BODIES = {"soft kite": SoundSoft(shape("kite")), "hard square": SoundHard(shape("rounded_square"))}
+
+
+def measured(solution, R, L, **experiment):
+    """Distances are in wavelengths."""
+    data, start = simulate(solution, R, L, **experiment), time.process_time()
+    result = reconstruct(data, Grid(5), "fitted")
+    seconds, wavelength = time.process_time() - start, 2 * np.pi / solution.k
+    return {
+        "error": curve_error(result.scene, solution.scene) / wavelength,
+        "uncertainty": result.fit.curve_uncertainty / wavelength,
+        "identified": is_identified(result.scene, solution.scene),
+        "bodies": len(solution.scene.bodies),
+        "found": len(result.scene.bodies),
+        "trusted": result.fit.verdict == Verdict.TRUSTED,
+        "seconds": seconds,
+    }
+
+
+def example(case):
+    number, noise, seed = case
+    _, L, R, _ = scenes.SETTINGS[number]
+    return {"example": number, "noise": noise} | measured(
+        scenes.example(number), R, L, noise=noise, seed=seed
+    )
+
+
+def layout(case):
+    body, name = case
+    solution = solve(Scene([BODIES[body]]), 10, 1e-7)
+    return {"body": body, "layout": name} | measured(solution, 10, 150, noise=0.1, **LAYOUTS[name])
+
+
+def unseen(seed):
+    return {"seed": seed} | measured(solve(*scenes.varied_scene(seed), 1e-5), 10, 150, noise=0.1, seed=seed)
+
+
+def table(function, cases):
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        rows = pd.DataFrame(pool.map(function, cases))
+    print(rows.assign(**{"λ/error": 1 / rows["error"]}).to_string(float_format="%.4g"), flush=True)
+    return rows
+
+
+def examples():
+    cases = [(number, 0.1, seed) for number in scenes.SETTINGS for seed in range(5)]
+    rows = table(example, cases + [(number, 0, 0) for number in scenes.SETTINGS])
+    with threadpool_limits(1):
+        solution, grid = scenes.example(3), Grid(5)
+        data = [simulate(solution, 10, 150, noise=0.1, seed=seed) for seed in range(20)]
+        start = time.process_time()
+        for each in data:
+            reconstruct(each, grid)
+    usual = [number for number, (k, L, _, _) in scenes.SETTINGS.items() if (k, L) == (10, 150)]
+    seconds = rows["seconds"][(rows["noise"] > 0) & rows["example"].isin(usual)].median()
+    print(f"the median fit costs {20 * seconds / (time.process_time() - start):.0f} approximate images")
+
+
+def layouts():
+    table(layout, [(body, name) for body in BODIES for name in LAYOUTS])
+
+
+def random_scenes():
+    rows = table(unseen, UNSEEN_SEEDS)
+    trusted = rows[rows["trusted"]]
+    ratio = trusted["error"] / trusted["uncertainty"]
+    print(f"of {len(rows)}: {((rows['error'] < 0.01) & rows['identified']).sum()} identified within λ/100")
+    wrong = (trusted["error"] > 1 / 30) | (trusted["found"] != trusted["bodies"])
+    print(f"{len(trusted)} trusted, {wrong.sum()} of them beyond λ/30 or with the wrong number of bodies")
+    print(f"error over uncertainty: under 3 in {(ratio < 3).mean():.0%}, median {ratio.median():.2f}")
+
+
+if __name__ == "__main__":
+    for part in (examples, layouts, random_scenes):
+        if part.__name__ in sys.argv or not sys.argv[1:]:
+            part()
