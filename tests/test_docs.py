@@ -83,8 +83,9 @@ def test_the_plain_xarray_script_agrees_with_the_library(client, tmp_path, monke
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
-        assert (page.parent / path).is_file()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(page.parent / path).lower()
+        target = page.parent / (path or page.name)
+        assert target.is_file()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(target).lower()
 
 
 def test_the_reference_gives_every_public_signature():
