@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Real
-from fmcore.fitting.contours import fourier_basis, in_arc_length, narrowest, sampled
+from fmcore.fitting.contours import fourier_basis, gap_between, in_arc_length, narrowest, sampled
 from fmcore.geometry.curve import Curve, Nodes
 from fmcore.reconstruction import HARD, IMPEDANCE, PENETRABLE, SOFT
 from fmcore.waves import angles
@@ -130,3 +130,12 @@ class Part:
             np.concatenate([values.real * weights, values.imag * weights]),
             np.vstack([change.real * weights[:, None], change.imag * weights[:, None]]),
         )
+
+
+def without_overlaps(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+    """Of two parts that touch, the larger one is kept."""
+    kept: list[Part] = []
+    for part in sorted(parts, key=lambda each: -each.radius):
+        if all(gap_between(part.ring, other.ring) > 0.01 * part.radius for other in kept):
+            kept.append(part)
+    return tuple(kept)

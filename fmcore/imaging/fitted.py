@@ -8,7 +8,8 @@ from fmcore.arrays import Real
 from fmcore.fitting.conditions import identify
 from fmcore.fitting.descent import Budget, Model
 from fmcore.fitting.findings import reconstruction
-from fmcore.fitting.fitter import Fitter
+from fmcore.fitting.fitter import Candidate, Fitter
+from fmcore.fitting.parts import without_overlaps
 from fmcore.fitting.search import CLOSING_BUDGET, Search, sharpened
 from fmcore.fitting.starts import disc, regions
 from fmcore.fitting.targets import Channel
@@ -47,8 +48,12 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
     if count > len(trial.best.point.problem.targets):
         trial.join(by_frequency)
     best = sharpened(trial.fitter, trial.best, by_frequency)
-    is_explained, image = trial.search.is_done(best), image_of(trial.state, settings.grid)
-    return reconstruction(best, trial.rivals, is_explained, channels[0], settings.grid, image)
+    is_explained, rivals = trial.search.is_done(best), trial.rivals
+    # A smoothed start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
+    if len(apart := without_overlaps(best.model)) < len(best.model):
+        best, is_explained, rivals = Candidate(best.point.problem.at(apart)), False, {}
+    image = image_of(trial.state, settings.grid)
+    return reconstruction(best, rivals, is_explained, channels[0], settings.grid, image)
 
 
 class _Trial:

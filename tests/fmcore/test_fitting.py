@@ -4,8 +4,9 @@ import pytest
 from fmcore import Measurement, Scene, shape, solve
 from fmcore.fitting.contours import in_arc_length
 from fmcore.fitting.findings import _scatterer
-from fmcore.fitting.parts import Part
+from fmcore.fitting.parts import Part, without_overlaps
 from fmcore.fitting.response import Response
+from fmcore.fitting.starts import disc
 from fmcore.fitting.targets import Channel
 from fmcore.waves import angles
 from support import relative_error
@@ -58,3 +59,8 @@ def test_the_derivatives_match_finite_differences(kind):
     values, slopes = part.roughness()
     change = (np.sum(ahead.roughness()[0] ** 2) - np.sum(behind.roughness()[0] ** 2)) / 2e-3
     assert 2 * values @ slopes @ direction[: part.shape_unknowns] == pytest.approx(change, rel=0.02, abs=1e-6)
+
+
+def test_parts_that_cross_or_lie_inside_a_larger_one_are_dropped():
+    crossing, large, inner, apart = disc(1.2 + 0j, 0.5), disc(0j, 1), disc(0.1j, 0.3), disc(3j, 0.5)
+    assert without_overlaps((crossing, large, inner, apart)) == (large, apart)
