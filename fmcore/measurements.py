@@ -94,8 +94,11 @@ class Measurement:
     @property
     def has_gaps(self) -> bool:
         """Whether values are missing, or the angles are other than even."""
-        is_even = _is_even(self.receiver_angles) and _is_even(self.incident_angles)
-        return not is_even or bool(np.isnan(self.modulus.sum()))
+        return not self._has_even_angles or bool(np.isnan(self.modulus.sum()))
+
+    @property
+    def _has_even_angles(self) -> bool:
+        return _is_even(self.receiver_angles) and _is_even(self.incident_angles)
 
     @property
     def departure_from_paper(self) -> str:
@@ -104,7 +107,7 @@ class Measurement:
             return "needs incident plane waves of amplitude 1"
         if np.isnan(self.modulus.sum()):
             return "needs receivers all round the circle, with no missing values"
-        if not (_is_even(self.receiver_angles) and _is_even(self.incident_angles)):
+        if not self._has_even_angles:
             return "needs receivers and directions that are evenly spaced round the circle, from 0°"
         return ""
 

@@ -107,18 +107,22 @@ def hull(points: Complex, bulge: float = 0) -> Complex:
 
 def dent_depth(ring: Complex) -> float:
     """How far the polygon's corners lie inside its convex hull, at the most."""
-    sides = ConvexHull(as_pairs(ring)).equations
-    return float(-(as_pairs(ring) @ sides[:, :2].T + sides[:, 2]).max(axis=1).min())
+    return float(_below_hull(ring)[0].max())
 
 
 def deepened(ring: Complex, distance: float) -> Complex:
     """With the bottom of its deepest dent pushed straight in."""
-    sides = ConvexHull(as_pairs(ring)).equations
-    heights = as_pairs(ring) @ sides[:, :2].T + sides[:, 2]
-    depth = -heights.max(axis=1)
+    depth, outward = _below_hull(ring)
     bottom = int(depth.argmax())
     runs = np.cumsum(np.roll(depth, -bottom) < 0.5 * depth[bottom])
     is_bottom = np.roll(
         (runs == 0) | (runs == runs[-1]) & (np.roll(depth, -bottom) >= 0.5 * depth[bottom]), bottom
     )
-    return ring - distance * complex(*sides[heights[bottom].argmax(), :2]) * is_bottom
+    return ring - distance * complex(*outward[bottom]) * is_bottom
+
+
+def _below_hull(ring: Complex) -> tuple[Real, Real]:
+    """Each corner's distance from the nearest side of the convex hull, and that side's outward normal (n, 2)."""
+    sides = ConvexHull(as_pairs(ring)).equations
+    heights = as_pairs(ring) @ sides[:, :2].T + sides[:, 2]
+    return -heights.max(axis=1), sides[heights.argmax(axis=1), :2]

@@ -45,6 +45,11 @@ def with_some_noise(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
     return plainest(results, *free) | ({"noise": noisy[0]} if noisy and "noise" not in free else {})
 
 
+def varied_angles(results: xr.Dataset) -> str | None:
+    """The count of angles that the study varies, if any: the directions, or else the receivers."""
+    return next((name for name in ("directions", "L") if name in varied(results)), None)
+
+
 def compared(results: xr.Dataset, x: str) -> str | None:
     """The axis whose values are most worth a curve each, in a plot against `x`."""
     return next(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.analysis.focus import compared, plainest, questions, with_some_noise
+from sweeps.analysis.focus import compared, plainest, questions, varied_angles, with_some_noise
 from sweeps.analysis.results import numeric_variables
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import term
@@ -100,7 +100,7 @@ def quality(results: xr.Dataset) -> Iterator[Exhibit]:
         )
         if (
             "R" in (axes := varied(results))
-            and (angles := _angles(results))
+            and (angles := varied_angles(results))
             and {"method", "noise"} & set(axes)
         ):
             few = thinned(thinned(results, "R", 6), angles, 4)
@@ -125,7 +125,7 @@ def operator(results: xr.Dataset) -> Iterator[Exhibit]:
             )
             at = plainest(results, "R", "noise")
             yield Exhibit("error-by-noise", caption, plot_convergence(results, by="noise", **at))
-        if angles := _angles(results):
+        if angles := varied_angles(results):
             caption = f"The relative operator error over R and {_meaning(angles)}."
             yield Exhibit(
                 "error-map", caption, plot_error_map(results, y=angles, **plainest(results, "R", angles))
@@ -162,10 +162,6 @@ def _plot(results: xr.Dataset, metric: str, x: str, name: str, noisy: bool = Fal
 
 def _has(results: xr.Dataset, metric: str) -> bool:
     return metric in results and bool(results[metric].notnull().any())
-
-
-def _angles(results: xr.Dataset) -> str | None:
-    return next((name for name in ("directions", "L") if name in varied(results)), None)
 
 
 def _meaning(axis: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
-from sweeps.analysis.focus import compared, plainest, with_some_noise
+from sweeps.analysis.focus import compared, plainest, varied_angles, with_some_noise
 from sweeps.analysis.results import is_aliased
 from sweeps.analysis.seeds import typical
 from sweeps.analysis.selection import along, select, thinned, varied
@@ -27,7 +27,7 @@ def sentences(results: xr.Dataset) -> list[str]:
             *_trend(results, x),
         )
     else:
-        found = (*_trend(results, x), *_methods(results), *_phase_lost(results), *_aliasing(results))
+        found = (*_trend(results, x), *_methods(results), *_glow(results), *_aliasing(results))
     return list(islice(found, MAX_SENTENCES))
 
 
@@ -50,7 +50,7 @@ def _picture(results: xr.Dataset) -> Iterator[str]:
 def _angles(results: xr.Dataset) -> Iterator[str]:
     if "approximate" not in results["method"].values:
         return
-    by = next((name for name in ("directions", "L") if name in varied(results)), None)
+    by = varied_angles(results)
     part = select(results, ["R", by, "seed"], plainest(results, "R", by))[0]
     clauses = []
     for _, curve in along(thinned(part, by, 2), by):
@@ -137,7 +137,7 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
         yield f"Averaged over {scope}, the best overlap with the body is {ranking}; 1 would be perfect."
 
 
-def _phase_lost(results: xr.Dataset) -> Iterator[str]:
+def _glow(results: xr.Dataset) -> Iterator[str]:
     if "leakage" in results and (leakage := typical(results, "leakage")).count():
         yield (
             f"More than half a wavelength outside the body, the images glow at {leakage.min().item():.0%} to "

@@ -46,6 +46,17 @@ def hard_pair(gap):
     return Scene([SoundHard(shape("circle").placed((side * (1 + gap / 2), 0))) for side in (-1, 1)])
 
 
+def _apart(body, count):
+    """Draws bodies until none comes near another."""
+    while True:
+        try:
+            scene = Scene([body() for _ in range(count)])
+        except InputError:
+            continue
+        if scene.gaps.min() > 0.3:
+            return scene
+
+
 def random_scene(seed):
     """One or two bodies of any of the paper's shapes and conditions within 4.8 of the origin, and a k."""
     rng = np.random.default_rng(seed)
@@ -62,13 +73,7 @@ def random_scene(seed):
         ][rng.integers(4)]
 
     count = 1 + (rng.random() < 0.35)
-    while True:
-        try:
-            scene = Scene([body() for _ in range(count)])
-        except InputError:
-            continue
-        if scene.gaps.min() > 0.3:
-            return scene, rng.uniform(4, 14)
+    return _apart(body, count), rng.uniform(4, 14)
 
 
 def varied_scene(seed):
@@ -99,10 +104,4 @@ def varied_scene(seed):
         ][rng.integers(4)]
 
     count = rng.choice([1, 2, 3], p=[0.55, 0.3, 0.15])
-    while True:
-        try:
-            scene = Scene([body() for _ in range(count)])
-        except InputError:
-            continue
-        if scene.gaps.min() > 0.3:
-            return scene, rng.uniform(4, 14)
+    return _apart(body, count), rng.uniform(4, 14)
