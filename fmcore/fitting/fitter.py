@@ -95,7 +95,11 @@ class Fitter:
 
     def outline(self, model: Model, start: float = 0, fixed: Sequence[int] = ()) -> Point:
         """Fit the shadows alone, from the width `start`."""
-        return self.widen(model, [width for width in WIDTHS if start <= width <= SHADOW], fixed)
+        point = self.widen(model, [width for width in WIDTHS if start <= width <= SHADOW], fixed)
+        for n in range(len(model)):
+            if n not in fixed and point.chi_square > OPAQUE * 1e4 and self.conditions != (PENETRABLE,):
+                point = self._hardened(point, n)
+        return point
 
     def develop(self, start: Model, point: Point, fixed: Sequence[int] = ()) -> Candidate:
         """From the `outline` of a start to the moduli. On the way, bodies that are not opaque become penetrable."""
@@ -159,6 +163,19 @@ class Fitter:
             point = descend(point, 8, enough=1.5, share=1e-5 if left == 0 else 1e-3)
             point = reweighted(point) if left else point
         return Candidate(point)
+
+    def _hardened(self, point: Point, n: int) -> Point:
+        """With the part n sound-hard, if that fits better. Waves creep round such a body, and narrow its shadow."""
+        part = point.model[n]
+        creep = 0.6 * part.radius * max(self.k * part.radius, 2) ** (-2 / 3)
+        for distance in (creep, creep / 2, 0):
+            model = replaced(point.model, n, part.offset(distance).made_of(IMPEDANCE, 1, free=""))
+            if point.problem.allows(model):
+                hard = point.problem.at(model)
+                if hard.cost < 1.5 * point.cost:
+                    hard = descend(hard, 3, enough=0.5, share=0.03)
+                return hard if hard.cost < 0.9 * point.cost else point
+        return point
 
     def _for_width(self, part: Part, width: float) -> Part:
         modes = min(round(0.6 * self.k * min(width, 2) * part.radius) + 2, MAX_MODES)

@@ -8,9 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from fmcore.fitting.conditions import identify
-from fmcore.fitting.contours import deepened, dent_depth, encloses, from_polygon, gap_between, hull, neck
+from fmcore.fitting.contours import dent_depth, encloses, from_polygon, gap_between, hull, neck
 from fmcore.fitting.descent import Model, Point, descend
 from fmcore.fitting.fitter import MAX_MODES, SHADOW, Candidate, Fitter, replaced, reweighted
+from fmcore.fitting.jumps import dug, redrawn, shifted
 from fmcore.fitting.parts import Part
 from fmcore.fitting.residuals import SIGNIFICANT
 from fmcore.fitting.starts import FIRST_ORDER, disc
@@ -58,7 +59,10 @@ class Search:
             if (found := attempt()) and found.lead_over(best) > -HOPELESS:
                 found, its_rivals = self._named(found)
                 if self._beats(found, best):
-                    best, rivals, attempts = found, its_rivals, self._attempts(found, waiting)
+                    # After a slight gain, the same repairs would be tried again and again.
+                    if len(found.model) != len(best.model) or _unexplained(found) < 0.85 * _unexplained(best):
+                        attempts = self._attempts(found, waiting)
+                    best, rivals = found, its_rivals
         fitter.budget.left = CLOSING_BUDGET
         named = identify(fitter, best) if rivals is None else (best, rivals)
         fitter.budget.left = CLOSING_BUDGET
@@ -93,7 +97,7 @@ class Search:
 
         def merit(pair: tuple[Model, Point]) -> tuple[bool, float]:
             start, point = pair
-            return len(start) != (self._bodies or len(start)), point.chi_square * 1.2 ** len(start)
+            return len(start) != (self._bodies or len(start)), point.chi_square * 1.06 ** len(start)
 
         def from_scratch(start: Model) -> Candidate:
             return fitter.develop(start, fitter.outline(start))
@@ -105,11 +109,8 @@ class Search:
         """Naming the conditions is dear, and would only disguise a curve that is far off."""
         if candidate.misfit < CLEAN and candidate.point.problem.fineness == 1:
             candidate = sharpened(self._fitter, candidate, [self._fitter.first])
-        return (
-            identify(self._fitter, candidate)
-            if max(candidate.examination.excess) < FAR_OFF or candidate.misfit < CLEAN
-            else (candidate, None)
-        )
+        is_near = max(candidate.examination.excess) < FAR_OFF and not any(map(_is_crumpled, candidate.model))
+        return identify(self._fitter, candidate) if is_near or candidate.misfit < CLEAN else (candidate, None)
 
     def _beats(self, found: Candidate, best: Candidate) -> bool:
         found_off, best_off = (
@@ -141,7 +142,7 @@ class Search:
         if spot is not None and is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         for (n, m), gap in gaps.items():
-            if gap < TOUCHING / k or (gap < 4 / k and {n, m} <= set(dented)):
+            if gap < TOUCHING / k or (gap < 4 / k and {n, m} <= set(dented) and max(excess) > FAR_OFF):
                 union = from_polygon(hull(np.concatenate([model[n].ring, model[m].ring])), FIRST_ORDER)
                 yield partial(self._redone, replaced(model, m), n, [Part(union, FIRST_ORDER)])
         for n, (width, halves) in necks.items():
@@ -149,15 +150,24 @@ class Search:
                 yield partial(self._split, model, n, halves)
         if best.misfit >= CLEAN and max(excess) < 3 * SIGNIFICANT and not any(map(_is_crumpled, model)):
             yield partial(sharpened, self._fitter, best, [self._fitter.first])
-        for n, (width, halves) in necks.items():
-            if THIN_NECK <= width < NECK:
-                yield partial(self._split, model, n, halves)
+        splits = [
+            partial(self._split, model, n, halves)
+            for n, (width, halves) in necks.items()
+            if THIN_NECK <= width < NECK
+        ]
+        yield from splits if len(model) < 3 else ()
+        for n in suspects:
+            yield partial(redrawn, self._fitter, best, n)
         if dented:
             yield partial(self._filled, model, dented, 0.15)
         for n in dented:
             yield partial(dug, self._fitter, best, n)
+        for n in suspects:
+            for part in shifted(self._fitter, best, n):
+                yield partial(self._finished, model, n, part)
         if spot is not None and not is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
+        yield from splits if len(model) >= 3 else ()
         if waiting:
             yield waiting.pop(0)
         for n in suspects:
@@ -177,6 +187,12 @@ class Search:
             return None
         fixed = [m for m in range(len(start)) if not n <= m < n + len(parts)]
         return fitter.develop(start, fitter.outline(start, 0.25, fixed), fixed)
+
+    def _finished(self, model: Model, n: int, part: Part) -> Candidate | None:
+        fitter, start = self._fitter, replaced(model, n, part)
+        if not fitter.at_width(start, SHADOW).allows(start):
+            return None
+        return fitter.finish(start, [m for m in range(len(start)) if m != n])
 
     def _as_cavity(self, part: Part) -> Candidate | None:
         """Small angles do not see into a cavity, and would close it. So this start goes straight to the moduli."""
@@ -227,24 +243,16 @@ class Search:
         )
 
 
+def _unexplained(candidate: Candidate) -> float:
+    return candidate.misfit if candidate.misfit < CLEAN else sum(np.maximum(candidate.examination.excess, 0))
+
+
 def _gaps(model: Model) -> dict[tuple[int, int], float]:
     return {(n, m): gap_between(model[n].ring, model[m].ring) for n, m in combinations(range(len(model)), 2)}
 
 
 def _is_crumpled(part: Part) -> bool:
     return bool(np.sum(part.roughness()[0] ** 2) > CRUMPLED)
-
-
-def dug(fitter: Fitter, candidate: Candidate, n: int) -> Candidate | None:
-    """With a part's dent deeper. A cavity's echo is much the same from half a wavelength further in."""
-    problem, part = candidate.point.problem, candidate.model[n]
-    channels, modes = [target.channel for target in problem.targets], max(part.modes, 14)
-    for share in (1, 0.7, 0.4):
-        ring = deepened(part.ring, share * np.pi / max(channel.k for channel in channels))
-        model = replaced(candidate.model, n, replace(part, curve=from_polygon(ring, modes), modes=modes))
-        if problem.allows(model):
-            return fitter.polish(model, channels, rounds=3)
-    return None
 
 
 def sharpened(fitter: Fitter, candidate: Candidate, channels: Sequence[Channel]) -> Candidate:

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fmcore.arrays import Real
 from fmcore.fitting.conditions import identify
 from fmcore.fitting.descent import Budget, Model
 from fmcore.fitting.findings import reconstruction
 from fmcore.fitting.fitter import Candidate, Fitter
 from fmcore.fitting.parts import without_overlaps
 from fmcore.fitting.search import CLOSING_BUDGET, Search, sharpened
-from fmcore.fitting.starts import disc, regions
+from fmcore.fitting.starts import disc, regions, silhouette
 from fmcore.fitting.targets import Channel
 from fmcore.grid import Grid
 from fmcore.imaging.retrieved import image_of, require_usable
@@ -26,11 +25,13 @@ from fmcore.retrieval.search import fit_expansion, search_radius
 from fmcore.retrieval.support import Backprojection
 
 # In solves of a small scene.
-SEARCH_BUDGET = 900
+SEARCH_BUDGET = 1500
 # The phase is needed only to start from, so its retrieval stops at this relative misfit.
 ROUGH_PHASE = 3e-3
 # The shares of the image's range at which starts are drawn. A higher one parts close neighbours.
 THRESHOLDS = (0.42, 0.55, 0.3, 0.68)
+# The same for the silhouette, each with the waist at which regions are cut.
+SHADES, SHADE_ORDER = ((0.6, 0), (0.6, 0.7), (0.72, 0.6)), 6
 DETAILED_ORDER = 14
 
 
@@ -93,8 +94,11 @@ def _starts(fitter: Fitter, state: State, bodies: int | None) -> tuple[list[Mode
     middle = complex(corners.real.min() + corners.real.max(), corners.imag.min() + corners.imag.max()) / 2
     extent = max(np.ptp(corners.real), np.ptp(corners.imag)) / 2
     grid = Grid(extent, int(np.clip(3 * k * extent, 80, 301)), (middle.real, middle.imag))
-    image: Real = image_of(state, grid) * (np.abs(grid.z) < 0.9 * fitter.first.data.clear_radius)
-    starts = [_admissible(fitter, regions(image, grid, k, share)[:bodies]) for share in THRESHOLDS]
+    is_clear = np.abs(grid.z) < 0.9 * fitter.first.data.clear_radius
+    image, shade = image_of(state, grid) * is_clear, np.minimum(silhouette(state, grid), 1) * is_clear
+    found = [regions(shade, grid, k, share, SHADE_ORDER, waist) for share, waist in SHADES]
+    found += [regions(image, grid, k, share) for share in THRESHOLDS]
+    starts = [_admissible(fitter, parts[:bodies]) for parts in found]
     detailed = [
         _admissible(fitter, regions(image, grid, k, share, DETAILED_ORDER)[:bodies]) for share in THRESHOLDS
     ]

@@ -1,0 +1,72 @@
+"""Moves that no descent makes. An echo is much the same from half a wavelength off, so a curve can stick there."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from fmcore.arrays import Real
+from fmcore.fitting.contours import deepened, from_polygon, sampled
+from fmcore.fitting.descent import Point
+from fmcore.fitting.fitter import Candidate, Fitter, replaced
+from fmcore.fitting.parts import Part
+from fmcore.reconstruction import IMPEDANCE, PENETRABLE
+
+# A stretch of the curve is wrong where its blame lies this far up from the least to the most.
+BLAMED = 0.5
+
+
+def dug(fitter: Fitter, candidate: Candidate, n: int) -> Candidate | None:
+    """With a part's dent deeper."""
+    problem, part = candidate.point.problem, candidate.model[n]
+    channels, modes = [target.channel for target in problem.targets], max(part.modes, 14)
+    for share in (1, 0.7, 0.4):
+        ring = deepened(part.ring, share * np.pi / max(channel.k for channel in channels))
+        model = replaced(candidate.model, n, replace(part, curve=from_polygon(ring, modes), modes=modes))
+        if problem.allows(model):
+            return fitter.polish(model, channels, rounds=3)
+    return None
+
+
+def redrawn(fitter: Fitter, candidate: Candidate, n: int) -> Candidate | None:
+    """With the stretch of a part that fits worst replaced by the best of many plain arcs."""
+    blame, part = _blame(candidate.point, n, fitter.k), candidate.model[n].with_material_order(0)
+    # The blame peaks at the ends of a wrong stretch, so the longest run without it is what can be kept.
+    wrong = np.flatnonzero(blame > blame.min() + BLAMED * np.ptp(blame))
+    runs = np.diff(wrong, append=wrong[:1] + len(blame))
+    if runs.max(initial=0) < 0.35 * len(blame):
+        return None
+    kept = np.roll(sampled(part.curve, len(blame)), -wrong[runs.argmax()])[: runs.max()]
+    chord, s, trials = kept[0] - kept[-1], np.arange(1, 16) / 16, []
+    for height in np.linspace(-0.4, 0.4, int(np.clip(1.2 * fitter.k * abs(chord), 5, 21))):
+        arc = kept[-1] + chord * (s - 4j * height * s * (1 - s))
+        trials.append(replace(part, curve=from_polygon(np.concatenate([kept, arc]), max(part.modes, 14))))
+    return _best_of(fitter, candidate, n, trials)
+
+
+def shifted(fitter: Fitter, candidate: Candidate, n: int) -> Iterator[Part]:
+    """A part smoothed and moved in all round, with the reflection that keeps its echo from straight ahead."""
+    part = candidate.model[n].with_material_order(0)
+    for quarters in (1, 2) if part.condition != PENETRABLE else ():
+        if (depth := quarters * np.pi / (2 * fitter.k)) < 0.45 * part.radius:
+            smooth = replace(part, curve=from_polygon(part.ring, 6), modes=6)
+            yield smooth.offset(-depth).made_of(IMPEDANCE, part.material[0] * (-1) ** quarters)
+
+
+def _best_of(fitter: Fitter, candidate: Candidate, n: int, parts: Sequence[Part]) -> Candidate | None:
+    problem = candidate.point.problem
+    models = filter(problem.allows, (replaced(candidate.model, n, part) for part in parts))
+    if not (costs := {model: problem.at(model).chi_square for model in models if fitter.budget.left > 0}):
+        return None
+    return fitter.polish(min(costs, key=costs.__getitem__), [target.channel for target in problem.targets])
+
+
+def _blame(point: Point, n: int, k: float) -> Real:
+    """How much of the residual looks like an echo from each node of the part n."""
+    residual, slope = point.comparisons[0]
+    block = point.responses[0].sensitivities[sum(1 + bool(part.free) for part in point.model[:n])]
+    pull = sum(np.sum(G @ (residual * slope) * U, axis=1) for G, U in block.products)
+    power = np.abs(pull) ** 2
+    width = 1.5 * len(power) / (2 * np.pi * k * point.model[n].radius)
+    return np.sqrt(ndimage.gaussian_filter1d(power, width, mode="wrap"))
