@@ -9,8 +9,8 @@ from fmcore.geometry.curve import Curve
 from fmcore.waves import angles, harmonics, orders
 
 
-def in_arc_length(points: Complex, order: int) -> tuple[Curve, Real]:
-    """The curve through samples that are even in some parameter, and that parameter at its own even samples."""
+def in_arc_length(points: Complex, order: int) -> Curve:
+    """The curve through samples that are even in some parameter. It starts at the first."""
     rough = Curve(fft.fft(points, norm="forward")[orders((len(points) - 1) // 2)])
     count, dense = fft.next_fast_len(2 * order + 12), 8 * len(points)
     spectrum = np.zeros(dense, complex)
@@ -19,7 +19,7 @@ def in_arc_length(points: Complex, order: int) -> tuple[Curve, Real]:
     length = np.concatenate([[0], np.cumsum(speed + np.roll(speed, -1))])
     t = np.interp(angles(count), 2 * np.pi * length / length[-1], np.append(angles(dense), 2 * np.pi))
     even = harmonics(np.exp(1j * t), rough.order) @ rough.coefficients
-    return Curve(fft.fft(even, norm="forward")[orders(order)]), t
+    return Curve(fft.fft(even, norm="forward")[orders(order)])
 
 
 def from_polygon(corners: Complex, order: int) -> Curve:
@@ -31,7 +31,7 @@ def from_polygon(corners: Complex, order: int) -> Curve:
     samples = np.interp(angles(256), 2 * np.pi * length / length[-1], ring)
     damping = np.exp(-((orders(order) / (order + 0.5)) ** 4))
     smooth = Curve(fft.fft(samples, norm="forward")[orders(order)] * damping)
-    return in_arc_length(smooth(angles(8 * order + 32)), 2 * order + 4)[0]
+    return in_arc_length(smooth(angles(8 * order + 32)), 2 * order + 4)
 
 
 def sampled(curve: Curve, count: int, derivative: int = 0) -> Complex:

@@ -86,14 +86,16 @@ class Part:
         order = self.modes + self.modes // 4 + 6
         nodes = self.nodes(2 * fft.next_fast_len(max(order, self.curve.order) + 8))
         outward = fourier_basis(nodes.t, self.modes) @ step[: self.shape_unknowns]
-        curve, labels = in_arc_length(nodes.points + outward * nodes.normal, order)
+        curve = in_arc_length(nodes.points + outward * nodes.normal, order)
         change = np.zeros(2 * len(self.material))
         change[: self.material_unknowns] = step[self.shape_unknowns :]
-        material = self._changed([1, 1j] @ change.reshape(2, -1))
-        if len(material) > 1:  # it stays with the points of the boundary, whose arc length has changed
-            values = fourier_basis(labels, len(material) // 2) @ material
-            material = np.linalg.lstsq(fourier_basis(angles(len(labels)), len(material) // 2), values)[0]
-        return replace(self, curve=curve, material=tuple(material))
+        return replace(self, curve=curve, material=tuple(self._changed([1, 1j] @ change.reshape(2, -1))))
+
+    def slip(self, nodes: Nodes) -> Real:
+        """How far a node's share of the length changes with each shape unknown, up to a constant, [node, unknown]."""
+        stretch = fft.rfft(fourier_basis(nodes.t, self.modes) * nodes.curvature[:, None], axis=0)
+        stretch[0], stretch[1:] = 0, stretch[1:] / (1j * np.arange(1, len(stretch)))[:, None]
+        return fft.irfft(stretch, len(nodes), axis=0)
 
     def _changed(self, change: Complex) -> Complex:
         material = np.array(self.material)
@@ -120,9 +122,7 @@ class Part:
         m = np.arange(1, count // 2)
         angle = np.unwrap(np.angle(nodes.normal)) - nodes.t
         # The angle at a fixed share of the length changes by the tilt, and by the slip of that place along the curve.
-        stretch = fft.rfft(basis * nodes.curvature[:, None], axis=0)
-        stretch[0], stretch[1:] = 0, stretch[1:] / (1j * np.arange(1, len(stretch)))[:, None]
-        slip = self.radius * fft.irfft(stretch, count, axis=0)
+        slip = self.radius * self.slip(nodes)
         tilt = 1j * m[:, None] * fft.rfft(basis, axis=0, norm="forward")[m] / self.radius
         change = -tilt - fft.rfft(nodes.curvature[:, None] * slip, axis=0, norm="forward")[m]
         values, weights = fft.rfft(angle, norm="forward")[m], np.sqrt(2 * m**3.0)

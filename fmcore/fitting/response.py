@@ -43,11 +43,13 @@ class Sensitivity:
     """A block of unknowns changes u_ij by Σ over `products` and nodes of G[node, i] U[node, j] basis[node, unknown].
 
     Each of `factors` multiplies that, and gives further unknowns: 1 and i for the two parts of a complex number.
+    The `further` blocks have the same unknowns, and add to it.
     """
 
     products: list[tuple[Complex, Complex]]
     basis: Real
     factors: tuple[complex, ...] = (1,)
+    further: tuple["Sensitivity", ...] = ()
 
     def rows(self, receivers: Integers, incident: Integers) -> Complex:
         """The derivatives for some pairs, [unknown, pair]. Single precision is enough to choose a step."""
@@ -56,12 +58,14 @@ class Sensitivity:
             for G, U in self.products
         )
         rows = (self.basis.T.astype(np.float32) @ np.asarray(total).view(np.float32)).view(np.complex64)
-        return np.vstack([rows * np.complex64(factor) for factor in self.factors])
+        own = np.vstack([rows * np.complex64(factor) for factor in self.factors])
+        return sum((block.rows(receivers, incident) for block in self.further), own)
 
     def pulled_back(self, weights: Complex) -> Real:
         """The derivatives of Re Σ_ij weights_ij u_ij."""
         density = sum(np.einsum("nj,nj->n", G @ weights, U) for G, U in self.products)
-        return np.concatenate([(factor * (density @ self.basis)).real for factor in self.factors])
+        own = np.concatenate([(factor * (density @ self.basis)).real for factor in self.factors])
+        return sum((block.pulled_back(weights) for block in self.further), own)
 
 
 class Response:
@@ -99,7 +103,14 @@ class Response:
             derive = self._penetrable if part.condition == PENETRABLE else self._impenetrable
             shape, material = derive(part, equation, adjoint, direct)
             t, weights = equation.nodes.t, equation.nodes.weights[:, None]
-            blocks.append(Sensitivity(shape, fourier_basis(t, part.modes) * weights))
+            drift: tuple[Sensitivity, ...] = ()
+            if (
+                len(part.material) > 1
+            ):  # it is tied to the share of the length, which slips as the curve moves
+                slope = _along(part.material_at(t)[:, None], equation.nodes) * equation.nodes.speed[:, None]
+                slip = part.slip(equation.nodes)
+                drift = (Sensitivity([(slope * G, U) for G, U in material], (slip - slip[0]) * weights),)
+            blocks.append(Sensitivity(shape, fourier_basis(t, part.modes) * weights, further=drift))
             if part.free:
                 factors = (1, 1j) if part.free == "complex" else (1,)
                 blocks.append(

@@ -264,11 +264,13 @@ def sharpened(fitter: Fitter, candidate: Candidate, channels: Sequence[Channel])
         for part in point.model
     )
     point = replace(point.problem, fineness=fineness).at(model)
+    # In clean data, ripples finer than the wave would imitate a material that the model still lacks.
+    least = 10 if candidate.misfit < CLEAN else 0.2
     for _ in range(3 if candidate.misfit < CLEAN else 2):
         values, slopes = point.roughness
         decided = sum(2 * part.modes - 2 for part in model) - point.problem.stiffness * np.sum(
             slopes @ point.covariance * slopes
         )
-        stiffness = float(np.clip(decided / (values @ values + 1e-9), 0.2, 30))
+        stiffness = float(np.clip(decided / (values @ values + 1e-9), least, 30))
         point = descend(reweighted(point, stiffness=stiffness), 6, enough=1, share=1e-5)
     return Candidate(point)

@@ -1,6 +1,7 @@
 """fmsweep's own method: fit the bodies' curves and materials to the moduli."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from fmcore.reconstruction import (
     Settings,
 )
 from fmcore.retrieval.descent import State
-from fmcore.retrieval.search import fit_expansion, search_radius
+from fmcore.retrieval.search import fit_expansion, ghost_free_radius, search_radius
 from fmcore.retrieval.support import Backprojection
 
 # In solves of a small scene.
@@ -43,6 +44,10 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
     # A low frequency has few false minima, and a high one parts close bodies. So several get to start.
     starters = sorted({count // 8, count // 4, (count - 1) // 2})
     trials = [_Trial(by_frequency[n], settings, SEARCH_BUDGET / len(starters)) for n in starters]
+    if count == 1 and (len(trials[0].best.model) > 1 or not trials[0].search.is_done(trials[0].best)):
+        trials += [
+            _Trial(channels[0], each, SEARCH_BUDGET / 2) for each in _without_ghosts(channels[0], settings)
+        ]
     for trial in trials if count > 1 else ():
         trial.join(by_frequency[: max(starters[-1], 1) + 1])
     trial = min(trials, key=lambda each: trials[0].best.lead_over(each.best))
@@ -55,6 +60,13 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
         best, is_explained, rivals = Candidate(best.point.problem.at(apart)), False, {}
     image = image_of(trial.state, settings.grid)
     return reconstruction(best, rivals, is_explained, channels[0], settings.grid, image)
+
+
+def _without_ghosts(channel: Channel, settings: Settings) -> list[Settings]:
+    """With few directions, a wide window holds ghosts that can mislead the search. Here is one that holds none."""
+    radius = ghost_free_radius(channel.data)
+    is_haunted = not settings.discs and search_radius(channel.data, settings) > 1.2 * radius
+    return [replace(settings, grid=Grid(radius))] if is_haunted else []
 
 
 class _Trial:

@@ -62,9 +62,11 @@ def _narrowed(fitter: Fitter, wide: State) -> State:
 
 def search_radius(data: Measurement, settings: Settings) -> float:
     """As far out as the sampling is free of ghosts, or farther if the user's image asks for it."""
-    return max(
-        np.sqrt(data.modulus.size) / (2 * data.k), abs(complex(*settings.grid.center)) + settings.grid.extent
-    )
+    return max(ghost_free_radius(data), abs(complex(*settings.grid.center)) + settings.grid.extent)
+
+
+def ghost_free_radius(data: Measurement) -> float:
+    return float(np.sqrt(data.modulus.size) / (2 * data.k))
 
 
 def _better(state: State, candidate: State) -> State:

@@ -23,7 +23,7 @@ MATERIALS = {
 
 def pair_with(kind):
     curves = [
-        in_arc_length(shape(name).placed(center, 0.7)(angles(200)), 40)[0]
+        in_arc_length(shape(name).placed(center, 0.7)(angles(200)), 40)
         for name, center in [("peanut", (1, 0.5)), ("circle", (-1.5, 0))]
     ]
     return Part(curves[0], 32, *MATERIALS[kind]), Part(curves[1], 2, "sound-soft", (-1,))
@@ -46,8 +46,6 @@ def test_the_derivatives_match_finite_differences(kind):
     part, other = pair_with(kind)
     direction = np.random.default_rng(0).normal(size=part.shape_unknowns + part.material_unknowns)
     direction[4:33] = direction[36:65] = 0
-    if len(part.material) > 1:  # a moved boundary keeps only the material's own orders, so change them alone
-        direction[:65] = 0
     blocks = response((part, other)).sensitivities[:-1]
     ahead, behind = (part.moved(step * direction) for step in (1e-3, -1e-3))
     expected = (response((ahead, other)).scattered - response((behind, other)).scattered) / 2e-3
