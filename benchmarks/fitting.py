@@ -2,12 +2,15 @@
 
 import sys
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks.kernels import cells_of
 from fmcore import Grid, Scene, SoundHard, SoundSoft, Verdict, reconstruct, shape, simulate, solve
 from fmcore.metrics.curves import curve_error, is_identified
 from tests.support import scenes
@@ -65,16 +68,20 @@ def table(function, cases):
 
 def examples():
     cases = [(number, 0.1, seed) for number in scenes.SETTINGS for seed in range(5)]
-    rows = table(example, cases + [(number, 0, 0) for number in scenes.SETTINGS])
+    table(example, cases + [(number, 0, 0) for number in scenes.SETTINGS])
+
+
+def cost():
+    """Each fit is timed between two runs of the paper's method, since the machine's speed drifts."""
+    ratios = []
     with threadpool_limits(1):
-        solution, grid = scenes.example(3), Grid(5)
-        data = [simulate(solution, 10, 150, noise=0.1, seed=seed) for seed in range(20)]
-        start = time.process_time()
-        for each in data:
-            reconstruct(each, grid)
-    usual = [number for number, (k, L, _, _) in scenes.SETTINGS.items() if (k, L) == (10, 150)]
-    seconds = rows["seconds"][(rows["noise"] > 0) & rows["example"].isin(usual)].median()
-    print(f"the median fit costs {20 * seconds / (time.process_time() - start):.0f} approximate images")
+        for compute in map(cells_of, (2, 3, 4)):  # those with L = 150 and k = 10
+            paper = partial(compute, "approximate", range(5))
+            for seed in range(3):
+                runs = paper, partial(compute, "fitted", [seed]), paper
+                before, fit, after = (timeit.timeit(run, number=1) for run in runs)
+                ratios.append(5 * fit / min(before, after))
+    print(f"a fit costs {np.round(ratios)} approximate cells; the median is {np.median(ratios):.0f}")
 
 
 def layouts():
@@ -92,6 +99,6 @@ def random_scenes():
 
 
 if __name__ == "__main__":
-    for part in (examples, layouts, random_scenes):
+    for part in (examples, cost, layouts, random_scenes):
         if part.__name__ in sys.argv or not sys.argv[1:]:
             part()

@@ -67,7 +67,8 @@ def nearly_touching(k=3, L=48):
         )
 
 
-def cells(example):
+def cells_of(example):
+    """A function that computes the noisy cells of a method for some seeds, with their metrics."""
     solution, (k, L, R, extent) = scenes.example(example), scenes.SETTINGS[example]
     grid, exact = fmcore.Grid(extent), solution.modulus(R, L)
     shape, far_field = (
@@ -75,15 +76,20 @@ def cells(example):
         TrueFarField(solution.far_field(L), 100),
     )
 
-    def five_cells(method):
-        for seed in range(5):
+    def compute(method, seeds):
+        for seed in seeds:
             result = fmcore.reconstruct(
                 fmcore.Measurement(fmcore.add_noise(exact, 0.1, seed), k, R), grid, method
             )
             shape.scores(result.indicator.astype(np.float32))
             far_field.errors(result)
 
-    paper, ours = best_times(lambda: five_cells("approximate"), lambda: five_cells("retrieved"), rounds=2) / 5
+    return compute
+
+
+def cells(example):
+    runs = (partial(cells_of(example), method, range(5)) for method in ("approximate", "retrieved"))
+    paper, ours = best_times(*runs, rounds=2) / 5
     print(
         f"noisy cell, example {example}: approximate {1e3 * paper:.0f} ms, "
         f"retrieved {1e3 * ours:.0f} ms, {ours / paper:.1f} times"

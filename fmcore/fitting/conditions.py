@@ -28,7 +28,7 @@ def identify(fitter: Fitter, candidate: Candidate) -> tuple[Candidate, dict[int,
         for entrant in entrants:
             if candidate not in entrants or entrant.lead_over(candidate) > 0:
                 candidate = entrant
-        if _imitates_soft(candidate.model[n]):
+        if imitates_soft(candidate.model[n]):
             soft = [each for each in entrants if each.model[n].condition == SOFT]
             if soft and candidate.lead_over(closest := min(soft, key=candidate.lead_over)) < IMITATION:
                 candidate = closest
@@ -40,7 +40,7 @@ def identify(fitter: Fitter, candidate: Candidate) -> tuple[Candidate, dict[int,
     return candidate, rivals
 
 
-def _imitates_soft(part: Part) -> bool:
+def imitates_soft(part: Part) -> bool:
     """A real ρ < 0 acts nearly as a sound-soft boundary at the depth 1/|ρ|."""
     r = part.material[0]
     return part.condition == IMPEDANCE and abs(r) > 0.9 and r.real < 0

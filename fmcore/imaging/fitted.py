@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmcore.fitting.conditions import identify
+from fmcore.fitting.conditions import IMITATION, identify, imitates_soft
 from fmcore.fitting.descent import Budget, Model
 from fmcore.fitting.findings import reconstruction
 from fmcore.fitting.fitter import Candidate, Fitter
@@ -50,7 +50,12 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
         ]
     for trial in trials if count > 1 else ():
         trial.join(by_frequency[: max(starters[-1], 1) + 1])
-    trial = min(trials, key=lambda each: trials[0].best.lead_over(each.best))
+    trial = min(
+        trials,
+        key=lambda each: (
+            trials[0].best.lead_over(each.best) + IMITATION * sum(map(imitates_soft, each.best.model))
+        ),
+    )
     if count > len(trial.best.point.problem.targets):
         trial.join(by_frequency)
     best = sharpened(trial.fitter, trial.best, by_frequency)

@@ -68,3 +68,10 @@ def test_a_false_assumption_is_not_trusted():
     data = simulate(solve(EGG, 3, 1e-6), 6, 32, noise=0.02)
     fit = reconstruct(data, GRID, "fitted", condition="sound-soft", bodies=1).fit
     assert [body.condition for body in fit.bodies] == ["sound-soft"] and fit.verdict != Verdict.TRUSTED
+
+
+@pytest.mark.parametrize("seed", [44, 45, 55], ids=["hard kite", "hard and soft", "soft and impedance"])
+def test_random_scenes_are_measured(seed):
+    scene, k = scenes.varied_scene(seed)
+    data = simulate(solve(scene, k, 1e-5), 10, 150, noise=0.1, seed=seed)
+    assert_measured(reconstruct(data, Grid(5, 21), "fitted"), scene, k)

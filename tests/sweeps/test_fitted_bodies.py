@@ -45,3 +45,16 @@ def test_the_laboratory_s_cylinders_are_measured(name, count):
     assert found["material"].real.values == pytest.approx(3, abs=0.4)
     points = (found["boundary_x"] + 1j * found["boundary_y"]) * 1000
     assert abs(points - points.mean("t")).mean("t").values == pytest.approx(15, abs=1.5)
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::fmcore.AccuracyWarning")
+def test_the_laboratory_s_u_is_metal_and_open():
+    found = sweeps.image(
+        data_file("fresnel/uTM_shaped.txt"), format="fresnel", frequency="8GHz", method="fitted"
+    )
+    assert list(found["condition"].values) == ["sound-soft"]
+    assert [1000 * np.ptp(found[f"boundary_{axis}"].values) for axis in "xy"] == pytest.approx(
+        [80, 50], abs=5
+    )
+    assert found["indicator"].sel(x=0.02, y=0, method="nearest") == 0
