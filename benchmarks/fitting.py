@@ -15,8 +15,8 @@ from fmcore import Grid, Scene, SoundHard, SoundSoft, Verdict, reconstruct, shap
 from fmcore.metrics.curves import curve_error, is_identified
 from tests.support import scenes
 
-# The constants were tuned on the examples and on seeds below 100.
-UNSEEN_SEEDS = range(1000, 1100)
+# The constants were tuned on the examples and on seeds below 1,100.
+UNSEEN_SEEDS = range(2000, 2100)
 LAYOUTS = {
     "15 directions": {"directions": 15},
     "half aperture": {"aperture": 180},

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fmcore.fitting.contours import from_polygon
 from fmcore.fitting.fitter import Candidate, Fitter, replaced
 from fmcore.fitting.parts import Part
 from fmcore.fitting.residuals import SIGNIFICANT
@@ -28,7 +29,7 @@ def identify(fitter: Fitter, candidate: Candidate) -> tuple[Candidate, dict[int,
         for entrant in entrants:
             if candidate not in entrants or entrant.lead_over(candidate) > 0:
                 candidate = entrant
-        if imitates_soft(candidate.model[n]):
+        if _imitates_soft(candidate.model[n]):
             soft = [each for each in entrants if each.model[n].condition == SOFT]
             if soft and candidate.lead_over(closest := min(soft, key=candidate.lead_over)) < IMITATION:
                 candidate = closest
@@ -40,7 +41,7 @@ def identify(fitter: Fitter, candidate: Candidate) -> tuple[Candidate, dict[int,
     return candidate, rivals
 
 
-def imitates_soft(part: Part) -> bool:
+def _imitates_soft(part: Part) -> bool:
     """A real ρ < 0 acts nearly as a sound-soft boundary at the depth 1/|ρ|."""
     r = part.material[0]
     return part.condition == IMPEDANCE and abs(r) > 0.9 and r.real < 0
@@ -59,10 +60,21 @@ def _entrants(fitter: Fitter, candidate: Candidate, n: int) -> list[Candidate]:
                 entrants += [_tried(fitter, tried, n, each) for each in mirrors]
     leader = min(entrants, key=entrants[0].lead_over)
     constant = next((each for each in entrants if each.model[n].condition == IMPEDANCE), None)
+    if constant and leader is constant and (inner := _further_in(constant.model[n], fitter.k)):
+        entrants.append(_tried(fitter, constant, n, inner))
+        leader = constant = min(constant, entrants[-1], key=constant.lead_over)
     is_wanting = leader.examination.excess[n] > SIGNIFICANT / 2 and not leader.examination.is_negligible
     if constant and (leader is constant or is_wanting):
         entrants += _varying(fitter, constant, n)
     return entrants
+
+
+def _further_in(part: Part, k: float) -> Part | None:
+    """An impedance with Re ρ < 0 can imitate one with Re ρ > 0 that lies a quarter of a wavelength further in."""
+    r, depth = part.material[0], np.pi / (2 * k)
+    if r.imag >= 0 or depth > 0.45 * part.radius:
+        return None
+    return replace(part, curve=from_polygon(part.ring, 10)).offset(-depth).made_of(IMPEDANCE, -r)
 
 
 def _tried(fitter: Fitter, candidate: Candidate, n: int, part: Part) -> Candidate:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Complex
+from fmcore.fitting.contours import gap_between
 from fmcore.fitting.descent import Budget, Model, Point, Problem, descend
 from fmcore.fitting.parts import Part
 from fmcore.fitting.residuals import Examination, examine
@@ -25,6 +26,8 @@ STIFFNESS = 0.02, 0.004
 OPAQUE = 0.025
 # A body that has shrunk to this radius, over k, is dropped.
 SPECK = 0.4
+# A gap, over k, that is close to the least allowed.
+JAMMED = 0.55
 FAINT_ROOT = 1.2 + 0.1j
 
 
@@ -79,7 +82,9 @@ class Fitter:
         """Fit the retrieved field at ever wider angles. The `fixed` parts are good, and keep their detail."""
         for width in widths:
             parts = [part if n in fixed else self._for_width(part, width) for n, part in enumerate(model)]
-            point = self.at_width(model, width).at(tuple(parts))
+            problem = self.at_width(model, width)
+            parted = self._parted(tuple(parts))
+            point = problem.at(parted if problem.allows(parted) else tuple(parts))
             for steps in (2, 4):
                 # What the model cannot explain would be spent on dents, which small angles do not see.
                 stiffness = max(point.chi_square, 10) * STIFFNESS[width > 1]
@@ -122,17 +127,24 @@ class Fitter:
             tuple(part for part in model if part.radius >= min(SPECK / self.k, largest)), [self.first]
         )
 
+    def alone(self, point: Point, n: int, width: float) -> Problem:
+        """For the part n by itself: the field less what the other parts add."""
+        part = point.model[n]
+        problem = self.at_width((part,), width)
+        rest = self.field - point.responses[0].scattered + problem.at((part,)).responses[0].scattered
+        return replace(problem, targets=[FieldTarget(self.first, rest, [part.center], width)], fineness=0.85)
+
     def translucent(self, point: Point, n: int, count: int, *further: Part) -> list[Point]:
         """The part n as a penetrable body, at the best `count` indices of a scan: its phase wraps round.
 
-        It is fitted alone, to the field less what the other parts add. `further` starts are tried too.
+        It is fitted `alone`, and `further` starts are tried too.
         """
         part = point.model[n]
-        alone = self.at_width((part,), SHADOW)
-        rest = self.field - point.responses[0].scattered + alone.at((part,)).responses[0].scattered
-        alone = replace(alone, targets=[FieldTarget(self.first, rest, [part.center], SHADOW)], fineness=0.85)
+        alone = self.alone(point, n, SHADOW)
         roots = np.arange(0.7, 2.1, min(0.6 / (self.k * part.radius), 0.15))
-        trials = [part.made_of(PENETRABLE, root + 0j) for root in roots]
+        # A body that passes for black lets little light through.
+        loss = 0 if self._may_be_translucent(point) else 1 / (self.k * part.radius)
+        trials = [part.made_of(PENETRABLE, complex(root, min(loss, root / 2))) for root in roots]
         costs = np.array([alone.at((trial,)).cost if self.budget.left > 0 else np.inf for trial in trials])
         is_dip = (costs <= np.append(costs[1:], np.inf)) & (costs < np.append(np.inf, costs[:-1]))
         best = sorted(np.flatnonzero(is_dip), key=lambda position: costs[position])[:count]
@@ -176,6 +188,17 @@ class Fitter:
                     hard = descend(hard, 3, enough=0.5, share=0.03)
                 return hard if hard.cost < 0.9 * point.cost else point
         return point
+
+    def _parted(self, model: Model) -> Model:
+        """Bodies that have grown into each other block every step, so they are drawn back."""
+        return tuple(
+            part.offset(-min(0.6 / self.k, 0.2 * part.radius))
+            if any(
+                gap_between(part.ring, other.ring) < JAMMED / self.k for other in model if other is not part
+            )
+            else part
+            for part in model
+        )
 
     def _for_width(self, part: Part, width: float) -> Part:
         modes = min(round(0.6 * self.k * min(width, 2) * part.radius) + 2, MAX_MODES)

@@ -1,12 +1,12 @@
 """Moves that no descent makes. An echo is much the same from half a wavelength off, so a curve can stick there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from fmcore.arrays import Real
+from fmcore.arrays import Complex, Real
 from fmcore.fitting.contours import deepened, from_polygon, sampled
 from fmcore.fitting.descent import Point
 from fmcore.fitting.fitter import Candidate, Fitter, replaced
@@ -15,6 +15,8 @@ from fmcore.reconstruction import IMPEDANCE, PENETRABLE
 
 # A stretch of the curve is wrong where its blame lies this far up from the least to the most.
 BLAMED = 0.5
+# Sound-hard, three impedances that carry waves along the surface, and sound-soft.
+REFLECTIONS = 0.95 * np.exp(1j * np.array([0, 0.6, 1.1, 1.7, np.pi]))
 
 
 def dug(fitter: Fitter, candidate: Candidate, n: int) -> Candidate | None:
@@ -45,13 +47,38 @@ def redrawn(fitter: Fitter, candidate: Candidate, n: int) -> Candidate | None:
     return _best_of(fitter, candidate, n, trials)
 
 
-def shifted(fitter: Fitter, candidate: Candidate, n: int) -> Iterator[Part]:
-    """A part smoothed and moved in all round, with the reflection that keeps its echo from straight ahead."""
-    part = candidate.model[n].with_material_order(0)
-    for quarters in (1, 2) if part.condition != PENETRABLE else ():
-        if (depth := quarters * np.pi / (2 * fitter.k)) < 0.45 * part.radius:
-            smooth = replace(part, curve=from_polygon(part.ring, 6), modes=6)
-            yield smooth.offset(-depth).made_of(IMPEDANCE, part.material[0] * (-1) ** quarters)
+def resized(fitter: Fitter, candidate: Candidate, n: int) -> list[Part]:
+    """The best two of a scan over a part's size and material.
+
+    Waves that cling to a surface, or pass through a body, make its shadow a poor guide to its size.
+    """
+    part, k = candidate.model[n], fitter.k
+    smooth = Part(from_polygon(part.ring, 5), 5)
+    alone, trials = fitter.alone(candidate.point, n, 4), []
+    for depth in np.arange(-1.5 / k, min(0.45 * smooth.radius, 4.6 / k), 0.6 / k):
+        moved = smooth.offset(-depth)
+        trials += [moved.made_of(IMPEDANCE, r) for r in REFLECTIONS]
+        if part.condition == PENETRABLE:  # with the same delay through its middle
+            trials.append(
+                moved.made_of(PENETRABLE, 1 + (part.material[0] - 1) * smooth.radius / moved.radius)
+            )
+    costs = {
+        each: alone.at((each,)).chi_square
+        for each in trials
+        if fitter.budget.left > 0 and alone.allows((each,))
+    }
+    return sorted(costs, key=costs.__getitem__)[:2]
+
+
+def halves_by_blame(fitter: Fitter, candidate: Candidate, n: int) -> list[Complex]:
+    """A curve round two bodies fits worst where it bridges the gap, on either side."""
+    blame = _blame(candidate.point, n, fitter.k)
+    blame = ndimage.gaussian_filter1d(blame, len(blame) / 25, mode="wrap")
+    ring, count = np.roll(sampled(candidate.model[n].curve, len(blame)), -blame.argmax()), len(blame)
+    far = np.arange(count // 4, 3 * count // 4)
+    cut = far[(np.roll(blame, -blame.argmax())[far] / np.abs(ring[far] - ring[0])).argmax()]
+    trim = count // 24  # so that the halves do not touch
+    return [ring[trim : cut - trim], ring[cut + trim : count - trim]]
 
 
 def _best_of(fitter: Fitter, candidate: Candidate, n: int, parts: Sequence[Part]) -> Candidate | None:

@@ -9,13 +9,13 @@ import numpy as np
 
 from fmcore.fitting.conditions import identify
 from fmcore.fitting.contours import dent_depth, encloses, from_polygon, gap_between, hull, neck
-from fmcore.fitting.descent import Model, Point, descend
-from fmcore.fitting.fitter import MAX_MODES, SHADOW, Candidate, Fitter, replaced, reweighted
-from fmcore.fitting.jumps import dug, redrawn, shifted
+from fmcore.fitting.descent import Model, Point
+from fmcore.fitting.fitter import SHADOW, Candidate, Fitter, replaced
+from fmcore.fitting.jumps import dug, halves_by_blame, redrawn, resized
 from fmcore.fitting.parts import Part
 from fmcore.fitting.residuals import SIGNIFICANT
+from fmcore.fitting.sharpening import CLEAN, sharpened
 from fmcore.fitting.starts import FIRST_ORDER, disc
-from fmcore.fitting.targets import Channel
 from fmcore.reconstruction import MAX_FITTED_BODIES, PENETRABLE, SOFT
 from fmcore.retrieval.support import Backprojection
 
@@ -33,8 +33,6 @@ HOPELESS = 2000
 CRUMPLED = 300
 # Among several bodies, a gap or a radius below these, over k, more likely marks a piece of one.
 TOUCHING, SMALL = 0.8, 1.2
-# Data with a smaller misfit repay finer curves and more nodes.
-CLEAN = 0.03
 # The work allowed for each measurement after the search, to name and sharpen what it found.
 CLOSING_BUDGET = 300
 
@@ -45,6 +43,7 @@ class Search:
     def __init__(self, fitter: Fitter, focus: Backprojection, bodies: int | None) -> None:
         self._fitter, self._focus, self._bodies = fitter, focus, bodies
         self._hollow: list[Part] = []
+        self._whole: list[Part] = []
 
     def run(self, starts: Sequence[Model], detailed: Sequence[Model]) -> tuple[Candidate, dict[int, Part]]:
         """The best fit found, and its parts' rivals."""
@@ -54,6 +53,9 @@ class Search:
         self._hollow = [
             start[0] for start in detailed if dent_depth(start[0].ring) > CAVITY * start[0].radius
         ]
+        if len(pieces := max(starts, key=len)) > 2:  # a clear lens can show only in patches
+            outline = hull(np.concatenate([part.ring for part in pieces]))
+            self._whole = [Part(from_polygon(outline, FIRST_ORDER), FIRST_ORDER)]
         attempts = self._attempts(best, waiting)
         while not self.is_done(best) and fitter.budget.left > 0 and (attempt := next(attempts, None)):
             if (found := attempt()) and found.lead_over(best) > -HOPELESS:
@@ -108,7 +110,7 @@ class Search:
     def _named(self, candidate: Candidate) -> tuple[Candidate, dict[int, Part] | None]:
         """Naming the conditions is dear, and would only disguise a curve that is far off."""
         if candidate.misfit < CLEAN and candidate.point.problem.fineness == 1:
-            candidate = sharpened(self._fitter, candidate, [self._fitter.first])
+            candidate = sharpened(candidate, [self._fitter.first])
         is_near = max(candidate.examination.excess) < FAR_OFF and not any(map(_is_crumpled, candidate.model))
         return identify(self._fitter, candidate) if is_near or candidate.misfit < CLEAN else (candidate, None)
 
@@ -135,10 +137,15 @@ class Search:
         spot, gaps = self._missed_body(best), _gaps(model)
         is_far = spot is not None and all(np.abs(part.ring - spot).min() > 6 / k for part in model)
         smallest = min(range(len(model)), key=lambda n: model[n].radius)
-        if len(model) > (self._bodies or 1) and (self._bodies or model[smallest].radius < 1.5 * SMALL / k):
+        is_piece = model[smallest].radius < 1.5 * SMALL / k or any(
+            gap < 2 / k and model[smallest].radius < 0.5 * max(model[n].radius for n in pair)
+            for pair, gap in gaps.items()
+            if smallest in pair
+        )
+        if len(model) > (self._bodies or 1) and (self._bodies or is_piece):
             yield partial(self._fitter.finish, replaced(model, smallest))
         if best.misfit < CLEAN:
-            yield partial(sharpened, self._fitter, best, [self._fitter.first])
+            yield partial(sharpened, best, [self._fitter.first])
         if spot is not None and is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         for (n, m), gap in gaps.items():
@@ -149,7 +156,7 @@ class Search:
             if width < THIN_NECK or (wants_more and np.isfinite(width)):
                 yield partial(self._split, model, n, halves)
         if best.misfit >= CLEAN and max(excess) < 3 * SIGNIFICANT and not any(map(_is_crumpled, model)):
-            yield partial(sharpened, self._fitter, best, [self._fitter.first])
+            yield partial(sharpened, best, [self._fitter.first])
         splits = [
             partial(self._split, model, n, halves)
             for n, (width, halves) in necks.items()
@@ -160,11 +167,15 @@ class Search:
             yield partial(redrawn, self._fitter, best, n)
         if dented:
             yield partial(self._filled, model, dented, 0.15)
+        for n in suspects:
+            for part in resized(self._fitter, best, n):
+                yield partial(self._finished, model, n, part)
+        if excess[worst[0]] > FAR_OFF:
+            yield partial(self._split, model, worst[0], halves_by_blame(self._fitter, best, worst[0]))
+        while self._whole and PENETRABLE in self._fitter.conditions and max(excess) > FAR_OFF:
+            yield from self._rescans((self._whole.pop(),), 0)
         for n in dented:
             yield partial(dug, self._fitter, best, n)
-        for n in suspects:
-            for part in shifted(self._fitter, best, n):
-                yield partial(self._finished, model, n, part)
         if spot is not None and not is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         yield from splits if len(model) >= 3 else ()
@@ -253,24 +264,3 @@ def _gaps(model: Model) -> dict[tuple[int, int], float]:
 
 def _is_crumpled(part: Part) -> bool:
     return bool(np.sum(part.roughness()[0] ** 2) > CRUMPLED)
-
-
-def sharpened(fitter: Fitter, candidate: Candidate, channels: Sequence[Channel]) -> Candidate:
-    """With more modes and nodes, and the roughness weighed as the data suggest (MacKay's evidence)."""
-    k, point = max(channel.k for channel in channels), candidate.point
-    fineness = 1.6 if candidate.misfit < CLEAN else 1.2
-    model = tuple(
-        replace(part, modes=max(part.modes, min(round(1.4 * fineness * k * part.radius) + 8, MAX_MODES)))
-        for part in point.model
-    )
-    point = replace(point.problem, fineness=fineness).at(model)
-    # In clean data, ripples finer than the wave would imitate a material that the model still lacks.
-    least = 10 if candidate.misfit < CLEAN else 0.2
-    for _ in range(3 if candidate.misfit < CLEAN else 2):
-        values, slopes = point.roughness
-        decided = sum(2 * part.modes - 2 for part in model) - point.problem.stiffness * np.sum(
-            slopes @ point.covariance * slopes
-        )
-        stiffness = float(np.clip(decided / (values @ values + 1e-9), least, 30))
-        point = descend(reweighted(point, stiffness=stiffness), 6, enough=1, share=1e-5)
-    return Candidate(point)

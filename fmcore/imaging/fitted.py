@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmcore.fitting.conditions import IMITATION, identify, imitates_soft
+from fmcore.fitting.conditions import identify
 from fmcore.fitting.descent import Budget, Model
 from fmcore.fitting.findings import reconstruction
 from fmcore.fitting.fitter import Candidate, Fitter
 from fmcore.fitting.parts import without_overlaps
-from fmcore.fitting.search import CLOSING_BUDGET, Search, sharpened
+from fmcore.fitting.search import CLOSING_BUDGET, Search
+from fmcore.fitting.sharpening import sharpened
 from fmcore.fitting.starts import disc, regions, silhouette
 from fmcore.fitting.targets import Channel
 from fmcore.grid import Grid
@@ -52,13 +53,11 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
         trial.join(by_frequency[: max(starters[-1], 1) + 1])
     trial = min(
         trials,
-        key=lambda each: (
-            trials[0].best.lead_over(each.best) + IMITATION * sum(map(imitates_soft, each.best.model))
-        ),
+        key=lambda each: trials[0].best.lead_over(each.best),
     )
     if count > len(trial.best.point.problem.targets):
         trial.join(by_frequency)
-    best = sharpened(trial.fitter, trial.best, by_frequency)
+    best = sharpened(trial.best, by_frequency)
     is_explained, rivals = trial.search.is_done(best), trial.rivals
     # A smoothed start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
     if len(apart := without_overlaps(best.model)) < len(best.model):
