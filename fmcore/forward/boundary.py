@@ -26,8 +26,8 @@ WORTH_CROWDING = 2
 
 def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
     """Refine until two resolutions agree to `tolerance`, and return the finer one."""
-    spacings = _spacings(scene, k, tolerance)
-    ladder = Ladder(scene, k, spacings, _resolutions(scene, spacings))
+    spacings = node_spacings(scene, k, tolerance)
+    ladder = Ladder(scene, k, spacings, resolutions(scene, spacings))
     modes = partial(incident_modes, scene, k)
     sources, error = ladder.system(0).respond(modes), np.inf
     while error > tolerance and ladder.climb():
@@ -39,7 +39,7 @@ def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
     return Solution(scene, k, sources, error, ladder.line_source_field)
 
 
-def _spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
+def node_spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
     needed, curves = needed_nodes(scene, k), [body.curve for body in scene.bodies]
     spacings = []
     for curve, count, gap in zip(curves, needed, scene.gaps, strict=True):
@@ -63,15 +63,15 @@ def _spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
     ]
 
 
-def _resolutions(scene: Scene, spacings: list[Spacing]) -> list[Integers]:
+def resolutions(scene: Scene, spacings: list[Spacing]) -> list[Integers]:
     """The nodes on each body, from the first guess up to the limit."""
     counts = np.array([spacing.count for spacing in spacings])
     is_crowded = any(spacing.crowds for spacing in spacings)
-    resolutions, step = [_even(counts)], CROWDED_CHECK if is_crowded else REFINEMENT
+    found, step = [_even(counts)], CROWDED_CHECK if is_crowded else REFINEMENT
     while (growth := min(step, MAX_UNKNOWNS / _unknowns(scene, counts))) > 1.1:
         counts, step = counts * growth, REFINEMENT
-        resolutions.append(_even(counts))
-    return resolutions
+        found.append(_even(counts))
+    return found
 
 
 def needed_nodes(scene: Scene, k: float) -> Real:

@@ -83,7 +83,7 @@ class Medium:
 def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
     """Choose a grid with a few probe waves, solve on it, and measure the error against the next finer one."""
     count = coarsest_grid(scene, k)
-    finest = max(96, FINEST_POINTS_PER_WAVELENGTH * _wavelengths_across(scene, k))
+    finest = finest_grid(scene, k)
     heading = directions(PROBES * (2 * bandwidth(k * scene.radius) // PROBES + 1))
     probes = slice(1, None, len(heading) // PROBES)
 
@@ -110,6 +110,11 @@ def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
     )
     solution.error = _estimated_error(solution.far_field(len(heading))[:, probes], exact)
     return solution
+
+
+def finest_grid(scene: Scene, k: float) -> float:
+    """Where refinement ends, unless the index is smooth."""
+    return max(96, FINEST_POINTS_PER_WAVELENGTH * _wavelengths_across(scene, k))
 
 
 def coarsest_grid(scene: Scene, k: float) -> int:
