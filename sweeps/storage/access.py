@@ -6,6 +6,8 @@ that folder first, so a worker that outlived its driver can no longer write anyt
 
 import os
 import shutil
+import socket
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,6 +26,7 @@ from sweeps.errors import RunError
 
 # Inside an array's folder, where Zarr readers do not look for members and so do not warn.
 WORK = Path("status", ".writer")
+HOLDER = "holder.txt"
 
 
 class _StagedStore(WrapperStore[Store]):
@@ -78,16 +81,14 @@ _opened = lru_cache(maxsize=64)(Lease.array)
 
 @contextmanager
 def exclusive(path: Path) -> Iterator[Lease]:
-    """Hold the store's lock. The system releases it when the process dies, however it dies."""
+    """Hold the store's lock. Where there is `flock`, the system releases it when the process dies."""
     root = path.resolve()
     lock = FileLock(root / WORK / "lock", blocking=False)
     try:
         (root / WORK).mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(
-            f"{path} is in use by another run; wait for it to end, or use another --out"
-        ) from None
+        raise InputError(_in_use(path)) from None
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}; use another --out") from None
     lease = Lease(root, root / WORK / f"run-{uuid.uuid4().hex}")
@@ -96,11 +97,28 @@ def exclusive(path: Path) -> Iterator[Lease]:
             for abandoned in (root / WORK).glob("run-*"):
                 _revoke(abandoned)
             lease.staging.mkdir()
+            (lease.staging / HOLDER).write_text(_this_run(), encoding="utf-8")
         yield lease
     finally:
         with suppress(OSError):
             _revoke(lease.staging)
         lock.release()
+
+
+def _this_run() -> str:
+    job = os.environ.get("SLURM_JOB_ID") or os.environ.get("PBS_JOBID")
+    process = f"process {os.getpid()} on {socket.gethostname()}" + (f", in the job {job}" if job else "")
+    return f"{process}, since {time.strftime('%Y-%m-%d %H:%M')}"
+
+
+def _in_use(path: Path) -> str:
+    holder = ""
+    with suppress(OSError, StopIteration):
+        holder = f" ({next((path / WORK).glob(f'run-*/{HOLDER}')).read_text(errors='replace')[:200]})"
+    return (
+        f"{path} is in use by another run{holder}; wait for it to end, or use another --out. If that run is dead, "
+        f"the file system has not freed its lock: remove {path / WORK / 'lock'}"
+    )
 
 
 def is_unclaimed(path: Path) -> bool:

@@ -9,7 +9,9 @@ import numpy as np
 from fmcore import Verdict
 from sweeps.storage import verification
 from sweeps.storage.access import store_errors
-from sweeps.storage.contents import open_array, stored_values
+from sweeps.storage.contents import stored_values
+from sweeps.storage.damage import damaged_files
+from sweeps.storage.files import open_array
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 from sweeps.study.values import positions_in
@@ -22,14 +24,16 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
 
     Each failure has its error. "untrusted" counts the done cells whose fit should not be trusted.
 
-    This works while a run is writing. `verify` does not: it reads every chunk, lists the bad ones under
-    "damaged", and has the next run recompute them.
+    Files that are missing or empty are listed under "damaged". This works while a run is writing. `verify` does
+    not: it also reads every chunk, and has the next run recompute the bad ones, unless the store is read-only.
     """
     path = Path(store).expanduser()
-    damaged = {"damaged": verification.verify(path)} if verify else {}
+    damaged = verification.verify(path) if verify else []
     with store_errors(path):
         manifest = Manifest.read(path)
         states = stored_values(path, variables.STATUS, manifest)
+        if manifest.settled and not verify:
+            damaged = damaged_files(path, manifest, thorough=False)
         untrusted = count_untrusted(path, manifest, states)
         failed = [
             manifest.coordinates(n)
@@ -38,7 +42,11 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
         failures = [
             cell | {"error": error} for cell, error in zip(failed, errors_at(path, failed), strict=True)
         ]
-    return counts(states) | {"untrusted": untrusted, "failures": failures} | damaged
+    return (
+        counts(states)
+        | {"untrusted": untrusted, "failures": failures}
+        | ({"damaged": damaged} if verify or damaged else {})
+    )
 
 
 def counts(states: np.ndarray) -> dict[str, Any]:

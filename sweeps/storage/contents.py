@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import numpy as np
-import zarr
 
+from sweeps.storage import files
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 
@@ -14,8 +14,8 @@ def stored_values(path: Path, variable: variables.Variable, manifest: Manifest) 
     shape = manifest.sizes(manifest.layout.dims_of(variable))
     values = np.full(shape, variable.fill, variable.dtype)
     folder = path / manifest.layout.path(variable)
-    if manifest.layout.has(variable) and (manifest.settled or (folder / "zarr.json").exists()):
-        array = open_array(folder)
+    if manifest.layout.has(variable) and (manifest.settled or files.size(folder / "zarr.json")):
+        array = files.open_array(folder)
         shared = tuple(slice(min(sizes)) for sizes in zip(shape, array.shape, strict=True))
         values[shared] = array[shared]
     return values
@@ -24,12 +24,8 @@ def stored_values(path: Path, variable: variables.Variable, manifest: Manifest) 
 def stored_files(path: Path, variable: variables.Variable, manifest: Manifest) -> np.ndarray:
     """For an array that has a file for each image, which of them are there."""
     present = np.zeros(manifest.sizes(manifest.layout.dims_of(variable)), bool)
-    for file in (path / variable.name).glob("c.*"):
-        index = tuple(int(part) for part in file.name.split(".")[1:] if part.isdecimal())[: present.ndim]
+    for name in files.sizes(path / variable.name):
+        index = tuple(int(part) for part in name.split(".")[1:] if part.isdecimal())[: present.ndim]
         if len(index) == present.ndim and all(np.less(index, present.shape)):
             present[index] = True
     return present
-
-
-def open_array(path: Path) -> zarr.Array:
-    return zarr.open_array(path, mode="r", zarr_format=3)

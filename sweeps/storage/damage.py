@@ -1,18 +1,23 @@
 """Finding damaged and missing chunks. Nothing here writes."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
 
 from fmcore.arrays import Mask
 from fmcore.imaging.registry import METHODS
-from sweeps.storage.contents import open_array, stored_values
+from sweeps.errors import RunError
+from sweeps.storage import files
+from sweeps.storage.contents import stored_values
+from sweeps.storage.layout import KEY_SEPARATOR
 from sweeps.storage.manifest import Manifest
-from sweeps.storage.members import Member
+from sweeps.storage.members import Member, members
 from sweeps.study import variables
 from sweeps.study.axes import Stage
 from sweeps.study.variables import Variable
@@ -47,14 +52,49 @@ def is_derived(member: Member) -> bool:
 
 
 def is_bookkeeping(member: Member) -> bool:
-    return member.variable in (variables.STATUS, variables.ERROR, variables.SCORED)
+    return member.variable in (variables.STATUS, variables.SCORED)
+
+
+def damaged_files(
+    path: Path, manifest: Manifest, thorough: bool, arrays: Iterable[Member] | None = None
+) -> list[str]:
+    """The names of the bad files. Results cannot be judged while `status` or the ledger is unsound."""
+    inspector, arrays = (
+        Inspector(path, manifest, thorough),
+        list(members(manifest) if arrays is None else arrays),
+    )
+    found = inspector.bad_metadata(arrays)
+    readable = [member for member in arrays if path / member.path / "zarr.json" not in found]
+    found += [
+        damage.file for member in filter(is_bookkeeping, readable) for damage in inspector.inspect(member)
+    ]
+    if not any(file.parent.name in (variables.STATUS.name, variables.SCORED.name) for file in found):
+        found += [
+            damage.file
+            for member in readable
+            if not is_bookkeeping(member)
+            for damage in inspector.inspect(member)
+        ]
+    return [file.relative_to(path).as_posix() for file in found]
+
+
+def require_whole(path: Path, manifest: Manifest, arrays: Iterable[Member]) -> None:
+    """Zarr reads a file that is not there as NaN, which would pass for a result."""
+    if lost := damaged_files(path, manifest, False, arrays):
+        others = f" and {len(lost) - 1:,} more files are" if lost[1:] else " is"
+        raise RunError(
+            f"{path} is damaged: {lost[0]}{others} missing or empty; run: fmsweep status --verify {path}"
+        )
 
 
 class Inspector:
-    """Results are judged against `status` and the ledger, so those must be sound by the time one is inspected."""
+    """Results are judged against `status` and the ledger, so those must be sound by the time one is inspected.
 
-    def __init__(self, path: Path, manifest: Manifest) -> None:
-        self._path, self._manifest = path, manifest
+    Unless it is `thorough`, it only looks whether files are there and not empty, which is quick.
+    """
+
+    def __init__(self, path: Path, manifest: Manifest, thorough: bool = True) -> None:
+        self._path, self._manifest, self._thorough = path, manifest, thorough
 
     @cached_property
     def status(self) -> np.ndarray:
@@ -64,34 +104,60 @@ class Inspector:
     def scored(self) -> np.ndarray:
         return stored_values(self._path, variables.SCORED, self._manifest)
 
+    def bad_metadata(self, arrays: list[Member]) -> list[Path]:
+        """The files that describe these arrays and their groups, where they are lost or wrong."""
+        groups = dict.fromkeys((self._path / member.path).parent for member in arrays if "/" in member.path)
+        bad = [group for group in groups if _metadata(group).get("node_type") != "group"]
+        bad += [self._path / member.path for member in arrays if not self._is_described(member)]
+        return [folder / "zarr.json" for folder in bad]
+
     def inspect(self, member: Member) -> Iterator[Damage]:
         """The files that cannot be read, or that lack something which a finished cell relies on."""
-        array, variable = open_array(self._path / member.path), member.variable
+        folder, variable = self._path / member.path, member.variable
         fixed = {dim: slice(position, position + 1) for dim, position in member.fixed.positions.items()}
-        relied_on = filled = None
-        if not (is_derived(member) or is_bookkeeping(member)):
-            cells = self._reliant(variable)
-            relied_on, filled = (
-                self._along(member, fixed, each) for each in (cells, self._never_nan(variable, cells))
-            )
-        lengths = array.shards or array.chunks
-        for position in np.ndindex(
-            *(-(-size // length) for size, length in zip(array.shape, lengths, strict=True))
+        if not (
+            lengths := _metadata(folder).get("chunk_grid", {}).get("configuration", {}).get("chunk_shape")
         ):
+            raise ValueError(f"{member.path}/zarr.json is lost")
+        # The cells first and the files second, since a run writes them the other way round.
+        cells, filled = None if is_derived(member) else self._reliant(variable), None
+        needed = np.ones(member.shape, bool) if cells is None else self._along(member, fixed, cells)
+        for axis in range(needed.ndim):
+            needed = np.logical_or.reduceat(needed, np.arange(0, needed.shape[axis], lengths[axis]), axis)
+        sizes, array = files.sizes(folder), files.open_array(folder) if self._thorough else None
+        if array is not None and cells is not None:
+            filled = self._along(member, fixed, self._never_nan(variable, cells))
+        for position in np.ndindex(*needed.shape, *[1] * len(variable.plane)):
+            name = KEY_SEPARATOR.join(map(str, ("c", *position)))
             region = tuple(
                 slice(n * length, (n + 1) * length) for n, length in zip(position, lengths, strict=True)
             )
-            file = self._path / member.path / array.metadata.encode_chunk_key(position)
-            if file.exists():
-                sound = _is_sound(array, region, None if filled is None else filled[region[: filled.ndim]])
+            if name not in sizes:
+                sound = not needed[position[: needed.ndim]]
             else:
-                sound = not is_derived(member) and (
-                    relied_on is None or not relied_on[region[: relied_on.ndim]].any()
+                sound = sizes[name] > 0 and (
+                    array is None
+                    or _is_sound(array, region, None if filled is None else filled[region[: filled.ndim]])
                 )
             if not sound:
-                yield Damage(member, file, dict(zip(member.sizes, region, strict=True)) | fixed)
+                yield Damage(member, folder / name, dict(zip(member.sizes, region, strict=True)) | fixed)
+
+    def _is_described(self, member: Member) -> bool:
+        if not self._thorough:  # a run may be extending it just now
+            shape = _metadata(self._path / member.path).get("shape", ())
+            return len(shape) == len(member.shape) and all(np.greater_equal(shape, member.shape))
+        try:
+            return files.open_array(self._path / member.path).shape == member.shape
+        except PermissionError:
+            raise
+        except Exception:  # Zarr has no one error for metadata that it cannot parse
+            return False
 
     def _reliant(self, variable: Variable) -> Mask:
+        if variable in (variables.STATUS, variables.SCORED):  # without them, cells only count as still to do
+            return np.broadcast_to(False, self._manifest.study.shape)
+        if variable is variables.ERROR:
+            return np.asarray(self.status == variables.FAILED)
         cells = (
             self.status == variables.DONE
             if variable.stage == Stage.IMAGE
@@ -109,6 +175,13 @@ class Inspector:
         dims = self._manifest.layout.dims
         others = tuple(axis for axis, dim in enumerate(dims) if dim not in member.sizes)
         return np.asarray(cells[tuple(fixed.get(dim, slice(None)) for dim in dims)].any(others))
+
+
+def _metadata(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(files.read(folder / "zarr.json")))
+    except (ValueError, TypeError):
+        return {}
 
 
 def _is_sound(array: zarr.Array, region: tuple[slice, ...], filled: Mask | None) -> bool:

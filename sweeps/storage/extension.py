@@ -10,8 +10,9 @@ import numpy as np
 
 from fmcore.errors import InputError, suggestion
 from fmcore.imaging.registry import METHODS
-from sweeps.storage.access import is_unclaimed
+from sweeps.storage.access import WORK, is_unclaimed
 from sweeps.storage.contents import stored_values
+from sweeps.storage.files import is_zipped
 from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
 from sweeps.storage.members import members
 from sweeps.study import variables
@@ -29,7 +30,13 @@ def stored_manifest(path: Path) -> Manifest | None:
     """That of the store at `path`; None if there is none yet."""
     if is_unclaimed(path):
         return None
-    if root_attributes(path).get("format") != FORMAT:
+    if is_zipped(path):
+        raise InputError(
+            f"{path} is zipped, and can only be read; unpack it, or give it to --reuse with another --out"
+        )
+    if (attributes := root_attributes(path)).get("format") != FORMAT and (
+        attributes or not (path / WORK).exists()
+    ):
         raise InputError(f"{path} holds something other than an fmsweep sweep; use another --out")
     return Manifest.read(path)
 

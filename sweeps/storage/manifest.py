@@ -13,6 +13,7 @@ import numpy as np
 from fmcore.arrays import Integers
 from fmcore.errors import InputError
 from sweeps import provenance
+from sweeps.storage import files
 from sweeps.storage.layout import KEY_SEPARATOR, Layout, Place, seeds_per_block, small_chunk
 from sweeps.study import variables
 from sweeps.study.model import Study
@@ -54,6 +55,10 @@ class Manifest:
     @classmethod
     def read(cls, path: Path) -> "Manifest":
         attributes = root_attributes(path)
+        if not attributes and files.size(path / variables.STATUS.name / "zarr.json"):
+            raise InputError(
+                f"{path} has lost its zarr.json, which holds its study; restore that file from a copy"
+            )
         if attributes.get("format") != FORMAT:
             raise InputError(
                 f"{path} is not the store of an fmsweep sweep"
@@ -159,8 +164,8 @@ def variable_names(study: Study) -> list[str]:
 def root_attributes(path: Path) -> dict[str, Any]:
     """The attributes of a Zarr group, or none if `path` is not one."""
     try:
-        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return dict(json.loads(files.read(path / "zarr.json"))["attributes"])
+    except (ValueError, KeyError, TypeError):
         return {}
 
 
@@ -174,7 +179,7 @@ def require_readable_version(path: Path, version: int, newest: int) -> None:
 def _refuse_copy(path: Path) -> None:
     """A dataset saved by xarray carries the store's attributes, but its files are not where a run expects them."""
     try:
-        encoding = json.loads((path / variables.STATUS.name / "zarr.json").read_bytes())["chunk_key_encoding"]
+        encoding = json.loads(files.read(path / variables.STATUS.name / "zarr.json"))["chunk_key_encoding"]
         separator = encoding["configuration"]["separator"]
     except (OSError, ValueError, KeyError):  # not yet written, or damage for verification to find
         return

@@ -8,7 +8,11 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
+from sweeps.storage.access import store_errors
+from sweeps.storage.damage import require_whole
+from sweeps.storage.files import zarr_node
 from sweeps.storage.manifest import Manifest
+from sweeps.storage.members import Member, members
 from sweeps.study import variables
 from sweeps.study.axes import axis_named
 from sweeps.study.model import Study
@@ -20,7 +24,7 @@ def open_store(
     """The results of a sweep, read lazily. Scenes keep the study's order, and every other axis is sorted.
 
     With `L`, and `directions` if the study has several, the matrices of that size instead. Images and matrices
-    are Dask arrays.
+    are Dask arrays. The store may be zipped. One that has lost files is refused.
     """
     dataset = open_plain(Path(store).expanduser(), L, directions)
     for name, array in dataset.data_vars.items():
@@ -41,11 +45,14 @@ def open_plain(path: Path, L: int | None = None, directions: int | None = None) 
             "wait a moment, or run its study again"
         )
     group = None if L is None and directions is None else _group(path, manifest, L, directions)
+    with store_errors(path):
+        require_whole(path, manifest, (member for member in members(manifest) if _is_in(member, group)))
+    store, key = zarr_node(path)
     # A migration that was interrupted may have left arrays that the manifest does not list yet.
     unlisted = [name for name in variables.ALL if name not in manifest.names]
     dataset = xr.open_zarr(
-        path.resolve(),
-        group=group,
+        store,
+        group="/".join(filter(None, (key, group))) or None,
         consolidated=False,
         chunks=None,
         zarr_format=3,
@@ -66,6 +73,11 @@ def open_plain(path: Path, L: int | None = None, directions: int | None = None) 
     orders = {name: np.argsort(index.values) for name, index in dataset.indexes.items()}
     orders["scene"] = dataset.indexes["scene"].get_indexer(manifest.scene_order)
     return dataset.isel({name: order for name, order in orders.items() if (np.diff(order) < 0).any()})
+
+
+def _is_in(member: Member, group: str | None) -> bool:
+    """Those outside the groups of matrices go with the root."""
+    return member.path.startswith(f"{group}/") if group else not member.fixed.positions
 
 
 def _group(path: Path, manifest: Manifest, L: int | None, directions: int | None) -> str:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from fmcore.arrays import Integers, Mask
 from sweeps.storage.access import Lease, store_errors
-from sweeps.storage.contents import open_array
 from sweeps.storage.damage import Inspector, is_bookkeeping, is_derived
+from sweeps.storage.files import open_array, size
 from sweeps.storage.layout import Place
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.matching import counterparts, is_same_plugin, mismatch
@@ -56,7 +56,12 @@ class Donor:
         finished = variables.is_finished(self._status)
         self._unsound: set[Variable | None] = set()
         for member in members(self._old) if finished.any() else ():
-            if member.variable.plane or is_derived(member) or is_bookkeeping(member):
+            if (
+                member.variable.plane
+                or is_derived(member)
+                or is_bookkeeping(member)
+                or member.variable is variables.ERROR
+            ):
                 continue  # large arrays are checked as they are read
             for damage in inspector.inspect(member):
                 if member.variable.stage == Stage.IMAGE:
@@ -156,7 +161,7 @@ class Donor:
                 planes = np.asarray(array.oindex[tuple(at[dim] for dim in dims)]).reshape(
                     len(seeds), *array.shape[-2:]
                 )
-                is_there = "seed" in dims or _file(self.path, self._old, variable, place).exists()
+                is_there = "seed" in dims or size(_file(self.path, self._old, variable, place)) > 0
             except Exception:  # a damaged chunk can surface as almost anything
                 planes, is_there = np.zeros(len(seeds)), False
             yield from (plane if is_there and not np.isnan(plane).all() else None for plane in planes)

@@ -1,5 +1,6 @@
 """Removing damaged chunks, and marking what they held as still to do."""
 
+import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sweeps.storage.access import Lease, exclusive, store_errors
-from sweeps.storage.damage import Damage, Inspector, is_bookkeeping, is_derived
+from sweeps.storage.damage import Damage, Inspector, damaged_files, is_bookkeeping, is_derived
 from sweeps.storage.growth import settle, write_manifest
 from sweeps.storage.layout import Layout
 from sweeps.storage.manifest import Manifest
@@ -15,37 +16,49 @@ from sweeps.storage.members import members
 from sweeps.study import variables
 
 
+def can_mend(path: Path) -> bool:
+    """Root may write anywhere, but a folder that is marked read-only is meant to stay as it is."""
+    return path.is_dir() and os.access(path, os.W_OK) and bool(path.stat().st_mode & 0o222)
+
+
 def verify(path: Path) -> list[str]:
-    """Read every chunk. Remove the bad ones, have the next run recompute them, and return their names."""
-    Manifest.read(path)  # so that no lock is left in a folder that is not a store
+    """Read every chunk, and return the names of the bad files. Where it may write, it also mends the store."""
+    manifest = Manifest.read(path)  # so that no lock is left in a folder that is not a store
+    if not can_mend(path):
+        with store_errors(path):
+            return damaged_files(path, manifest, thorough=True)
     with exclusive(path) as lease, store_errors(path):
-        manifest = Manifest.read(path)
-        bad_files = _mend_frame(lease, manifest)
-        inspector, arrays = Inspector(lease.root, replace(manifest, settled=True)), list(members(manifest))
-        for member in filter(is_bookkeeping, arrays):
-            for damage in inspector.inspect(member):
-                damage.file.unlink()
-                bad_files.append(damage.file)
-
-        results = [member for member in arrays if not (is_derived(member) or is_bookkeeping(member))]
-        losses = [damage for member in results for damage in inspector.inspect(member)]
-        for damage in losses:
-            _forget(lease, manifest.layout, damage)
-        return [str(file.relative_to(lease.root)) for file in bad_files + [damage.file for damage in losses]]
+        return mend(lease, Manifest.read(path), thorough=True)
 
 
-def _mend_frame(lease: Lease, manifest: Manifest) -> list[Path]:
+def mend(lease: Lease, manifest: Manifest, thorough: bool) -> list[str]:
+    """Remove the bad files, have a run recompute what they held, and return their names."""
+    bad_files = _mend_frame(lease, manifest, thorough)
+    inspector, arrays = (
+        Inspector(lease.root, replace(manifest, settled=True), thorough),
+        list(members(manifest)),
+    )
+    for member in filter(is_bookkeeping, arrays):
+        for damage in inspector.inspect(member):
+            damage.file.unlink()
+            bad_files.append(damage.file)
+
+    results = [member for member in arrays if not (is_derived(member) or is_bookkeeping(member))]
+    losses = [damage for member in results for damage in inspector.inspect(member)]
+    for damage in losses:
+        _forget(lease, manifest.layout, damage, inspector.status)
+    return [
+        file.relative_to(lease.root).as_posix() for file in bad_files + [damage.file for damage in losses]
+    ]
+
+
+def _mend_frame(lease: Lease, manifest: Manifest, thorough: bool) -> list[Path]:
     """Metadata, coordinates and the aliasing flags follow from the manifest, so they are mended at once."""
-    bad_files = []
-    for member in members(manifest):
-        try:
-            intact = lease.array(member.path).shape == member.shape
-        except Exception:  # Zarr has no one error for metadata that it cannot parse
-            intact = False
-        if not intact:
-            bad_files.append(lease.root / member.path / "zarr.json")
-        elif is_derived(member):
-            bad_files += [damage.file for damage in Inspector(lease.root, manifest).inspect(member)]
+    inspector, arrays = Inspector(lease.root, manifest, thorough), list(members(manifest))
+    bad_files = inspector.bad_metadata(arrays)
+    for member in filter(is_derived, arrays):
+        if lease.root / member.path / "zarr.json" not in bad_files:
+            bad_files += [damage.file for damage in inspector.inspect(member)]
     if bad_files or not manifest.settled:
         write_manifest(lease, replace(manifest, settled=False))
         for file in bad_files:
@@ -54,10 +67,13 @@ def _mend_frame(lease: Lease, manifest: Manifest) -> list[Path]:
     return bad_files if manifest.settled else []
 
 
-def _forget(lease: Lease, layout: Layout, damage: Damage) -> None:
+def _forget(lease: Lease, layout: Layout, damage: Damage, status: np.ndarray) -> None:
     """The mark goes before the file, so that an interruption leaves nothing marked done without its data."""
     if "seed" in damage.member.sizes:
-        lease.array(variables.STATUS.name)[damage.index(layout.dims)] = variables.PENDING
+        states = status[at := damage.index(layout.dims)]
+        is_lost = states == variables.FAILED if damage.member.variable is variables.ERROR else True
+        states[is_lost] = variables.PENDING
+        lease.array(variables.STATUS.name)[at] = states
     elif guard := damage.member.variable.guard:
         with suppress(
             ValueError, RuntimeError

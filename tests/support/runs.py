@@ -107,7 +107,7 @@ def files(store):
 
 def invoke(*arguments):
     """The command line, in this process, for commands that start no workers."""
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     try:
         return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
     finally:

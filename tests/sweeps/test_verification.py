@@ -1,9 +1,15 @@
+import errno
+import os
+import re
 import shutil
+import socket
+from pathlib import Path
 
 import pytest
 
 import sweeps
-from support.runs import assert_same, files, invoke, outcome_of, small
+from support.runs import Log, assert_same, files, invoke, outcome_of, small, sweep
+from sweeps.storage.access import exclusive
 
 
 def flip_a_bit(path):
@@ -48,7 +54,7 @@ def test_a_damaged_status_points_to_verify(file, cells, finished, client, tmp_pa
     store = shutil.copytree(finished, tmp_path / "store.zarr")
     truncate(store / file)
     with pytest.raises(sweeps.RunError, match="status --verify"):
-        outcome_of(small(), store, client)
+        sweeps.status(store)
     assert sweeps.status(store, verify=True)["damaged"] == [file]
     assert outcome_of(small(), store, client).computed == cells
     assert_same(store, finished)
@@ -67,3 +73,84 @@ def test_results_saved_by_xarray_are_not_taken_for_a_damaged_store(finished, tmp
     result = invoke("status", tmp_path / "copy.zarr", "--verify")
     assert result.exit_code == 2 and "not the sweep's own store" in result.stderr
     assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
+
+
+def empty(path):
+    path.write_bytes(b"")
+
+
+@pytest.mark.parametrize("harm", [remove, empty])
+def test_no_lost_file_passes_in_silence(harm, finished, tmp_path):
+    """Every file in turn. Readers refuse the store, or else show the cells as still to do."""
+    store = shutil.copytree(finished, tmp_path / "store.zarr")
+    for file in [path for path in store.rglob("*") if path.is_file() and ".writer" not in path.parts]:
+        content, name = file.read_bytes(), file.relative_to(store).as_posix()
+        harm(file)
+        if harm is remove and name.startswith(("status/c.", "ledger/scored/c.")):
+            assert sweeps.dry_run(small(), store)["tasks"] > 0
+        else:
+            with pytest.raises((sweeps.RunError, sweeps.InputError), match=re.escape(name)):
+                sweeps.open_store(store, 24 if name.startswith("L24") else None)
+        file.write_bytes(content)
+
+
+def test_a_run_mends_lost_files_before_it_extends_the_store(finished, client, tmp_path):
+    larger, store = small(seed=[0, 1, 2, 3]), shutil.copytree(finished, tmp_path / "store.zarr")
+    empty(store / "indicator/c.0.0.0.1.1.0.0.0.0")
+    for name in ("L24/modulus/c.0.0.0.1.0.0.0", "L24/zarr.json", "limit_iou/c.0.0.0", "auc/zarr.json"):
+        remove(store / name)
+    assert invoke("status", store).exit_code == 1
+    assert "status --verify" in invoke("report", store, "--out", tmp_path / "report").stderr
+    assert (
+        outcome_of(larger, store, client, log := Log()).computed == 10 and "missing or empty" in log.notes[0]
+    )
+    assert_same(store, sweep(larger, tmp_path / "fresh.zarr", client))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("harm", [remove, empty])
+def test_a_run_restores_any_one_file(harm, finished, client, tmp_path):
+    store = shutil.copytree(finished, tmp_path / "store.zarr")
+    for file in [path for path in store.glob("*/**/*") if path.is_file() and ".writer" not in path.parts]:
+        harm(file)
+        assert_same(sweep(small(), store, client), finished)
+
+
+@pytest.mark.parametrize("folder", [".", "small.zarr"])
+def test_a_zipped_store_is_read_and_reused(folder, finished, client, tmp_path, undrawn):
+    root = finished if folder == "." else finished.parent
+    archive = Path(shutil.make_archive(tmp_path / "store", "zip", root, folder))
+    assert_same(archive, finished)
+    assert sweeps.open_store(archive)["indicator"].sum().compute() > 0
+    assert sweeps.status(archive, verify=True) == sweeps.status(finished) | {"damaged": []}
+    assert outcome_of(small(), tmp_path / "new.zarr", client, reuse=[archive]).reused == 12
+    with pytest.raises(sweeps.InputError, match="is zipped"):
+        outcome_of(small(), archive, client)
+
+
+def test_a_read_only_store_is_verified_and_not_changed(finished, tmp_path):
+    store = shutil.copytree(finished, tmp_path / "store.zarr")
+    flip_a_bit(store / "indicator/c.0.0.0.1.1.0.0.0.0")
+    store.chmod(0o555)
+    before, result = files(store), invoke("status", store, "--verify")
+    store.chmod(0o755)
+    assert result.exit_code == 1 and "c.0.0.0.1.1.0" in result.stdout and "read-only" in result.stdout
+    assert files(store) == before
+
+
+def test_without_flock_the_lock_names_its_holder_and_what_to_remove(finished, client, tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "no flock here")
+
+    store = shutil.copytree(finished, tmp_path / "store.zarr")
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    lock = store / "status/.writer/lock"
+    lock.unlink(missing_ok=True)
+    with exclusive(store):
+        killed = shutil.copytree(store, tmp_path / "killed.zarr")
+    lock = killed / "status/.writer/lock"
+    lock.write_text(lock.read_text().replace(socket.gethostname(), "another-node"))
+    with pytest.raises(sweeps.InputError, match=f"process {os.getpid()} on .* remove {re.escape(str(lock))}"):
+        outcome_of(small(), killed, client)
+    lock.unlink()
+    assert outcome_of(small(), killed, client).kept == 12
