@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from types import FrameType
@@ -17,6 +18,7 @@ from sweeps.errors import RunError
 from sweeps.version import __version__
 
 WORK_FAILED, BAD_INPUT = 1, 2
+HANGUP = getattr(signal, "SIGHUP", None)
 PATH = click.Path(path_type=Path)
 
 
@@ -27,11 +29,14 @@ class _Stopped(KeyboardInterrupt):
 def _stop(number: int, frame: FrameType | None) -> None:
     for stopping in (signal.SIGINT, signal.SIGTERM):  # a second signal ends it at once
         signal.signal(stopping, signal.SIG_DFL)
+    if HANGUP:  # the shell and the terminal each send one
+        signal.signal(HANGUP, signal.SIG_IGN)
     raise _Stopped(number)
 
 
 def _exit(message: str, status: int) -> NoReturn:
-    click.echo(message, err=True)
+    with suppress(OSError):  # the terminal may be gone
+        click.echo(message, err=True)
     sys.exit(status)
 
 
@@ -42,6 +47,8 @@ class _Commands(click.Group):
         gc.set_threshold(100_000)  # collecting during the imports would take a fifth of their time
         signal.signal(signal.SIGINT, _stop)
         signal.signal(signal.SIGTERM, _stop)
+        if HANGUP and signal.getsignal(HANGUP) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(HANGUP, _stop)
         try:
             return super().invoke(context)
         except _Stopped as stop:
@@ -128,9 +135,7 @@ def run(
         title, checked, out, Plugins.from_files(plugin_files), tuple(path.expanduser() for path in reuse)
     )
     if dry_run:
-        if where["cluster"]:
-            load_profile(where["cluster"])
-        _print_forecast(forecast(request))
+        _print_forecast(forecast(request, where["cluster"] and load_profile(where["cluster"])))
         return
     observer = ConsoleObserver()
     outcome = execute(request, choose_workers(**where), observer)
@@ -166,9 +171,7 @@ def _print_forecast(forecast: dict[str, Any]) -> None:
     click.echo(f"Tasks:   {forecast['tasks']:,}")
     click.echo(f"Disk:    about {format_bytes(forecast['disk_bytes'])}")
     click.echo(f"Memory:  about {format_bytes(forecast['worker_bytes'])} for each worker")
-    click.echo(
-        f"Time:    roughly {timedelta(seconds=round(forecast['core_seconds']))} on one core, after the forward solves"
-    )
+    click.echo(f"Time:    roughly {timedelta(seconds=round(forecast['core_seconds']))} on one core")
     for note in forecast["notes"]:
         click.echo(f"Note: {note}.")
 
@@ -200,6 +203,7 @@ def studies(name: str | None) -> None:
 def status(store: Path, as_json: bool, verify: bool) -> None:
     """Count the done, failed, skipped and pending cells of STORE, even during a run."""
     from sweeps.storage import census
+    from sweeps.storage.verification import can_mend
     from sweeps.study.axes import describe
     from sweeps.study.values import plain
 
@@ -217,10 +221,15 @@ def status(store: Path, as_json: bool, verify: bool) -> None:
             click.echo(f"Failed: {describe(failure)}: {error}")
         for file in found.get("damaged", []):
             click.echo(f"Damaged or missing: {file}")
-        if verify:
-            click.echo(
-                "Run the study again to restore them." if found["damaged"] else "Every chunk is sound."
+        if found.get("damaged"):
+            first = (
+                ""
+                if can_mend(store.expanduser())
+                else "The store is read-only, and is left as it is. Copy or unpack it. "
             )
+            click.echo(f"{first}Run the study again to restore them.")
+        elif verify:
+            click.echo("Every chunk is sound.")
     if found.get("damaged"):
         sys.exit(WORK_FAILED)
 

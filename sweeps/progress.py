@@ -1,5 +1,6 @@
 """How far a run has come, for the terminal, a notebook and the dashboard alike."""
 
+import math
 import time
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -19,20 +20,24 @@ class Progress:
     share: float = 0
     newest: int | None = None
     workers: dict[str, int] = field(default_factory=dict)
+    _spent: float = 0
+    _left: float = 0
     _first: tuple[float, float] | None = None
 
-    def reach(self, share: float) -> None:
-        """This share of the expected work is done."""
-        self.share = min(share, 1)
-        self._first = self._first or (time.monotonic(), self.share)
+    def reach(self, spent: float, left: float) -> None:
+        """The cells have taken so many seconds on one core, and those that are left should take so many."""
+        self._spent, self._left, self.share = spent, left, spent / (spent + left or 1)
+        self._first = self._first or (time.monotonic(), spent)
 
     @property
     def time_left(self) -> timedelta | None:
         """From the pace since the first result, which had to wait for workers and solves."""
-        if self._first is None or self.share <= self._first[1] or self.finished >= self.cells:
+        if self._first is None or self._spent <= self._first[1] or self.finished >= self.cells:
             return None
-        start, share = self._first
-        return timedelta(seconds=round((time.monotonic() - start) * (1 - self.share) / (self.share - share)))
+        start, spent = self._first
+        # Early on, a result that comes back just after the first would suggest more workers than there are.
+        cores = min((self._spent - spent) / (time.monotonic() - start + 1e-9), len(self.workers) or math.inf)
+        return timedelta(seconds=round(self._left / cores))
 
     def __str__(self) -> str:
         failed, left = f", {self.failed:,} failed" if self.failed else "", self.time_left

@@ -5,23 +5,24 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from distributed import Client
 
 from fmcore.errors import InputError
-from sweeps.clusters import local, remote
-from sweeps.clusters.profile import load_profile
+from sweeps.clusters import jobs, local, remote
+from sweeps.clusters.pool import Pool
+from sweeps.clusters.profile import Profile, load_profile
 
 
 @dataclass(frozen=True)
 class WorkerSource:
-    """`connect` gives a client, and afterwards stops whatever it started. `capacity` is the most workers."""
+    """`connect` takes a function for notes. It gives a pool, and afterwards stops whatever it started.
 
-    connect: Callable[[], AbstractContextManager[Client]]
-    capacity: int = 1
-    waiting_hint: str = ""
-    owns_scheduler: bool = False
+    `profile` is that of a queue's jobs.
+    """
+
+    connect: Callable[[Callable[[str], None]], AbstractContextManager[Pool]]
+    profile: Profile | None = None
 
 
 def choose_workers(
@@ -35,22 +36,13 @@ def choose_workers(
     if len(given := [name for name, value in choices.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(given)} each say where to run; give only one")
     if client is not None:
-        return WorkerSource(lambda: nullcontext(client))
+        return WorkerSource(lambda note: nullcontext(Pool(client)))
     if scheduler is not None:
         address = remote.scheduler_address(os.fspath(scheduler))
-        return WorkerSource(
-            partial(remote.connected_client, address), waiting_hint=f"Start one with: dask worker {address}"
-        )
+        return WorkerSource(lambda note: remote.connected_pool(address))
     if cluster is not None:
-        profile = load_profile(Path(cluster).expanduser())
-        remote.require_queue(profile)
-        hint = f"If the job has left the queue, see its log in {profile.job.log_directory}."
-        if profile.network.is_loopback:
-            hint += " The scheduler is on loopback: for other nodes to reach it, set network.interface."
-        return WorkerSource(
-            partial(remote.queue_client, profile),
-            profile.scaling.max_jobs * profile.job.cores,
-            hint,
-            owns_scheduler=True,
-        )
-    return WorkerSource(partial(local.local_client, local.worker_count(workers)), owns_scheduler=True)
+        profile = load_profile(cluster)
+        jobs.require_queue(profile)
+        return WorkerSource(partial(jobs.job_pool, profile), profile)
+    count = local.worker_count(workers)
+    return WorkerSource(lambda note: local.local_pool(count))

@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster
 
 from fmcore.errors import InputError
 from sweeps.clusters import processes
+from sweeps.clusters.pool import Pool
 
 LOOPBACK = "127.0.0.1"
 DASHBOARD_PORT = 8787
@@ -41,7 +42,7 @@ def worker_count(workers: int | None) -> int:
 
 
 @contextmanager
-def local_client(workers: int) -> Iterator[Client]:
+def local_pool(workers: int) -> Iterator[Pool]:
     settings = DASK_SETTINGS | {"distributed.worker.multiprocessing-method": processes.start_method}
     with dask.config.set(settings), processes.environment_restored(), processes.main_module_hidden():
         with processes.interrupts_blocked(), any_dashboard_port():
@@ -57,7 +58,7 @@ def local_client(workers: int) -> Iterator[Client]:
                 memory_limit=0,
             )
         with cluster, Client(cluster, set_as_default=False) as client:
-            yield client
+            yield Pool(client, owns_scheduler=True)
 
 
 @contextmanager

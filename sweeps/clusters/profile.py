@@ -1,6 +1,7 @@
 """Cluster profiles: the TOML files that `--cluster` takes."""
 
 import ipaddress
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Self
@@ -46,6 +47,11 @@ class JobTable(Table):
         days, _, clock = self.walltime.rpartition("-")
         hours, minutes, seconds = map(int, clock.split(":"))
         return ((int(days or 0) * 24 + hours) * 60 + minutes) * 60 + seconds
+
+    @property
+    def worker_bytes(self) -> float:
+        """Dask ends a worker at 95% of its share of the job's memory."""
+        return 0.95 * parse_bytes(self.memory) / self.cores
 
     @model_validator(mode="after")
     def _is_workable(self) -> Self:
@@ -100,5 +106,5 @@ class Profile(Table):
     network: NetworkTable = NetworkTable()
 
 
-def load_profile(path: Path) -> Profile:
-    return Profile.checked(read_toml(path), str(path))
+def load_profile(path: str | os.PathLike[str]) -> Profile:
+    return Profile.checked(read_toml(Path(path).expanduser()), str(path))

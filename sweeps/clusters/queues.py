@@ -1,89 +1,177 @@
-"""dask-jobqueue's clusters, taught to replace jobs that end and to report jobs that never work."""
+"""Slurm's and PBS's commands: submit a job, list the jobs, cancel some."""
 
-import getpass
+import os
 import re
-from typing import Any
+import subprocess
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import Enum, auto
+from pathlib import Path
 
-from dask_jobqueue import JobQueueCluster, PBSCluster, SLURMCluster
-from dask_jobqueue.core import Job
-from tornado.ioloop import PeriodicCallback
-
-from fmcore.errors import InputError
-
-POLL_SECONDS = 10
-# After this many rounds in a row in which jobs ended and no worker was present, more jobs will not help.
-MAX_BARREN_ROUNDS = 3
+COMMAND_SECONDS = 600
 
 
-class _Supervised(JobQueueCluster):
-    list_jobs: tuple[str, ...]
-    trouble = ""
+class Phase(Enum):
+    WAITING = auto()
+    RUNNING = auto()
+    ENDED = auto()
 
-    def supervise(self, min_jobs: int, max_jobs: int) -> None:
-        """Submit a first job, then keep as many as the backlog can use."""
-        self._barren_rounds = 0
-        try:
-            self.sync(self._start_supervising)
-        except RuntimeError as error:
-            reason = " ".join(str(error).rpartition("stderr:")[2].split())
-            raise InputError(
-                f"--cluster: the job was refused ({reason}); check the profile's [job] table"
-            ) from None
-        self.adapt(
-            minimum_jobs=min_jobs,
-            maximum_jobs=max_jobs,
-            target_duration="200ms",
-            wait_count=20,
-            # A job's workers retire together.
-            worker_key=(lambda worker: str(worker.name).rpartition("-")[0])
-            if "group" in self.new_spec
-            else None,
+
+@dataclass(frozen=True)
+class Entry:
+    """A job as the queue lists it. `reason` is why it waits, and `is_final` says that this will never change."""
+
+    phase: Phase
+    reason: str = ""
+    is_final: bool = False
+    script: str = ""
+
+
+class QueueError(Exception):
+    """A command failed, in these words. If it `is_passing`, waiting should mend that."""
+
+    @property
+    def is_passing(self) -> bool:
+        return bool(_PASSING.search(str(self)))
+
+
+# A limit on the number of jobs, or a controller that is busy.
+_PASSING = re.compile(
+    r"(Max|Grp)Submit|limit (of|on) (\w+ )?jobs|would exceed .* limit$|maximum number of jobs|too many (\w+ )?jobs"
+    r"|timed out|unable to contact|cannot connect|temporar|try again",
+    re.IGNORECASE,
+)
+
+
+class Queue(ABC):
+    submit_command: str
+
+    @abstractmethod
+    def submit(self, script: Path) -> str:
+        """The new job's id."""
+
+    @abstractmethod
+    def entries(self, jobs: Collection[str]) -> dict[str, Entry]:
+        """By id, those of these jobs that the queue still knows, and perhaps others of the user's."""
+
+    @abstractmethod
+    def cancel(self, jobs: Collection[str]) -> None: ...
+
+
+class Slurm(Queue):
+    """An id is "123", or "123;name" for a job on another cluster, as `sbatch --parsable` prints it."""
+
+    submit_command = "sbatch"
+    _WAITING = ("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "RESV_DEL_HOLD")
+    _RUNNING = ("RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING")
+    _FINAL = re.compile(
+        r"Partition(TimeLimit|NodeLimit|Config)|BadConstraints|DependencyNeverSatisfied|Invalid(Account|QOS)"
+        r"|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)(Limit)?"
+    )
+
+    def submit(self, script: Path) -> str:
+        answer = _ask("sbatch", "--parsable", str(script))
+        # A site's wrapper may add lines of its own, or drop the option.
+        plain = re.sub(r"(?m)^Submitted batch job ", "", answer).replace(" on cluster ", ";")
+        return _last(r"\d+(?:;\S+)?", plain)
+
+    def entries(self, jobs: Collection[str]) -> dict[str, Entry]:
+        entries = {}
+        for cluster in _by_cluster(jobs) or {"": []}:
+            options = "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%o"
+            listing = _ask("squeue", *options, *_on(cluster))
+            for job, state, reason, script in re.findall(r"(?m)^ *(\d+)\|(\w+)\|(.*?)\|(.*)$", listing):
+                phase = (
+                    Phase.WAITING
+                    if state in self._WAITING
+                    else Phase.RUNNING
+                    if state in self._RUNNING
+                    else Phase.ENDED
+                )
+                entries[f"{job};{cluster}".rstrip(";")] = Entry(
+                    phase,
+                    "" if reason == "None" else reason,
+                    bool(self._FINAL.fullmatch(reason)),
+                    script.strip(),
+                )
+        return entries
+
+    def cancel(self, jobs: Collection[str]) -> None:
+        for cluster, numbers in _by_cluster(jobs).items():
+            _ask("scancel", *_on(cluster), *numbers)
+
+
+class PBS(Queue):
+    """PBS Professional, OpenPBS and Torque."""
+
+    submit_command = "qsub"
+    _GONE = re.compile(r"Unknown Job Id|Job has finished|invalid for state of job", re.IGNORECASE)
+
+    def submit(self, script: Path) -> str:
+        return _last(r"\d+(?:\.\S+)?", _ask("qsub", str(script)))
+
+    def entries(self, jobs: Collection[str]) -> dict[str, Entry]:
+        if not jobs:
+            return {}
+        # qstat may give the server's name in another form than qsub did.
+        known, entries = {job.partition(".")[0]: job for job in jobs}, {}
+        listing = _ask("qstat", "-f", *jobs, harmless=self._GONE).replace("\n\t", "")
+        for number, text in re.findall(r"(?ms)^Job Id: *(\d+)(.*?)(?=^Job Id:|\Z)", listing):
+            fields = dict(re.findall(r"(?m)^ +(\w+) = (.*)$", text))
+            state = fields.get("job_state", "Q")
+            phase = Phase.RUNNING if state in "RBSU" else Phase.ENDED if state in "EFXC" else Phase.WAITING
+            reason = fields.get("comment", "held" if state == "H" else "")
+            entries[known.get(number, number)] = Entry(phase, reason, reason.startswith("Can Never Run"))
+        return entries
+
+    def cancel(self, jobs: Collection[str]) -> None:
+        _ask("qdel", *jobs, harmless=self._GONE)
+
+
+QUEUES: dict[str, Queue] = {"slurm": Slurm(), "pbs": PBS()}
+
+
+def _ask(*command: str, harmless: re.Pattern[str] | None = None) -> str:
+    """What a command prints. It has not failed if its every complaint is `harmless`."""
+    # These would hide healthy jobs, spare them from being cancelled, or make sbatch wait for their end.
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("SQUEUE_", "SCANCEL_")) and name != "SBATCH_WAIT"
+    }
+    try:
+        result = subprocess.run(
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=COMMAND_SECONDS,
+            start_new_session=True,  # Ctrl-C must not cost us the id of a job that is being submitted
         )
-
-    async def _start_supervising(self) -> None:
-        self.worker_spec.update(self.new_worker_spec())
-        await self
-        self.periodic_callbacks["queue"] = PeriodicCallback(self._forget_ended_jobs, 1000 * POLL_SECONDS)
-        self.periodic_callbacks["queue"].start()
-
-    async def _forget_ended_jobs(self) -> None:
-        """Dask counts a job as present for ever, and so would never replace one that was cancelled or timed out."""
-        present = self.observed
-        silent = {
-            name: getattr(self.workers.get(name), "job_id", None)
-            for name, spec in self.worker_spec.items()
-            if not any(f"{name}{suffix}" in present for suffix in spec.get("group", [""]))
-        }
-        if not silent:
-            return
-        try:
-            listing = await Job._call([*self.list_jobs, getpass.getuser()])
-        except (RuntimeError, OSError):  # a busy controller; ask again later
-            return
-        queued = set(re.findall(r"(?m)^\s*(\d+)", listing))
-        if ended := [name for name, job in silent.items() if job not in queued]:
-            self._barren_rounds += not present
-            if self._barren_rounds >= MAX_BARREN_ROUNDS:
-                folder = self._job_kwargs["log_directory"]
-                self.trouble = f"jobs keep ending before a worker joins; see their logs in {folder}"
-            await self.scale_down([name for name in ended if name in self.worker_spec])
-
-    def _update_worker_status(self, op: str, msg: Any) -> None:
-        if op == "add":
-            self._barren_rounds = 0
-        super()._update_worker_status(op, msg)
-
-    async def _close(self) -> None:
-        self._created.clear()  # or Dask would insist that a refused job, which never began, has ended
-        await super()._close()
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise QueueError(f"{command[0]}: {error}") from None
+    complaints = result.stderr.strip().splitlines()
+    if result.returncode and not (harmless and complaints and all(map(harmless.search, complaints))):
+        words = " ".join((result.stderr or result.stdout).split())[:500]
+        raise QueueError(words or f"{command[0]} ended with status {result.returncode}")
+    return result.stdout
 
 
-class _Slurm(_Supervised, SLURMCluster):
-    list_jobs = ("squeue", "--noheader", "--all", "--format=%i", "--user")
+def _last(pattern: str, answer: str) -> str:
+    if not (found := re.findall(rf"(?m)^ *({pattern})\s*$", answer)):
+        raise QueueError(f"there is no job id in the answer {answer[:200]!r}")
+    return str(found[-1])
 
 
-class _PBS(_Supervised, PBSCluster):
-    list_jobs = ("qselect", "-u")
+def _by_cluster(jobs: Collection[str]) -> dict[str, list[str]]:
+    clusters: dict[str, list[str]] = {}
+    for number, _, cluster in (job.partition(";") for job in jobs):
+        clusters.setdefault(cluster, []).append(number)
+    return clusters
 
 
-CLUSTERS: dict[str, Any] = {"slurm": _Slurm, "pbs": _PBS}
+def _on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []

@@ -10,7 +10,7 @@ import numpy as np
 
 from fmcore.imaging.registry import METHODS
 from sweeps.progress import Progress
-from sweeps.storage.contents import open_array
+from sweeps.storage.files import open_array
 from sweeps.storage.layout import Place
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables

@@ -4,23 +4,40 @@ import math
 
 import numpy as np
 
+from fmcore.arrays import Real
 from sweeps.storage.layout import MAX_SHARD_BYTES, Place
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import members
 from sweeps.study.model import Study
 
-# Relative to the paper's method.
-METHOD_COSTS = {"retrieved": 4.0, "fitted": 100.0}
 IDLE_WORKER_BYTES = 200e6
+# The complex matrices of the data's size that a method holds at once. Others count as the paper's.
+MATRICES_HELD = {"approximate": 6, "retrieved": 20, "fitted": 60}
+FIT_BYTES = 100e6
 
 
-def cell_seconds(study: Study, place: Place) -> float:
+def outline_sizes(study: Study) -> Real:
+    """The boundaries' length in wavelengths, for each scene and k. The cost of a fit grows with it."""
+    if not {"retrieved", "fitted"} & set(study.axes["method"]):
+        return np.zeros(1)
+    lengths = study.for_each_form(
+        lambda tables: sum(table.body.curve.outline.speed.mean() for table in tables), 0.0
+    )
+    return np.ravel(lengths * study.spread("k"))
+
+
+def cell_seconds(study: Study, place: Place, is_noisy: bool, sizes: Real) -> float:
+    """A method of the user's counts as the paper's. Clean data are fitted to many more digits."""
     L, method = place["L"], place["method"]
     J = place["directions"] or L
     modes = min(L, J, 2 * place["M"] + 1)
-    return METHOD_COSTS.get(method, 1) * (
-        1e-3 + 3e-9 * modes**3 + 8e-8 * L * J + 1e-7 * study.image.points**2
-    )
+    seconds = 1e-3 + 3e-9 * modes**3 + 8e-8 * L * J + 1e-7 * study.image.points**2
+    if method == "retrieved":
+        noisy = 0.03 + 2e-6 * L * J * (1 + sizes / 40)
+        seconds += np.mean(noisy if is_noisy else 0.2 + noisy * (2 + sizes / 2.5))
+    elif method == "fitted":
+        seconds += np.mean(1 + 1e-4 * L * J * (sizes / 15) ** 1.3) * (1 if is_noisy else 3.5)
+    return float(seconds)
 
 
 def limit_seconds(study: Study) -> float:
@@ -34,11 +51,12 @@ def disk_bytes(manifest: Manifest) -> int:
     return planes + 50 * math.prod(manifest.study.shape)
 
 
-def worker_bytes(study: Study, block: int) -> int:
-    """One worker's peak while imaging: a few L × L arrays, and a block of results awaiting its write."""
+def imaging_bytes(study: Study, block: int) -> int:
+    """What imaging adds to an idle worker: a few L × L arrays, and a block of results awaiting its write."""
     seeds, L, pixels = min(block, len(study.axes["seed"])), max(study.axes["L"]), study.image.points**2
     entries = L * max(study.axes.get("directions", [L]))
     variants = len(study.axes["method"]) * len(study.along("M"))
-    matrices = 16 * entries * (12 if METHOD_COSTS.keys() & study.axes["method"] else 6)
+    held = max(MATRICES_HELD.get(method, MATRICES_HELD["approximate"]) for method in study.axes["method"])
+    matrices = 16 * entries * held + FIT_BYTES * ("fitted" in study.axes["method"])
     waiting = 4 * pixels * seeds * variants + min(8 * entries * seeds, MAX_SHARD_BYTES) * study.store.moduli
-    return round(IDLE_WORKER_BYTES + matrices + 150 * pixels + 3 * waiting)
+    return round(matrices + 150 * pixels + 3 * waiting)

@@ -1,7 +1,7 @@
-"""The loop that keeps the workers fed and records what they return."""
+"""The loop that keeps the workers fed, and finds out which task kills them."""
 
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -9,18 +9,16 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 
 from dask.utils import key_split
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 
-from sweeps.clusters.handshake import count_threads, disconnected
+from sweeps.clusters.pool import Pool, disconnected
 from sweeps.errors import RunError, summary
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
 from sweeps.execution.plan import Plan
+from sweeps.execution.tally import Tally
 from sweeps.progress import Progress
-from sweeps.storage.recorder import Recorder, Results
-from sweeps.study import variables
-from sweeps.study.axes import describe
-from sweeps.tasks.batches import Batch
+from sweeps.tasks.batches import Batch, Reply
 from sweeps.tasks.context import Context
 
 BATCHES_PER_THREAD = 3
@@ -28,51 +26,38 @@ KILLED = "the worker died each time it tried this; it may have run out of memory
 
 
 class Driver:
-    """`capacity` is the number of workers that an adaptive cluster may grow to; a backlog makes it grow."""
-
     def __init__(
-        self,
-        client: Client,
-        context: Context,
-        plan: Plan,
-        plugins: bytes,
-        observer: Observer,
-        progress: Progress,
-        capacity: int = 1,
+        self, pool: Pool, context: Context, plan: Plan, plugins: bytes, observer: Observer, progress: Progress
     ) -> None:
-        self._client, self._plan, self._observer, self._capacity = client, plan, observer, capacity
-        self._graph = Graph(client, context, plan, plugins)
-        self._recorder = Recorder(context.lease, plan.layout, plan.status)
+        self._pool, self._plan, self._observer, self._progress = pool, plan, observer, progress
+        self._graph = Graph(pool.client, context, plan, plugins)
+        self._tally = Tally(context.lease, plan, observer, progress)
         self._in_flight: dict[Future, tuple[Batch, str | None]] = {}
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
         self._load: Counter[str | None] = Counter()
         self._threads: dict[str, int] = {}
         self._threads_counted = 0.0
-        self._suspects: list[Batch] = []
-        self._doomed: dict[
-            tuple[int, int], str
-        ] = {}  # each (problem, sampling) whose shared stage kills workers
-        self._noted: set[int] = set()
-        self._skipping: set[str] = set()
-        self._progress, self._seconds = progress, 0.0
+        self._blocks_unsent = plan.count_blocks()
+        self._leftovers: deque[Batch] = deque()
+        self._suspects: deque[Batch] = deque()
+        # Each (problem, sampling) whose shared stage kills workers.
+        self._doomed: dict[tuple[int, int], str] = {}
 
     def run(self) -> None:
         try:
             for batch in self._batches():
-                while len(self._in_flight) >= BATCHES_PER_THREAD * self._thread_count():
-                    self._collect()
-                if self._suspects:
-                    self._drain()
+                self._blocks_unsent -= len(batch.blocks)
                 self._submit(batch)
+                self._settle(until_all_back=False)
             self._observer.handed_out()
-            self._drain()
+            self._settle(until_all_back=True)
         except BaseException:
             with suppress(RunError):  # the first error is the one to report
-                self._recorder.flush()
+                self._tally.save()
             with suppress(Exception):
-                self._client.cancel(list(self._in_flight))
+                self._pool.client.cancel(list(self._in_flight))
             raise
-        self._recorder.flush()
+        self._tally.save()
 
     def _batches(self) -> Iterator[Batch]:
         problems = self._plan.problems
@@ -83,11 +68,29 @@ class Driver:
                 self._graph.forward(each)
             yield from self._plan.batches(problem)
 
+    def _settle(self, until_all_back: bool) -> None:
+        """Deal with what comes back, until there is room for a new batch or nothing is left."""
+        while True:
+            has_room = len(self._in_flight) < BATCHES_PER_THREAD * self._thread_count()
+            if self._suspects and not self._in_flight:
+                self._isolate(self._suspects.popleft())
+            elif self._suspects or not has_room:
+                self._collect()
+            elif self._leftovers:
+                self._submit(self._leftovers.popleft())
+            elif until_all_back and self._in_flight:
+                self._collect()
+            else:
+                return
+
     def _thread_count(self) -> int:
+        """This also notices a scheduler that has gone, and a queue that gives no workers."""
         if time.monotonic() > self._threads_counted + 1:
-            self._threads, self._threads_counted = count_threads(self._client), time.monotonic()
+            held = len(self._in_flight) + len(self._leftovers) + len(self._suspects)
+            self._pool.backlog = max(held + self._plan.count_batches(self._blocks_unsent), 1)
+            self._threads, self._threads_counted = self._pool.threads(self._observer.note), time.monotonic()
             self._progress.workers = {name: self._load[name] for name in self._threads}
-        return max(sum(self._threads.values()), self._capacity)
+        return max(sum(self._threads.values()), 1)
 
     def _submit(self, batch: Batch) -> None:
         if self._fail_if_doomed(batch):
@@ -101,85 +104,21 @@ class Driver:
 
     def _collect(self) -> None:
         """Wait a little for one batch."""
-        try:
+        with suppress(Empty):
             future = self._arrivals.get(timeout=0.25)
-        except Empty:
-            self._thread_count()  # notices a scheduler that has gone
-        else:
             batch, worker = self._in_flight.pop(future)
             self._load[worker] -= 1
             try:
-                self._accept(batch, self._outcome(future, batch))
+                self._take(future, batch)
             except KilledWorker:
                 self._suspects.append(batch)
-        self._recorder.flush_if_due()
-        self._progress.newest = self._recorder.newest
+                self._graph.release(keep=())  # its stages may have shared the blame
+        self._tally.save_if_due()
 
-    def _drain(self) -> None:
-        while self._in_flight:
-            self._collect()
-        if self._suspects:
-            self._graph.release(keep=())
-        while self._suspects:
-            self._isolate(self._suspects.pop(0))
-
-    def _isolate(self, batch: Batch) -> None:
-        """Dask blames a worker's death on every task that it held. So retry with nothing else running."""
-        if self._fail_if_doomed(batch):
-            return
+    def _take(self, future: Future, batch: Batch) -> None:
+        """Record a finished task. An error in a shared stage fails all the batch's cells."""
         try:
-            self._outcome(self._graph.image(replace(batch, blocks=())), batch)
-        except KilledWorker as death:
-            stage = key_split(death.task)
-            self._accept(batch, self._failure(batch, error := f"in the stage {stage!r}, {KILLED}"))
-            if stage != "limit":  # which only some of the batches need
-                self._doomed[batch.problem, batch.sampling] = error
-            return
-        for single in batch.singles() if batch.blocks else [batch]:
-            try:
-                self._accept(single, self._outcome(self._graph.image(single), single))
-            except KilledWorker:
-                self._accept(single, self._failure(single, KILLED))
-            self._recorder.flush_if_due()
-
-    def _fail_if_doomed(self, batch: Batch) -> bool:
-        """Fail a batch that needs a deadly stage, without sacrificing more workers to it."""
-        if error := self._doomed.get((batch.problem, batch.sampling)):
-            self._accept(batch, self._failure(batch, error))
-        return bool(error)
-
-    def _accept(self, batch: Batch, results: Results) -> None:
-        if results.note and (solve := int(self._plan.solve_of[batch.problem])) not in self._noted:
-            self._noted.add(solve)
-            place = self._plan.place_of(batch.problem)
-            self._observer.note(f"{describe({dim: place[dim] for dim in place.positions})}: {results.note}")
-        for row, reason in results.skipped.items():
-            if (
-                method := self._plan.variants[results.cells[row] % len(self._plan.variants)]["method"]
-            ) not in self._skipping:
-                self._skipping.add(method)
-                self._observer.note(f"some cells of {method!r} are skipped: {reason}")
-        self._recorder.add(results)
-        for row, error in results.errors.items():
-            self._observer.cell_failed(self._plan.manifest.coordinates(int(results.cells[row])), error)
-        self._count(batch, results)
-
-    def _count(self, batch: Batch, results: Results) -> None:
-        progress, states = self._progress, results.status
-        is_new = self._plan.unfinished.ravel()[results.cells]
-        for state in states[is_new].tolist():
-            progress.states[state] += 1
-            progress.states[variables.PENDING] -= 1
-        progress.finished += len(results.cells)
-        progress.failed += len(results.errors)
-        self._seconds += batch.seconds
-        progress.reach(self._seconds / (self._plan.seconds or 1))
-        self._observer.advanced(progress)
-
-    def _outcome(self, future: Future, batch: Batch) -> Results:
-        """The batch's results. An error in a shared stage fails all its cells."""
-        try:
-            return future.result()
+            reply = self._result(future)
         except (RunError, KilledWorker):
             raise
         except CancelledError as error:
@@ -187,12 +126,68 @@ class Driver:
         except Exception as error:
             if future.status != "error":
                 raise disconnected(error) from None
-            return self._failure(batch, summary(error))
+            self._tally.fail(batch, summary(error))
+            return
+        self._tally.accept(batch, reply)
+        # The cells were dearer than expected, so the rest goes out block by block.
+        rest = batch.without_first(len(reply.seconds))
+        for number, block in enumerate(rest.blocks):
+            interruptions = 0 if number else rest.interruptions + reply.was_interrupted
+            self._leftovers.append(replace(rest, blocks=(block,), interruptions=interruptions))
 
-    def _failure(self, batch: Batch, error: str) -> Results:
-        cells = batch.cells()
-        if not len(cells):
-            raise RunError(f"a shared array could not be restored: {error}")
-        return replace(
-            Results.blank(self._plan.layout, cells), errors=dict.fromkeys(range(len(cells)), error)
-        )
+    def _isolate(self, batch: Batch) -> None:
+        """Dask blames a worker's death on every task that it held. So retry with nothing else running."""
+        if self._fail_if_doomed(batch):
+            return
+        singles = deque(batch.singles() if batch.blocks else [batch])
+        while singles:
+            single, leftovers = singles.popleft(), len(self._leftovers)
+            try:
+                self._take(self._alone(single), single)
+            except KilledWorker as death:
+                if (stage := key_split(death.task)) == "image":
+                    self._tally.fail(single, KILLED)
+                    continue
+                error = f"in the stage {stage!r}, {KILLED}"
+                for each in (single, *singles):
+                    self._tally.fail(each, error)
+                if stage != "limit":  # which only some of the batches need
+                    self._doomed[batch.problem, batch.sampling] = error
+                return
+            # Cells of one block share files, so none may go out beside another.
+            if len(self._leftovers) > leftovers:
+                singles.appendleft(self._leftovers.pop())
+            self._tally.save_if_due()
+
+    def _alone(self, batch: Batch) -> Future:
+        """The batch's task, or else its first stage to fail. Each is sent only once those before it are done."""
+        is_fresh = self._graph.is_empty
+        for future in self._graph.in_turn(batch):
+            while not future.done():
+                with suppress(TimeoutError):
+                    future.exception(timeout=1)
+                self._thread_count()
+                self._tally.save_if_due()
+            if future.status in ("error", "cancelled"):
+                break
+        death = future.exception() if future.status == "error" else None
+        if isinstance(death, KilledWorker) and key_split(death.task) != "image" and not is_fresh:
+            # A stage that was lost with a worker may have shared the blame while it was being made again.
+            self._graph.release(keep=())
+            return self._alone(batch)
+        return future
+
+    def _result(self, future: Future) -> Reply:
+        """A result that was lost with its worker is made again, which needs a worker that may never come."""
+        while True:
+            with suppress(TimeoutError):
+                return future.result(timeout=10)
+            if future.status == "error":
+                raise future.exception()
+            self._thread_count()
+
+    def _fail_if_doomed(self, batch: Batch) -> bool:
+        """Fail a batch that needs a deadly stage, without sacrificing more workers to it."""
+        if error := self._doomed.get((batch.problem, batch.sampling)):
+            self._tally.fail(batch, error)
+        return bool(error)

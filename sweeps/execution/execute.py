@@ -12,14 +12,17 @@ from sweeps.dashboard.serving import served
 from sweeps.execution.advice import opening_notes
 from sweeps.execution.driver import Driver
 from sweeps.execution.events import Observer
+from sweeps.execution.needs import Needs
 from sweeps.execution.plan import Plan
 from sweeps.execution.request import Assessment, Request
 from sweeps.progress import Progress
 from sweeps.storage.access import Lease, exclusive, store_errors
 from sweeps.storage.census import count_untrusted
+from sweeps.storage.extension import stored_manifest
 from sweeps.storage.growth import grow, write_manifest
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.recorder import Recorder
+from sweeps.storage.verification import mend
 from sweeps.study import variables
 from sweeps.tasks.context import Context
 
@@ -46,6 +49,12 @@ def execute(request: Request, source: WorkerSource, observer: Observer) -> Outco
     request.manifests()  # refuses before the lock is written into someone's folder
     packed = request.plugins.packed()
     with exclusive(request.out) as lease:
+        with store_errors(request.out):
+            if (stored := stored_manifest(request.out)) and (lost := mend(lease, stored, thorough=False)):
+                observer.note(
+                    f"{len(lost):,} of the store's files were missing or empty, such as {lost[0]}; "
+                    "what they held is computed again"
+                )
         assessment = Assessment(request)
         plan, total, unfinished = assessment.plan, assessment.plan.cells.sum(), assessment.plan.unfinished
         with store_errors(request.out):
@@ -97,6 +106,11 @@ def _compute(
     """Returns the number of cells that failed."""
     for note in opening_notes(request, plan):
         observer.note(note)
+    if source.profile:
+        needs = Needs(plan, request.study)
+        needs.require_room(source.profile)
+        for note in needs.notes(source.profile):
+            observer.note(note)
     context = _context(lease, plan)
     kept = plan.status[plan.cells & ~plan.unfinished]
     states = {state: int(np.sum(kept == state)) for state in variables.STATES} | {
@@ -104,12 +118,14 @@ def _compute(
     }
     progress = Progress(plan.missing + plan.rescoring, states)
     board = Board(lease.root, plan.manifest, progress)
-    with source.connect() as client, served(board, client, source.owns_scheduler) as link:
+    with source.connect(observer.note) as pool, served(board, pool.client, pool.owns_scheduler) as link:
         observer.connected(link)
-        check_workers(client, context, observer.note, source.waiting_hint)
+        pool.backlog = max(plan.count_batches(plan.count_blocks()), 1)
+        pool.await_worker(observer.note)
+        check_workers(pool.client, context)
         with store_errors(request.out):
             write_manifest(lease, replace(plan.manifest, settled=True).with_versions([provenance.versions()]))
-        driver = Driver(client, context, plan, packed, observer, progress, source.capacity)
+        driver = Driver(pool, context, plan, packed, observer, progress)
         observer.started(progress, int(plan.cells.sum()))
         try:
             driver.run()

@@ -1,7 +1,7 @@
 """Batches as Dask futures, each shared stage submitted once."""
 
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from distributed import Client, Future
@@ -22,25 +22,53 @@ class Graph:
         self._shared: dict[tuple[Any, ...], Future] = {}
         self._plugins = plugins and self._submit(stages.plugins, Place(), plugins)
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._shared
+
     def forward(self, problem: int) -> Future:
         place = self._plan.place_of(problem)
         return self._once(self._forward_key(problem), place, lambda: (self._scene(place), place["k"]))
 
-    def inputs(self, batch: Batch) -> list[Future | bytes]:
-        """What a batch depends on, in the order of `cells.image`'s arguments."""
+    def image(self, batch: Batch, worker: str | None = None) -> Future:
+        return self._image(batch, [*self._stages(batch)], worker)
+
+    def in_turn(self, batch: Batch) -> Iterator[Future]:
+        """The shared stages and then the batch itself, each submitted only when it is asked for."""
+        shared = []
+        for future in self._stages(batch):
+            shared.append(future)
+            yield future
+        yield self._image(batch, shared, None)
+
+    def release(self, keep: Iterable[int]) -> None:
+        """Let go of shared results, but for those of some problems. Dask holds on to what batches still need."""
+        keys = {key(problem) for problem in keep for key in (self._forward_key, self._truth_key)}
+        self._shared = {key: future for key, future in self._shared.items() if key in keys}
+
+    def _image(self, batch: Batch, shared: list[Future], worker: str | None) -> Future:
+        solved, _, standards, reference, *limits = shared
+        place = batch.place | batch.blocks[0].place if batch.blocks else batch.place
+        inputs = self._plugins, solved, reference, standards, *limits
+        return self._submit(cells.image, place, batch, *inputs, worker=worker)
+
+    def _stages(self, batch: Batch) -> Iterator[Future]:
         plan, problem = self._plan, batch.problem
-        place, solved = plan.place_of(problem), self.forward(problem)
+        place = plan.place_of(problem)
+        yield (solved := self.forward(problem))
         truth = self._once(
             self._truth_key(problem),
             place,
             lambda: (self._scene(place), place, bool(plan.needs_truth[problem])),
         )
+        yield truth
         standards = self._once(
             (stages.phased, problem),
             place,
             lambda: (solved, truth, place, bool(plan.needs_limit[problem].any())),
         )
-        reference = self._once(
+        yield standards
+        yield self._once(
             (stages.reference, problem, batch.sampling),
             batch.place,
             lambda: (solved, batch.place, bool(plan.needs_reference[problem, batch.sampling])),
@@ -51,16 +79,7 @@ class Graph:
                 (stages.limit, problem, run), place, lambda: (standards, place, plan.radii(problem, run))
             )
 
-        return [self._plugins, solved, reference, standards, *map(limit, batch.limits)]
-
-    def image(self, batch: Batch, worker: str | None = None) -> Future:
-        place = batch.place | batch.blocks[0].place if batch.blocks else batch.place
-        return self._submit(cells.image, place, batch, *self.inputs(batch), worker=worker)
-
-    def release(self, keep: Iterable[int]) -> None:
-        """Let go of shared results, but for those of some problems. Dask holds on to what batches still need."""
-        keys = {key(problem) for problem in keep for key in (self._forward_key, self._truth_key)}
-        self._shared = {key: future for key, future in self._shared.items() if key in keys}
+        yield from map(limit, batch.limits)
 
     def _scene(self, place: Place) -> Scene:
         return self._plan.manifest.study.scene_at(place.values)

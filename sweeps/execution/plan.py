@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
+from fmcore.imaging.registry import METHODS
 from sweeps.execution import costs
+from sweeps.execution.pace import Pace
 from sweeps.storage.contents import stored_files, stored_values
 from sweeps.storage.layout import PICTURE_BIT, Place
 from sweeps.storage.manifest import Manifest
@@ -65,7 +67,7 @@ class Plan:
         )
         self.needs_truth = self._lacking([variables.TRUTH], ())[:, 0]
         self.solve_of = self._solves()
-        self._size_batches(study)
+        self._size_batches(study, bool(set(metrics)))
 
     def place_of(self, problem: int) -> Place:
         return self.manifest.place(self._problem_dims, problem)
@@ -75,24 +77,41 @@ class Plan:
         run_of = np.where(
             self.needs_limit[problem], (np.cumsum(self.needs_limit[problem]) - 1) // self._run, -1
         )
-        for sampling in np.argsort(-self._cost.max(axis=1), kind="stable").tolist():
-            place, size = self.place_of(problem) | self.samplings[sampling], self._blocks_per_batch[sampling]
-            work = np.argwhere(self._work[problem, sampling])
-            for start in range(0, len(work), size):
-                blocks = tuple(
-                    self._block(problem, sampling, *at) for at in work[start : start + size].tolist()
+        for sampling in np.argsort(-self._cost.max(axis=(1, 2)), kind="stable").tolist():
+            place, work = (
+                self.place_of(problem) | self.samplings[sampling],
+                np.argwhere(self._work[problem, sampling]),
+            )
+            while len(work):
+                size = self.pace.blocks_per_batch(
+                    sampling, self._seeds_per_block, self._blocks_per_batch[sampling]
+                )
+                blocks, work = (
+                    tuple(self._block(problem, sampling, *at) for at in work[:size].tolist()),
+                    work[size:],
                 )
                 runs = {int(run_of[block.place.positions["R"]]) for block in blocks} - {-1}
-                seconds = sum(self._seconds(block, sampling) for block in blocks)
-                yield Batch(place, problem, sampling, blocks, tuple(sorted(runs)), seconds)
+                yield Batch(place, problem, sampling, blocks, tuple(sorted(runs)))
             if self._restoring[problem, sampling]:
                 runs = set(run_of[self._unattended[problem]].tolist())
-                yield Batch(place, problem, sampling, (), tuple(sorted(runs)), 0)
+                yield Batch(place, problem, sampling, (), tuple(sorted(runs)))
 
     def radii(self, problem: int, run: int) -> tuple[Place, ...]:
         """The radii whose limits one task computes."""
         positions = np.flatnonzero(self.needs_limit[problem])[run * self._run : (run + 1) * self._run]
         return tuple(self.manifest.place(("R",), position) for position in positions.tolist())
+
+    def count_blocks(self) -> int:
+        return int(self._work.sum())
+
+    def count_batches(self, blocks: int) -> int:
+        """About how many batches so many blocks make, at the pace measured so far."""
+        sizes = [
+            self.pace.blocks_per_batch(n, self._seeds_per_block, most)
+            for n, most in enumerate(self._blocks_per_batch)
+        ]
+        batches = np.ceil(self._work.sum(axis=(2, 3)) / sizes).sum()
+        return math.ceil(batches * blocks / max(self.count_blocks(), 1))
 
     def count_tasks(self) -> int:
         batches = -(-self._work.sum(axis=(2, 3)) // self._blocks_per_batch) + self._restoring
@@ -133,21 +152,31 @@ class Plan:
             numbers[position] = numbers[position][first]
         return numbers.ravel()
 
-    def _size_batches(self, study: Study) -> None:
+    def _size_batches(self, study: Study, has_own_metrics: bool) -> None:
         wanted, size = self.wanted.reshape(self._shape), self.manifest.block
-        self._cost = np.array(
-            [[costs.cell_seconds(study, s | v) for v in self.variants] for s in self.samplings]
-        )
         in_blocks = np.logical_or.reduceat(wanted, np.arange(0, self._shape[3], size), axis=3)
         self._work = np.asarray(in_blocks.any(axis=4))
 
-        # Without noise, a block's seeds count once.
+        # By [sampling, whether noisy, variant], as `Pace` has them. Without noise, a block's seeds count once.
         noisy = self._along("noise", np.array(self.manifest.study.axes["noise"]) > 0, self._setting_dims)
-        distinct = wanted[:, :, noisy].sum(axis=(0, 2, 3)) + in_blocks[:, :, ~noisy].sum(axis=(0, 2, 3))
-        by_sampling = (distinct * self._cost).sum(axis=1)
-        self.seconds = float(by_sampling.sum())
+        cells = np.stack([wanted[:, :, kind].sum(axis=(0, 2, 3)) for kind in (~noisy, noisy)], axis=1)
+        distinct = np.stack([in_blocks[:, :, ~noisy].sum(axis=(0, 2, 3)), cells[:, 1]], axis=1)
+        sizes = costs.outline_sizes(study)
+        self._cost = np.array(
+            [
+                [
+                    [costs.cell_seconds(study, s | v, kind, sizes) for v in self.variants]
+                    for kind in (False, True)
+                ]
+                for s in self.samplings
+            ]
+        )
+        is_known = np.array([v["method"] in METHODS and not has_own_metrics for v in self.variants])
+        self.pace = Pace(cells, np.where(is_known, self._cost * distinct / np.maximum(cells, 1), np.nan))
+        self.seconds = float(np.sum(distinct * self._cost))
         target = float(np.clip(self.seconds / 64, SHORTEST_BATCH, LONGEST_BATCH))
-        full_block = min(size, len(self.asked["seed"])) * (self._cost * (distinct > 0)).sum(axis=1)
+        self._seeds_per_block = min(size, len(self.asked["seed"]))
+        full_block = ((self._cost * (distinct > 0)).sum(axis=2) * [1, self._seeds_per_block]).max(axis=1)
         self._blocks_per_batch = np.clip(np.ceil(target / (full_block + 1e-9)), 1, MAX_BLOCKS).astype(int)
         self._run = math.ceil(target / costs.limit_seconds(study))
 
@@ -174,10 +203,6 @@ class Plan:
             np.broadcast_to(self._owed, self.status.shape).reshape(self._shape)[index][seeds],
             needs_modulus=~variables.is_finished(self.status.reshape(self._shape)[index][seeds]).any(axis=1),
         )
-
-    def _seconds(self, block: Block, sampling: int) -> float:
-        distinct = block.wanted.sum(axis=0) if block.place["noise"] else block.wanted.any(axis=0)
-        return float(distinct @ self._cost[sampling])
 
     def _lacking(self, shared: Iterable[Variable], further: tuple[str, ...]) -> Mask:
         """Where the study asks for one of the variables and the store lacks it, [problem, `further` axes]."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmcore.arrays import Integers, Mask
+from fmcore.arrays import Integers, Mask, Real
 from sweeps.storage.layout import Place
+from sweeps.storage.recorder import Results
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Batch:
     """Blocks that share a forward solve and the size of their matrices, which `place` gives.
 
     `problem` and `sampling` number those two in the plan. `limits` are the runs of radii whose limits for
-    L → ∞ are to be stored with the cells.
+    L → ∞ are to be stored with the cells. `interruptions` counts the workers that retired in its first cell.
     """
 
     place: Place
@@ -41,7 +42,7 @@ class Batch:
     sampling: int
     blocks: tuple[Block, ...]
     limits: tuple[int, ...]
-    seconds: float
+    interruptions: int = 0
 
     def cells(self) -> Integers:
         """The flat indices in the store, block by block, then by seed, then by variant."""
@@ -50,9 +51,31 @@ class Batch:
 
     def singles(self) -> Iterator["Batch"]:
         """A batch for each cell."""
-        seconds = self.seconds / max(len(self.cells()), 1)
         for block in self.blocks:
             for cell in np.argwhere(block.wanted):
                 wanted = np.zeros_like(block.wanted)
                 wanted[tuple(cell)] = True
-                yield replace(self, blocks=(replace(block, wanted=wanted),), seconds=seconds)
+                yield replace(self, blocks=(replace(block, wanted=wanted),))
+
+    def without_first(self, count: int) -> "Batch":
+        """What is left once so many cells are finished."""
+        blocks, interruptions = [], 0 if count else self.interruptions
+        for block in self.blocks:
+            order = np.cumsum(block.wanted).reshape(block.wanted.shape)
+            if (wanted := block.wanted & (order > count)).any():
+                blocks.append(replace(block, wanted=wanted))
+            count -= int(order[-1, -1])
+        return replace(self, blocks=tuple(blocks), interruptions=interruptions)
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A task may stop early, so its `results` are those of the batch's first cells. Each took its `seconds`.
+
+    It `was_interrupted` if its worker retired well into the next cell. A cell that `overran` was failed for that.
+    """
+
+    results: Results
+    seconds: Real
+    was_interrupted: bool = False
+    overran: bool = False

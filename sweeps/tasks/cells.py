@@ -1,7 +1,8 @@
 """The main task: simulate, image, score and store a batch of cells."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -20,9 +21,15 @@ from sweeps.storage.recorder import Results, SharedValues
 from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
 from sweeps.tasks import own
-from sweeps.tasks.batches import Batch, Block
+from sweeps.tasks.batches import Batch, Block, Reply
 from sweeps.tasks.context import Context
+from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
 from sweeps.tasks.stages import Reference, Solved, Standard
+
+# After so long a task hands back what it has, however dear its cells turn out to be.
+TASK_SECONDS = 10.0
+# A cell in which so many workers have retired will not fit into the next one's life either.
+MAX_INTERRUPTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -41,15 +48,19 @@ def image(
     reference: Reference,
     standards: dict[int, Standard],
     *limits: SharedValues,
-) -> Results:
-    layout = context.layout
-    results = Results.blank(layout, batch.cells())
+) -> Reply:
+    layout, imager = context.layout, _Imager(context, batch, plugins, solved, reference, standards)
+    cells, times = [], [time.perf_counter()]
+    for block in batch.blocks:
+        for cell in () if imager.is_over() else imager.run(block):
+            cells.append(replace(cell, image=None))
+            times.append(time.perf_counter())
+    results = Results.blank(layout, batch.cells()[: len(cells)])
     results.note = solved.shortfall
     for shared in (reference.shared, *limits):
         results.shared |= shared
     bits = {variable.name: layout.bit(variable) for variable in layout.cell_values}
-    imager = _Imager(context, batch, plugins, solved, reference, standards)
-    for row, cell in enumerate(cell for block in batch.blocks for cell in imager.run(block)):
+    for row, cell in enumerate(cells):
         for name, value in cell.values.items():
             results.values[name][row] = value
             results.scored[row] |= bits[name]
@@ -57,7 +68,8 @@ def image(
             results.errors[row] = cell.error
         elif cell.skipped:
             results.skipped[row] = cell.skipped
-    return results
+    was_interrupted = bool(imager.retirement and imager.retirement.is_serious and not imager.overran)
+    return Reply(results, np.diff(times), was_interrupted, imager.overran)
 
 
 class _Imager:
@@ -73,19 +85,39 @@ class _Imager:
         self.context, self.place, self.own = context, batch.place, own.unpacked(plugins)
         self.scene, self.far_fields, self.standards = solved.solution.scene, reference.far_fields, standards
         self.exact = lru_cache(maxsize=1)(partial(exact_measurement, solved.solution))
+        self.retirement: Retiring | None = None
+        self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
+
+    def is_over(self) -> bool:
+        return bool(self.retirement) or time.perf_counter() > self._end
 
     def run(self, block: Block) -> Iterator[_Cell]:
-        """The block's cells in order. Their arrays are in the store once the last has been taken."""
+        """The block's cells in order, until time is up. Their arrays are in the store once the last has been taken."""
         context, place = self.context, self.place | block.place
-        lease, layout = context.lease, context.layout
+        moduli = ShardWriter(context.lease, context.layout, variables.MODULUS, place)
+        images = [
+            ShardWriter(context.lease, context.layout, variables.INDICATOR, place | each)
+            for each in context.variants
+        ]
+        start = time.perf_counter()
+        for cell in self._cells(block, place, moduli, images):
+            yield cell
+            self._end, self._interruptions = min(self._end, start + TASK_SECONDS), 0
+            if self.is_over():
+                break
+        for writer in (moduli, *images):
+            writer.flush()
+
+    def _cells(
+        self, block: Block, place: Place, moduli: ShardWriter, images: list[ShardWriter]
+    ) -> Iterator[_Cell]:
+        context, layout = self.context, self.context.layout
         try:
             exact = self.exact(place["R"], place["L"], place["directions"], place["source_radius"])
         except Exception as error:  # the batch's other blocks lie at other radii
             yield from [_Cell(error=summary(error))] * int(block.wanted.sum())
             return
         inside = within_aperture(exact.modulus.shape, place["aperture"], context.aperture_center)
-        moduli = ShardWriter(lease, layout, variables.MODULUS, place)
-        images = [ShardWriter(lease, layout, variables.INDICATOR, place | each) for each in context.variants]
         data = None
         for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
             position = block.first_seed + offset
@@ -101,7 +133,9 @@ class _Imager:
                     yield self._scored_from_store(at | Place({"seed": position}))
                     continue
                 if variant not in cells:
-                    cells[variant] = self._cell(data, at, last)
+                    if not (cell := self._in_time(partial(self._cell, data, at, last))):
+                        return
+                    cells[variant] = cell
                 if (
                     layout.has(variables.INDICATOR)
                     and not owed
@@ -109,8 +143,17 @@ class _Imager:
                 ):
                     images[variant].add(position, picture)
                 yield cells[variant]
-        for writer in (moduli, *images):
-            writer.flush()
+
+    def _in_time(self, work: Callable[[], _Cell]) -> _Cell | None:
+        """None if the cell must be left to another worker."""
+        try:
+            return before_retirement(work)
+        except Retiring as end:
+            self.retirement = end
+            self.overran = end.is_hopeless or (
+                end.is_serious and self._interruptions + 1 >= MAX_INTERRUPTIONS
+            )
+            return _Cell(error=too_long("this cell")) if self.overran else None
 
     def _cell(self, data: Measurement, place: Place, last: dict[Any, Reconstruction]) -> _Cell:
         """`last` remembers the latest reconstruction of these data, for a method that is the same at every M."""

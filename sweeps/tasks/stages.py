@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from distributed import Reschedule
 
-from fmcore import Scene, Solution, factorize
+from fmcore import InputError, Scene, Solution, factorize
 from fmcore.forward import solve_quietly
 from fmcore.imaging.factorization import CUTOFF
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
@@ -14,6 +15,7 @@ from sweeps.storage.layout import Place
 from sweeps.storage.recorder import SharedValues
 from sweeps.study import variables
 from sweeps.tasks.context import Context
+from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
 
 # Below this, the solver's estimate of its error is a loose bound, and the usual cut-off serves.
 NEGLIGIBLE_ERROR = 1e-10
@@ -54,7 +56,10 @@ def truth(context: Context, scene: Scene, place: Place, store: bool) -> TrueShap
 
 
 def forward(context: Context, scene: Scene, k: float) -> Solved:
-    return Solved(*solve_quietly(scene, k, context.tolerance))
+    try:
+        return Solved(*before_retirement(lambda: solve_quietly(scene, k, context.tolerance)))
+    except Retiring as end:
+        raise (InputError(too_long("its forward solve")) if end.is_hopeless else Reschedule()) from None
 
 
 def phased(

@@ -6,14 +6,16 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import tomllib
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest import mock
 
-from support.outside import free_port, lacking
+from support.outside import REPOSITORY, free_port, lacking
 from support.runs import wait_until
 
 PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd", "sbatch")
+PROFILES = REPOSITORY / "cluster"
 
 
 def ask(*command):
@@ -51,7 +53,7 @@ def one_node():
             "SchedulerParameters": "batch_sched_delay=0",
             "KillWait": 2,
             "NodeName": "localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000",
-            "PartitionName": "debug Nodes=ALL Default=YES State=UP",
+            "PartitionName": "debug Nodes=ALL Default=YES State=UP MaxTime=7-00:00:00",
         }
         (home / "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         stack.enter_context(mock.patch.dict(os.environ, SLURM_CONF=str(home / "slurm.conf")))
@@ -75,3 +77,17 @@ def one_node():
             for job in ask("squeue", "-h", "-o", "%i").split():
                 ask("scancel", job)
             wait_until(lambda: not ask("squeue", "-h"), interval=0.2)
+
+
+def profile(name="slurm", **tables):
+    table = tomllib.loads((PROFILES / f"{name}.toml").read_text())
+    return table | {key: table[key] | changes for key, changes in tables.items()}
+
+
+def commands(folder, monkeypatch, **scripts):
+    """Shell scripts that stand in for a queue's commands, or wrap them as a site does."""
+    (folder / "bin").mkdir(exist_ok=True)
+    for name, text in scripts.items():
+        (folder / "bin" / name).write_text(f"#!/bin/sh\n{text}\n")
+        (folder / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}")

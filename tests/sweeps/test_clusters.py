@@ -1,40 +1,27 @@
 import json
 import os
-import runpy
 import sys
-import tomllib
 from pathlib import Path
-from urllib.request import urlopen
 
 import distributed.utils
 import pytest
-from dask_jobqueue.pbs import PBSJob
 from distributed import Client, LocalCluster
 
 import sweeps
-from support import slurm
-from support.outside import REPOSITORY, free_port, listening_addresses
+from support.outside import free_port
 from support.runs import (
     assert_same,
-    fmsweep,
     invoke,
     launched,
     line_with,
     outcome_of,
     small,
-    sweep,
-    wait_until,
     written,
 )
-from sweeps.clusters import queues, remote
+from support.slurm import PROFILES, commands, profile
+from sweeps.clusters import remote
 from sweeps.clusters.profile import Profile, load_profile
-
-PROFILES = REPOSITORY / "cluster"
-
-
-def profile(name="slurm", **tables):
-    table = tomllib.loads((PROFILES / f"{name}.toml").read_text())
-    return table | {key: table[key] | changes for key, changes in tables.items()}
+from sweeps.clusters.scripts import job_script
 
 
 def test_a_scheduler_is_reached_by_its_file(client, finished, tmp_path):
@@ -90,9 +77,7 @@ def test_tls_is_the_default_off_loopback(monkeypatch):
 def test_the_pbs_profile_gives_a_job_script(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "executable", "/my tools/python")
-    script = PBSJob(
-        "tcp://127.0.0.1:1", name="w", **remote.job_options(load_profile(PROFILES / "pbs.toml"))
-    ).job_script()
+    script = job_script(load_profile(PROFILES / "pbs.toml"), "job1", "tcp://127.0.0.1:1", Path("/my keys"))
     for part in (
         "#PBS -l walltime=01:00:00",
         "ncpus=16",
@@ -100,6 +85,7 @@ def test_the_pbs_profile_gives_a_job_script(tmp_path, monkeypatch):
         "--lifetime 3060s",
         "--host 127.0.0.1",
         "'/my tools/python'",
+        "--tls-key '/my keys/key.pem'",
     ):
         assert part in script
 
@@ -149,67 +135,17 @@ def test_a_scheduler_that_dies_stops_the_run_with_a_message(tmp_path):
     assert sweeps.status(store)["failed"] == 0
 
 
-def running_jobs():
-    return slurm.ask("squeue", "-h", "-t", "R", "-o", "%i").split()
-
-
-def test_a_sweep_on_slurm_survives_scancel(client, tmp_path):
-    study = small(seed={"count": 70}, method=["approximate", "mine"])
-    store, gate, plugin = tmp_path / "store.zarr", tmp_path / "gate", tmp_path / "plugins/mine.py"
-    plugin.parent.mkdir()
-    plugin.write_text("METHODS = {'mine': lambda data, grid: grid.z.real * data.modulus.mean()}")
-    command = (
+def test_a_solve_that_cannot_fit_a_worker_is_refused_before_any_job(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands(tmp_path, monkeypatch, sbatch=f"touch {tmp_path}/submitted")
+    lens = {"kite": [{"shape": "kite", "condition": "penetrable", "index": 2}]}
+    arguments = (
         "run",
-        written(study, tmp_path / "study.toml"),
-        "--out",
-        store,
+        written(small(lens, k=120), tmp_path / "study.toml"),
         "--cluster",
         PROFILES / "slurm.toml",
-        "--plugin",
-        plugin,
     )
-    with slurm.one_node(), launched(*command, fault=f"gate:{gate}", cwd=tmp_path) as process:
-        link = line_with("Dashboard", process).split()[-1]
-        line_with("Computing", process)
-        assert json.load(urlopen(f"{link}.json"))["total"] == 560
-        (job,) = wait_until(running_jobs)
-        pids = [int(line.split()[0]) for line in slurm.ask("scontrol", "listpids", job).splitlines()[1:]]
-        addresses = [address for pid in (process.pid, *pids) for address in listening_addresses(pid)]
-        assert len(addresses) >= 4 and set(addresses) == {"127.0.0.1"}
-        slurm.ask("scancel", *slurm.ask("squeue", "-h", "-o", "%i").split())
-        wait_until(lambda: job not in slurm.ask("squeue", "-h", "-o", "%i").split(), interval=0.2)
-        gate.touch()
-        output = process.communicate(timeout=90)[0]
-        assert process.returncode == 0 and "Traceback" not in output, output
-        wait_until(lambda: not slurm.ask("squeue", "-h"), seconds=30, interval=0.2)
-    assert_same(
-        store, sweep(study, tmp_path / "local.zarr", client, methods=runpy.run_path(str(plugin))["METHODS"])
-    )
-
-
-def test_the_driver_runs_as_a_job_with_tls_and_a_refused_job_is_reported(finished, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    study = written(small(), tmp_path / "my study.toml")
-    secure = written(
-        profile(job={"cores": 1, "memory": "1GB"}, network={"interface": "lo", "tls": True}),
-        tmp_path / "tls.toml",
-    )
-    with slurm.one_node():
-        wrong = written(profile(job={"queue": "nowhere"}), tmp_path / "wrong.toml")
-        status, output = fmsweep("run", study, "--cluster", wrong)
-        assert status == 2 and "partition" in output
-
-        job = slurm.ask("sbatch", "--parsable", PROFILES / "driver.sbatch", study, "store.zarr", secure)
-        wait_until(lambda: not slurm.ask("squeue", "-h", "-j", job), seconds=180, interval=0.3)
-    assert "12 cells computed" in (tmp_path / f"fmsweep-driver-{job}.log").read_text()
-    assert any("tls://127.0.0.1" in log.read_text() for log in (tmp_path / "fmsweep-logs").glob("*.err"))
-    assert_same(tmp_path / "store.zarr", finished)
-
-
-def test_jobs_that_cannot_start_a_worker_end_the_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(queues, "POLL_SECONDS", 0.5)
-    broken = written(profile(job={"prologue": ["exit 3"]}), tmp_path / "broken.toml")
-    with slurm.one_node(), pytest.raises(sweeps.RunError, match="see their logs in fmsweep-logs"):
-        sweeps.run(small(), cluster=broken, progress=False)
+    assert "this profile's are ended at 905.99 MiB" in invoke(*arguments, "--dry-run").stdout
+    result = invoke(*arguments)
+    assert result.exit_code == 2 and "k = 120" in result.stderr and "set job.memory" in result.stderr
+    assert not (tmp_path / "submitted").exists()

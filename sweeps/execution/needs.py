@@ -1,0 +1,81 @@
+"""The memory and the time that a plan needs, with its forward solves."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from dask.utils import format_bytes
+
+from fmcore import InputError
+from fmcore.arrays import Integers
+from fmcore.forward.costs import SolveCost, solve_cost
+from sweeps.clusters.profile import Profile
+from sweeps.execution import costs
+from sweeps.execution.plan import Plan
+from sweeps.study.model import Study
+
+# Of more solves than this, a sample stands for all.
+SAMPLE = 48
+# Those in hand, and those solved ahead.
+SOLUTIONS_HELD = 3
+
+
+class Needs:
+    def __init__(self, plan: Plan, study: Study) -> None:
+        self._plan, self._imaging_bytes = plan, costs.imaging_bytes(study, plan.manifest.block)
+        self._solves = plan.problems[np.unique(plan.solve_of[plan.problems], return_index=True)[1]]
+
+    @property
+    def worker_bytes(self) -> int:
+        """An upper bound of one worker's peak."""
+        held = min(len(self._solves), SOLUTIONS_HELD)
+        solver = max((cost.most_bytes + held * cost.kept_bytes for cost in self._largest.values()), default=0)
+        return round(costs.IDLE_WORKER_BYTES + solver + self._imaging_bytes)
+
+    @property
+    def core_seconds(self) -> float:
+        plan, sample = self._plan, [cost.seconds for cost in self._costs(self._solves).values()]
+        limits = float(plan.needs_limit.sum()) * costs.limit_seconds(plan.manifest.study)
+        return plan.seconds + limits + sum(sample) * len(self._solves) / max(len(sample), 1)
+
+    def require_room(self, profile: Profile) -> None:
+        """Refuse jobs whose workers are sure to be killed."""
+        for problem, cost in self._largest.items():
+            if 0.7 * costs.IDLE_WORKER_BYTES + cost.least_bytes > profile.job.worker_bytes:
+                place = self._plan.place_of(problem)
+                name = self._plan.manifest.study.name_of(place.values)
+                raise InputError(
+                    f"--cluster: {name} cannot be solved at k = {place['k']:g}: {self._shortage(profile)}"
+                )
+
+    def notes(self, profile: Profile) -> Iterator[str]:
+        if self.worker_bytes > profile.job.worker_bytes:
+            yield self._shortage(profile)
+
+    def _shortage(self, profile: Profile) -> str:
+        job = profile.job
+        enough = np.ceil(self.worker_bytes / 0.95 * job.cores / 1e9)
+        return (
+            f"a worker needs up to {format_bytes(self.worker_bytes)}, and this profile's are ended at "
+            f'{format_bytes(int(job.worker_bytes))}; set job.memory = "{enough:.0f}GB", or lower job.cores'
+        )
+
+    @cached_property
+    def _largest(self) -> dict[int, SolveCost]:
+        """For each form of each scene, at its highest k."""
+        k = np.array(self._plan.manifest.study.axes["k"])
+        by_falling_k = self._solves[np.argsort(-k[self._solves % len(k)], kind="stable")]
+        return self._costs(by_falling_k[np.unique(by_falling_k // len(k), return_index=True)[1]])
+
+    def _costs(self, problems: Integers) -> dict[int, SolveCost]:
+        study, sample = (
+            self._plan.manifest.study,
+            np.linspace(0, len(problems) - 1, min(len(problems), SAMPLE)),
+        )
+        places = {
+            problem: self._plan.place_of(problem) for problem in problems[sample.round().astype(int)].tolist()
+        }
+        return {
+            problem: solve_cost(study.scene_at(place.values), place["k"], study.solver.tolerance)
+            for problem, place in places.items()
+        }

@@ -1,0 +1,81 @@
+"""What comes back from the workers: recorded, counted, and told to the user."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweeps.errors import RunError
+from sweeps.execution.events import Observer
+from sweeps.execution.plan import Plan
+from sweeps.progress import Progress
+from sweeps.storage.access import Lease
+from sweeps.storage.recorder import Recorder, Results
+from sweeps.study import variables
+from sweeps.study.axes import describe
+from sweeps.tasks.batches import Batch, Reply
+
+# Each cell that outlasts its worker wastes a whole job.
+MAX_OVERRUNS = 3
+
+
+class Tally:
+    def __init__(self, lease: Lease, plan: Plan, observer: Observer, progress: Progress) -> None:
+        self._plan, self._observer, self._progress = plan, observer, progress
+        self._recorder = Recorder(lease, plan.layout, plan.status)
+        self._noted: set[int] = set()
+        self._skipping: set[str] = set()
+        self._overruns = 0
+
+    def accept(self, batch: Batch, reply: Reply) -> None:
+        plan, results = self._plan, reply.results
+        self._tell(batch, results)
+        self._recorder.add(results)
+        plan.pace.record(batch, reply.seconds)
+        self._count(results)
+        self._overruns += reply.overran
+        if self._overruns >= MAX_OVERRUNS:
+            cell = describe(plan.manifest.coordinates(int(results.cells[-1])))
+            raise RunError(
+                f"{self._overruns} cells have each outlasted a worker, lastly {cell}; raise job.walltime. "
+                "Finished cells are kept"
+            )
+
+    def fail(self, batch: Batch, error: str) -> None:
+        cells = batch.cells()
+        if not len(cells):
+            raise RunError(f"a shared array could not be restored: {error}")
+        results = replace(
+            Results.blank(self._plan.layout, cells), errors=dict.fromkeys(range(len(cells)), error)
+        )
+        self.accept(batch, Reply(results, np.full(len(cells), np.nan)))
+
+    def save_if_due(self) -> None:
+        self._recorder.flush_if_due()
+        self._progress.newest = self._recorder.newest
+
+    def save(self) -> None:
+        self._recorder.flush()
+
+    def _tell(self, batch: Batch, results: Results) -> None:
+        plan = self._plan
+        if results.note and (solve := int(plan.solve_of[batch.problem])) not in self._noted:
+            self._noted.add(solve)
+            place = plan.place_of(batch.problem)
+            self._observer.note(f"{describe({dim: place[dim] for dim in place.positions})}: {results.note}")
+        for row, reason in results.skipped.items():
+            method = plan.variants[results.cells[row] % len(plan.variants)]["method"]
+            if method not in self._skipping:
+                self._skipping.add(method)
+                self._observer.note(f"some cells of {method!r} are skipped: {reason}")
+        for row, error in results.errors.items():
+            self._observer.cell_failed(plan.manifest.coordinates(int(results.cells[row])), error)
+
+    def _count(self, results: Results) -> None:
+        progress, pace = self._progress, self._plan.pace
+        for state in results.status[self._plan.unfinished.ravel()[results.cells]].tolist():
+            progress.states[state] += 1
+            progress.states[variables.PENDING] -= 1
+        progress.finished += len(results.cells)
+        progress.failed += len(results.errors)
+        progress.reach(pace.seconds_spent, pace.seconds_left)
+        self._observer.advanced(progress)

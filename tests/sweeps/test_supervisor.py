@@ -1,0 +1,207 @@
+"""The supervisor on a simulated queue and clock, and the queues' commands on answers as their manuals give them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support.slurm import commands, profile
+from sweeps import InputError, RunError
+from sweeps.clusters.profile import Profile
+from sweeps.clusters.queues import PBS, Entry, Phase, Queue, QueueError, Slurm
+from sweeps.clusters.supervisor import Demand, Supervisor
+
+FOLDER = Path("/logs/run")
+
+
+@dataclass
+class Job:
+    script: Path
+    listed: float
+    start: float
+    end: float
+    works: bool
+
+
+class Site(Queue):
+    """`trouble` is the chance that a command fails, and `broken` the time from which jobs start no worker."""
+
+    def __init__(
+        self,
+        seed=0,
+        cores=2,
+        min_jobs=1,
+        max_jobs=4,
+        wait=60,
+        limit=99,
+        delay=0,
+        life=1e6,
+        trouble=0,
+        broken=np.inf,
+    ):
+        vars(self).update(locals())
+        self.rng, self.now, self.jobs, self.notes, self.tasks = np.random.default_rng(seed), 0.0, {}, [], 0
+
+    def alive(self):
+        return [job for job in self.jobs.values() if job.end > self.now]
+
+    def pause(self):
+        self.now += self.rng.uniform(0, self.delay)
+        return self.rng.random() < self.trouble
+
+    def submit(self, script):
+        fails = self.pause()
+        if len(self.alive()) >= self.limit:
+            raise QueueError("sbatch: error: AssocMaxSubmitJobLimit")
+        if not fails or self.rng.random() < 0.5:  # a timeout does not say whether the job was taken
+            start = self.now + self.wait * self.rng.uniform(0.5, 1)
+            end = start + (self.life * self.rng.uniform(0.5, 1) if start < self.broken else 1)
+            self.jobs[str(len(self.jobs))] = Job(
+                script, self.now + 15 * (not fails), start, end, start < self.broken
+            )
+            assert len(self.alive()) <= self.max_jobs
+        if fails:
+            raise QueueError("sbatch: error: Socket timed out on send/recv operation")
+        return str(len(self.jobs) - 1)
+
+    def entries(self, jobs):
+        if self.pause():
+            raise QueueError("squeue: error: Unable to contact slurm controller")
+        return {
+            number: Entry(
+                Phase.RUNNING if job.start <= self.now else Phase.WAITING, "Priority", script=str(job.script)
+            )
+            for number, job in self.jobs.items()
+            if job.listed <= self.now < job.end
+        }
+
+    def cancel(self, jobs):
+        for job in map(self.jobs.get, jobs):
+            assert job.start <= self.now or not self.tasks, "a waiting job lost its place"
+            job.end = min(job.end, self.now)
+
+    def run(self, tasks, task_seconds=20):
+        tables = profile(
+            job={"cores": self.cores, "memory": "99GB"},
+            scaling={"min_jobs": self.min_jobs, "max_jobs": self.max_jobs},
+        )
+        supervisor = Supervisor(
+            self, Profile.checked(tables), FOLDER, lambda name: FOLDER / f"{name}.sh", self.notes.append
+        )
+        joined, self.tasks = set(), tasks
+        try:
+            while self.tasks > 0:
+                present = [job.script.stem for job in self.alive() if job.works and job.start <= self.now]
+                joined.update(present)
+                busy = present[: int(np.ceil(self.tasks / self.cores))]
+                supervisor.step(self.now, Demand(int(np.ceil(self.tasks)), joined, present, busy))
+                self.tasks -= 2 * min(len(busy) * self.cores, np.ceil(self.tasks)) / task_seconds
+                self.now += 2
+                assert self.now < 1e5, "the run does not end"
+        finally:
+            self.tasks = self.trouble = 0
+            supervisor.close()
+            assert not self.alive()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_waiting_job_is_cancelled_and_no_limit_passed_and_every_run_ends(seed):
+    rng = np.random.default_rng(seed)
+    for case in range(60):
+        most = int(rng.integers(1, 7))
+        choices = {
+            "cores": [1, 2, 16], "wait": [0, 30, 900], "limit": [1, 2, 99], "delay": [0, 12, 90],
+            "life": [60, 600, 1e6], "trouble": [0, 0.3], "broken": [np.inf, np.inf, 200],
+        }  # fmt: skip
+        site = Site(
+            case,
+            min_jobs=int(rng.integers(most + 1)),
+            max_jobs=most,
+            **{name: values[rng.integers(len(values))] for name, values in choices.items()},
+        )
+        try:
+            site.run(int(rng.integers(1, 40)))
+        except RunError as error:
+            # Workers that come and go within one slow command are beyond this simulation's sight.
+            assert "jobs keep ending" in str(error) and (site.broken < np.inf or site.life < site.delay * 2)
+
+
+def test_the_backlog_s_jobs_are_submitted_at_once_and_only_once():
+    site = Site(cores=16, wait=900)
+    site.run(21)
+    assert [job.listed - 15 for job in site.jobs.values()] == [0, 2]
+    assert site.notes == ["waiting in the queue: job 0, 1 (Priority)"]
+
+
+def test_a_site_s_limit_is_told_once():
+    site = Site(min_jobs=4, limit=2, wait=600)
+    site.run(100)
+    assert len(site.jobs) == 2 and sum("AssocMaxSubmitJobLimit" in note for note in site.notes) == 1
+
+
+def test_the_replacement_of_a_retired_worker_lives_out_its_time():
+    site = Site(cores=1, max_jobs=1, wait=0, life=100)
+    site.run(30)
+    assert len(site.jobs) > 5 and all(job.end - job.start >= 50 for job in [*site.jobs.values()][:-1])
+
+
+def test_jobs_that_the_last_task_cannot_use_are_given_back():
+    site = Site(cores=1, min_jobs=1, wait=0)
+    site.run(4, task_seconds=600)
+    assert len(site.jobs) == 4 and min(job.end for job in site.jobs.values()) < site.now - 300
+
+
+def test_a_queue_that_stays_full_ends_the_run_at_last():
+    with pytest.raises(RunError, match="keeps refusing jobs"):
+        Site(limit=0).run(1)
+
+
+def test_a_first_job_that_is_plainly_wrong_is_bad_input():
+    site = Site()
+    site.submit = lambda script: (_ for _ in ()).throw(QueueError("sbatch: error: invalid partition"))
+    with pytest.raises(InputError, match="invalid partition"):
+        site.run(1)
+
+
+def test_jobs_on_another_slurm_cluster_are_looked_for_there(tmp_path, monkeypatch):
+    there = 'case "$*" in *--clusters=far*) ;; *) exit 0;; esac; '
+    commands(
+        tmp_path,
+        monkeypatch,
+        sbatch="echo 'Welcome, 2 nodes are down'; echo '77;far'",
+        squeue=there + "echo 'CLUSTER: far'; echo '77|PENDING|QOSMaxJobsPerUserLimit|/a b/job1.sh'",
+        scancel=there + f'echo "$2" > {tmp_path}/cancelled',
+    )
+    job = Slurm().submit(Path("job1.sh"))
+    assert Slurm().entries([job]) == {
+        job: Entry(Phase.WAITING, "QOSMaxJobsPerUserLimit", False, "/a b/job1.sh")
+    }
+    Slurm().cancel([job])
+    assert (tmp_path / "cancelled").read_text() == "77\n"
+
+
+def test_pbs_s_answers_are_understood(tmp_path, monkeypatch):
+    listing = (
+        "Job Id: 1.head.site\n    job_state = R\n\nJob Id: 2.head.site\n    job_state = Q\n"
+        "    comment = Can Never Run: Insufficient amount of res\n\tource: ncpus\n"
+    )
+    gone = "echo 'qstat: 3.head Job has finished, use -x or -H' >&2; exit 35"
+    commands(tmp_path, monkeypatch, qsub="echo 1.head", qstat=f"printf '{listing}'; {gone}", qdel=gone)
+    assert PBS().submit(Path("job1.sh")) == "1.head"
+    assert PBS().entries(["1.head", "2.head", "3.head"]) == {
+        "1.head": Entry(Phase.RUNNING),
+        "2.head": Entry(Phase.WAITING, "Can Never Run: Insufficient amount of resource: ncpus", True),
+    }
+    PBS().cancel(["3.head"])
+    full = "qsub: would exceed queue generic's per-user limit of jobs in 'Q' state"
+    commands(
+        tmp_path,
+        monkeypatch,
+        qsub=f'echo "{full}" >&2; exit 38',
+        qstat="echo 'cannot connect to server' >&2; exit 1",
+    )
+    for command in (lambda: PBS().submit(Path("job2.sh")), lambda: PBS().entries(["1.head"])):
+        with pytest.raises(QueueError) as refusal:
+            command()
+        assert refusal.value.is_passing
