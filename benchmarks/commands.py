@@ -25,14 +25,15 @@ class Timing:
     whole: float = 0
     computing: float = 0
     driver_bytes: int = 0
+    worker_bytes: int = 0
     driver_seconds: float = 0
     files: int = 0
 
 
-def timed_run(sweep, image, workers=2, stop_at_first_result=False, watched=False):
+def timed_run(sweep, image, workers=2, stop_at_first_result=False, watched=False, bodies=(KITE,)):
     with tempfile.TemporaryDirectory() as folder:
         study, store = Path(folder, "study.toml"), Path(folder, "study.zarr")
-        study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"kite": [KITE]}}))
+        study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"scene": bodies}}))
         command = [FMSWEEP, "run", study, "--out", store, "--workers", str(workers)]
         timing, start = Timing(), time.perf_counter()
         with subprocess.Popen(
@@ -41,6 +42,7 @@ def timed_run(sweep, image, workers=2, stop_at_first_result=False, watched=False
             stderr=subprocess.DEVNULL if stop_at_first_result else None,
             text=True,
         ) as process:
+            threading.Thread(target=weigh_workers, args=[process.pid, timing], daemon=True).start()
             for line in process.stdout:
                 now = time.perf_counter() - start
                 if line.startswith("Dashboard"):
@@ -66,6 +68,15 @@ def watch(link):
     with suppress(OSError):
         while urlopen(f"{link}.json").read():
             time.sleep(1)
+
+
+def weigh_workers(pid, timing):
+    with suppress(psutil.NoSuchProcess):
+        while True:
+            for child in psutil.Process(pid).children(recursive=True):
+                with suppress(OSError):
+                    timing.worker_bytes = max(timing.worker_bytes, peak_bytes(child.pid))
+            time.sleep(0.2)
 
 
 def driver_seconds(pid):

@@ -50,7 +50,7 @@ def _of_boundaries(scene: Scene, k: float, tolerance: float, modes: int) -> Solv
         0.65 * peak(resolutions[:2][-1]),
         peak(resolutions[-1]),
         float(kept),
-        0.02 + sum(map(seconds, resolutions[:2])),
+        0.02 + sum(map(seconds, resolutions[:2])) + 0.3 * sum(map(seconds, resolutions[2:])),
     )
 
 
@@ -67,4 +67,4 @@ def _of_medium(scene: Scene, k: float, tolerance: float, modes: int) -> SolveCos
     most = min(2 * finest, volume.MAX_GRID)
     delay = k * scene.radius * max(np.abs(body.index_samples - 1).mean() for body in media)
     peak = 16 * most**2 * math.pi / 4 * (volume.RESTART + 2 * modes)
-    return SolveCost(0, peak, 16 * likely**2 * modes, 0.2 + 3e-6 * likely**2 * modes * (1 + (delay / 4) ** 2))
+    return SolveCost(0, peak, 16 * likely**2 * modes, 0.2 + 6e-6 * likely**2 * modes * (1 + (delay / 4) ** 2))

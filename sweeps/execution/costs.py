@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fmcore.arrays import Real
+from fmcore.waves import bandwidth
 from sweeps.storage.layout import MAX_SHARD_BYTES, Place
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import members
@@ -12,7 +13,7 @@ from sweeps.study.model import Study
 
 IDLE_WORKER_BYTES = 200e6
 # The complex matrices of the data's size that a method holds at once. Others count as the paper's.
-MATRICES_HELD = {"approximate": 6, "retrieved": 20, "fitted": 60}
+MATRICES_HELD = {"approximate": 9, "rtm": 24, "retrieved": 24, "fitted": 60}
 FIT_BYTES = 100e6
 
 
@@ -31,12 +32,16 @@ def cell_seconds(study: Study, place: Place, is_noisy: bool, sizes: Real) -> flo
     L, method = place["L"], place["method"]
     J = place["directions"] or L
     modes = min(L, J, 2 * place["M"] + 1)
-    seconds = 1e-3 + 3e-9 * modes**3 + 8e-8 * L * J + 1e-7 * study.image.points**2
-    if method == "retrieved":
+    seconds = 2e-3 + 4e-9 * modes**3 + 1.2e-7 * L * J + 1.5e-7 * study.image.points**2
+    if method == "rtm":  # it sums point by point where the window comes near the receivers
+        ks, R = study.axes["k"], np.array(study.axes["R"])
+        is_near = [k * R <= bandwidth(k * study.grid.reach) for k in ks[:: 1 + len(ks) // 50]]
+        seconds += np.mean(is_near) * 8e-8 * L * study.image.points**2
+    elif method == "retrieved":
         noisy = 0.03 + 2e-6 * L * J * (1 + sizes / 40)
         seconds += np.mean(noisy if is_noisy else 0.2 + noisy * (2 + sizes / 2.5))
     elif method == "fitted":
-        seconds += np.mean(1 + 1e-4 * L * J * (sizes / 15) ** 1.3) * (1 if is_noisy else 3.5)
+        seconds += np.mean(0.4 + 5e-5 * L * J * (sizes / 15) ** 2) * (1 if is_noisy else 3)
     return float(seconds)
 
 

@@ -1,0 +1,54 @@
+"""What --dry-run foretells, against a run on one worker."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+import sweeps
+from benchmarks.commands import KITE, timed_run
+
+LENS = {"shape": "kite", "condition": "penetrable", "index": "2+0.5j"}
+HARD = {"shape": "rounded_square", "condition": "sound-hard"}
+MEDIUM = {"shape": "circle", "condition": "penetrable", "index": "1 + 0.5*(1 - x**2 - y**2)**4"}
+PAIR = [HARD | {"scale": 0.6, "center": [-1.5, 0]}, LENS | {"scale": 0.7, "center": [1.5, 0.5]}]
+NOISY = {"k": 10, "L": 150, "R": 10, "noise": 0.1}
+CLEAN = NOISY | {"noise": 0}
+STUDIES = {
+    "approximate": (NOISY | {"seed": {"count": 300}}, [KITE]),
+    "approximate, L = 2000": (NOISY | {"L": 2000, "seed": {"count": 12}}, [KITE]),
+    "rtm": (NOISY | {"method": "rtm", "seed": {"count": 200}}, [KITE]),
+    "rtm, L = 1000": (NOISY | {"method": "rtm", "L": 1000, "R": [8, 10], "seed": {"count": 6}}, [KITE]),
+    "retrieved": (NOISY | {"method": "retrieved", "seed": {"count": 40}}, [KITE]),
+    "retrieved, no noise": (CLEAN | {"method": "retrieved", "R": [4, 6, 8, 10, 12]}, [LENS]),
+    "retrieved, k = 30": (NOISY | {"method": "retrieved", "k": 30, "L": 400, "seed": [0, 1]}, PAIR),
+    "fitted": (NOISY | {"method": "fitted", "seed": {"count": 4}}, [HARD]),
+    "fitted, two bodies": (NOISY | {"method": "fitted", "k": 6, "seed": [0, 1]}, PAIR),
+    "fitted, no noise": (CLEAN | {"method": "fitted"}, [LENS]),
+    "penetrable, k = 120": (NOISY | {"k": 120}, [LENS]),
+    "sound-hard, k = 200": (NOISY | {"k": 200}, [HARD]),
+    "a varying medium": (NOISY | {"k": 20}, [MEDIUM]),
+}
+IMAGE = {"extent": 3, "points": 201}
+
+
+def compared(sweep, bodies):
+    with tempfile.TemporaryDirectory() as folder:
+        study = {"sweep": sweep, "image": IMAGE, "scene": {"scene": bodies}}
+        foretold = sweeps.dry_run(study, Path(folder, "store.zarr"))
+    timing = timed_run(sweep, IMAGE, workers=1, bodies=bodies)
+    return {
+        "MB": timing.worker_bytes / 1e6,
+        "foretold / peak": foretold["worker_bytes"] / timing.worker_bytes,
+        "seconds": timing.computing,
+        "foretold / taken": foretold["core_seconds"] / timing.computing,
+    }
+
+
+if __name__ == "__main__":
+    names = [name for name in STUDIES if any(word in name for word in sys.argv[1:] or [""])]
+    rows = pd.DataFrame({name: compared(*STUDIES[name]) for name in names}).T
+    print(rows.to_string(float_format="%.2f"))
+    for ratio in ("foretold / peak", "foretold / taken"):
+        print(f"{ratio}: from {rows[ratio].min():.2f} to {rows[ratio].max():.2f}")
