@@ -17,7 +17,7 @@ from sweeps.measured import angles as angle_units
 from sweeps.measured import containers, output
 from sweeps.measured.arrangement import arrange
 from sweeps.measured.files import read_file
-from sweeps.measured.fresnel import Frequency, read_fresnel
+from sweeps.measured.formats.fresnel import Frequency, read_fresnel
 from sweeps.measured.readings import Readings, warn
 from sweeps.study.tables import one_of
 
