@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+import numpy as np
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the fix."""
@@ -14,6 +16,13 @@ class LayoutError(InputError):
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked, or should not be trusted."""
+
+
+def require_real(**numbers: object) -> None:
+    """NumPy would compare a complex number, and then drop its imaginary part."""
+    for name, value in numbers.items():
+        if np.iscomplexobj(value):  # type: ignore[arg-type]
+            raise InputError(f"{name} is complex ({value}); give a real number, as for a medium without loss")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

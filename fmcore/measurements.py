@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Complex, Real
-from fmcore.errors import InputError
+from fmcore.errors import InputError, require_real
 from fmcore.waves import MAX_KR, MAX_L, angles, line_sources, plane_waves
 
 
@@ -40,6 +40,7 @@ class Measurement:
             raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
         if np.fmin.reduce(self.modulus, axis=None) < 0 or np.fmax.reduce(self.modulus, axis=None) > 1e30:
             raise InputError("a modulus cannot be negative or infinite; mark a missing value with NaN")
+        require_real(k=self.k, R=self.R, source_radius=self.source_radius)
         if not (self.k > 0 and self.R > 0 and self.k * self.R <= MAX_KR):
             raise InputError(
                 f"k and R must be positive, with kR at most {MAX_KR:g}; they are {self.k:g} and {self.R:g}"

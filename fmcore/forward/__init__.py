@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from fmcore.errors import AccuracyWarning, InputError
+from fmcore.errors import AccuracyWarning, InputError, require_real
 from fmcore.forward.boundary import needed_nodes, solve_boundary
 from fmcore.forward.solution import Solution
 from fmcore.forward.volume import coarsest_grid, solve_volume
@@ -44,6 +44,7 @@ def require_solvable(scene: Scene, k: float) -> None:
     """Refuse a problem beyond the solvers' limits, before anything large is allocated."""
     if not isinstance(scene, Scene):
         raise InputError("this needs a Scene; wrap a body as Scene([body])")
+    require_real(k=k)
     if not 0 < k < np.inf:
         raise InputError(f"k must be positive and finite, not {k}")
     if not MIN_KA <= k * scene.radius <= MAX_KA:
