@@ -1,7 +1,9 @@
-"""The files that go beside a store, such as its picture."""
+"""The files that go beside a store, such as its picture, and those that stray into it."""
 
 from collections.abc import Callable
 from pathlib import Path
+
+LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".directory")
 
 
 def path_beside(store: Path, suffix: str, is_its_own: Callable[[Path], bool]) -> Path:
@@ -12,3 +14,8 @@ def path_beside(store: Path, suffix: str, is_its_own: Callable[[Path], bool]) ->
         number += 1
         path = store.with_name(f"{stem}-{number}{suffix}")
     return path
+
+
+def is_litter(path: Path) -> bool:
+    """Whether a file manager leaves such a thing in any folder that it shows."""
+    return path.name in LITTER or path.name.startswith("._")

@@ -314,6 +314,8 @@ def image(data: Path, out: Path, **options: Any) -> None:
 
     warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
     result = imaging.image(data, out, **options)
+    for line in result.attrs["reading"].splitlines():
+        click.echo(f"Read:    {line}")
     for line in result.attrs.get("summary", "").splitlines():
         click.echo(f"Found:   {line}")
     click.echo(f"Store:   {out}\nPicture: {result.encoding['picture']}")

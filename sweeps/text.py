@@ -24,7 +24,10 @@ def require_file(path: Path, max_bytes: int) -> None:
 def read_text(path: Path, max_bytes: int, fallback: str | None = None) -> str:
     """The file's text with "\\n" line ends. `fallback` decodes what is neither marked nor UTF-8."""
     require_file(path, max_bytes)
-    raw = path.read_bytes()
+    return decoded(path.read_bytes(), path, fallback)
+
+
+def decoded(raw: bytes, path: Path, fallback: str | None) -> str:
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)

@@ -1,167 +1,140 @@
-"""From a file's values to a receiver × incident matrix with its angles."""
+"""From a file's variables to a receiver × incident matrix with its angles."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass
 
 import numpy as np
 
 from fmcore.arrays import Real
-from fmcore.errors import InputError, suggestion
+from fmcore.errors import InputError
 from fmcore.waves import MAX_L
-from sweeps.measured.angles import is_even, ordered_angles, unit_of
-from sweeps.measured.readings import Labels, Readings, names_both_angles, role, warn
+from sweeps.measured.angles import IN_RADIANS, TURN, distinct_labels, in_order
+from sweeps.measured.geometry import RENAME, geometry, unit_for
+from sweeps.measured.labels import Labels, labels_beside
+from sweeps.measured.names import SIDES
+from sweeps.measured.selection import select
+from sweeps.measured.tables import Table, unpacked
+from sweeps.measured.workspace import Entry, Workspace, warn
 
-MAX_LONG_COLUMNS = 8
 MIN_FILLED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
+class Side:
+    """`angles` are in radians, and None where they are 2πj/count. `origin` says in words where they came from."""
+
+    angles: Real | None
+    origin: str
+    radius: Entry | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Arranged:
-    """`values` is [receiver, incident]. Angles are in radians, and None where they are 2πj/count."""
+    """`values` [receiver, incident] are those of the variable `name`."""
 
     values: Real
-    receiver_angles: Real | None
-    incident_angles: Real | None
+    receivers: Side
+    incidents: Side
     name: str
+    is_transposed: bool
 
 
 def arrange(
-    readings: Readings, layout: str | None, transpose: bool, unit: str | None, variable: str | None
+    workspace: Workspace, variable: str | None, layout: str | None, transpose: bool, unit: str | None
 ) -> Arranged:
     """`layout` is "matrix", "long", or None to tell from the values."""
-    if layout == "long" or (layout is None and _is_long(readings)):
-        readings = _pivoted(readings, variable)
-    elif variable is not None and not readings.name:
-        raise InputError("this is a single matrix, with no variables to choose from; leave out --variable")
-    else:
-        readings = _labels_split_off(readings)
-    values, rows, columns = readings.values, readings.rows, readings.columns
-    if transpose and readings.is_oriented:
-        raise InputError("the file names its receivers and its incident directions; leave out --transpose")
-    if transpose:
-        values, rows, columns = values.T, columns, rows
-    elif rows and not readings.is_oriented and role(rows.text) == "incident":
-        warn(
-            f"the corner cell says {rows.text.split()[0]!r}; if the rows are incident directions, give --transpose"
-        )
-    rows, columns = rows or readings.angles.get("receiver"), columns or readings.angles.get("incident")
-    for labels, count, side in ((rows, len(values), "receiver"), (columns, values.shape[1], "incident")):
-        if labels and len(labels.values) != count:
-            raise InputError(
-                f"{len(labels.values)} {side} angles do not fit the shape {values.shape}; try --transpose"
-            )
-
-    units = _units(rows, columns, unit or readings.unit)
-    kept_rows, receivers = ordered_angles(rows, values, units[0], "receiver")
-    kept_columns, incidents = ordered_angles(columns, values.T, units[1], "incident")
-    values = values[np.ix_(kept_rows, kept_columns)]
-    if values.shape[0] != values.shape[1] and "index" in units:
-        warn(
-            f"the matrix is {values.shape[0]} × {values.shape[1]} and lacks angles, so its lines are taken as evenly "
-            "spread round the circle; if it should be square, the file is truncated"
-        )
-    return Arranged(values, receivers, incidents, readings.name)
+    name = select(workspace, variable)
+    values = _moduli(workspace[name])
+    if values.ndim == 2 and not workspace[name].dims:  # it may have its angles in it, as a spreadsheet does
+        workspace = workspace | unpacked(Table(values), name, layout)
+        values = workspace[name].values
+    found = geometry(workspace[name], list(labels_beside(workspace, name)), transpose, unit)
+    values, labels, lines = values.T if found.is_transposed else values, found.labels, []
+    units = [unit_for(labels[side], side, unit) if side in labels else "index" for side in SIDES]
+    for axis, side in enumerate(SIDES):
+        line = labels[side].values if side in labels else np.arange(values.shape[axis], dtype=float)
+        if side in labels and labels[side].are_opposite and units[axis] != "index":
+            line = line + np.pi / IN_RADIANS[units[axis]]
+        lines.append(line.T if found.is_transposed else line)
+    if values.ndim == 1 or any(line.ndim == 2 for line in lines):
+        values, lines = _pivoted(values, lines)
+    if len(labels) == 2 and set(units) == {"index", "degrees"} and len(lines[0]) != len(lines[1]):
+        _require_named_count(labels[SIDES[units.index("index")]])
+    values, receivers = in_order(lines[0], units[0], values, SIDES[0])
+    values, incidents = in_order(lines[1], units[1], values.T, SIDES[1])
+    _check_assumption(values.T.shape, units, lines)
+    sides = (
+        Side(angles, _origin(labels.get(side), own), labels[side].radius if side in labels else None)
+        for side, own, angles in zip(SIDES, units, (receivers, incidents), strict=True)
+    )
+    return Arranged(np.ascontiguousarray(values.T), next(sides), next(sides), name, found.is_transposed)
 
 
-def _units(rows: Labels | None, columns: Labels | None, given: str | None) -> list[str]:
-    sides = (rows, "receiver"), (columns, "incident")
-    units = [given or unit_of(labels, side) if labels else "index" for labels, side in sides]
-    if rows and columns and set(units) == {"index", "degrees"} and len(rows.values) != len(columns.values):
+def _moduli(entry: Entry) -> Real:
+    if not entry.is_numeric:
+        raise InputError(f"the values are of the type {entry.dtype}, not numbers; save a plain numeric array")
+    if len(entry.sides) not in (1, 2) or 0 in entry.sides:
+        raise InputError(f"the data have the shape {entry.shape}; select one receiver × incident matrix")
+    if re.match(r"(?i)db|decibel", entry.units):
+        raise InputError(f"the values are in {entry.units}; convert them to moduli")
+    if np.iscomplexobj(entry.values):
+        raise InputError("the values are complex, and moduli are real; save their absolute values")
+    values = entry.values.astype(float)
+    return np.where(entry.unstored().squeeze(), np.nan, values) if entry.unstored else values
+
+
+def _pivoted(values: Real, lines: list[Real]) -> tuple[Real, list[Real]]:
+    """The matrix of values that each have their own two labels, with NaN for the pairs that they lack."""
+    if values.ndim == 2:
+        lines = [
+            np.broadcast_to(line, values.shape).ravel() for line in (np.atleast_2d(lines[0].T).T, lines[1])
+        ]
+    (rows, i), (columns, j) = map(distinct_labels, lines)
+    if max(len(rows), len(columns)) > MAX_L + 1 or len(i) < MIN_FILLED * len(rows) * len(columns):
         raise InputError(
-            "one side's labels are degrees, and the other's may be degrees or a count; "
-            "give --angles degrees, or remove the count"
-        )
-    return units
-
-
-def _is_long(readings: Readings) -> bool:
-    count, width = readings.values.shape
-    if readings.columns or readings.is_oriented or width > MAX_LONG_COLUMNS:
-        return False
-    if names_both_angles(readings.headings or []):
-        return True
-    # In a long table, the angles repeat.
-    return count > width and sum(2 * len(np.unique(column)) <= count for column in readings.values.T) >= 2
-
-
-def _pivoted(readings: Readings, variable: str | None) -> Readings:
-    """The matrix of a long table, with NaN for the pairs of angles that it lacks."""
-    headings = readings.headings or ["?"] * readings.values.shape[1]
-    roles = [role(heading) if heading != variable else None for heading in headings]
-    is_named = roles.count("receiver") == roles.count("incident") == 1
-    named = [n for n, heading in enumerate(headings) if heading]  # an index column has no heading
-    if is_named:
-        sides = [roles.index("receiver"), roles.index("incident")]
-    else:
-        sides = (
-            named[1::-1]
-            if len(named) > 1 and (roles[named[0]] == "incident" or roles[named[1]] == "receiver")
-            else named[:2]
-        )
-    rest = {headings[n]: n for n in named if n not in sides}
-    if variable is not None and readings.headings:
-        if variable not in rest:
-            raise InputError(f"there is no column {variable!r}; {suggestion(variable, rest)}")
-        rest = {variable: rest[variable]}
-    elif len(named) != 3:
-        raise InputError(
-            "a long table has three columns: receiver angle, incident angle and value; "
-            "if it has more, give it headings and name the values with --variable"
-            + ("; or, for the Institut Fresnel's data, give --format fresnel" if len(named) == 7 else "")
-        )
-    (rows, i), (columns, j) = (np.unique(readings.values[:, side], return_inverse=True) for side in sides)
-    if max(len(rows), len(columns)) > MAX_L + 1:
-        raise InputError(
-            f"the table has {len(rows):,} × {len(columns):,} distinct angles, and the limit is {MAX_L} a side"
-        )
-    if len(i) < MIN_FILLED * len(rows) * len(columns):
-        raise InputError(
-            f"the table's {len(i):,} rows have {len(rows):,} × {len(columns):,} distinct angles, so they do not lie "
-            "on a grid; round the angles to their nominal values"
+            f"the {len(i):,} values have {len(rows):,} × {len(columns):,} distinct angles, so they do not lie on a "
+            f"grid of at most {MAX_L} a side; round the angles to their nominal values"
         )
     pairs, counts = np.unique(i * len(columns) + j, return_counts=True)
     if counts.max() > 1:
         row, column = divmod(pairs[counts.argmax()], len(columns))
         raise InputError(
-            f"the angles ({rows[row]:g}, {columns[column]:g}) occur more than once; keep or average one value"
+            f"the angles ({rows[row]:g}, {columns[column]:g}) occur more than once; keep one frequency or run, "
+            "or average the values"
         )
-    values = np.full((len(rows), len(columns)), np.nan)
-    values[i, j] = readings.values[:, next(iter(rest.values()))]
-    labels = Labels(rows, headings[sides[0]]), Labels(columns, headings[sides[1]])
-    return Readings(
-        values,
-        *labels,
-        name=next(iter(rest)),
-        unit=readings.unit,
-        is_oriented=any(roles[n] for n in sides),
-        constants=readings.constants,
-    )
+    matrix = np.full((len(rows), len(columns)), np.nan)
+    matrix[i, j] = values.ravel()
+    return matrix, [rows, columns]
 
 
-def _labels_split_off(readings: Readings) -> Readings:
-    """Take angles out of the first row and column. Moduli neither step evenly nor dwarf their neighbours."""
-    values = readings.values
-    inner = np.abs(values[1:, 1:])
-    usual = np.nanmax(inner) if np.isfinite(inner).any() else np.inf
-
-    def are_labels(line: Real) -> bool:
-        rises = np.isnan(values[0, 0]) and len(line) > 7 and (np.diff(line) > 0).all()
-        return bool(
-            is_even(line) or rises or (np.isfinite(line).all() and np.median(np.abs(line)) > 3 * usual)
+def _require_named_count(labels: Labels) -> None:
+    if not re.search(r"(?i)index|idx|number|count|(?<![a-z])id(?![a-z])|Var\d", labels.text):
+        raise InputError(
+            "one side's labels are degrees, and the other's may be degrees or a count; "
+            "give --angles degrees, or remove the count"
         )
 
-    top = int(readings.columns is None and not readings.is_oriented and are_labels(values[0, 1:]))
-    left = int(readings.rows is None and not readings.is_oriented and are_labels(values[1:, 0]))
-    columns = readings.columns
-    if (
-        columns and left
-    ):  # headings that only count, such as Var1, Var2, ..., have counted the labels' column too
-        columns = (
-            None if unit_of(columns, "incident") == "index" else replace(columns, values=columns.values[1:])
+
+def _check_assumption(shape: tuple[int, ...], units: list[str], lines: list[Real]) -> None:
+    if "index" not in units:
+        return
+    if shape[0] != shape[1]:
+        warn(
+            f"the matrix is {shape[0]} × {shape[1]} and lacks angles, so its lines are taken as evenly "
+            "spread round the circle; if it should be square, the file is truncated"
         )
-    rows = readings.rows and replace(readings.rows, values=readings.rows.values[top:])
-    return replace(
-        readings,
-        values=values[top:, left:],
-        rows=Labels(values[top:, 0]) if left else rows,
-        columns=Labels(values[0, left:]) if top else columns,
-    )
+    for side, unit, line in zip(SIDES, units, lines, strict=True):
+        if unit != "index" and abs(line.min() * IN_RADIANS[unit]) > 0.01 * TURN / len(line):
+            warn(
+                f"the {side} angles start at {line.min():g}, but the other side has none and is taken to start "
+                f"at 0; if it does not, {RENAME}"
+            )
+
+
+def _origin(labels: Labels | None, unit: str) -> str:
+    if labels is None:
+        return "assumed, since none are given"
+    if unit == "index":
+        return f"assumed, with {labels.origin} as a count"
+    how = "as positions" if labels.text == "radians" else f"in {unit}"
+    return f"{'opposite to' if labels.are_opposite else 'from'} {labels.origin}, {how}"

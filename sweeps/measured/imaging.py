@@ -14,11 +14,14 @@ from fmcore.experiment import with_line_sources
 from fmcore.imaging.registry import METHODS
 from fmcore.reconstruction import CONDITIONS
 from sweeps.measured import angles as angle_units
-from sweeps.measured import containers, output
-from sweeps.measured.arrangement import arrange
-from sweeps.measured.files import read_file
+from sweeps.measured import output
+from sweeps.measured.arrangement import Arranged, arrange
+from sweeps.measured.constants import set_up
+from sweeps.measured.description import described, described_chamber
+from sweeps.measured.formats.detection import read_file
 from sweeps.measured.formats.fresnel import Frequency, read_fresnel
-from sweeps.measured.readings import Readings, warn
+from sweeps.measured.formats.python import from_object
+from sweeps.measured.workspace import warn
 from sweeps.study.tables import one_of
 
 FORMATS = ("matrix", "long", "fresnel")
@@ -68,14 +71,17 @@ def image(
     condition = condition and one_of(condition, CONDITIONS, "condition")
     if out is not None:
         output.require_replaceable(out := Path(out).expanduser())
-    set_up = {"k": k, "radius": radius, "source-radius": source_radius, "amplitude": amplitude}
+    options = {"k": k, "radius": radius, "source-radius": source_radius, "amplitude": amplitude}
     unused = [
-        name for name, value in (set_up | {"intensity": intensity, "transpose": transpose}).items() if value
+        name for name, value in (options | {"intensity": intensity, "transpose": transpose}).items() if value
     ]
     measurements = list(data) if isinstance(data, list | tuple) else [data]
+    reading: list[str] = []
+    polarisation = ""
     try:
         if is_fresnel:
-            measurements = _fresnel(path, frequency, unused)
+            measurements, polarisation = _fresnel(path, frequency, unused)
+            reading = described_chamber(measurements, polarisation)
         elif frequency not in (None, (), []):
             raise InputError("--frequency goes with --format fresnel; for other data, give --k")
         elif any(isinstance(each, Measurement) for each in measurements):
@@ -83,26 +89,20 @@ def image(
                 raise InputError(f"a Measurement fixes its own set-up; leave out {' and '.join(unused)}")
         else:
             mark = decimal and DECIMAL_MARKS[one_of(decimal, DECIMAL_MARKS, "decimal mark")]
-            readings = read_file(path, variable, mark) if path else _in_memory(data, variable)
-            matrix = arrange(
-                readings, format, transpose, angles and one_of(angles, angle_units.UNITS, "unit"), variable
+            workspace, variable = (
+                read_file(path, variable, format, mark) if path else from_object(data, variable, format)
             )
-            if "intens" in matrix.name.lower() and not intensity:
-                warn(
-                    f"the values are called {matrix.name!r}, but were read as moduli; for |u|², give --intensity"
-                )
+            unit = angles and one_of(angles, angle_units.UNITS, "unit")
+            matrix = arrange(workspace, variable, format, transpose, unit)
             amplitude = 1 if amplitude is None else amplitude
-            measurement = Measurement(
-                _unit_moduli(matrix.values, intensity, amplitude),
-                _constant("k", k, readings, "the wavenumber with --k"),
-                _constant("R", radius, readings, "the radius of the receivers' circle with --radius"),
-                matrix.receiver_angles,
-                matrix.incident_angles,
+            moduli = _unit_moduli(matrix, intensity, amplitude)
+            found = set_up(workspace, matrix, {"k": k, "R": radius, "source_radius": source_radius})
+            plain = Measurement(
+                moduli, found.values["k"], found.values["R"], matrix.receivers.angles, matrix.incidents.angles
             )
-            if source_radius is None:
-                source_radius = readings.constants.get("source_radius", np.inf)
-            measurements = [with_line_sources(measurement, source_radius)]
+            measurements = [with_line_sources(plain, found.values["source_radius"])]
             _check_level(measurements[0], amplitude)
+            reading = described(matrix, found)
     except InputError as error:
         raise InputError(f"{path}: {error}" if path and str(path) not in str(error) else str(error)) from None
 
@@ -116,6 +116,8 @@ def image(
     dataset = output.as_dataset(
         measurements, grid, method, M, result, path.name if path else "array", is_fresnel
     )
+    said = {"reading": "\n".join(reading), "polarisation": polarisation}
+    dataset.attrs |= {name: text for name, text in said.items() if text}
     if out is not None:
         dataset.encoding |= output.save(dataset, Path(out), result, is_fresnel)
     return dataset
@@ -123,7 +125,7 @@ def image(
 
 def _fresnel(
     path: Path | None, frequency: Frequency | Sequence[Frequency] | None, unused: list[str]
-) -> list[Measurement]:
+) -> tuple[list[Measurement], str]:
     if path is None:
         raise InputError("the format fresnel needs the path of a file")
     if unused:
@@ -131,22 +133,11 @@ def _fresnel(
     return read_fresnel(path, frequency)
 
 
-def _in_memory(data: Any, variable: str | None) -> Readings:
-    return (
-        containers.from_dataset(data, variable)
-        if isinstance(data, xr.Dataset)
-        else containers.from_array(data)
-    )
-
-
-def _constant(name: str, given: float | None, readings: Readings, how: str) -> float:
-    if given is None and name not in readings.constants:
-        raise InputError(f"the data do not say what {name} is; give {how}")
-    return readings.constants[name] if given is None else given
-
-
-def _unit_moduli(values: Real, intensity: bool, amplitude: float) -> Real:
+def _unit_moduli(matrix: Arranged, intensity: bool, amplitude: float) -> Real:
     """The moduli for an incident wave of amplitude 1."""
+    values = matrix.values
+    if "intens" in matrix.name.lower() and not intensity:
+        warn(f"the values are called {matrix.name!r}, but were read as moduli; for |u|², give --intensity")
     if not 0 < amplitude < np.inf:
         raise InputError(f"the amplitude must be positive and finite, not {amplitude}")
     if (bad := (values < 0) | np.isinf(values)).any():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,15 +13,15 @@ MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _PLAIN = r"[+\-−]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD]?[+\-−]\d{3}|[eEdD][+\-−]?\d+)?"
 NUMBER = re.compile(_PLAIN)
 _COMPLEX = re.compile(rf"\(?(?:{_PLAIN})?\s*[+\-]?\s*(?:{_PLAIN})[ij]\)?|\({_PLAIN},\s*{_PLAIN}\)")
+_DATE = re.compile(r"\d+\.\d\d?\.\d+")
 # A label such as 2.4°, "0.04 rad" or "theta=10".
-_LABEL = re.compile(rf"\D*?({_PLAIN})\D*")
+_LABEL = re.compile(rf"(?!Unnamed: )\D*?({_PLAIN})\D*")
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell is meant as a value, even one that will be refused."""
-    return bool(NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell)) or cell.lower().lstrip(
-        "+-"
-    ) in MISSING | {"inf"}
+    is_number = NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell)
+    return bool(is_number and not _DATE.fullmatch(cell)) or cell.lower().lstrip("+-") in MISSING | {"inf"}
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
@@ -29,7 +30,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
     certain = set()
     for cell in cells:
         for mark in ".,":
-            if mark in cell and mark not in certain and NUMBER.fullmatch(cell):
+            if mark in cell and mark not in certain and NUMBER.fullmatch(cell) and not _DATE.fullmatch(cell):
                 examples.setdefault(mark, cell)
                 if not re.fullmatch(rf"[+\-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", cell):
                     certain.add(mark)
@@ -57,13 +58,9 @@ def parse_value(cell: str, mark: str) -> float:
 
 
 def parse_label(cell: str, mark: str) -> float:
-    """The one number in a label, or NaN."""
-    found = _LABEL.fullmatch(cell)
-    try:
-        return parse_value(found[1], mark) if found else np.nan
-    except InputError:
-        return (
-            parse_value(found[1], ".")
-            if found and found[1].count(".") == 1 and "," not in found[1]
-            else np.nan
-        )
+    """The one number in a label, or NaN. Labels are often typed, so they may have the other decimal mark."""
+    if found := _LABEL.fullmatch(cell):
+        for each in (mark, *".,"):
+            with suppress(InputError):
+                return parse_value(found[1], each)
+    return np.nan

@@ -13,7 +13,7 @@ from zarr.codecs import ZstdCodec
 from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from fmcore.arrays import Complex
 from sweeps import provenance
-from sweeps.beside import path_beside
+from sweeps.beside import is_litter, path_beside
 from sweeps.measured import bodies
 from sweeps.plotting.style import draw_image, new_figure, save_beside, wrapped
 from sweeps.storage.manifest import require_readable_version, root_attributes
@@ -89,7 +89,7 @@ def require_replaceable(out: Path) -> None:
     """Only an earlier image may be replaced."""
     if any(parent.is_file() for parent in out.parents):
         raise InputError(f"{out} lies under a file; use another --out")
-    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+    if not out.exists() or (out.is_dir() and all(map(is_litter, out.iterdir()))):
         return
     attributes = root_attributes(out)
     known = {
@@ -103,7 +103,9 @@ def require_replaceable(out: Path) -> None:
         *variables.PLANE_COORDINATES,
         *(v.name for v in variables.CELL_VALUES),
     }
-    if attributes.get("format") != FORMAT or any(entry.name not in known for entry in out.iterdir()):
+    if attributes.get("format") != FORMAT or not all(
+        each.name in known or is_litter(each) for each in out.iterdir()
+    ):
         raise InputError(f"{out} holds something other than an fmsweep image; use another --out")
     require_readable_version(out, attributes.get("format_version", 0), FORMAT_VERSION)
 
@@ -150,7 +152,7 @@ def _picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
         " to ".join(dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n])))) for n in "kR"
     )
     lines = [
-        f"{attrs['source']}: {attrs['method']}, k = {k}, R = {R}",
+        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, k = {k}, R = {R}",
         *attrs.get("summary", "").splitlines(),
     ]
     lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)

@@ -22,6 +22,7 @@ from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore, WrapperStore
 
 from fmcore.errors import InputError
+from sweeps.beside import is_litter
 from sweeps.errors import RunError
 
 # Inside an array's folder, where Zarr readers do not look for members and so do not warn.
@@ -126,7 +127,7 @@ def is_unclaimed(path: Path) -> bool:
     for part in WORK.parts:
         if not path.is_dir():
             return not path.exists()
-        if any(entry.name != part for entry in path.iterdir()):
+        if any(entry.name != part and not is_litter(entry) for entry in path.iterdir()):
             return False
         path = path / part
     return True

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -88,6 +90,23 @@ def test_both_layouts_are_read_with_or_without_a_header(chamber, header, tmp_pat
         [0.02, -0.03], abs=0.002
     )
     assert result["misfit"] < 1e-3 and result.attrs["method"] == "retrieved"
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "polarisation"),
+    [
+        ("a.exp", "# Polarization : TE (H //)", "TE"),
+        ("rectTE_8f.txt", "", "TE"),
+        ("TEST.txt", "# DATE: June", None),
+        ("notTE.exp", "# Polarization : TM (E //)", "TM"),
+    ],
+)
+def test_te_is_named_with_what_it_changes(name, header, polarisation, tmp_path):
+    (tmp_path / name).write_text("\n".join([header, *simulated(0.72, 0.76, 72, 4)]))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = sweeps.image(tmp_path / name, format="fresnel", method="rtm", points=5)
+    assert result.attrs.get("polarisation") == polarisation
+    assert any("metal is sound-hard" in str(each.message) for each in caught) == (polarisation == "TE")
 
 
 def test_mistakes_are_named(tmp_path):

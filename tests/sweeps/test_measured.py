@@ -119,6 +119,7 @@ TEXTS = {
         "source,detector,u,note\ndeg,deg,,\n" + text([*row, "ok"] for row in long(u.T))
     ),
     "long, by directions": lambda u: "incidence direction,observation direction,u\n" + text(long(u.T)),
+    "long, one side named": lambda u: "incident,b,u\n" + text(long(u.T)),
     "long, by subscripts": lambda u: "theta_i,theta_s,u\n" + text(long(u.T)),
     "long from R's melt": lambda u: (
         '"","Var1","Var2","value"\n'

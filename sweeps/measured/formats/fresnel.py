@@ -15,13 +15,18 @@ import numpy as np
 from fmcore import InputError, Measurement
 from fmcore.arrays import Real
 from fmcore.waves import angles, hankel
-from sweeps.measured.delimited import MAX_TEXT_BYTES
+from sweeps.measured.formats.text import MAX_BYTES
 from sweeps.measured.numbers import NUMBER, parse_value
+from sweeps.measured.workspace import warn
 from sweeps.text import read_text
 
 LIGHT_SPEED = 0.299792458  # metres times GHz
 IN_GIGAHERTZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0}
 COLUMNS = 7
+TE_MEANS = (
+    "The scalar wave is then the magnetic field, so metal is sound-hard and not sound-soft. A dielectric has "
+    "other conditions at its boundary than fmsweep's penetrable body, so a fitted n is not its permittivity"
+)
 
 Frequency = str | float
 
@@ -40,9 +45,12 @@ CHAMBER_2001 = Chamber(0.72, 0.76, places=72, measured=49)
 CHAMBER_2005 = Chamber(1.67, 1.67, places=360, measured=241)
 
 
-def read_fresnel(path: Path, frequency: Frequency | Sequence[Frequency] | None) -> list[Measurement]:
-    """A measurement for each chosen frequency, from the lowest up. "all" chooses every one."""
-    table = _table(path)
+def read_fresnel(
+    path: Path, frequency: Frequency | Sequence[Frequency] | None
+) -> tuple[list[Measurement], str]:
+    """A measurement for each chosen frequency, from the lowest up, and the polarisation. "all" chooses every one."""
+    text = read_text(path, MAX_BYTES, fallback="cp1252")
+    table = _table(text)
     available = np.unique(table[:, 2])
     asked: list[Any] = [frequency] if np.ndim(frequency) == 0 else list(frequency) or [None]  # type: ignore[arg-type]
     chosen = (
@@ -50,7 +58,24 @@ def read_fresnel(path: Path, frequency: Frequency | Sequence[Frequency] | None) 
         if "all" in map(str.lower, map(str, asked))
         else np.unique([_chosen(f, available) for f in asked])
     )
-    return [_measurement(table[table[:, 2] == gigahertz]) for gigahertz in chosen]
+    if (polarisation := _polarisation(text, path.name)) == "TE":
+        warn(f"this file is TE, not TM. {TE_MEANS}")
+    return [_measurement(table[table[:, 2] == gigahertz]) for gigahertz in chosen], polarisation
+
+
+def _polarisation(text: str, name: str) -> str:
+    """As the header says, or else the file's name, as in rectTE_8f.exp; "" if neither does."""
+    header = "\n".join(line for line in text.split("\n", 40)[:40] if re.search("[A-Za-z]{2}", line))
+    for pattern, where in (
+        (r"(?i)polari[sz]ation\W*(T[EM]|[EH]) ?(?![a-z])", header),
+        (r"\b(T[EM])\b", header),
+        (r"(?<![A-Z])(T[EM])(?![A-Z])", name),
+        (r"(?i)(?<![a-z])(t[em])(?![a-z])", name),
+        (r"(?i)(?:diel|rect|ext|int|met)(t[em])(?![a-z])", name),
+    ):
+        if found := re.search(pattern, where):
+            return "TE" if found[1].upper() in ("TE", "H") else "TM"
+    return ""
 
 
 def _measurement(table: Real) -> Measurement:
@@ -77,9 +102,9 @@ def _measurement(table: Real) -> Measurement:
     )
 
 
-def _table(path: Path) -> Real:
+def _table(text: str) -> Real:
     rows: list[list[float]] = []
-    for number, line in enumerate(read_text(path, MAX_TEXT_BYTES, fallback="cp1252").split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         cells = line.split()
         is_data = len(cells) == COLUMNS and all(map(NUMBER.fullmatch, cells))
         if is_data:

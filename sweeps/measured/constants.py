@@ -1,0 +1,102 @@
+"""k and the radii: from the user's options, or from the file, in one unit of length."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmcore.errors import InputError
+from sweeps.measured.arrangement import Arranged
+from sweeps.measured.labels import OFF_CIRCLE
+from sweeps.measured.workspace import Entry, Workspace, neighbours, warn
+
+NAMES = {"k": "k|k_?0|wave_?number", "R": "R|receiver_radius", "source_radius": "source_radius"}
+OPTIONS = {"k": "--k", "R": "--radius", "source_radius": "--source-radius"}
+METRES = {"km": 1e3, "m": 1, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "inch": 0.0254, "ft": 0.3048}
+_SPELLINGS = {
+    "kilo": "k", "centi": "c", "milli": "m", "nano": "n", "microns?": "µm", "micro|^[uμ]": "µ",
+    "met(er|re)s?": "m", "^in(ches)?$": "inch", "f(oo|ee)t": "ft",
+}  # fmt: skip
+_PER_LENGTH = re.compile(r"(1|rad(?:ians?)?|cycles?)?[ .*·_]*(?:(?:/|per)[ _]*(\w+)|(\w+?)\W*(?:-1|⁻¹)\W?)")
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """The `values` of the `NAMES`, and the `unit` of length if the file gives one. `read` are those from the file."""
+
+    values: dict[str, float]
+    unit: str
+    read: tuple[str, ...]
+
+
+def set_up(workspace: Workspace, matrix: Arranged, options: dict[str, float | None]) -> SetUp:
+    """Lengths in different units are all turned into metres."""
+    stated = {name: _stated(workspace, matrix.name, name) for name in NAMES}
+    for name, side in (("R", matrix.receivers), ("source_radius", matrix.incidents)):
+        stated[name] += [side.radius] if side.radius else []
+    read = {
+        name: _measure(name, found[0]) for name, found in stated.items() if found and options[name] is None
+    }
+    units = {unit for _, unit in read.values() if unit}
+    unit = "m" if len(units) > 1 else next(iter(units), "")
+
+    def converted(name: str, value: float, own: str) -> float:
+        return value * (METRES[own] / METRES[unit]) ** (-1 if name == "k" else 1) if own and unit else value
+
+    values = {"source_radius": math.inf} | {name: converted(name, *read[name]) for name in read}
+    values |= {name: value for name, value in options.items() if value is not None}
+    for name, what in (("k", "the wavenumber"), ("R", "the radius of the receivers' circle")):
+        if name not in values:
+            raise InputError(f"the data do not say what {name} is; give {what} with {OPTIONS[name]}")
+    for name, found in stated.items():
+        for entry in found:
+            factor, own = _unit(name, entry.units) or (1, "")
+            ratio = complex(converted(name, factor * entry.values, own)) / values[name] if values[name] else 1
+            if abs(ratio - 1) > OFF_CIRCLE and (unit or not own):
+                warn(f"{name} is taken as {values[name]:g}, although {entry.origin} gives {entry.values:g}")
+    return SetUp(values, unit, tuple(read))
+
+
+def _stated(workspace: Workspace, data: str, name: str) -> list[Entry]:
+    """The nearest entries that give this constant. A column of a long table may repeat it."""
+    found = {}
+    for other, nearness in neighbours(workspace, data).items():
+        entry, leaf = workspace[other], other.rpartition(".")[2]
+        match = re.fullmatch(rf"(?:{NAMES[name]})(?:[ _]*[(\[](.*)[)\]]|[ _](.*))?", leaf)
+        if not (match and entry.is_numeric and entry.sides in ((), workspace[data].sides[:1])):
+            continue
+        units = entry.units or match[1] or match[2] or _text(workspace.get(f"{other}_units"))
+        if len(values := np.unique(entry.values)) == 1 and (not match[2] or _unit(name, units)):
+            found[nearness, leaf == name, other] = Entry.of(values[0], units=units, origin=repr(other))
+    return [found[key] for key in sorted(found, reverse=True) if key[0] == max(found)[0]]
+
+
+def _text(entry: Entry | None) -> str:
+    return str(entry.values) if entry and entry.dtype.kind in "UT" else ""
+
+
+def _measure(name: str, entry: Entry) -> tuple[float, str]:
+    """The value, and its unit of length."""
+    value, fix = complex(entry.values), f"correct it, or give {OPTIONS[name]}"
+    if value.imag:
+        raise InputError(
+            f"{name} is complex ({value:g}), and fmsweep needs a real one, of a lossless medium; {fix}"
+        )
+    if not (unit := _unit(name, entry.units)):
+        raise InputError(f"{entry.origin} has the unit {entry.units!r}, which {name} cannot have; {fix}")
+    return value.real * unit[0], unit[1]
+
+
+def _unit(name: str, text: str) -> tuple[float, str] | None:
+    """A factor and a unit of length, which is "" for a plain number; None if the text is no unit for this constant."""
+    text, factor = text.strip().lower().replace("−", "-"), 1.0
+    if text in ("", "1", "-", "none", "dimensionless"):
+        return factor, ""
+    if name == "k":
+        if not (match := _PER_LENGTH.fullmatch(text)):
+            return None
+        text, factor = match[2] or match[3], 2 * math.pi if text.startswith("cycle") else 1
+    for pattern, short in _SPELLINGS.items():
+        text = re.sub(pattern, short, text)
+    return (factor, text) if text in METRES else None

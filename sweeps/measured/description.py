@@ -1,0 +1,55 @@
+"""How a file was understood, in words."""
+
+import numpy as np
+
+from fmcore import Measurement, waves
+from fmcore.arrays import Real
+from sweeps.measured.arrangement import Arranged, Side
+from sweeps.measured.constants import SetUp
+from sweeps.measured.formats.fresnel import LIGHT_SPEED
+
+
+def described(matrix: Arranged, set_up: SetUp) -> list[str]:
+    name = (repr(matrix.name) if matrix.name else "the table") + ", transposed" * matrix.is_transposed
+    constants = (
+        f"{name} = {set_up.values[name]:.6g}"
+        + f"{' per' * (name == 'k')} {set_up.unit}" * bool(set_up.unit)
+        + " (from the data)" * (name in set_up.read)
+        for name in ("k", "R", "source_radius")
+        if np.isfinite(set_up.values[name])
+    )
+    return [*_layout(name, matrix.values, matrix.receivers, matrix.incidents), ", ".join(constants)]
+
+
+def described_chamber(data: list[Measurement], polarisation: str) -> list[str]:
+    first, origin = data[0], "from the numbers of the Fresnel file"
+    gigahertz = ", ".join(f"{each.k * LIGHT_SPEED / (2 * np.pi):.4g}" for each in data)
+    return [
+        *_layout(
+            "the total field's modulus",
+            first.modulus,
+            Side(None, origin),
+            Side(first.incident_angles, origin),
+        ),
+        f"{gigahertz} GHz, R = {first.R:g} m, sources at {first.source_radius:g} m, "
+        + (f"{polarisation} polarisation" if polarisation else "taken as TM, since the file does not say"),
+    ]
+
+
+def _layout(name: str, values: Real, receivers: Side, incidents: Side) -> list[str]:
+    (rows, columns), missing = values.shape, int(np.isnan(values).sum())
+    gaps = f"{missing:,} value{'s' * (missing > 1)} missing" if missing else "no value missing"
+    return [
+        f"{name}: {rows} receivers × {columns} directions, {gaps}",
+        f"receivers {_angles(receivers, rows)}",
+        f"directions of travel {_angles(incidents, columns)}",
+    ]
+
+
+def _angles(side: Side, count: int) -> str:
+    degrees = np.sort(np.degrees(waves.angles(count) if side.angles is None else side.angles) % 360)
+    gaps = np.diff(degrees, append=degrees[0] + 360) % 360
+    last = int(gaps.argmax()) if np.ptp(gaps) > 0.1 else count - 1  # an arc may run across 0°
+    steps = np.delete(gaps, last)
+    spacing = f"in steps of {steps.mean():.4g}°" if count > 1 and np.ptp(steps) <= 0.1 else "unevenly spaced"
+    return f"at {degrees[(last + 1) % count]:z.5g}° to {degrees[last]:z.5g}°, {spacing}: {side.origin}"

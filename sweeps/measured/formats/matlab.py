@@ -1,0 +1,80 @@
+"""MAT-files of every version, through mat-io."""
+
+import struct
+import warnings
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.io
+
+from fmcore.errors import InputError
+from sweeps.measured.formats.failures import reading
+from sweeps.measured.workspace import OPAQUE, Entry, Workspace, flattened
+
+FIX = "save only the numbers, as plain variables"
+NUMBERS = ("double", "single", "int", "uint", "complex")
+NESTS = ("struct", "cell", "table", "sparse", "char", "string")
+
+
+def read(path: Path) -> Workspace:
+    """An object that cannot be opened, such as a figure, is passed over."""
+    _require_whole(path)
+    workspace: Workspace = {}
+    with reading("MATLAB", FIX):
+        variables = _matio().whosmat(path)
+    for name, (shape, kind) in variables.items():
+        if kind.startswith(NUMBERS):
+            dtype = np.dtype(complex if "complex" in kind else float)
+            workspace[name] = Entry(tuple(map(int, shape)), dtype, partial(_load, path, name))
+        else:
+            workspace |= _members(path, name, kind) or {name: OPAQUE}
+    return workspace
+
+
+def nests(path: Path) -> Workspace:
+    """Of a file of version 7.3, what HDF5 alone does not show, such as tables and sparse matrices."""
+    workspace: Workspace = {}
+    with suppress(Exception):
+        for name, (_, kind) in _matio().whosmat(path).items():
+            workspace |= _members(path, name, kind)
+    return workspace
+
+
+def _members(path: Path, name: str, kind: str) -> Workspace:
+    with suppress(InputError):
+        if (
+            kind in NESTS and getattr(value := _load(path, name), "dtype", None) != np.uint32
+        ):  # a bare reference
+            return dict(flattened(name, value))
+    return {}
+
+
+def _matio() -> Any:
+    """On import it sets an option of pandas, which is the user's to set."""
+    option = "future.infer_string"
+    with warnings.catch_warnings(action="ignore"), pd.option_context(option, pd.get_option(option)):
+        import matio
+    return matio
+
+
+def _load(path: Path, name: str) -> Any:
+    with reading("MATLAB", FIX), warnings.catch_warnings(action="ignore"):
+        # mat-io needs every object of the file to be sound. SciPy passes over them all.
+        with suppress(Exception):
+            return _matio().load_from_mat(path, variable_names=[name])[name]
+        return scipy.io.loadmat(path, variable_names=[name])[name]
+
+
+def _require_whole(path: Path) -> None:
+    """In versions 5 to 7, each variable begins with its length."""
+    with path.open("rb") as file:
+        head, size = file.read(128), path.stat().st_size
+        order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(head[124:])
+        while order and len(tag := file.read(8)) == 8:
+            file.seek(struct.unpack(f"{order}2I", tag)[1], 1)
+        if file.tell() >= size + 8:  # Octave can count some padding that it does not write
+            raise InputError("the file ends in the middle of a variable; it is truncated")

@@ -1,0 +1,111 @@
+"""Splitting CSV, other text tables and spreadsheets into cells."""
+
+import csv
+import re
+from pathlib import Path
+
+from python_calamine import CalamineWorkbook
+
+from fmcore.errors import InputError
+from sweeps.measured import numbers
+from sweeps.measured.formats import block, columns
+from sweeps.measured.formats.failures import reading
+from sweeps.measured.formats.rows import DEGREE_SIGN, Row, trimmed
+from sweeps.measured.tables import unpacked
+from sweeps.measured.workspace import OPAQUE, Workspace
+
+MAX_BYTES = 300_000_000
+# A sheet that is no table is passed over, if it has no more rows of numbers than this.
+MAX_NOTES = 7
+COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|!)")  # but not a spreadsheet's #DIV/0!
+
+
+def read(text: str, layout: str | None, decimal: str | None) -> Workspace:
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    plain = [line for _, line in lines if not COMMENT.match(line)]
+    if not plain:
+        raise InputError("the file holds no numbers")
+    delimiter = _delimiter(plain[len(plain) // 2 :][:20])
+    rows = [
+        Row(
+            number,
+            _split(COMMENT.sub("", line, 1) if (mark := COMMENT.match(line)) else line, delimiter),
+            bool(mark),
+        )
+        for number, line in lines
+    ]
+    if not text.endswith("\n"):
+        lengths = {len(row.cells[-1]) for row in rows[len(rows) // 2 : -1] if row.cells}
+        if (
+            len(lengths) == 1
+            and len(rows) > 8
+            and rows[-1].is_data
+            and len(rows[-1].cells[-1]) < min(lengths)
+        ):
+            raise InputError(
+                f"line {rows[-1].line} ends in a shortened value; the file seems to be truncated"
+            )
+    return _read_rows(rows, layout, decimal, delimiter)
+
+
+def read_workbook(path: Path, layout: str | None, decimal: str | None) -> Workspace:
+    """Of several sheets, each is like a struct."""
+    with reading("spreadsheet", "save the sheet as CSV"), path.open("rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+        sheets = {
+            name: cells for name in book.sheet_names if (cells := book.get_sheet_by_name(name).to_python())
+        }
+    workspace: Workspace = {}
+    for name, cells in sheets.items():
+        rows = [Row(number, [str(cell).strip() for cell in row]) for number, row in enumerate(cells, 1)]
+        if len(sheets) == 1:
+            return _read_rows(rows, layout, decimal, "\t")
+        try:
+            found = _read_rows(rows, layout, decimal, "\t")
+        except InputError as error:
+            if sum(row.is_data for row in rows) > MAX_NOTES:
+                raise InputError(f"in the sheet {name!r}, {error}") from None
+            workspace[name] = OPAQUE
+        else:
+            workspace |= {f"{name}.{key.lstrip('.')}".rstrip("."): entry for key, entry in found.items()}
+    return workspace
+
+
+def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimiter: str | None) -> Workspace:
+    unit = "degrees" * any(
+        DEGREE_SIGN.search(cell) for row in rows[len(rows) // 2 :][:1] for cell in row.cells[:2]
+    )
+    rows = trimmed(rows)
+    long = None if layout == "matrix" else columns.headings_and_body(rows)
+    headings, body = long or block.headings_and_body(rows)
+    mark = decimal or numbers.decimal_mark((cell for row in body for cell in row.cells), delimiter)
+    if long:
+        return columns.read(headings, body, mark, unit)
+    table = block.read(headings, body, mark, unit)
+    if delimiter == "," and table.values.shape[1] == 2 * len(body) and not (table.values % 1).any():
+        raise InputError("commas seem to separate both the columns and the decimals; save it with semicolons")
+    return unpacked(table, "", layout)
+
+
+def _delimiter(sample: list[str]) -> str | None:
+    """None stands for runs of spaces."""
+    for mark in ";\t|":
+        if 2 * sum(mark in line.strip() for line in sample) > len(sample):
+            return mark
+    words = sample[0].split()
+    is_spaced = len(words) > 1 and not any(word.count(",") > 1 or word.strip(",") != word for word in words)
+    return "," if "," in sample[0] and not is_spaced else None
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:  # a unit in brackets stays with its heading
+        return [word.strip("\"'") for word in re.findall(r'"[^"]*"|\S+(?: ?°| [(\[][^\d\s]\S*[)\]])?', line)]
+    try:
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if '"' in line
+            else line.split(delimiter)
+        )
+    except csv.Error as error:
+        raise InputError(f"cannot split a line into cells ({error}); check its quotes") from None
+    return [cell.strip() for cell in cells]

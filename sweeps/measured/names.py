@@ -1,0 +1,84 @@
+"""What the name of a variable, a dimension or a column says about the experiment."""
+
+import re
+from collections.abc import Container
+from dataclasses import dataclass
+
+RECEIVER, INCIDENT = SIDES = "receiver", "incident"
+
+_WORDS = {
+    "receiver": r"rece[ip][a-z]*|observ[a-z]*|detect[a-z]*|scatter[a-z]*|sensors?|microphones?|probes?"
+    r"|recv|rcvr?|recs?|rx|obs|det|scat{0,2}|mics?",
+    "incident": r"incid[a-z]*|illum[a-z]*|incoming|inc|views?",
+    "source": r"transmit[a-z]*|emit[a-z]*|sources?|src|tx",
+    "angle": r"angles?|azimuths?|winkel|theta|alpha|beta|phi|psi|ang|az|th|θ|φ|degrees?|degs?|radians?|rad",
+    "direction": r"directions?|dirs?",
+    "position": r"positions?|locations?|coordinates?|coords?|points?|pos|locs?|pts|xyz?",
+    "relative": r"relative|rel",
+    "filler": r"values?|vals?|vec(?:tor)?|list|grid|mesh|array|axis|all|waves?|of|the|index|idx|ids?|numbers?"
+    r"|[mc]?m",
+    # These count only beside an angle or a position, as in theta_i or xr.
+    "subscript": r"out|in|[ridtskxy]",
+}
+_PIECE = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _WORDS.items()))
+_SUBSCRIPTS = {"r": "receiver", "out": "receiver", "i": "incident", "d": "incident", "in": "incident"}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`kinds` are those of the known words in a name. It `is_pure` if it has no others."""
+
+    kinds: frozenset[str]
+    is_pure: bool
+
+    @property
+    def side(self) -> str | None:
+        is_receiver, is_incident = "receiver" in self.kinds, bool(self.kinds & {"incident", "source"})
+        if is_receiver == is_incident:
+            return INCIDENT if "direction" in self.kinds and not is_receiver else None
+        return RECEIVER if is_receiver else INCIDENT
+
+    @property
+    def mentions_geometry(self) -> bool:
+        return bool(self.side or self.kinds & {"angle", "position"})
+
+    @property
+    def is_geometry(self) -> bool:
+        return self.is_pure and self.mentions_geometry
+
+
+def meaning(name: str, title: str = "") -> Meaning:
+    """A `title` counts where it says more than the name."""
+    said = _meaning(name)
+    return titled if not said.side and (titled := _meaning(title)).mentions_geometry else said
+
+
+def _meaning(name: str) -> Meaning:
+    """A member, such as rx.angle, may take its side from its struct."""
+    outer, _, inner = name.rpartition(".")
+    kinds, letters, is_pure = set[str](), set[str](), True
+    for word in re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", inner).lower()):
+        pieces = [(str(piece.lastgroup), piece[0]) for piece in _PIECE.finditer(word)]
+        own = {text for kind, text in pieces if kind == "subscript"}
+        if "".join(text for _, text in pieces) == word and len(own - {"x", "y"}) <= 1:
+            kinds, letters = kinds | {kind for kind, _ in pieces}, letters | own
+        else:
+            is_pure = False
+    if is_coordinate := bool(letters & {"x", "y"}):
+        kinds |= {"position"}
+    if kinds & {"angle", "position"} and not kinds & {"receiver", "incident", "source"}:
+        kinds |= {_SUBSCRIPTS[letter] for letter in letters if letter in _SUBSCRIPTS}
+        if is_coordinate:
+            kinds |= {"source"} if letters & {"s", "t"} else {"direction"} if letters & {"d", "k"} else set()
+        if outer and not Meaning(frozenset(kinds), True).side:
+            kinds |= meaning(outer).kinds & {"receiver", "incident", "source"}
+    return Meaning(frozenset(kinds), is_pure)
+
+
+def x_beside(name: str, names: Container[str]) -> str | None:
+    """If this names the y of some points, the name of their x."""
+    partners = (
+        name[: letter.start()] + "xX"[letter[0].isupper()] + name[letter.end() :]
+        for letter in re.finditer("[yY]", name)
+    )
+    return next((each for each in partners if each in names and "position" in meaning(name).kinds), None)

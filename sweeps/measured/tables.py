@@ -1,0 +1,116 @@
+"""A rectangle of numbers that may hold its own angles: in its first row and column, or as a long table."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fmcore.arrays import Real
+from fmcore.errors import InputError
+from sweeps.measured.angles import is_count, is_even, looks_like_angles
+from sweeps.measured.names import RECEIVER, meaning
+from sweeps.measured.workspace import Entry, Workspace
+
+MAX_LONG_COLUMNS = 8
+ROW = ("row",)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` include the labels. The rest is what only text can say.
+
+    `top` and `left` are samples of the first row and column, where words show them to be labels. `unit` may
+    name the labels' unit, and `line` is that of the first row.
+    """
+
+    values: Real
+    corner: str = ""
+    top: str = ""
+    left: str = ""
+    unit: str = ""
+    line: int = 1
+
+
+def unpacked(table: Table, name: str, layout: str | None) -> Workspace:
+    """The data under `name`, and any labels as entries of their own."""
+    body = _without_counts(table)
+    if layout == "long" or (layout is None and _is_long(body)):
+        if body.shape[1] != 3:
+            raise InputError(
+                "a long table has three columns: receiver angle, incident angle and value; if it has more, give "
+                "it headings"
+                + "; or, for the Institut Fresnel's data, give --format fresnel"
+                * (body.shape[1] == 7)
+            )
+        return {
+            f"{name}.position {n + 1}": Entry.of(
+                body[:, n], dims=ROW, units=table.unit, origin=f"column {n + 1}"
+            )
+            for n in (0, 1)
+        } | {name: Entry.of(body[:, 2], dims=ROW)}
+    return _matrix(table, name)
+
+
+def _without_counts(table: Table) -> Real:
+    """Without the headings and the numbers that pandas and R give the lines of a long table."""
+    values = table.values
+    has_index = (
+        values.shape[1] > 3 and len(np.unique(values[1:, 0])) == len(values) - 1 and is_count(values[1:, 0])
+    )
+    values = values[:, int(has_index) :]
+    return values[int(bool(table.top) or np.array_equal(values[0], np.arange(values.shape[1]))) :]
+
+
+def _is_long(values: Real) -> bool:
+    """In a long table, the angles repeat."""
+    count, width = values.shape
+    return (
+        count > width <= MAX_LONG_COLUMNS and sum(2 * len(np.unique(each)) <= count for each in values.T) >= 2
+    )
+
+
+def _matrix(table: Table, name: str) -> Workspace:
+    values, corner = table.values, table.corner
+    inner = np.abs(values[1:-1, 1:-1])
+    usual = np.nanmax(inner) if np.isfinite(inner).any() else np.inf
+
+    def are_labels(line: Real, is_likely: bool) -> bool:
+        """Moduli neither step evenly nor dwarf their neighbours."""
+        known = np.abs(line[np.isfinite(line)])
+        if 2 * len(known) <= len(line):
+            return False
+        rises = len(known) > 7 and (np.diff(line[np.isfinite(line)]) > 0).all()
+        is_alike = rises or looks_like_angles(line) or np.median(known) > usual
+        return bool(is_even(line) or np.median(known) > 3 * usual or (is_likely and is_alike))
+
+    has_corner, is_named = not values[0, 0] > 0, meaning(corner).mentions_geometry
+    top = int(bool(table.top) or is_named or are_labels(values[0, 1:], has_corner))
+    left = int(bool(table.left) or is_named or are_labels(values[1:, 0], has_corner))
+    if corner and not top:
+        raise InputError(
+            f"line {table.line}: {corner[:40]!r} is not a finite number; correct it, or leave the cell empty"
+        )
+    if (not top and are_labels(values[-1, 1:], False)) or (not left and are_labels(values[1:, -1], False)):
+        raise InputError("the last row or column seems to hold angles; put them in the first")
+    columns = values[0, left:]
+    if (
+        top and left and table.top and is_count(values[0])
+    ):  # Var1, Var2, ... have counted the labels' column too
+        columns = columns - 1
+    # The corner names the rows, or both sides as in "receiver \\ incident". Alone, "receiver" says nothing new.
+    names = [*re.split(r"[\\/↓]", corner, maxsplit=1), ""][:2]
+    names = names[::-1] if "→" in names[0] else names
+    dims = [
+        f"{place} {meaning(text).side or ''}" if names[1] or meaning(text).side != RECEIVER else place
+        for place, text in zip(("rows", "columns"), names, strict=True)
+    ]
+    margins = (left, values[top:, 0], table.left, "column"), (top, columns, table.top, "row")
+    labels = {
+        f"{name}.{dim}": Entry.of(
+            line, dims=(dim,), units=f"{corner} {sample} {table.unit}", origin=f"the first {place}"
+        )
+        for dim, (is_there, line, sample, place) in zip(dims, margins, strict=True)
+        if is_there
+    }
+    data = Entry.of(values[top:, left:])
+    return labels | {name: replace(data, dims=tuple(dims))}

@@ -1,0 +1,117 @@
+"""What every format is read into: named arrays, none of which is loaded before its size has been judged."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fmcore.arrays import Mask
+from fmcore.errors import AccuracyWarning, InputError
+from fmcore.waves import MAX_L
+
+MAX_VALUES = (MAX_L + 2) ** 2  # with room for labels and a repeated 360° line
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """`dims`, `units` and `title` are as the file gives them, and `origin` says where a nameless array stood.
+
+    `unstored` marks the values that the file only implies. As angles they count; as moduli they are missing.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    load: Callable[[], Any]
+    dims: tuple[str, ...] = ()
+    units: str = ""
+    title: str = ""
+    origin: str = ""
+    is_attribute: bool = False
+    unstored: Callable[[], Mask] | None = None
+
+    @classmethod
+    def of(cls, values: Any, **description: Any) -> Self:
+        array = np.asarray(values)
+        return cls(array.shape, array.dtype, lambda: array, **description)
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The shape without its sides of length 1, which `axes` and `values` lack too."""
+        return tuple(side for side in self.shape if side != 1)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(dim for dim, side in zip(self.dims, self.shape, strict=False) if side != 1)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype.kind in "fiuc"
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        require_within_limit(self.shape)
+        return np.asarray(self.load()).squeeze()
+
+
+# A member of a struct, a cell or a group is named "outer.inner".
+Workspace = dict[str, Entry]
+OPAQUE = Entry.of(None)
+
+
+def flattened(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
+    """The arrays in a nest of mappings, tables, records and cells."""
+    if isinstance(value, Mapping | pd.DataFrame):
+        for key, member in value.items():
+            yield from flattened(f"{name}.{key}".lstrip("."), member)
+    elif sparse.issparse(value):
+        yield name, Entry(value.shape, value.dtype, value.toarray, unstored=lambda: value.toarray() == 0)
+    elif (array := np.asarray(value)).dtype.names:
+        if array.size > 1 and array.dtype.hasobject and not all(map(_is_scalars, _fields(array).values())):
+            records = {n: array.ravel("F")[n - 1 : n] for n in range(1, array.size + 1)}
+            yield from flattened(name, records)
+        else:
+            yield from flattened(name, _fields(array))
+    elif not (array.dtype.hasobject and array.ndim):
+        yield name, Entry.of(array)
+    elif _is_scalars(array):
+        yield name, Entry.of(np.reshape([np.asarray(cell).item() for cell in array.flat], array.shape))
+    else:
+        yield from flattened(name, dict(enumerate(array.ravel("F"), 1)) if array.size > 1 else array.item())
+
+
+def _fields(records: np.ndarray) -> dict[str, np.ndarray]:
+    return {field: records[field] for field in records.dtype.names or ()}
+
+
+def _is_scalars(cells: np.ndarray) -> bool:
+    return all(np.size(cell) == 1 and np.asarray(cell).dtype.kind in "fiucbU" for cell in cells.flat)
+
+
+def neighbours(workspace: Workspace, name: str) -> dict[str, int]:
+    """The entries that may describe this one, each with the number of structs that hold them both."""
+    path, leaf = name.split("."), name.rpartition(".")[2]
+    # Another scan has a variable of the same name, and a geometry of its own.
+    others = tuple(each.removesuffix(leaf) for each in workspace if each.endswith(f".{leaf}"))
+    others = tuple(folder for folder in others if not name.startswith(folder))
+    return {
+        each: next(
+            (n for n, (a, b) in enumerate(zip(path, each.split("."), strict=False)) if a != b), len(path)
+        )
+        for each in workspace
+        if each != name and not each.startswith(others)
+    }
+
+
+def require_within_limit(shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > MAX_VALUES:
+        raise InputError(f"the data have the shape {shape}, and the limit is {MAX_L} × {MAX_L} values")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, AccuracyWarning, stacklevel=2)
