@@ -27,7 +27,7 @@ def is_even(values: Real) -> bool:
 
 def is_count(values: Real) -> bool:
     distinct = np.unique(values)
-    return bool(distinct[0] in (0, 1) and (np.diff(distinct) == 1).all())
+    return bool(len(distinct) and distinct[0] in (0, 1) and (np.diff(distinct) == 1).all())
 
 
 def looks_like_angles(values: Real) -> bool:
@@ -35,9 +35,10 @@ def looks_like_angles(values: Real) -> bool:
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) < 4 or is_count(distinct):
         return False
-    turns = distinct / (360 if np.abs(distinct).max() > 2 * TURN else TURN)
+    in_degrees = np.abs(distinct).max() > 2 * TURN
+    turns = distinct / (360 if in_degrees else TURN)
     if is_even(distinct):
-        return bool(np.ptp(turns) > 0.4 and np.abs(turns).max() < 2)
+        return bool(np.ptp(turns) > (0.2 if in_degrees else 0.4) and np.abs(turns).max() < 2)
     return bool(
         0.8 < np.ptp(turns) <= 1 and turns[0] > -0.51 and turns[-1] < (1.01 if turns[0] >= 0 else 0.51)
     )
@@ -47,7 +48,7 @@ def unit_of(labels: Real, text: str, side: str) -> str:
     """One of `UNITS`. `text` is the labels' name and whatever else may give their unit."""
     if re.search(r"(?i)deg|°|grad", text):
         return "degrees"
-    if re.search(r"(?i)(?<![a-z])rad(ians?)?(?![a-z])", text):
+    if re.search(r"(?i)(?<![a-z])(rad(ians?)?|pi)(?![a-z])|π", text):
         return "radians"
     distinct = np.unique(labels)
     count, is_whole = len(distinct), not (distinct % 1).any()

@@ -62,7 +62,7 @@ def arrange(
         _require_named_count(labels[SIDES[units.index("index")]])
     values, receivers = in_order(lines[0], units[0], values, SIDES[0])
     values, incidents = in_order(lines[1], units[1], values.T, SIDES[1])
-    _check_assumption(values.T.shape, units, lines)
+    _check_assumption(values.T.shape, units, lines, labels)
     sides = (
         Side(angles, _origin(labels.get(side), own), labels[side].radius if side in labels else None)
         for side, own, angles in zip(SIDES, units, (receivers, incidents), strict=True)
@@ -115,7 +115,9 @@ def _require_named_count(labels: Labels) -> None:
         )
 
 
-def _check_assumption(shape: tuple[int, ...], units: list[str], lines: list[Real]) -> None:
+def _check_assumption(
+    shape: tuple[int, ...], units: list[str], lines: list[Real], labels: dict[str, Labels]
+) -> None:
     if "index" not in units:
         return
     if shape[0] != shape[1]:
@@ -124,7 +126,11 @@ def _check_assumption(shape: tuple[int, ...], units: list[str], lines: list[Real
             "spread round the circle; if it should be square, the file is truncated"
         )
     for side, unit, line in zip(SIDES, units, lines, strict=True):
-        if unit != "index" and abs(line.min() * IN_RADIANS[unit]) > 0.01 * TURN / len(line):
+        if (
+            unit != "index"
+            and abs(line.min() * IN_RADIANS[unit]) > 0.01 * TURN / len(line)
+            and labels[side].text != "radians"
+        ):
             warn(
                 f"the {side} angles start at {line.min():g}, but the other side has none and is taken to start "
                 f"at 0; if it does not, {RENAME}"

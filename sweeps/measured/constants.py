@@ -73,7 +73,14 @@ def _stated(workspace: Workspace, data: str, name: str) -> list[Entry]:
 
 
 def _text(entry: Entry | None) -> str:
-    return str(entry.values) if entry and entry.dtype.kind in "UT" else ""
+    value = entry.values.item() if entry and not entry.sides else ""
+    return (
+        value.decode(errors="replace")
+        if isinstance(value, bytes)
+        else value
+        if isinstance(value, str)
+        else ""
+    )
 
 
 def _measure(name: str, entry: Entry) -> tuple[float, str]:

@@ -1,5 +1,6 @@
 """Which labels belong to the receivers, and which to the incident waves."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,7 +53,12 @@ def geometry(data: Entry, found: list[Labels], transpose: bool, unit: str | None
 
 
 def _counts(labels: Labels) -> bool:
-    return is_count(labels.values) and "angle" not in meaning(labels.text).kinds
+    """Whether they only number the lines, from whatever start."""
+    return (
+        is_count(labels.values - np.min(labels.values))
+        and not re.search("(?i)deg|°", labels.text)
+        and "angle" not in meaning(labels.text).kinds
+    )
 
 
 def _is_transposed(data: Entry, usable: list[Labels], transpose: bool) -> bool:
@@ -121,9 +127,10 @@ def _require_nothing_ignored(unused: list[Labels], side: str, count: int) -> Non
         if not (each.side == side or (each.side is None and each.doubt and (fits or not len(values)))):
             continue
         even = waves.angles(count)
-        if values.shape == even.shape and any(
+        agrees = values.shape == even.shape and any(
             np.allclose(values * f, even, 0, 0.01) for f in IN_RADIANS.values()
-        ):
+        )
+        if agrees or each.unlikely:
             warn(f"{each.name} was not used; if it holds the angles, {RENAME}")
             continue
         doubt = each.doubt or f"{each.origin} has {len(values)} values for {count} {side} lines"

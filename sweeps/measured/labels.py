@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fmcore.errors import InputError
-from sweeps.measured.angles import is_even, looks_like_angles
-from sweeps.measured.names import INCIDENT, RECEIVER, Meaning, meaning, x_beside
-from sweeps.measured.numbers import parse_label
+from sweeps.measured.angles import is_count, is_even, looks_like_angles
+from sweeps.measured.names import INCIDENT, RECEIVER, Meaning, meaning, unit_in, x_beside
+from sweeps.measured.numbers import parse_labels
 from sweeps.measured.workspace import Entry, Workspace, neighbours
 
 # The share of their radius by which positions may lie off the circle.
@@ -22,7 +22,8 @@ class Labels:
     """A vector along the data's `axis`, if that is known, or an array of the data's shape.
 
     `text` may give the unit. Of several for one `side`, those of the highest `rank` count. Positions also
-    give a `radius`, and sources lie opposite to the direction of travel. Labels with a `doubt` cannot be used.
+    give a `radius`, and sources lie opposite to the direction of travel. Labels with a `doubt` cannot be used;
+    if they are `unlikely` to be angles, that only gives a warning.
     """
 
     values: np.ndarray
@@ -35,11 +36,18 @@ class Labels:
     radius: Entry | None = None
     are_opposite: bool = False
     doubt: str = ""
+    unlikely: bool = False
 
 
 def labels_beside(workspace: Workspace, name: str) -> Iterator[Labels]:
     near = neighbours(workspace, name)
-    x_of = {y: x for y in near if (x := x_beside(y, near)) and workspace[x].sides == workspace[y].sides}
+    x_of = {
+        y: x
+        for y in near
+        if (x := x_beside(y, near))
+        and workspace[x].sides == workspace[y].sides
+        and workspace[y].title != "angle"
+    }
     for other in (each for each in near if each not in x_of.values()):
         entry, said = workspace[other], meaning(other, workspace[other].title)
         origin = f"{x_of[other]!r} and {other!r}" if other in x_of else entry.origin or repr(other)
@@ -55,23 +63,26 @@ def labels_beside(workspace: Workspace, name: str) -> Iterator[Labels]:
 
 
 def _filled_in(blank: Labels, said: Meaning, entry: Entry, x: Entry | None, data: Entry) -> Iterator[Labels]:
-    points = _points(entry, x, data)
+    points = _points(entry, x, said, data)
     if placed := _placed(points or entry, data):
         labels = replace(blank, values=placed[0], axis=placed[1])
         yield from (
-            _as_positions(labels, said, entry.units) if points else _as_angles(labels, said, entry, data)
+            _as_positions(labels, said, entry.units or unit_in(blank.name))
+            if points
+            else _as_angles(labels, said, entry, data)
         )
     elif _is_misfit(blank.name, said, entry, data):
         yield replace(blank, doubt=f"{blank.origin} may give angles, but does not fit the shape {data.sides}")
 
 
-def _points(entry: Entry, x: Entry | None, data: Entry) -> Entry | None:
+def _points(entry: Entry, x: Entry | None, said: Meaning, data: Entry) -> Entry | None:
     """As complex numbers, if they are a y with its x, or a list of two or three coordinates each."""
     if not entry.is_numeric:
         return None
     if x and x.is_numeric:
         return Entry(entry.shape, np.dtype(complex), lambda: x.values + 1j * entry.values, entry.dims)
-    if len(entry.sides) == 2 and min(entry.sides) in (2, 3) and sorted(entry.sides) != sorted(data.sides):
+    is_grid = sorted(entry.sides) == sorted(data.sides) and "position" not in said.kinds
+    if len(entry.sides) == 2 and min(entry.sides) in (2, 3) and not is_grid:
         along = int(np.argmax(entry.sides))
         return Entry(
             (entry.sides[along],),
@@ -79,7 +90,7 @@ def _points(entry: Entry, x: Entry | None, data: Entry) -> Entry | None:
             lambda: np.moveaxis(entry.values, along, 0)[:, :2] @ [1, 1j],
             entry.axes[along : along + 1],
         )
-    return entry if entry.dtype.kind == "c" and len(entry.sides) == 1 else None
+    return entry if entry.dtype.kind == "c" and len(entry.sides) == 1 and said.is_pure else None
 
 
 def _placed(entry: Entry, data: Entry) -> tuple[np.ndarray, int | None] | None:
@@ -100,57 +111,71 @@ def _placed(entry: Entry, data: Entry) -> tuple[np.ndarray, int | None] | None:
 
 def _as_angles(labels: Labels, said: Meaning, entry: Entry, data: Entry) -> Iterator[Labels]:
     is_coordinate = labels.axis is not None and entry.axes == (labels.name.rpartition(".")[2],)
-    is_named, is_long = said.is_geometry or is_coordinate, len(data.sides) == 1
-    if not entry.is_numeric and not is_named:
-        return
-    if entry.is_numeric:
-        values = labels.values.real.astype(float)
+    if entry.dtype.kind in "fiu":
+        values = labels.values.astype(float)
+    elif not entry.is_numeric and (said.is_geometry or is_coordinate):
+        words = [str(each) for each in labels.values]
+        values, labels = parse_labels(words), replace(labels, text=f"{labels.text} {words[-1]}")
+        values = (
+            np.arange(len(words), dtype=float)
+            if np.isnan(values).all() and "angle" not in said.kinds
+            else values
+        )
     else:
-        values = np.array([parse_label(each, ".") for each in labels.values.astype(str)])
-        labels = replace(labels, text=f"{labels.text} {labels.values[-1]}")
+        return
     labels = replace(labels, values=values, are_opposite={"source", "position"} <= said.kinds)
-    distinct, is_alike = len(np.unique(values[np.isfinite(values)])), looks_like_angles(values)
-    is_grid = values.ndim == 2
-    if distinct == 1 or (
-        is_grid and 2 * distinct > values.size and not (said.side and "angle" in said.kinds)
-    ):
-        return  # such as an incident field, or a phase
-    if not is_named and not (said.mentions_geometry and (is_even(values.ravel()) or is_alike)):
-        if is_alike and (not is_long or 2 * distinct <= len(values)):
-            yield replace(labels, doubt=f"{labels.origin} may hold angles, but its name does not say so")
+    distinct = np.unique(values[np.isfinite(values)])
+    says_angle = "angle" in said.kinds or bool(re.match("deg|rad|°", entry.units))
+    # Where each value has angles of its own, they repeat; an incident field or a phase does not.
+    is_field = values.size == np.prod(data.sides) and 2 * len(distinct) > values.size
+    if len(distinct) == 1 or (is_field and not (said.side and says_angle)):
+        return
+    is_alike, is_regular = looks_like_angles(values), is_even(distinct)
+    is_spread = len(distinct) < 4 or is_regular or np.ptp(distinct) > 0.5
+    # The less that the name says, the more the values must.
+    if says_angle:
+        is_usable = said.is_geometry or (is_spread and bool(said.side or is_alike or labels.axis is not None))
+    else:
+        is_usable = (said.is_geometry and is_spread) or bool(said.side and is_alike)
+    if not (is_usable or is_coordinate):
+        if is_alike or (is_regular and not is_count(distinct)) or says_angle:
+            doubt = f"{labels.origin} may hold angles, but its name does not say so"
+            yield replace(labels, doubt=doubt, unlikely=not (is_alike or says_angle))
+    elif "coordinate" in said.kinds and not is_coordinate and not says_angle:
+        yield replace(
+            labels,
+            doubt=f"{labels.origin} may hold positions, but has no x or y to go with it",
+            unlikely=not said.side,
+        )
     elif not ANGULAR.fullmatch(entry.units) and not entry.origin:
         yield replace(
             labels, doubt=f"{labels.origin} is in {entry.units!r}, which is neither degrees nor radians"
         )
     elif "relative" in said.kinds:
         yield replace(labels, doubt=f"{labels.origin} seems to be relative, and angles must run from +x")
-    elif not distinct:
-        yield replace(labels, doubt=f"{labels.origin} must hold angles as numbers")
     else:
         yield labels
 
 
 def _as_positions(labels: Labels, said: Meaning, units: str) -> Iterator[Labels]:
-    distances = np.abs(labels.values)
+    points, distances = labels.values, np.abs(labels.values)
     radius = float(np.median(np.nan_to_num(distances)))
+    is_named = said.is_geometry or bool(said.side and "position" in said.kinds)
     if not radius or (np.abs(distances - radius) > OFF_CIRCLE * radius).any():
         doubt = f"the points {labels.origin} do not lie on one circle about the origin"
-        if (
-            said.is_geometry
-            and said.side
-            and "position" in said.kinds
-            and not is_even(labels.values.real.ravel())
-        ):
+        if said.is_geometry and said.side and "position" in said.kinds:
             raise InputError(f"{doubt}, as fmsweep needs; shift them, or leave out those that are off it")
-        if said.is_geometry and not is_even(labels.values.real.ravel()):
-            yield replace(labels, doubt=doubt)
+        if is_named:  # a plain x and y may be the axes of an image
+            yield replace(
+                labels, doubt=doubt, unlikely="coordinate" in said.kinds and is_even(points.real.ravel())
+            )
         return
-    labels = replace(labels, values=np.angle(labels.values), text="radians")
+    labels = replace(labels, values=np.angle(points), text="radians")
     is_unit = abs(radius - 1) < OFF_CIRCLE and not units
     distance = None if is_unit else Entry.of(radius, units=units, origin=labels.origin)
     if np.ptp(np.nan_to_num(labels.values)) == 0:
         return
-    if not said.is_geometry:
+    if not is_named:
         yield replace(labels, doubt=f"{labels.origin} may hold positions, but its name does not say so")
     elif said.side != INCIDENT:
         yield replace(labels, radius=distance, side=said.side or (None if is_unit else RECEIVER))
@@ -166,14 +191,12 @@ def _as_positions(labels: Labels, said: Meaning, units: str) -> Iterator[Labels]
 
 def _is_misfit(name: str, said: Meaning, entry: Entry, data: Entry) -> bool:
     """Whether it says something about the angles although it has no value for each line."""
-    if entry.sides and all(entry.sides):
+    if entry.sides and max(entry.sides) > 3:
         is_close = any(abs(max(entry.sides) - side) <= 1 for side in data.sides)
-        return (
-            said.is_geometry
-            and len(entry.sides) < 3
-            and (is_close or bool(said.side and max(entry.sides) > 3))
-        )
-    if not entry.is_numeric:  # an object that could not be opened
-        return entry.dtype.hasobject and said.is_geometry
-    is_start = "angle" in said.kinds and bool(re.search(r"(?i)start|first|min|offset|(?<!\d)0$", name))
-    return is_start and bool(entry.values.any())
+        is_plain = bool(said.side and said.kinds & {"angle", "position"})
+        return said.is_geometry and len(entry.sides) < 3 and (is_close or is_plain)
+    if not entry.is_numeric:  # an object that could not be opened, or a list written as text
+        is_list = entry.dtype.kind in "UT" and len(re.findall(r"\d[\s,;:]", str(entry.values))) > 1
+        return said.is_geometry and (entry.dtype.hasobject or is_list)
+    is_start = re.search(r"(?i)start|first|min|offset|range|(?<!\d)0$|\.1$", name)
+    return bool(is_start and (said.side or "angle" in said.kinds) and entry.values.ravel()[:1].any())

@@ -7,20 +7,21 @@ from dataclasses import dataclass
 RECEIVER, INCIDENT = SIDES = "receiver", "incident"
 
 _WORDS = {
-    "receiver": r"rece[ip][a-z]*|observ[a-z]*|detect[a-z]*|scatter[a-z]*|sensors?|microphones?|probes?"
+    "receiver": r"rece[ip][a-z]*|observ[a-z]*|detect[a-z]*|scatter(?:ed|ing)?|sensors?|microphones?|probes?"
     r"|recv|rcvr?|recs?|rx|obs|det|scat{0,2}|mics?",
     "incident": r"incid[a-z]*|illum[a-z]*|incoming|inc|views?",
     "source": r"transmit[a-z]*|emit[a-z]*|sources?|src|tx",
-    "angle": r"angles?|azimuths?|winkel|theta|alpha|beta|phi|psi|ang|az|th|θ|φ|degrees?|degs?|radians?|rad",
+    "angle": r"angles?|azimuths?|winkel|theta|phi|ang|az|th|[θϑφϕ]|degrees?|degs?|radians?|rad",
     "direction": r"directions?|dirs?",
     "position": r"positions?|locations?|coordinates?|coords?|points?|pos|locs?|pts|xyz?",
     "relative": r"relative|rel",
     "filler": r"values?|vals?|vec(?:tor)?|list|grid|mesh|array|axis|all|waves?|of|the|index|idx|ids?|numbers?"
-    r"|[mc]?m",
+    r"|data|[mc]m",
     # These count only beside an angle or a position, as in theta_i or xr.
-    "subscript": r"out|in|[ridtskxy]",
+    "subscript": r"out|in|[ridtskxyz]",
 }
 _PIECE = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _WORDS.items()))
+AXES = {"x", "y", "z"}
 _SUBSCRIPTS = {"r": "receiver", "out": "receiver", "i": "incident", "d": "incident", "in": "incident"}
 
 
@@ -54,18 +55,20 @@ def meaning(name: str, title: str = "") -> Meaning:
 
 
 def _meaning(name: str) -> Meaning:
-    """A member, such as rx.angle, may take its side from its struct."""
+    """A member, such as rx.angle or angles.2, takes from its struct what it does not say itself."""
     outer, _, inner = name.rpartition(".")
+    if outer and re.fullmatch(r"values?|data|\d+", inner):
+        return _meaning(outer)
     kinds, letters, is_pure = set[str](), set[str](), True
-    for word in re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", inner).lower()):
+    for word in re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|[(\[]\w?m[)\]]", " ", inner).lower()):
         pieces = [(str(piece.lastgroup), piece[0]) for piece in _PIECE.finditer(word)]
         own = {text for kind, text in pieces if kind == "subscript"}
-        if "".join(text for _, text in pieces) == word and len(own - {"x", "y"}) <= 1:
+        if "".join(text for _, text in pieces) == word and len(own - AXES) <= 1:
             kinds, letters = kinds | {kind for kind, _ in pieces}, letters | own
         else:
             is_pure = False
-    if is_coordinate := bool(letters & {"x", "y"}):
-        kinds |= {"position"}
+    if is_coordinate := bool(letters & AXES):
+        kinds |= {"position", "coordinate"}
     if kinds & {"angle", "position"} and not kinds & {"receiver", "incident", "source"}:
         kinds |= {_SUBSCRIPTS[letter] for letter in letters if letter in _SUBSCRIPTS}
         if is_coordinate:
@@ -82,3 +85,9 @@ def x_beside(name: str, names: Container[str]) -> str | None:
         for letter in re.finditer("[yY]", name)
     )
     return next((each for each in partners if each in names and "position" in meaning(name).kinds), None)
+
+
+def unit_in(name: str) -> str:
+    """The unit of length that ends a name, as in "x (mm)" or x_mm."""
+    found = re.search(r"[ _(\[]([kcmµun]?m)[)\]]?$", name)
+    return found[1] if found else ""

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from fmcore.arrays import Real
 from fmcore.errors import InputError
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
@@ -16,6 +17,7 @@ _COMPLEX = re.compile(rf"\(?(?:{_PLAIN})?\s*[+\-]?\s*(?:{_PLAIN})[ij]\)?|\({_PLA
 _DATE = re.compile(r"\d+\.\d\d?\.\d+")
 # A label such as 2.4°, "0.04 rad" or "theta=10".
 _LABEL = re.compile(rf"(?!Unnamed: )\D*?({_PLAIN})\D*")
+_MULTIPLE_OF_PI = re.compile(r"(-?[\d.,]*) ?\*? ?(?:π|pi)(?: ?/ ?([1-9]\d*))?")
 
 
 def is_value(cell: str) -> bool:
@@ -59,8 +61,18 @@ def parse_value(cell: str, mark: str) -> float:
 
 def parse_label(cell: str, mark: str) -> float:
     """The one number in a label, or NaN. Labels are often typed, so they may have the other decimal mark."""
+    cell = cell.replace("–", "-")
+    if multiple := _MULTIPLE_OF_PI.fullmatch(cell):
+        factor = {"": 1, "-": -1}.get(multiple[1]) or parse_label(multiple[1], mark)
+        return factor * np.pi / int(multiple[2] or 1)
     if found := _LABEL.fullmatch(cell):
         for each in (mark, *".,"):
             with suppress(InputError):
                 return parse_value(found[1], each)
     return np.nan
+
+
+def parse_labels(cells: list[str], mark: str = ".") -> Real:
+    """In Rx-1, Rx-2 and so on, the hyphen is no minus."""
+    is_hyphen = all(re.search(r"[A-Za-z]-\d", cell) for cell in cells)
+    return np.array([parse_label(cell, mark) for cell in cells], float) * (-1 if is_hyphen else 1)

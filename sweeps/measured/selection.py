@@ -24,8 +24,8 @@ def select(workspace: Workspace, variable: str | None) -> str:
         if variable in workspace:
             return variable
         path = re.sub(r"[)}]", "", re.sub(r"[({/]", ".", variable)).strip(".")
-        if path in workspace:
-            return path
+        if found := [each for each in (path, variable.replace(".", " ")) if each in workspace]:
+            return found[0]
         known = names
         if not (
             names := [name for name in known if re.search(rf"(^|\.){re.escape(path)}(\.|$| [(\[])", name)]
@@ -53,14 +53,12 @@ def select(workspace: Workspace, variable: str | None) -> str:
 def _is_scaffolding(name: str, entry: Entry) -> bool:
     """Whether it is a grid, a list of angles or points, a row count or a constant, and so not the data."""
     said = meaning(name, entry.title)
-    if min(entry.sides) <= 3 or (
-        said.is_geometry and (said.kinds & {"angle", "position"} or len(entry.sides) == 1)
-    ):
+    if min(entry.sides) <= 3 or (said.is_geometry and "angle" in said.kinds):
         return True
     if len(entry.sides) > 2 or math.prod(entry.sides) > MAX_VALUES:
         return False
     values = entry.values
-    if values.ndim == 1:
-        return len(np.unique(values)) == 1 or is_count(values)
-    is_grid = any((lines == lines[0]).all() for lines in (values, values.T))
-    return is_grid or (said.is_geometry and 2 * len(np.unique(values)) < values.size)
+    is_flat = any((lines == lines[0]).all() for lines in (values, values.T))
+    return (
+        is_flat or is_count(values) or (said.mentions_geometry and 2 * len(np.unique(values)) <= values.size)
+    )

@@ -58,7 +58,10 @@ def _without_counts(table: Table) -> Real:
         values.shape[1] > 3 and len(np.unique(values[1:, 0])) == len(values) - 1 and is_count(values[1:, 0])
     )
     values = values[:, int(has_index) :]
-    return values[int(bool(table.top) or np.array_equal(values[0], np.arange(values.shape[1]))) :]
+    is_headed = (
+        table.top or np.isnan(values[0, :2]).all() or np.array_equal(values[0], np.arange(values.shape[1]))
+    )
+    return values[int(bool(is_headed)) :]
 
 
 def _is_long(values: Real) -> bool:
@@ -72,15 +75,17 @@ def _is_long(values: Real) -> bool:
 def _matrix(table: Table, name: str) -> Workspace:
     values, corner = table.values, table.corner
     inner = np.abs(values[1:-1, 1:-1])
-    usual = np.nanmax(inner) if np.isfinite(inner).any() else np.inf
+    usual, spread = (np.nanmax(inner), np.nanstd(inner)) if np.isfinite(inner).sum() > 1 else (np.inf, np.inf)
 
     def are_labels(line: Real, is_likely: bool) -> bool:
         """Moduli neither step evenly nor dwarf their neighbours."""
         known = np.abs(line[np.isfinite(line)])
         if 2 * len(known) <= len(line):
             return False
-        rises = len(known) > 7 and (np.diff(line[np.isfinite(line)]) > 0).all()
-        is_alike = rises or looks_like_angles(line) or np.median(known) > usual
+        rises = (np.diff(line[np.isfinite(line)]) > 0).all() and (
+            len(known) > 7 or len(line) < len(values) / 3
+        )
+        is_alike = rises or looks_like_angles(line) or np.median(known) > usual or known.std() > 2.5 * spread
         return bool(is_even(line) or np.median(known) > 3 * usual or (is_likely and is_alike))
 
     has_corner, is_named = not values[0, 0] > 0, meaning(corner).mentions_geometry
@@ -100,6 +105,10 @@ def _matrix(table: Table, name: str) -> Workspace:
     # The corner names the rows, or both sides as in "receiver \\ incident". Alone, "receiver" says nothing new.
     names = [*re.split(r"[\\/↓]", corner, maxsplit=1), ""][:2]
     names = names[::-1] if "→" in names[0] else names
+    names = [
+        sample if meaning(sample).side else text
+        for text, sample in zip(names, (table.left, table.top), strict=True)
+    ]
     dims = [
         f"{place} {meaning(text).side or ''}" if names[1] or meaning(text).side != RECEIVER else place
         for place, text in zip(("rows", "columns"), names, strict=True)

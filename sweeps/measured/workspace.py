@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -80,7 +81,14 @@ def flattened(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
     elif not (array.dtype.hasobject and array.ndim):
         yield name, Entry.of(array)
     elif _is_scalars(array):
-        yield name, Entry.of(np.reshape([np.asarray(cell).item() for cell in array.flat], array.shape))
+        yield (
+            name,
+            Entry.of(
+                np.reshape(
+                    [np.asarray(cell).item() if np.size(cell) else np.nan for cell in array.flat], array.shape
+                )
+            ),
+        )
     else:
         yield from flattened(name, dict(enumerate(array.ravel("F"), 1)) if array.size > 1 else array.item())
 
@@ -90,22 +98,28 @@ def _fields(records: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _is_scalars(cells: np.ndarray) -> bool:
-    return all(np.size(cell) == 1 and np.asarray(cell).dtype.kind in "fiucbU" for cell in cells.flat)
+    return all(np.size(cell) <= 1 and np.asarray(cell).dtype.kind in "fiucbU" for cell in cells.flat)
 
 
 def neighbours(workspace: Workspace, name: str) -> dict[str, int]:
-    """The entries that may describe this one, each with the number of structs that hold them both."""
-    path, leaf = name.split("."), name.rpartition(".")[2]
-    # Another scan has a variable of the same name, and a geometry of its own.
-    others = tuple(each.removesuffix(leaf) for each in workspace if each.endswith(f".{leaf}"))
-    others = tuple(folder for folder in others if not name.startswith(folder))
-    return {
-        each: next(
-            (n for n, (a, b) in enumerate(zip(path, each.split("."), strict=False)) if a != b), len(path)
+    """The entries that may describe this one, each with its nearness: more for each struct that holds them both."""
+    path = name.split(".")
+    # Another scan has a variable of the same name and shape, and a geometry of its own.
+    scans = [
+        each.removesuffix(path[-1])
+        for each, entry in workspace.items()
+        if each.endswith(f".{path[-1]}") and entry.shape == workspace[name].shape
+    ]
+    others = tuple(folder for folder in scans if not name.startswith(folder))
+    near = {}
+    for each, entry in workspace.items():
+        shared = sum(takewhile(bool, map(str.__eq__, path, each.split("."))))
+        is_foreign = (entry.origin and shared < len(path)) or (
+            each.startswith(others) and shared < len(path) - 1
         )
-        for each in workspace
-        if each != name and not each.startswith(others)
-    }
+        if each != name and not is_foreign:
+            near[each] = 2 * shared - each.startswith(others)
+    return near
 
 
 def require_within_limit(shape: tuple[int, ...]) -> None:

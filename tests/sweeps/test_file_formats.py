@@ -93,6 +93,15 @@ def test_hdf5_is_transposed_only_if_it_says_that_matlab_wrote_it(block, u, tmp_p
         assert_read(tmp_path / "data.mat")
 
 
+def test_hdf5_s_links_axes_and_unwritten_chunks(u, tmp_path):
+    with h5py.File(path := tmp_path / "data.h5", "w") as file:
+        file.create_dataset("scan/I", u.shape, float, chunks=(6, 24))[:18] = u.T[:18]
+        file["motors/m1"] = ANGLES
+        file["scan/rx"], file["scan/tx"] = h5py.SoftLink("/motors/m1"), file["motors/m1"]
+        file["scan"].attrs["axes"] = ["tx", "rx"]
+    assert_read(path, np.where(np.arange(24) // 6 == 1, np.nan, moduli()))
+
+
 CONVENTIONS = {
     "the default fill value": ("f8", {}, np.ma.masked),
     "the default fill value of packed data": ("i2", {"scale_factor": 1e-4, "add_offset": 1.0}, np.ma.masked),
@@ -122,6 +131,8 @@ def test_netcdf_reads_as_its_reference_library_does(convention, flavour, tmp_pat
         expected = file["u"][:].astype(float).filled(np.nan)
     assert np.isnan(expected).sum() == 1
     assert_read(path, expected)
+    if "valid" in convention:
+        assert_read(xr.load_dataset(path), expected)
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -199,6 +210,14 @@ PANDAS = {
     "long without names or index": lambda frame, path: pd.DataFrame(long(frame).values).to_csv(
         path, index=False
     ),
+    "a series without names": lambda frame, path: (
+        frame.rename_axis(index=None, columns=None).stack().to_csv(path)
+    ),
+    "merged cells": lambda frame, path: frame.stack().rename("u").to_excel(path.with_suffix(".xlsx")),
+    "named labels": lambda frame, path: frame.T.rename(index="tx_{}".format, columns="rx_{}".format).to_csv(
+        path
+    ),
+    "dots in the headings": lambda frame, path: long(frame.T).add_suffix(" (deg.)").to_csv(path),
     "printed": lambda frame, path: long(frame).to_string(path, index=False),
     "compressed": lambda frame, path: frame.to_csv(path, compression="gzip"),
     "a workbook": lambda frame, path: frame.to_excel(path.with_suffix(".xlsx")),

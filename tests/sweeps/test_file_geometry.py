@@ -44,6 +44,7 @@ GEOMETRIES = {
     "pairs": {"receivers": pairs(AT), "directions": pairs(TOWARDS).T},
     "complex points": {"receiver_positions": AT, "incident_directions": TOWARDS},
     "structs": {"rx": {"angle": RX}, "tx": {"angle": TX}},
+    "words beside them": {"rx_angles_measured": RX, "tx": {"values": TX}, "rx_channel": np.arange(33, 57)},
     "beside other things": {"rx": RX, "tx": TX, "u_inc": np.ones(24), "time": np.arange(24) / 3, "theta0": 5},
 }
 
@@ -91,6 +92,10 @@ def test_each_struct_has_its_own_angles(u, tmp_path):
     [
         ({"a": RX, "b": TX}, "'a' may hold angles"),
         ({"A": GRID_RX, "B": GRID_TX}, "'A' may hold angles"),
+        ({"tr": 20 + degrees() / 3}, "'tr' may hold angles"),
+        ({"angles": np.column_stack([RX, TX])}, "'angles' do not lie on one circle"),
+        ({"xr": AT.real, "zr": AT.imag}, "no x or y to go with it"),
+        ({"receiver_angle_range": [20, 135]}, "may give angles"),
         ({"p": pairs(AT)}, "'p' may hold positions"),
         ({"theta": RX, "phi": TX}, "'theta' and 'phi' could each be"),
         ({"rx": RX[:-1], "tx": TX}, "'rx' may give angles, but does not fit"),

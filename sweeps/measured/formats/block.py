@@ -7,16 +7,17 @@ import numpy as np
 
 from fmcore.errors import InputError
 from sweeps.measured import numbers
-from sweeps.measured.angles import is_count, is_even
-from sweeps.measured.formats.rows import DASHES, UNNAMED, Row, labels, ragged, values
+from sweeps.measured.angles import is_count, is_even, looks_like_angles
+from sweeps.measured.formats.rows import DASHES, UNNAMED, Row, ragged, values
 from sweeps.measured.names import meaning
+from sweeps.measured.numbers import parse_labels
 from sweeps.measured.tables import Table
 from sweeps.measured.workspace import require_within_limit
 
 
 def headings_and_body(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """The rows above the numbers, and the rows of numbers, all of one width."""
-    rows = [row for row in rows if not row.is_comment]
+    comments, rows = ([row for row in rows if row.is_comment == kind] for kind in (True, False))
     if not (widths := Counter(len(row.cells) for row in rows if row.is_data)):
         raise InputError(
             "found no table of numbers; separate the columns by commas, semicolons, tabs or spaces"
@@ -24,8 +25,11 @@ def headings_and_body(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     width = widths.most_common(1)[0][0]
 
     def is_remark(row: Row) -> bool:  # such as "wavenumber; 10" above a wide table
-        starts_with_text = not numbers.is_value(row.cells[0])
-        return not row.is_data or (starts_with_text and 2 * sum(map(bool, row.cells)) < width + 2)
+        if len(row.cells) == width > 4 and np.isfinite(parse_labels(row.cells[:1])).all():
+            return not all(map(numbers.is_value, row.cells[1:40])) and not row.is_data
+        return not row.is_data or (
+            not numbers.is_value(row.cells[0]) and 2 * sum(map(bool, row.cells)) < width + 2
+        )
 
     if not (inside := [number for number, row in enumerate(rows) if not is_remark(row)]):
         raise InputError("found no table of numbers, only labelled values")
@@ -38,8 +42,26 @@ def headings_and_body(rows: list[Row]) -> tuple[list[Row], list[Row]]:
             )
         if len(row.cells) != width:
             raise ragged(row, width, row is body[-1])
+    if min(len(body), width) < 2:
+        raise InputError("found a single row or column, and no matrix or long table")
     require_within_limit((len(body), width))
-    return above, body
+    return above + [row for row in comments if _holds_angles(row, width, body[0].line)], body
+
+
+def _holds_angles(comment: Row, width: int, first_line: int) -> bool:
+    """NumPy's savetxt writes its headings as a comment. Angles in any other comment cannot be placed."""
+    found = parse_labels(" ".join(comment.cells).split())
+    if len(found := found[np.isfinite(found)]) < 8 or not (is_even(found) or looks_like_angles(found)):
+        return False
+    if (
+        comment.line == first_line - 1
+        and width - 1 <= len(comment.cells) <= width
+        and numbers.is_value(comment.cells[0])
+    ):
+        return True
+    raise InputError(
+        f"the comment in line {comment.line} seems to hold angles; put them in the first row or column"
+    )
 
 
 def _with_plain_top(body: list[Row], width: int, has_headings: bool) -> list[Row]:
@@ -52,7 +74,7 @@ def _with_plain_top(body: list[Row], width: int, has_headings: bool) -> list[Row
     if has_headings and width <= 4 and all(map(DASHES.fullmatch, first.cells)):
         return rest  # the units of a long table
     if len(first.cells) == width - 1 and is_even(
-        labels([cell.replace(",", ".") for cell in first.cells], ".")
+        parse_labels([cell.replace(",", ".") for cell in first.cells], ".")
     ):
         return [replace(first, cells=["", *first.cells]), *rest]
     if not numbers.is_value(name := rest[0].cells[0]) and not any(rest[0].cells[1:]):
@@ -77,10 +99,12 @@ def read(above: list[Row], body: list[Row], mark: str, unit: str) -> Table:
     corner, names = UNNAMED.sub("", first.cells[0]), [row.cells[0] for row in rest]
     left = "" if 2 * sum(map(numbers.is_value, names)) >= len(names) else names[-1] or names[0]
     grid = np.full((len(body), width), np.nan)
-    grid[0, 1:] = labels(first.cells[1:], mark) if top else values([first.part(1)], mark)
+    grid[0, 1:] = parse_labels(first.cells[1:], mark) if top else values([first.part(1)], mark)
     if rest:
         grid[1:, 1:] = values([row.part(1) for row in rest], mark)
-        grid[1:, 0] = labels(names, mark) if left else values([row.part(0, 1) for row in rest], mark)[:, 0]
+        grid[1:, 0] = (
+            parse_labels(names, mark) if left else values([row.part(0, 1) for row in rest], mark)[:, 0]
+        )
     if left and np.isnan(grid[1:, 0]).all():  # names such as A, B, C only count
         grid[1:, 0] = np.arange(len(rest))
     if numbers.is_value(corner):
@@ -93,9 +117,13 @@ def read(above: list[Row], body: list[Row], mark: str, unit: str) -> Table:
 def _has_row_numbers(body: list[Row]) -> bool:
     """Whether pandas has put its own before the labels."""
     first, second, *_ = [*body[0].cells, ""]
-    is_corner = UNNAMED.fullmatch(second) or (
-        meaning(second).is_geometry and np.isnan(labels([second], ".")[0])
+    is_corner = (
+        UNNAMED.fullmatch(second)
+        or second == "index"
+        or (meaning(second).is_geometry and np.isnan(parse_labels([second], ".")[0]))
     )
     return bool(
-        is_corner and not UNNAMED.sub("", first) and is_count(labels([row.cells[0] for row in body[1:]], "."))
+        is_corner
+        and not UNNAMED.sub("", first)
+        and is_count(parse_labels([row.cells[0] for row in body[1:]], "."))
     )

@@ -21,10 +21,12 @@ def headings_and_body(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
     """If there are such headings. Any rows between them and the body give units."""
     width = Counter(len(row.cells) for row in rows[-50:]).most_common(1)[0][0]
     top = range(min(len(rows), MAX_TITLE_ROWS))
-    named = [n for n in top if _names_angles(rows[n], width)]
+    named = [n for n in top if not rows[n].is_data and _names_angles(rows[n], width)]
     if not (found := named or [n for n in top if _heads_repeats(rows, n, width)]):
         return None
-    heading, below = rows[found[0]], [row for row in rows[found[0] + 1 :] if not row.is_comment]
+    # A title may mention the angles too, and a row of units may follow the headings.
+    at = max(found, key=lambda n: n if any(meaning(cell).side for cell in rows[n].cells) else -n)
+    heading, below = rows[at], [row for row in rows[at + 1 :] if not row.is_comment]
     places = _angle_columns(heading)
     inside = [
         n
@@ -34,6 +36,8 @@ def headings_and_body(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
     if not inside:
         return None
     body = below[inside[0] : inside[-1] + 1]
+    if body[1:] and numbers.is_value(body[-2].cells[0]) and not numbers.is_value(body[-1].cells[0]):
+        body.pop()  # a footer
     for row in body:  # a line may leave out a last, empty note
         if len(row.cells) > len(heading.cells) or (len(row.cells) < width and row is body[-1]):
             raise ragged(row, width, row is body[-1])
@@ -42,9 +46,9 @@ def headings_and_body(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
 
 def _names_angles(row: Row, width: int) -> bool:
     filled = [cell for cell in row.cells if cell]
-    if not 3 <= width <= len(row.cells) < min(2 * len(filled), width + 3) or row.has_labels:
+    if not 2 <= width <= len(row.cells) < min(2 * len(filled), width + 3) or row.has_labels:
         return False
-    said = list(map(meaning, filled))
+    said = list(map(meaning, set(filled)))
     return {each.side for each in said} >= set(SIDES) or sum(each.is_geometry for each in said) == 2
 
 
@@ -60,8 +64,12 @@ def _heads_repeats(rows: list[Row], at: int, width: int) -> bool:
 def _angle_columns(heading: Row) -> list[int]:
     """Those that the headings name, made up to two with the first of the others."""
     filled = [n for n, cell in enumerate(heading.cells) if UNNAMED.sub("", cell)]
-    named = [n for n in filled if meaning(heading.cells[n]).mentions_geometry]
+    named = [n for n in filled if _is_named(heading.cells[n])]
     return named + [n for n in filled if n not in named][: max(2 - len(named), 0)]
+
+
+def _is_named(heading: str) -> bool:
+    return bool(meaning(heading).side or "angle" in meaning(heading).kinds)
 
 
 def read(headings: list[Row], body: list[Row], mark: str, unit: str) -> Workspace:
@@ -70,12 +78,13 @@ def read(headings: list[Row], body: list[Row], mark: str, unit: str) -> Workspac
     for n, name in enumerate(headings[0].cells):
         if not name or UNNAMED.fullmatch(name):
             continue
+        name = name.replace(".", " ")  # a dot would make it a member of a struct
         if name in workspace:
             raise InputError(f"two columns have the heading {name!r}; rename one")
         column = [replace(row, cells=row.cells[n : n + 1] or [""]) for row in body]
         words = (cell for row in headings[1:] for cell in row.cells[n : n + 1] if not DASHES.fullmatch(cell))
         units = " ".join(words).strip("()[]") or unit * meaning(name).is_geometry
-        title = "position" * (n in _angle_columns(headings[0]) and not meaning(name).mentions_geometry)
+        title = "angle" * (n in _angle_columns(headings[0]) and not _is_named(name))
         sample = [
             row.cells[0]
             for row in column[:: 1 + len(body) // 200]

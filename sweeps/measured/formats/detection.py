@@ -1,8 +1,11 @@
 """Telling a file's format by what it declares, rather than by its name."""
 
+import bz2
 import gzip
+import lzma
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from fmcore.errors import InputError
 from sweeps.measured.formats import gridded, hdf5, matlab, octave, python, text
@@ -12,7 +15,7 @@ from sweeps.text import decoded, read_text, require_file
 
 MAX_FILE_BYTES = 4_000_000_000
 BINARY_SUFFIXES = (".npy", ".npz", ".nc", ".nc4", ".h5", ".hdf5")
-GZIP = b"\x1f\x8b"
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"BZh": bz2, b"\xfd7z": lzma}
 AS_CSV = "save the table with to_csv"
 UNREAD = {
     b"CDF\x05": "NetCDF's CDF-5 format, which fmsweep does not read; convert it with: nccopy -k nc4 OLD NEW",
@@ -39,8 +42,8 @@ def read_file(
         head = file.read(128)
     if workspace := _read_binary(path, head, layout, decimal):
         return workspace, variable
-    if head.startswith(GZIP):
-        with reading("gzip"), gzip.open(path) as packed:
+    if head[:3] in COMPRESSED:
+        with reading("compressed"), COMPRESSED[head[:3]].open(path) as packed:
             raw = packed.read(text.MAX_BYTES + 1)
         if len(raw) > text.MAX_BYTES:
             raise InputError(f"unpacked, it passes the limit of {text.MAX_BYTES / 1e6:.0f} MB for text")
@@ -76,7 +79,11 @@ def _read_binary(path: Path, head: bytes, layout: str | None, decimal: str | Non
             return hdf5.read(path, head) | matlab.nests(path)
         return gridded.read_netcdf(path, "h5netcdf") if hdf5.is_netcdf(path) else hdf5.read(path, head)
     # MATLAB's version 4 declares nothing.
-    if (head[126:] in (b"IM", b"MI") or path.suffix.lower() == ".mat") and b"\0" in head and head[:2] != GZIP:
+    if (
+        (head[126:] in (b"IM", b"MI") or path.suffix.lower() == ".mat")
+        and b"\0" in head
+        and head[:3] not in COMPRESSED
+    ):
         return matlab.read(path)
     if head.startswith((b"CDF\x01", b"CDF\x02")):
         return gridded.read_netcdf(path, "scipy")

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -31,7 +31,12 @@ def read_netcdf(path: Path, engine: str) -> Workspace:
     options: dict[str, Any] = {"engine": engine, "create_default_indexes": False}
     options |= dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta"), False)
     workspace: Workspace = {}
-    with reading("NetCDF"):
+    # The HDF5 library has already opened a file of version 4, so that one is sound.
+    with (
+        reading("NetCDF")
+        if engine == "scipy"
+        else reading("NetCDF", "save only the numbers, as plain variables")
+    ):
         if engine == "scipy":
             groups = {"/": xr.open_dataset(path, mmap=False, **options)}
         else:
@@ -48,16 +53,24 @@ def from_dataset(dataset: xr.Dataset, group: str = "") -> Workspace:
     workspace = attribute_entries(group, dataset.attrs)
     for name, variable in dataset.variables.items():
         dims = [] if any("phony_dim" in str(dim) for dim in variable.dims) else variable.dims
-        # Once xarray has unpacked the values, the valid range no longer applies to them.
-        is_unpacked = {"scale_factor", "add_offset"} & variable.encoding.keys()
-        attributes = {
-            key: value for key, value in variable.attrs.items() if not (is_unpacked and "valid_" in key)
-        }
+        attributes = _with_unpacked_range(variable)
         load = reading("NetCDF")(partial(np.asarray, variable))
         workspace |= entries(
             f"{group}.{name}".lstrip("."), variable.shape, variable.dtype, load, dims, attributes
         )
     return workspace
+
+
+def _with_unpacked_range(variable: xr.Variable) -> dict[str, Any]:
+    """xarray unpacks the values, but not their valid range."""
+    attributes, packing = dict(variable.attrs), variable.encoding
+    if {"scale_factor", "add_offset"} & packing.keys():
+        for key, slack in (("valid_min", -0.5), ("valid_max", 0.5), ("valid_range", np.array([-0.5, 0.5]))):
+            if np.asarray(attributes.get(key)).dtype.kind in "iu":
+                attributes[key] = (attributes[key] + slack) * packing.get("scale_factor", 1) + packing.get(
+                    "add_offset", 0
+                )
+    return attributes
 
 
 def read_zarr(path: Path, variable: str | None) -> tuple[Workspace, str | None]:
@@ -101,7 +114,7 @@ def _zarr_entries(name: str, array: zarr.Array) -> Workspace:
         is_fill = load() == (array.fill_value or 0)
         return is_fill & (array.nchunks_initialized < array.nchunks or not is_value)
 
-    found = entries(name, array.shape, array.dtype, load, dims if all(dims) else [], attributes)
+    found = entries(name, array.shape, array.dtype, load, dims, attributes)
     return found | {name: replace(found[name], unstored=unstored)}
 
 
@@ -110,13 +123,24 @@ def entries(
     shape: tuple[int, ...],
     dtype: np.dtype,
     load: Callable[[], np.ndarray],
-    dims: Iterable[Any],
+    dims: Sequence[Any],
     attributes: Mapping[str, Any],
 ) -> Workspace:
     """An array as its attributes say to read it, and those attributes that may themselves be k, R or angles."""
-    units, title = (str(_plain(attributes.get(key, ""))) for key in ("units", "long_name"))
+    said = {key.lower(): str(_plain(value)) for key, value in attributes.items() if np.isscalar(value)}
+    units, title = (
+        said.get("units") or said.get("unit", ""),
+        said.get("long_name") or said.get("standard_name", ""),
+    )
     decode = reading("NetCDF or Zarr", f"correct the attributes of {name!r}")(_decoded)
-    entry = Entry(shape, dtype, lambda: decode(load(), attributes), tuple(map(str, dims)), units, title)
+    entry = Entry(
+        shape,
+        dtype,
+        lambda: decode(load(), attributes),
+        tuple(str(dim or f"side {n}") for n, dim in enumerate(dims)) if any(dims) else (),
+        units,
+        title,
+    )
     return {name: entry} | attribute_entries(name, attributes)
 
 

@@ -1,5 +1,8 @@
 """HDF5 files other than NetCDF's."""
 
+import re
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,53 +21,63 @@ is_hdf5 = h5py.is_hdf5
 def is_netcdf(path: Path) -> bool:
     with reading("HDF5"), h5py.File(path, "r") as file:
         marks = {"_NCProperties", "_nc3_strict", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
-        return any(marks & set(node.attrs) for node in _nodes(file).values())
+        return any(marks & set(node.attrs) for _, node in _nodes(file))
 
 
 def read(path: Path, head: bytes) -> Workspace:
-    """MATLAB and Octave save arrays transposed, and say so in the header or in attributes."""
     workspace: Workspace = {}
     with reading("HDF5", "save only the numbers, as plain datasets"), h5py.File(path, "r") as file:
-        for key, node in _nodes(file).items():
-            name, attributes = key.replace("/", "."), dict(node.attrs)
-            if "pandas_type" in attributes:
+        for key, node in _nodes(file):
+            if "pandas_type" in node.attrs:
                 raise InputError(
                     "this is a store of pandas's to_hdf, which may hold pickles; save it with to_csv"
                 )
-            if not isinstance(node, h5py.Dataset):
-                workspace |= gridded.attribute_entries(name, attributes)
-                continue
-            is_octave, kind = (
-                "OCTAVE_NEW_FORMAT" in node.parent.attrs,
-                attributes.get("MATLAB_class", b"double"),
-            )
-            if is_octave and name.endswith(".type"):
-                continue
-            if is_octave:  # each variable is a group of a type and a value
-                name = name.replace(".value", "")
-            is_turned = is_octave or "MATLAB_class" in attributes or head.startswith(b"MATLAB")
-            load = reading("HDF5")(partial(_load, path, key, is_turned))
-            if (not node.shape and not node.size) or not np.bytes_(kind).startswith(
-                (b"double", b"single", b"int", b"uint")
-            ):
-                workspace[name] = OPAQUE
-            elif node.dtype.names:
-                require_within_limit(node.shape)
-                workspace |= flattened(name, load())
+            if isinstance(node, h5py.Dataset):
+                workspace |= _entries(path, key, node, head.startswith(b"MATLAB"))
             else:
-                dims = [each[0].name.rpartition("/")[2] if len(each) else each.label for each in node.dims]
-                dims = [name.rpartition(".")[2]] if node.is_scale else dims
-                shape = node.shape[::-1] if is_turned else node.shape
-                workspace |= gridded.entries(
-                    name, shape, node.dtype, load, dims if all(dims) else [], attributes
-                )
+                workspace |= gridded.attribute_entries(key.replace("/", "."), node.attrs)
     return workspace
 
 
-def _nodes(file: h5py.File) -> dict[str, Any]:
-    nodes = {"": file}
-    file.visititems(lambda key, node: None if key.startswith("#") else nodes.update({key: node}))
-    return nodes
+def _nodes(group: Any, key: str = "", above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Under every name that a link gives them, except for links to other files."""
+    yield key, group
+    for name in group if isinstance(group, h5py.Group) and group not in above else ():
+        is_here = not isinstance(group.get(name, getlink=True), h5py.ExternalLink) and not name.startswith(
+            "#"
+        )
+        if is_here and (node := group.get(name)) is not None:
+            yield from _nodes(node, f"{key}/{name}".lstrip("/"), (*above, group))
+
+
+def _entries(path: Path, key: str, node: Any, is_matlab: bool) -> Workspace:
+    """MATLAB and Octave save arrays transposed, and say so in the header or in attributes."""
+    name, group = key.replace("/", "."), node.parent
+    if is_octave := "OCTAVE_NEW_FORMAT" in group.attrs:  # each variable is a group of a type and a value
+        if name.endswith(".type"):
+            return {}
+        name = re.sub(r"\._(\d+)", lambda cell: f".{int(cell[1]) + 1}", name.replace(".value", ""))
+    kind = np.bytes_(node.attrs.get("MATLAB_class", b"double"))
+    if node.shape is None or not kind.startswith((b"double", b"single", b"int", b"uint")):
+        return {name: OPAQUE}
+    is_turned = is_matlab or is_octave or "MATLAB_class" in node.attrs
+    load = reading("HDF5")(partial(_load, path, key, is_turned))
+    if node.dtype.names:
+        require_within_limit(node.shape)
+        return dict(flattened(name, load()))
+    dims = [each[0].name.rpartition("/")[2] if len(each) else each.label for each in node.dims]
+    if node.is_scale:
+        dims = [name.rpartition(".")[2]]
+    elif (
+        len(axes := np.ravel(group.attrs.get("axes", [])).astype(str).tolist()) == node.ndim > 1
+    ):  # as NeXus has it
+        dims = axes
+    shape, fill = node.shape[::-1] if is_turned else node.shape, node.fillvalue
+    found = gridded.entries(name, shape, node.dtype, load, dims, dict(node.attrs))
+    is_whole = not node.chunks or node.id.get_num_chunks() == np.prod(
+        np.ceil(np.divide(node.shape, node.chunks))
+    )
+    return found if is_whole else found | {name: replace(found[name], unstored=lambda: load() == fill)}
 
 
 def _load(path: Path, key: str, is_turned: bool) -> np.ndarray:

@@ -18,7 +18,7 @@ from sweeps.measured.workspace import Entry, Workspace, flattened, require_withi
 def from_object(data: Any, variable: str | None, layout: str | None) -> tuple[Workspace, str | None]:
     """Its variables, and the name of the data among them if that is known."""
     if isinstance(data, xr.DataArray):
-        name = "values" if data.name is None else str(data.name)
+        name = "modulus" if data.name is None or data.name in data.coords else str(data.name)
         return gridded.from_dataset(data.to_dataset(name=name)), name
     if isinstance(data, xr.Dataset):
         return gridded.from_dataset(data), variable

@@ -32,7 +32,7 @@ class Row:
     @property
     def has_labels(self) -> bool:
         """Whether most cells hold a number, perhaps among words, as "θ = 10" and "Var1" do."""
-        return 2 * np.isfinite(labels(self.cells[1:40], ".")).sum() >= len(self.cells[:40])
+        return 2 * np.isfinite(numbers.parse_labels(self.cells[1:40])).sum() >= len(self.cells[:40])
 
     def part(self, start: int, stop: int | None = None) -> "Row":
         return replace(self, cells=self.cells[start:stop])
@@ -68,10 +68,6 @@ def _values(row: Row, mark: str) -> Real:
         return np.array([numbers.parse_value(cell, mark) for cell in row.cells])
     except InputError as error:
         raise InputError(f"line {row.line}: {error}") from None
-
-
-def labels(cells: list[str], mark: str) -> Real:
-    return np.array([numbers.parse_label(cell, mark) for cell in cells], float)
 
 
 def ragged(row: Row, width: int, is_last: bool) -> InputError:

@@ -3,8 +3,9 @@
 import csv
 import re
 from pathlib import Path
+from typing import Any
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from fmcore.errors import InputError
 from sweeps.measured import numbers
@@ -15,9 +16,10 @@ from sweeps.measured.tables import unpacked
 from sweeps.measured.workspace import OPAQUE, Workspace
 
 MAX_BYTES = 300_000_000
-# A sheet that is no table is passed over, if it has no more rows of numbers than this.
-MAX_NOTES = 7
-COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|!)")  # but not a spreadsheet's #DIV/0!
+# A sheet that is no table is passed over, if it has no more cells in rows of numbers than this.
+MAX_NOTES = 100
+# Not a spreadsheet's #DIV/0!, but with the "columns:" that may lead a list of headings.
+COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|!)( *\w+: )?")
 
 
 def read(text: str, layout: str | None, decimal: str | None) -> Workspace:
@@ -34,14 +36,9 @@ def read(text: str, layout: str | None, decimal: str | None) -> Workspace:
         )
         for number, line in lines
     ]
-    if not text.endswith("\n"):
-        lengths = {len(row.cells[-1]) for row in rows[len(rows) // 2 : -1] if row.cells}
-        if (
-            len(lengths) == 1
-            and len(rows) > 8
-            and rows[-1].is_data
-            and len(rows[-1].cells[-1]) < min(lengths)
-        ):
+    if not text.endswith("\n") and len(rows) > 8 and rows[-1].is_data:
+        *lengths, last = (len(row.cells[-1]) for row in rows[len(rows) // 2 :] if row.cells)
+        if len(set(lengths)) == 1 and last < lengths[0] and numbers.NUMBER.fullmatch(rows[-1].cells[-1]):
             raise InputError(
                 f"line {rows[-1].line} ends in a shortened value; the file seems to be truncated"
             )
@@ -52,9 +49,7 @@ def read_workbook(path: Path, layout: str | None, decimal: str | None) -> Worksp
     """Of several sheets, each is like a struct."""
     with reading("spreadsheet", "save the sheet as CSV"), path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
-        sheets = {
-            name: cells for name in book.sheet_names if (cells := book.get_sheet_by_name(name).to_python())
-        }
+        sheets = {name: cells for name in book.sheet_names if (cells := _cells(book.get_sheet_by_name(name)))}
     workspace: Workspace = {}
     for name, cells in sheets.items():
         rows = [Row(number, [str(cell).strip() for cell in row]) for number, row in enumerate(cells, 1)]
@@ -63,12 +58,21 @@ def read_workbook(path: Path, layout: str | None, decimal: str | None) -> Worksp
         try:
             found = _read_rows(rows, layout, decimal, "\t")
         except InputError as error:
-            if sum(row.is_data for row in rows) > MAX_NOTES:
+            if sum(len(row.cells) for row in rows if row.is_data) > MAX_NOTES:
                 raise InputError(f"in the sheet {name!r}, {error}") from None
             workspace[name] = OPAQUE
         else:
             workspace |= {f"{name}.{key.lstrip('.')}".rstrip("."): entry for key, entry in found.items()}
     return workspace
+
+
+def _cells(sheet: CalamineSheet) -> list[list[Any]]:
+    """Cells that are merged down a column, as pandas merges an index, all get their value."""
+    cells = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in cells[top + 1 : bottom + 1]:
+            row[left] = cells[top][left]
+    return cells
 
 
 def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimiter: str | None) -> Workspace:
@@ -90,7 +94,7 @@ def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimit
 def _delimiter(sample: list[str]) -> str | None:
     """None stands for runs of spaces."""
     for mark in ";\t|":
-        if 2 * sum(mark in line.strip() for line in sample) > len(sample):
+        if 2 * sum(line.strip().count(mark) > (line.count(",") > 2) for line in sample) > len(sample):
             return mark
     words = sample[0].split()
     is_spaced = len(words) > 1 and not any(word.count(",") > 1 or word.strip(",") != word for word in words)
@@ -99,7 +103,10 @@ def _delimiter(sample: list[str]) -> str | None:
 
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:  # a unit in brackets stays with its heading
-        return [word.strip("\"'") for word in re.findall(r'"[^"]*"|\S+(?: ?°| [(\[][^\d\s]\S*[)\]])?', line)]
+        return [
+            word.strip("\"'")
+            for word in re.findall(r'"[^"]*"|\S+(?: angles?\b)?(?: ?°| [(\[][^\d\s]\S*[)\]])?', line)
+        ]
     try:
         cells = (
             next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
