@@ -15,8 +15,8 @@ from fmcore import Grid, Scene, SoundHard, SoundSoft, Verdict, reconstruct, shap
 from fmcore.metrics.curves import curve_error, is_identified
 from tests.support import scenes
 
-# The constants were tuned on the examples and on seeds below 1,100.
-UNSEEN_SEEDS = range(2000, 2100)
+# The constants were tuned on the examples and on seeds below 2,100.
+UNSEEN_SEEDS = range(3000, 3100)
 LAYOUTS = {
     "15 directions": {"directions": 15},
     "half aperture": {"aperture": 180},
@@ -77,7 +77,7 @@ def cost():
     with threadpool_limits(1):
         for compute in map(cells_of, (2, 3, 4)):  # those with L = 150 and k = 10
             paper = partial(compute, "approximate", range(5))
-            for seed in range(3):
+            for seed in range(5):
                 runs = paper, partial(compute, "fitted", [seed]), paper
                 before, fit, after = (timeit.timeit(run, number=1) for run in runs)
                 ratios.append(5 * fit / min(before, after))

@@ -16,38 +16,71 @@ OPAQUE_PHASE = np.pi + 0.55
 MATERIAL_ORDERS = (1, 2, 3, 4, 6, 8, 12)
 # A rival that trails by less than this χ² fits about equally well.
 TOSS_UP = 6
-# The lead in χ² that an imitation of a sound-soft body needs. Its curve lies further out and is thus smoother,
-# which the penalty on roughness rewards.
-IMITATION = 60
+# The lead in χ² that an imitation of a sound-soft body needs.
+IMITATION = 45
+# A condition that trails by more than this χ² on a body alone is not tried among the others.
+CLOSE = 120
 
 
-def identify(fitter: Fitter, candidate: Candidate) -> tuple[Candidate, dict[int, Part]]:
-    """The best condition for each part in turn; and, by part, any other condition that fits about as well."""
+def identify(
+    fitter: Fitter, candidate: Candidate, is_rough: bool = False
+) -> tuple[Candidate, dict[int, Part]]:
+    """The best condition for each part in turn; and, by part, any other condition that fits about as well.
+
+    While some curve is still wrong, a rough pass over the parts that fit badly is enough.
+    """
     rivals = {}
     for n in range(len(candidate.model)):
-        entrants = _entrants(fitter, candidate, n)
+        if is_rough and candidate.examination.excess[n] < SIGNIFICANT / 2:
+            continue
+        entrants = _screened(fitter, candidate, n, is_rough)
         for entrant in entrants:
             if candidate not in entrants or entrant.lead_over(candidate) > 0:
                 candidate = entrant
         if _imitates_soft(candidate.model[n]):
             soft = [each for each in entrants if each.model[n].condition == SOFT]
-            if soft and candidate.lead_over(closest := min(soft, key=candidate.lead_over)) < IMITATION:
+            if soft and _lead(candidate, closest := min(soft, key=candidate.lead_over), n) < IMITATION:
                 candidate = closest
         others = [
             entrant for entrant in entrants if entrant.model[n].condition != candidate.model[n].condition
         ]
-        if others and candidate.lead_over(rival := min(others, key=candidate.lead_over)) < TOSS_UP:
+        if others and _lead(candidate, rival := min(others, key=candidate.lead_over), n) < TOSS_UP:
             rivals[n] = rival.model[n]
     return candidate, rivals
+
+
+def _screened(fitter: Fitter, candidate: Candidate, n: int, is_rough: bool) -> list[Candidate]:
+    """Among several bodies, the conditions are first tried on the part alone, which is far cheaper."""
+    if len(candidate.model) == 1:
+        return _entrants(fitter, candidate, 0, is_rough)
+    alone = fitter.apart(candidate, n)
+    entrants = _entrants(fitter, alone, 0, is_rough)
+    leader = min(entrants, key=entrants[0].lead_over)
+    close = [
+        each
+        for each in entrants
+        if each is not alone and leader.lead_over(each) <= (0 if is_rough else CLOSE)
+    ]
+    joint = [_tried(fitter, candidate, n, each.model[0]) for each in close]
+    return [candidate] * (alone in entrants) + joint
+
+
+def _lead(first: Candidate, second: Candidate, n: int) -> float:
+    """An imitation of a sound-soft part lies further out and is thus smoother, which must not count for it."""
+    one, other, point = first.model[n], second.model[n], first.point
+    lead = first.lead_over(second)
+    if not any(a.condition == SOFT and _imitates_soft(b) for a, b in ((one, other), (other, one))):
+        return lead
+    return lead + point.problem.stiffness * (one.roughness - other.roughness) / first.examination.redundancy
 
 
 def _imitates_soft(part: Part) -> bool:
     """A real ρ < 0 acts nearly as a sound-soft boundary at the depth 1/|ρ|."""
     r = part.material[0]
-    return part.condition == IMPEDANCE and abs(r) > 0.9 and r.real < 0
+    return part.condition == IMPEDANCE and abs(r) > (0.8 if r.imag < 0 else 0.9) and r.real < 0
 
 
-def _entrants(fitter: Fitter, candidate: Candidate, n: int) -> list[Candidate]:
+def _entrants(fitter: Fitter, candidate: Candidate, n: int, is_rough: bool) -> list[Candidate]:
     """The part n under each condition that is allowed and plausible."""
     entrants = [candidate] if candidate.model[n].condition in fitter.conditions else []
     for part in _alternatives(fitter, candidate.model[n]):
@@ -64,7 +97,7 @@ def _entrants(fitter: Fitter, candidate: Candidate, n: int) -> list[Candidate]:
         entrants.append(_tried(fitter, constant, n, inner))
         leader = constant = min(constant, entrants[-1], key=constant.lead_over)
     is_wanting = leader.examination.excess[n] > SIGNIFICANT / 2 and not leader.examination.is_negligible
-    if constant and (leader is constant or is_wanting):
+    if not is_rough and constant and (leader is constant or is_wanting):
         entrants += _varying(fitter, constant, n)
     return entrants
 

@@ -117,32 +117,29 @@ class Point:
 
     @cached_property
     def roughness(self) -> tuple[Real, Real]:
-        """As for a part, with a column for every unknown."""
-        each = [part.roughness() for part in self.model]
-        blocks = [
-            np.pad(slopes, [(0, 0), (0, part.material_unknowns)])
-            for part, (_, slopes) in zip(self.model, each, strict=True)
-        ]
-        return np.concatenate([values for values, _ in each]), linalg.block_diag(*blocks)
+        """The parts' `bends`, and their derivatives with a column for every unknown."""
+        blocks = [np.pad(part.bend_slopes(), [(0, 0), (0, part.material_unknowns)]) for part in self.model]
+        return np.concatenate([part.bends for part in self.model]), linalg.block_diag(*blocks)
 
     @cached_property
     def cost(self) -> float:
-        cost = self.chi_square + self.problem.stiffness * float(self.roughness[0] @ self.roughness[0])
+        cost = self.chi_square + self.problem.stiffness * sum(part.roughness for part in self.model)
         return cost if math.isfinite(cost) else math.inf
 
     @cached_property
     def information(self) -> tuple[Real, Real]:
-        """Half the gradient of χ², which is exact, and its Gauss–Newton matrix, from the sampled pairs."""
+        """Half the gradient of χ², from all pairs, and its Gauss–Newton matrix, from the sampled pairs."""
         gradient, matrix = np.zeros(len(self.units)), np.zeros((len(self.units),) * 2)
         for target, response, (residual, slope) in zip(
             self.problem.targets, self.responses, self.comparisons, strict=True
         ):
             blocks = response.sensitivities
             gradient += np.concatenate([block.pulled_back(residual.conj() * slope) for block in blocks])
-            rows = np.vstack([block.rows(*target.pairs) for block in blocks])
-            rows *= (slope[target.pairs] * np.sqrt(target.stands_for)).astype(np.complex64)
-            real = (rows.view(np.float32) if target.is_complex else rows.real).astype(float)
-            matrix += real @ real.T
+            scale = slope[target.pairs] * np.sqrt(target.stands_for)
+            rows = np.hstack(
+                [block.rows(target.pairs, scale, target.is_complex) for block in blocks], dtype=float
+            )
+            matrix += rows.T @ rows
         return gradient, matrix
 
     @cached_property

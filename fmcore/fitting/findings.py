@@ -11,7 +11,8 @@ from fmcore.fitting.contours import fourier_basis
 from fmcore.fitting.fitter import Candidate
 from fmcore.fitting.parts import Part
 from fmcore.fitting.response import Response
-from fmcore.fitting.targets import Channel, plane_wave_traces
+from fmcore.fitting.targets import Channel
+from fmcore.fitting.traces import plane_wave_traces
 from fmcore.grid import Grid
 from fmcore.reconstruction import (
     HARD,

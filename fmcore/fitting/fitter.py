@@ -22,6 +22,8 @@ MAX_MODES = 64
 SYSTEMATIC_FREEDOM = 50
 # The weight of the roughness for each unit of χ², at small scattering angles and at large ones.
 STIFFNESS = 0.02, 0.004
+# The same for the moduli, before the noise is known. Where bodies shade each other, dents would go unchecked.
+FIRST_STIFFNESS = 0.5, 3
 # A black body that leaves more than this share of the forward field may be letting light through.
 OPAQUE = 0.025
 # A body that has shrunk to this radius, over k, is dropped.
@@ -50,13 +52,17 @@ class Candidate:
         tighter = min(self, other, key=lambda each: each.misfit)
         count = sum(target.channel.moduli.count for target in tighter.point.problem.targets)
         redundancy, variance = tighter.examination.redundancy, max(tighter.point.chi_square / count, 1)
-
+        problem = tighter.point.problem
+        if len(self.model) != len(
+            other.model
+        ):  # or cutting a body in two would pay, for the bends that it saves
+            problem = replace(problem, stiffness=FIRST_STIFFNESS[0])
         weight = max(1, count / redundancy / SYSTEMATIC_FREEDOM) if redundancy > 5 else 1
 
         def score(each: Candidate) -> float:
             counts = np.array([part.material_unknowns for part in each.model])
             unknowns = float(np.sum(5 + counts + (weight - 1) * 2 * np.log2(1 + counts / 2)))
-            cost = each.point.on(tighter.point.problem).cost
+            cost = each.point.on(problem).cost
             return cost / (variance * redundancy) + unknowns * math.log(count / redundancy)
 
         return score(other) - score(self)
@@ -134,7 +140,31 @@ class Fitter:
         rest = self.field - point.responses[0].scattered + problem.at((part,)).responses[0].scattered
         return replace(problem, targets=[FieldTarget(self.first, rest, [part.center], width)], fineness=0.85)
 
-    def translucent(self, point: Point, n: int, count: int, *further: Part) -> list[Point]:
+    def apart(self, candidate: Candidate, n: int) -> Candidate:
+        """The part n by itself, on the moduli. What the other parts add counts as incident."""
+        point, part = candidate.point, candidate.model[n]
+        own = point.problem.at((part,))
+        targets = [
+            ModulusTarget(
+                Channel(
+                    replace(
+                        target.channel.data,
+                        incident=target.channel.data.incident_at_receivers
+                        + whole.scattered
+                        - single.scattered,
+                    )
+                ),
+                single.scattered,
+            )
+            for target, whole, single in zip(
+                point.problem.targets, point.responses, own.responses, strict=True
+            )
+        ]
+        return Candidate(own.on(replace(point.problem, targets=targets)))
+
+    def translucent(
+        self, point: Point, n: int, count: int, *further: Part, is_clear: bool = False
+    ) -> list[Point]:
         """The part n as a penetrable body, at the best `count` indices of a scan: its phase wraps round.
 
         It is fitted `alone`, and `further` starts are tried too.
@@ -143,7 +173,7 @@ class Fitter:
         alone = self.alone(point, n, SHADOW)
         roots = np.arange(0.7, 2.1, min(0.6 / (self.k * part.radius), 0.15))
         # A body that passes for black lets little light through.
-        loss = 0 if self._may_be_translucent(point) else 1 / (self.k * part.radius)
+        loss = 0 if is_clear or self._may_be_translucent(point) else 1 / (self.k * part.radius)
         trials = [part.made_of(PENETRABLE, complex(root, min(loss, root / 2))) for root in roots]
         costs = np.array([alone.at((trial,)).cost if self.budget.left > 0 else np.inf for trial in trials])
         is_dip = (costs <= np.append(costs[1:], np.inf)) & (costs < np.append(np.inf, costs[:-1]))
@@ -168,7 +198,11 @@ class Fitter:
         )
         if like is None:
             blank = [FieldTarget(channel, channel.moduli.incident, [0], 4) for channel in channels]
-            point = reweighted(Problem(blank, self.k, self.budget, stiffness=0.5, stride=1 / k).at(model))
+            point = reweighted(
+                Problem(
+                    blank, self.k, self.budget, stiffness=FIRST_STIFFNESS[len(model) > 1], stride=1 / k
+                ).at(model)
+            )
         else:
             point = like.at(model)
         for left in reversed(range(rounds)):

@@ -112,24 +112,34 @@ class Part:
         material = basis.T @ ((r + step - 1j * turn * r) * np.exp(1j * turn)) / len(basis)
         return material / max(1, abs(material[0]))  # beyond 1, it would create energy
 
-    def roughness(self) -> tuple[Real, Real]:
-        """Numbers whose squares add up to the curve's roughness, and their derivatives [number, shape unknown].
+    @property
+    def roughness(self) -> float:
+        return float(self.bends @ self.bends)
 
-        They are the modes of the tangent's angle, weighted by |m|^(3/2). All are 0 for a circle.
-        """
-        nodes = self.nodes(2 * fft.next_fast_len(self.curve.order + 8))
-        basis, count = fourier_basis(nodes.t, self.modes), len(nodes)
-        m = np.arange(1, count // 2)
-        angle = np.unwrap(np.angle(nodes.normal)) - nodes.t
+    @cached_property
+    def bends(self) -> Real:
+        """The modes of the tangent's angle, weighted by |m|^(3/2). All are 0 for a circle."""
+        nodes = self._fine_nodes
+        return _weighted_modes(
+            fft.rfft(np.unwrap(np.angle(nodes.normal)) - nodes.t, norm="forward")[:, None]
+        )[:, 0]
+
+    def bend_slopes(self) -> Real:
+        """The derivatives of `bends`, [bend, shape unknown]."""
+        nodes = self._fine_nodes
         # The angle at a fixed share of the length changes by the tilt, and by the slip of that place along the curve.
-        slip = self.radius * self.slip(nodes)
-        tilt = 1j * m[:, None] * fft.rfft(basis, axis=0, norm="forward")[m] / self.radius
-        change = -tilt - fft.rfft(nodes.curvature[:, None] * slip, axis=0, norm="forward")[m]
-        values, weights = fft.rfft(angle, norm="forward")[m], np.sqrt(2 * m**3.0)
-        return (
-            np.concatenate([values.real * weights, values.imag * weights]),
-            np.vstack([change.real * weights[:, None], change.imag * weights[:, None]]),
-        )
+        outward = fft.rfft(fourier_basis(nodes.t, self.modes), axis=0, norm="forward")
+        slip = fft.rfft(nodes.curvature[:, None] * self.radius * self.slip(nodes), axis=0, norm="forward")
+        return _weighted_modes(-1j * np.arange(len(slip))[:, None] * outward / self.radius - slip)
+
+    @cached_property
+    def _fine_nodes(self) -> Nodes:
+        return self.nodes(2 * fft.next_fast_len(self.curve.order + 8))
+
+
+def _weighted_modes(spectrum: Complex) -> Real:
+    weighted = spectrum[1:-1] * np.sqrt(2 * np.arange(1, len(spectrum) - 1)[:, None] ** 3.0)
+    return np.vstack([weighted.real, weighted.imag])
 
 
 def without_overlaps(parts: tuple[Part, ...]) -> tuple[Part, ...]:

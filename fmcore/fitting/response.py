@@ -6,7 +6,8 @@ changes u at that receiver by an integral of products of u and G over the bounda
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd, imul
 
 import numpy as np
 from scipy import fft
@@ -42,29 +43,45 @@ class ReflectingEquation(Equation):
 class Sensitivity:
     """A block of unknowns changes u_ij by Σ over `products` and nodes of G[node, i] U[node, j] basis[node, unknown].
 
-    Each of `factors` multiplies that, and gives further unknowns: 1 and i for the two parts of a complex number.
+    If the block `is_complex`, i times that gives as many unknowns again: the imaginary parts.
     The `further` blocks have the same unknowns, and add to it.
     """
 
     products: list[tuple[Complex, Complex]]
     basis: Real
-    factors: tuple[complex, ...] = (1,)
+    is_complex: bool = False
     further: tuple["Sensitivity", ...] = ()
 
-    def rows(self, receivers: Integers, incident: Integers) -> Complex:
-        """The derivatives for some pairs, [unknown, pair]. Single precision is enough to choose a step."""
-        total = sum(
-            G.astype(np.complex64).take(receivers, axis=1) * U.astype(np.complex64).take(incident, axis=1)
+    @cached_property
+    def _single(self) -> list[tuple[Complex, Complex]]:
+        """The products' factors, [wave, node]. Single precision is enough to choose a step."""
+        return [
+            (G.T.astype(np.complex64, order="C"), U.T.astype(np.complex64, order="C"))
             for G, U in self.products
-        )
-        rows = (self.basis.T.astype(np.float32) @ np.asarray(total).view(np.float32)).view(np.complex64)
-        own = np.vstack([rows * np.complex64(factor) for factor in self.factors])
-        return sum((block.rows(receivers, incident) for block in self.further), own)
+        ]
+
+    def rows(self, pairs: tuple[Integers, ...], scale: Complex, is_complex: bool) -> Real:
+        """`scale` times the derivatives [pair, unknown]: the real parts, and below them any imaginary ones."""
+        total = reduce(iadd, (imul(G[pairs[0]], U[pairs[1]]) for G, U in self._single))
+        total *= scale.astype(np.complex64)[:, None]
+        basis = self.basis.astype(np.float32)
+        real = np.ascontiguousarray(total.real) @ basis
+        own = [[real]]
+        if is_complex or self.is_complex:
+            imaginary = np.ascontiguousarray(total.imag) @ basis
+            own = [
+                row[: 1 + self.is_complex]
+                for row in ([real, -imaginary], [imaginary, real])[: 1 + is_complex]
+            ]
+        return sum((block.rows(pairs, scale, is_complex) for block in self.further), np.block(own))
 
     def pulled_back(self, weights: Complex) -> Real:
         """The derivatives of Re Σ_ij weights_ij u_ij."""
-        density = sum(np.einsum("nj,nj->n", G @ weights, U) for G, U in self.products)
-        own = np.concatenate([(factor * (density @ self.basis)).real for factor in self.factors])
+        single = weights.astype(np.complex64)
+        density = sum(np.einsum("in,in->n", G, single @ U) for G, U in self._single)
+        own = np.concatenate(
+            [(factor * (density @ self.basis)).real for factor in (1, 1j)[: 1 + self.is_complex]]
+        )
         return sum((block.pulled_back(weights) for block in self.further), own)
 
 
@@ -112,10 +129,8 @@ class Response:
                 drift = (Sensitivity([(slope * G, U) for G, U in material], (slip - slip[0]) * weights),)
             blocks.append(Sensitivity(shape, fourier_basis(t, part.modes) * weights, further=drift))
             if part.free:
-                factors = (1, 1j) if part.free == "complex" else (1,)
-                blocks.append(
-                    Sensitivity(material, fourier_basis(t, len(part.material) // 2) * weights, factors)
-                )
+                basis = fourier_basis(t, len(part.material) // 2) * weights
+                blocks.append(Sensitivity(material, basis, part.free == "complex"))
         return blocks
 
     def _equation(self, part: Part, nodes: Nodes) -> Equation:

@@ -1,6 +1,6 @@
 """The blind search: starts from an image, and repairs while the residual is not noise."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -8,10 +8,11 @@ from itertools import combinations
 import numpy as np
 
 from fmcore.fitting.conditions import identify
-from fmcore.fitting.contours import dent_depth, encloses, from_polygon, gap_between, hull, neck
+from fmcore.fitting.contours import dent_depth, encloses, from_polygon, gap_between, hull, lobes, neck
 from fmcore.fitting.descent import Model, Point
 from fmcore.fitting.fitter import SHADOW, Candidate, Fitter, replaced
 from fmcore.fitting.jumps import dug, halves_by_blame, redrawn, resized
+from fmcore.fitting.lenses import as_lens, plain
 from fmcore.fitting.parts import Part
 from fmcore.fitting.residuals import SIGNIFICANT
 from fmcore.fitting.sharpening import CLEAN, sharpened
@@ -31,8 +32,12 @@ CAVITY = 0.3
 HOPELESS = 2000
 # The kite's roughness is 67. A curve this much rougher has been caught in a dent.
 CRUMPLED = 300
+# The χ² that is forgiven a fit for each such curve that it has smoothed.
+SMOOTHING_PRIZE = 25
 # Among several bodies, a gap or a radius below these, over k, more likely marks a piece of one.
 TOUCHING, SMALL = 0.8, 1.2
+# A part whose radius, times k, is above this may be several bodies.
+LARGE = 15
 # The work allowed for each measurement after the search, to name and sharpen what it found.
 CLOSING_BUDGET = 300
 
@@ -40,19 +45,22 @@ Attempt = Callable[[], Candidate | None]
 
 
 class Search:
-    def __init__(self, fitter: Fitter, focus: Backprojection, bodies: int | None) -> None:
+    def __init__(
+        self, fitter: Fitter, focus: Backprojection, discs: Callable[[], Model], bodies: int | None
+    ) -> None:
+        self._discs, self._lenses_tried = discs, list[Part]()
         self._fitter, self._focus, self._bodies = fitter, focus, bodies
-        self._hollow: list[Part] = []
+        self._hollow: Iterator[Part] = iter(())
         self._whole: list[Part] = []
 
-    def run(self, starts: Sequence[Model], detailed: Sequence[Model]) -> tuple[Candidate, dict[int, Part]]:
+    def run(self, starts: Sequence[Model], detailed: Iterable[Model]) -> tuple[Candidate, dict[int, Part]]:
         """The best fit found, and its parts' rivals."""
         fitter = self._fitter
         waiting = self._ranked(starts)
         best, rivals = self._named(waiting.pop(0)())
-        self._hollow = [
+        self._hollow = (
             start[0] for start in detailed if dent_depth(start[0].ring) > CAVITY * start[0].radius
-        ]
+        )
         if len(pieces := max(starts, key=len)) > 2:  # a clear lens can show only in patches
             outline = hull(np.concatenate([part.ring for part in pieces]))
             self._whole = [Part(from_polygon(outline, FIRST_ORDER), FIRST_ORDER)]
@@ -62,12 +70,12 @@ class Search:
                 found, its_rivals = self._named(found)
                 if self._beats(found, best):
                     # After a slight gain, the same repairs would be tried again and again.
-                    if len(found.model) != len(best.model) or _unexplained(found) < 0.85 * _unexplained(best):
+                    if len(found.model) != len(best.model) or _is_far_better(found, best):
                         attempts = self._attempts(found, waiting)
                     best, rivals = found, its_rivals
-        fitter.budget.left = CLOSING_BUDGET
+        fitter.budget.left = CLOSING_BUDGET * len(best.model) ** 2
         named = identify(fitter, best) if rivals is None else (best, rivals)
-        fitter.budget.left = CLOSING_BUDGET
+        fitter.budget.left = CLOSING_BUDGET * len(best.model)
         return named
 
     def is_done(self, candidate: Candidate) -> bool:
@@ -112,13 +120,21 @@ class Search:
         if candidate.misfit < CLEAN and candidate.point.problem.fineness == 1:
             candidate = sharpened(candidate, [self._fitter.first])
         is_near = max(candidate.examination.excess) < FAR_OFF and not any(map(_is_crumpled, candidate.model))
-        return identify(self._fitter, candidate) if is_near or candidate.misfit < CLEAN else (candidate, None)
+        if not (is_near or candidate.misfit < CLEAN):
+            return candidate, None
+        if len(candidate.model) > 1 and not candidate.examination.is_noise:
+            candidate = identify(self._fitter, candidate, is_rough=True)[0]
+            if not candidate.examination.is_noise:
+                return candidate, None
+        return identify(self._fitter, candidate)
 
     def _beats(self, found: Candidate, best: Candidate) -> bool:
         found_off, best_off = (
             abs(len(each.model) - (self._bodies or len(each.model))) for each in (found, best)
         )
-        return found_off < best_off or (found_off == best_off and found.lead_over(best) > 10)
+        smoothed = sum(map(_is_crumpled, best.model)) - sum(map(_is_crumpled, found.model))
+        lead = found.lead_over(best) + SMOOTHING_PRIZE * smoothed * (len(found.model) == len(best.model))
+        return found_off < best_off or (found_off == best_off and lead > 10)
 
     def _attempts(self, best: Candidate, waiting: list[Callable[[], Candidate]]) -> Iterator[Attempt]:
         """Repairs of the best fit, and fresh starts, the more promising first."""
@@ -131,8 +147,8 @@ class Search:
         ]
         wants_more = self._bodies is not None and len(model) < self._bodies
         necks = {n: neck(model[n].curve) for n in suspects}
-        while self._hollow and len(model) == 1:
-            yield partial(self._as_cavity, self._hollow.pop(0))
+        for part in self._hollow if len(model) == 1 else ():
+            yield partial(self._as_cavity, part)
         dented = [n for n in suspects if _is_crumpled(model[n]) or dent_depth(model[n].ring) > 1.5 / k]
         spot, gaps = self._missed_body(best), _gaps(model)
         is_far = spot is not None and all(np.abs(part.ring - spot).min() > 6 / k for part in model)
@@ -144,8 +160,12 @@ class Search:
         )
         if len(model) > (self._bodies or 1) and (self._bodies or is_piece):
             yield partial(self._fitter.finish, replaced(model, smallest))
+        if len(model) > 1 and (crumpled := [n for n in dented if _is_crumpled(model[n])]):
+            yield partial(self._filled, model, crumpled, 0.1)
         if best.misfit < CLEAN:
             yield partial(sharpened, best, [self._fitter.first])
+        if PENETRABLE in self._fitter.conditions and max(excess) > FAR_OFF * 0.8:
+            yield from self._lenses(best, worst[0])
         if spot is not None and is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         for (n, m), gap in gaps.items():
@@ -157,6 +177,9 @@ class Search:
                 yield partial(self._split, model, n, halves)
         if best.misfit >= CLEAN and max(excess) < 3 * SIGNIFICANT and not any(map(_is_crumpled, model)):
             yield partial(sharpened, best, [self._fitter.first])
+        is_cluster = excess[worst[0]] > FAR_OFF and k * model[worst[0]].radius > LARGE
+        if max(excess) > FAR_OFF / 2 and len(model) == 1 and k * model[0].radius > LARGE:
+            yield partial(self._split, model, worst[0], lobes(model[worst[0]].ring, 3))
         splits = [
             partial(self._split, model, n, halves)
             for n, (width, halves) in necks.items()
@@ -172,6 +195,8 @@ class Search:
                 yield partial(self._finished, model, n, part)
         if excess[worst[0]] > FAR_OFF:
             yield partial(self._split, model, worst[0], halves_by_blame(self._fitter, best, worst[0]))
+        if is_cluster:
+            yield partial(self._split, model, worst[0], lobes(model[worst[0]].ring, 2))
         while self._whole and PENETRABLE in self._fitter.conditions and max(excess) > FAR_OFF:
             yield from self._rescans((self._whole.pop(),), 0)
         for n in dented:
@@ -179,6 +204,8 @@ class Search:
         if spot is not None and not is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         yield from splits if len(model) >= 3 else ()
+        for n in suspects if PENETRABLE in self._fitter.conditions else ():
+            yield partial(as_lens, self._fitter, best, plain(model[n]))
         if waiting:
             yield waiting.pop(0)
         for n in suspects:
@@ -198,6 +225,21 @@ class Search:
             return None
         fixed = [m for m in range(len(start)) if not n <= m < n + len(parts)]
         return fitter.develop(start, fitter.outline(start, 0.25, fixed), fixed)
+
+    def _lenses(self, best: Candidate, worst: int) -> Iterator[Attempt]:
+        """Where the fit is far off, or has nothing. No outline is tried twice."""
+        pairs, k = zip(best.model, best.examination.excess, strict=True), self._fitter.k
+        good = [part for part, excess in pairs if excess < max(max(best.examination.excess) / 2, FAR_OFF)]
+        own = [plain(best.model[worst])] if best.examination.excess[worst] > 2 * FAR_OFF else []
+        for outline in (*own, *self._discs()):
+            is_new = all(
+                abs(outline.center - each.center) + abs(outline.radius - each.radius) > 0.1 * each.radius
+                for each in self._lenses_tried
+            )
+            is_free = not any(encloses(part.ring, np.array([outline.center])) for part in good)
+            if is_new and is_free and 2.5 < k * outline.radius < 20:
+                self._lenses_tried.append(outline)
+                yield partial(as_lens, self._fitter, best, outline)
 
     def _finished(self, model: Model, n: int, part: Part) -> Candidate | None:
         fitter, start = self._fitter, replaced(model, n, part)
@@ -254,8 +296,11 @@ class Search:
         )
 
 
-def _unexplained(candidate: Candidate) -> float:
-    return candidate.misfit if candidate.misfit < CLEAN else sum(np.maximum(candidate.examination.excess, 0))
+def _is_far_better(found: Candidate, best: Candidate) -> bool:
+    found_excess, best_excess = (np.maximum(each.examination.excess, 0).sum() for each in (found, best))
+    if sum(map(_is_crumpled, found.model)) < sum(map(_is_crumpled, best.model)):
+        return True
+    return found.misfit < 0.93 * best.misfit or (found.misfit >= CLEAN and found_excess < 0.85 * best_excess)
 
 
 def _gaps(model: Model) -> dict[tuple[int, int], float]:
@@ -263,4 +308,4 @@ def _gaps(model: Model) -> dict[tuple[int, int], float]:
 
 
 def _is_crumpled(part: Part) -> bool:
-    return bool(np.sum(part.roughness()[0] ** 2) > CRUMPLED)
+    return part.roughness > CRUMPLED

@@ -5,21 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from fmcore.arrays import Complex, Real, dot
-from fmcore.forward.systems import line_source_waves
+from fmcore.arrays import Complex, Real
+from fmcore.fitting.traces import line_source_traces, plane_wave_traces
 from fmcore.measurements import Measurement
 from fmcore.retrieval.descent import Moduli
-from fmcore.waves import plane_waves
 
-# The pairs of a receiver and an incident wave from which the Gauss–Newton matrix is estimated.
-SAMPLED_PAIRS = 2000
+# The real data from which the Gauss–Newton matrix is estimated. A field gives two for each receiver and wave.
+SAMPLED_DATA = 2000
 # Less noise than this is not assumed, since the model is no more exact. It is a share of the data's RMS.
 NOISE_FLOOR = 5e-4
-
-
-def plane_wave_traces(k: float, heading: Complex, points: Complex, normals: Complex) -> Complex:
-    waves = plane_waves(k, points, heading)
-    return np.stack([waves, 1j * k * dot(normals[:, None], heading) * waves])
 
 
 class Channel:
@@ -27,13 +21,13 @@ class Channel:
 
     def __init__(self, data: Measurement) -> None:
         self.data, self.k, self.moduli = data, data.k, Moduli(data)
-        self.receivers = partial(line_source_waves, data.k, data.receivers)
+        self.receivers = partial(line_source_traces, data.k, data.receivers)
 
     def incident(self, points: Complex, normals: Complex) -> Complex:
         data = self.data
         if data.source_radius is None:
             return plane_wave_traces(data.k, data.heading, points, normals) * data.strength
-        return line_source_waves(data.k, -data.source_radius * data.heading, points, normals) * data.strength
+        return line_source_traces(data.k, -data.source_radius * data.heading, points, normals) * data.strength
 
     def transfer(self, center: complex) -> Real:
         """q = |x̂ − d| [receiver, incident], as seen from a point. A wave that turns by q sees detail of size 1/kq."""
@@ -51,10 +45,11 @@ class Target:
     def __init__(self, channel: Channel, weights: Real, importance: Real) -> None:
         self.channel, self.weights = channel, weights
         # Each pair is drawn at most once, with a chance that follows its importance. The draw is fixed.
-        chance = importance.ravel() * (SAMPLED_PAIRS / importance.sum())
+        wanted = SAMPLED_DATA / (1 + self.is_complex)
+        chance = importance.ravel() * (wanted / importance.sum())
         for _ in range(4):
-            chance = np.minimum(chance * SAMPLED_PAIRS / np.minimum(chance, 1).sum(), 1)
-        chance[(chance > 0) & (channel.moduli.count <= 2 * SAMPLED_PAIRS)] = 1
+            chance = np.minimum(chance * wanted / np.minimum(chance, 1).sum(), 1)
+        chance[(chance > 0) & (channel.moduli.count <= 2 * SAMPLED_DATA)] = 1
         drawn = np.flatnonzero(np.random.default_rng(0).random(chance.size) < chance)
         self.pairs, self.stands_for = np.unravel_index(drawn, weights.shape), 1 / chance[drawn]
 

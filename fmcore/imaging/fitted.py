@@ -1,7 +1,8 @@
 """fmsweep's own method: fit the bodies' curves and materials to the moduli."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fmcore.fitting.conditions import identify
 from fmcore.fitting.descent import Budget, Model
 from fmcore.fitting.findings import reconstruction
 from fmcore.fitting.fitter import Candidate, Fitter
+from fmcore.fitting.lenses import matching_discs
 from fmcore.fitting.parts import without_overlaps
 from fmcore.fitting.search import CLOSING_BUDGET, Search
 from fmcore.fitting.sharpening import sharpened
@@ -27,7 +29,7 @@ from fmcore.retrieval.search import fit_expansion, ghost_free_radius, search_rad
 from fmcore.retrieval.support import Backprojection
 
 # In solves of a small scene.
-SEARCH_BUDGET = 1500
+SEARCH_BUDGET = 4000
 # The phase is needed only to start from, so its retrieval stops at this relative misfit.
 ROUGH_PHASE = 3e-3
 # The shares of the image's range at which starts are drawn. A higher one parts close neighbours.
@@ -58,7 +60,14 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
     if count > len(trial.best.point.problem.targets):
         trial.join(by_frequency)
     best = sharpened(trial.best, by_frequency)
-    is_explained, rivals = trial.search.is_done(best), trial.rivals
+    rivals = trial.rivals
+    if (
+        len(best.model) > 1 and best.examination.is_noise
+    ):  # each body was named while its neighbours were rough
+        trial.fitter.budget.left = CLOSING_BUDGET * len(best.model) * count
+        best, rivals = identify(trial.fitter, best)
+        best = sharpened(best, by_frequency)
+    is_explained = trial.search.is_done(best)
     # A smoothed start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
     if len(apart := without_overlaps(best.model)) < len(best.model):
         best, is_explained, rivals = Candidate(best.point.problem.at(apart)), False, {}
@@ -83,9 +92,9 @@ class _Trial:
         self.fitter = Fitter(
             first, state.scattered - state.residual * state.phase, Budget(budget), conditions
         )
-        self.search = Search(
-            self.fitter, Backprojection(first.data, search_radius(first.data, settings)), settings.bodies
-        )
+        focus = Backprojection(first.data, search_radius(first.data, settings))
+        discs = cache(partial(matching_discs, state, _window(state)))
+        self.search = Search(self.fitter, focus, discs, settings.bodies)
         self.best, self.rivals = self.search.run(*_starts(self.fitter, state, settings.bodies))
 
     def join(self, by_frequency: list[Channel]) -> None:
@@ -101,25 +110,30 @@ class _Trial:
         self.fitter.budget.left = CLOSING_BUDGET * len(by_frequency)
 
 
-def _starts(fitter: Fitter, state: State, bodies: int | None) -> tuple[list[Model], list[Model]]:
-    """Smooth starts, and detailed ones. The image is on a grid of its own: the user's may be coarse, or show a part."""
-    k, discs = fitter.k, state.expansion.discs
+def _window(state: State) -> Grid:
+    """The search has a grid of its own: the user's may be coarse, or show only a part."""
+    k, discs = state.expansion.k, state.expansion.discs
     corners = np.array(
         [each.z + (each.radius + 3 / k) * side for each in discs for side in (1 + 1j, -1 - 1j)]
     )
     middle = complex(corners.real.min() + corners.real.max(), corners.imag.min() + corners.imag.max()) / 2
     extent = max(np.ptp(corners.real), np.ptp(corners.imag)) / 2
-    grid = Grid(extent, int(np.clip(3 * k * extent, 80, 301)), (middle.real, middle.imag))
+    return Grid(extent, int(np.clip(3 * k * extent, 80, 301)), (middle.real, middle.imag))
+
+
+def _starts(fitter: Fitter, state: State, bodies: int | None) -> tuple[list[Model], Iterable[Model]]:
+    """Smooth starts, and detailed ones."""
+    k, grid = fitter.k, _window(state)
     is_clear = np.abs(grid.z) < 0.9 * fitter.first.data.clear_radius
     image, shade = image_of(state, grid) * is_clear, np.minimum(silhouette(state, grid), 1) * is_clear
     found = [regions(shade, grid, k, share, SHADE_ORDER, waist) for share, waist in SHADES]
     found += [regions(image, grid, k, share) for share in THRESHOLDS]
     starts = [_admissible(fitter, parts[:bodies]) for parts in found]
-    detailed = [
+    detailed = (  # drawn only if the first fit fails
         _admissible(fitter, regions(image, grid, k, share, DETAILED_ORDER)[:bodies]) for share in THRESHOLDS
-    ]
+    )
     fallback = (disc(0j, min(2 / k, fitter.first.data.clear_radius / 2)),)
-    return [*filter(None, starts)] or [fallback], [*filter(None, detailed)]
+    return [*filter(None, starts)] or [fallback], filter(None, detailed)
 
 
 def _admissible(fitter: Fitter, parts: Model) -> Model:

@@ -70,7 +70,9 @@ def test_a_false_assumption_is_not_trusted():
     assert [body.condition for body in fit.bodies] == ["sound-soft"] and fit.verdict != Verdict.TRUSTED
 
 
-@pytest.mark.parametrize("seed", [44, 45, 55], ids=["hard kite", "hard and soft", "soft and impedance"])
+@pytest.mark.parametrize(
+    "seed", [44, 45, 55, 2043], ids=["hard kite", "hard and soft", "soft and impedance", "hard and clear"]
+)
 def test_random_scenes_are_measured(seed):
     scene, k = scenes.varied_scene(seed)
     data = simulate(solve(scene, k, 1e-5), 10, 150, noise=0.1, seed=seed)

@@ -8,6 +8,8 @@ from fmcore.fitting.parts import Part, without_overlaps
 from fmcore.fitting.response import Response
 from fmcore.fitting.starts import disc
 from fmcore.fitting.targets import Channel
+from fmcore.fitting.traces import line_source_traces
+from fmcore.forward.systems import line_source_waves
 from fmcore.waves import angles
 from support import relative_error
 
@@ -49,14 +51,20 @@ def test_the_derivatives_match_finite_differences(kind):
     blocks = response((part, other)).sensitivities[:-1]
     ahead, behind = (part.moved(step * direction) for step in (1e-3, -1e-3))
     expected = (response((ahead, other)).scattered - response((behind, other)).scattered) / 2e-3
-    rows = np.vstack([block.rows(*np.indices((9, 5)).reshape(2, -1)) for block in blocks])
-    assert relative_error((direction @ rows).reshape(9, 5), expected) < 2e-3
+    rows = np.hstack([block.rows(np.indices((9, 5)).reshape(2, -1), np.ones(45), True) for block in blocks])
+    assert relative_error(([1, 1j] @ (rows @ direction).reshape(2, 45)).reshape(9, 5), expected) < 2e-3
     gradient = np.concatenate([block.pulled_back(expected.conj()) for block in blocks])
     assert gradient @ direction == pytest.approx(np.linalg.norm(expected) ** 2, rel=2e-3)
 
-    values, slopes = part.roughness()
-    change = (np.sum(ahead.roughness()[0] ** 2) - np.sum(behind.roughness()[0] ** 2)) / 2e-3
+    values, slopes, change = part.bends, part.bend_slopes(), (ahead.roughness - behind.roughness) / 2e-3
     assert 2 * values @ slopes @ direction[: part.shape_unknowns] == pytest.approx(change, rel=0.02, abs=1e-6)
+
+
+def test_the_quick_line_sources_have_seven_digits():
+    points = np.exp(1j * np.arange(50))
+    for radius in (4.6, 500):
+        arguments = 10, radius * np.exp(0.1j * np.arange(70)), points, points
+        assert relative_error(line_source_traces(*arguments), line_source_waves(*arguments)) < 3e-7
 
 
 def test_parts_that_cross_or_lie_inside_a_larger_one_are_dropped():

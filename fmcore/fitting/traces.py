@@ -1,0 +1,34 @@
+"""Incoming waves and their normal derivatives on a curve, [2, node, wave], to the seven digits that a fit needs."""
+
+import numpy as np
+
+from fmcore.arrays import Complex, Real, dot
+from fmcore.forward.systems import line_source_waves
+
+# From this k times the distance on, four terms of the Hankel functions' asymptotic series give those digits.
+FAR = 35
+
+
+def plane_wave_traces(k: float, heading: Complex, points: Complex, normals: Complex) -> Complex:
+    waves = _turned(k * dot(points[:, None], heading))
+    return np.stack([waves, 1j * k * dot(normals[:, None], heading) * waves])
+
+
+def line_source_traces(k: float, sources: Complex, points: Complex, normals: Complex) -> Complex:
+    offset = points[:, None] - sources
+    distance = np.abs(offset)
+    if k * distance.min() < FAR:
+        return line_source_waves(k, sources, points, normals)
+    w = (1 / (k * distance)).astype(np.float32)
+    wave, square = _turned(k * distance + np.pi / 4) * np.sqrt(w / np.float32(8 * np.pi)), w * w
+    value = 1 - 9 / 128 * square - 1j * w * (1 / 8 - 75 / 1024 * square)
+    slope = 1j * (1 + 15 / 128 * square) - w * (3 / 8 - 105 / 1024 * square)
+    return np.stack([wave * value, wave * slope * (k * dot(offset, normals[:, None]) / distance)])
+
+
+def _turned(phase: Real) -> Complex:
+    """exp(i phase). Once whole turns are taken off, single precision is enough, and several times faster."""
+    rest = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
+    turned = np.empty(phase.shape, np.complex64)
+    turned.real, turned.imag = np.cos(rest), np.sin(rest)
+    return turned
