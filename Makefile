@@ -3,8 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The tests start Python many times, so it may keep its bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
+QUICK_TESTS := tests/fmcore/test_imaging.py tests/test_promises.py \
+	$(patsubst %,tests/sweeps/test_%.py,analysis clusters file_formats measured run)
 
-.PHONY: convergence test test-all lint benchmarks figures
+.PHONY: convergence test test-all test-floors lint benchmarks figures
 
 convergence: .venv/installed
 	$(BIN)/fmsweep run convergence --out results/convergence.zarr
@@ -15,6 +17,10 @@ test: .venv/installed-test
 
 test-all: .venv/installed-test
 	$(PYTEST)
+
+# The quick tests, with every dependency at the oldest version that pyproject.toml allows.
+test-floors: .venv-floors/installed
+	PYTHONDONTWRITEBYTECODE= .venv-floors/bin/pytest -n 2 --dist worksteal -m "not thorough" $(QUICK_TESTS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -37,3 +43,9 @@ $(BIN)/python:
 .venv/installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch .venv/installed $@
+
+.venv-floors/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-floors
+	$(PYTHON) .ci/floors.py > .venv-floors/floors.txt
+	.venv-floors/bin/python -m pip install --quiet --no-compile --requirement .venv-floors/floors.txt --editable ".[quick]"
+	touch $@

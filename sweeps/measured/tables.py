@@ -74,8 +74,8 @@ def _is_long(values: Real) -> bool:
 
 def _matrix(table: Table, name: str) -> Workspace:
     values, corner = table.values, table.corner
-    inner = np.abs(values[1:-1, 1:-1])
-    usual, spread = (np.nanmax(inner), np.nanstd(inner)) if np.isfinite(inner).sum() > 1 else (np.inf, np.inf)
+    inner = np.abs(values[1:-1, 1:-1][np.isfinite(values[1:-1, 1:-1])])
+    usual, spread = (inner.max(), inner.std()) if len(inner) > 1 else (np.inf, np.inf)
 
     def are_labels(line: Real, is_likely: bool) -> bool:
         """Moduli neither step evenly nor dwarf their neighbours."""

@@ -33,6 +33,11 @@ def open_store(
             dataset[name] = array.variable.chunk(dict(zip(array.dims, files, strict=True)))
     for variable in dataset.variables.values():
         variable.encoding = {}  # the store's chunks would not suit a selection that is saved elsewhere
+    if "algorithm" in dataset.coords:
+        try:
+            dataset["algorithm"].sel(algorithm=dataset["algorithm"].values[0])
+        except KeyError:  # older releases of xarray select only by an index
+            return dataset.set_xindex("algorithm")
     return dataset
 
 

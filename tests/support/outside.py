@@ -8,7 +8,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from playwright.sync_api import sync_playwright
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -31,6 +30,8 @@ def browser_page():
     chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     if not chromium:
         lacking("Chromium is not installed")
+    sync_playwright = pytest.importorskip("playwright.sync_api").sync_playwright  # the quick tests lack it
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=chromium, args=["--disable-background-networking", "--disable-quic"]

@@ -289,6 +289,11 @@ def binary(save, *arguments, **named):
     return buffer.getvalue()
 
 
+def save_hdf5(buffer, u):
+    with h5py.File(buffer, "w") as file:
+        file["u"] = u
+
+
 def npy_header(shape):
     return binary(
         np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": shape}
@@ -331,7 +336,8 @@ REFUSED = [
     ("a.npz", lambda u: binary(np.savez, a=u)[:-200], "truncated"),
     ("a.mat", lambda u: binary(scipy.io.savemat, {"a": u})[:-200], "truncated"),
     ("a.mat", lambda u: binary(scipy.io.savemat, {"a": u * 1j}), "complex"),
-    ("a.nc", lambda u: bytes(array(u).to_netcdf(engine="h5netcdf"))[:-200], "truncated"),
+    ("a.nc", lambda u: binary(save_hdf5, u)[:-200], "truncated"),
+    ("a.nc", lambda u: bytes(array(u).to_netcdf(engine="scipy"))[:-200], "truncated"),
 ]
 
 
