@@ -10,7 +10,7 @@ import zarr
 
 import sweeps
 from support.interface import surface
-from support.runs import CELL, contents, outcome_of, small, sweep
+from support.runs import CELL, DISC, contents, outcome_of, small, sweep
 from sweeps.storage.access import Lease
 from sweeps.storage.reading import open_plain
 
@@ -18,6 +18,15 @@ HERE = Path(__file__).parent
 STORED_STUDY = small(
     L=12, R=[8, 4], seed=[0, 1], image={"points": 7, "M": 5}, method=["approximate", "retrieved"]
 )
+# Format 2 also has further axes, parameters and the user's metrics.
+WIDE_STUDY = small(
+    {"disc": [DISC | {"scale": "size"}]},
+    {"points": 7},
+    L=12, directions=[12, 5], R=4, source_radius=9, aperture=[360, 180], noise_model="gaussian", noise=0.1, seed=0,
+    method=["approximate", "rtm"], M=5,
+) | {"parameters": {"size": [0.5, 1]}}  # fmt: skip
+del WIDE_STUDY["image"]["M"]
+WIDE_METRICS = {"peak": lambda result, scene, grid: result.indicator.max()}
 
 
 def test_every_released_name_is_still_there():
@@ -51,11 +60,25 @@ def test_a_released_store_opens_whole_and_extends(archive, client, tmp_path):
         rtol=1e-4,
     )
     assert extended["status"].dims == CELL and sweeps.status(store, verify=True)["damaged"] == []
-    assert xr.open_zarr(store, consolidated=False).sel(algorithm="retrieved")["method"] == "retrieved"
+    plain = xr.open_zarr(store, consolidated=False).set_xindex("algorithm")
+    assert plain.sel(algorithm="retrieved")["method"] == "retrieved"
 
     image = xr.open_zarr(tmp_path / "image.zarr", consolidated=False)
     expected = old[None]["indicator"].sel(paper | {"R": 4, "noise": 0, "seed": 0}).squeeze()
     assert image["indicator"].values == pytest.approx(expected.values, rel=1e-5)
+
+
+def test_a_store_with_every_axis_of_format_2_opens_whole_and_extends(client, tmp_path):
+    shutil.unpack_archive(HERE / "stores/format-2.zip", tmp_path)
+    store, fresh = (
+        tmp_path / "wide.zarr",
+        sweep(WIDE_STUDY, tmp_path / "fresh.zarr", client, metrics=WIDE_METRICS),
+    )
+    assert sweeps.status(store, verify=True)["damaged"] == []
+    old, new = (open_plain(each).drop_vars("forward_error").load() for each in (store, fresh))
+    xr.testing.assert_allclose(old, new[list(old)], rtol=1e-4, atol=1e-6)
+    assert outcome_of(WIDE_STUDY | {"parameters": {"size": [0.5, 1, 2]}}, store, client).kept == 16
+    xr.testing.assert_equal(open_plain(store)[list(old)].sel(size=[0.5, 1]), old)
 
 
 @pytest.fixture
