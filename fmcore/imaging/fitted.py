@@ -46,24 +46,20 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
     count = len(channels)
     # A low frequency has few false minima, and a high one parts close bodies. So several get to start.
     starters = sorted({count // 8, count // 4, (count - 1) // 2})
-    trials = [_Trial(by_frequency[n], settings, SEARCH_BUDGET / len(starters)) for n in starters]
-    if count == 1 and (len(trials[0].best.model) > 1 or not trials[0].search.is_done(trials[0].best)):
-        trials += [
-            _Trial(channels[0], each, SEARCH_BUDGET / 2) for each in _without_ghosts(channels[0], settings)
-        ]
+    narrower = _without_ghosts(channels[0], settings) if count == 1 else []
+    budget = SEARCH_BUDGET / (len(starters) + 2 * len(narrower))
+    trials = [_Trial(by_frequency[n], settings, budget) for n in starters]
+    if len(trials[0].best.model) > 1 or not trials[0].search.is_done(trials[0].best):
+        trials += [_Trial(channels[0], each, SEARCH_BUDGET / 2) for each in narrower]
     for trial in trials if count > 1 else ():
         trial.join(by_frequency[: max(starters[-1], 1) + 1])
-    trial = min(
-        trials,
-        key=lambda each: trials[0].best.lead_over(each.best),
-    )
+    trial = min(trials, key=lambda each: trials[0].best.lead_over(each.best))
     if count > len(trial.best.point.problem.targets):
         trial.join(by_frequency)
     best = sharpened(trial.best, by_frequency)
     rivals = trial.rivals
-    if (
-        len(best.model) > 1 and best.examination.is_noise
-    ):  # each body was named while its neighbours were rough
+    # Each body was named while its neighbours were still rough.
+    if len(best.model) > 1 and best.examination.is_noise:
         trial.fitter.budget.left = CLOSING_BUDGET * len(best.model) * count
         best, rivals = identify(trial.fitter, best)
         best = sharpened(best, by_frequency)
