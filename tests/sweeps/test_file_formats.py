@@ -253,6 +253,13 @@ def test_a_long_table_may_have_further_columns_and_units(units, frame, tmp_path)
     assert_read(tmp_path / "data.csv", k=None)
 
 
+def test_a_dead_first_receiver_and_direction_do_not_vanish_in_silence(tmp_path):
+    values = np.pad(moduli()[1:, 1:], (1, 0), constant_values=np.nan)
+    pd.DataFrame(values).to_csv(tmp_path / "data.csv", header=False, index=False)
+    with pytest.raises(fmcore.AccuracyWarning, match="an empty row and an empty column were left out"):
+        understood(tmp_path / "data.csv")
+
+
 def write_cdf5(path):
     netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_DATA").close()
 

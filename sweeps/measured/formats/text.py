@@ -13,7 +13,7 @@ from sweeps.measured.formats import block, columns
 from sweeps.measured.formats.failures import reading
 from sweeps.measured.formats.rows import DEGREE_SIGN, Row, trimmed
 from sweeps.measured.tables import unpacked
-from sweeps.measured.workspace import OPAQUE, Workspace
+from sweeps.measured.workspace import OPAQUE, Workspace, warn
 
 MAX_BYTES = 300_000_000
 # A sheet that is no table is passed over, if it has no more cells in rows of numbers than this.
@@ -79,6 +79,7 @@ def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimit
     unit = "degrees" * any(
         DEGREE_SIGN.search(cell) for row in rows[len(rows) // 2 :][:1] for cell in row.cells[:2]
     )
+    blank_width = max((len(row.cells) for row in rows if not any(row.cells)), default=0)
     rows = trimmed(rows)
     long = None if layout == "matrix" else columns.headings_and_body(rows)
     headings, body = long or block.headings_and_body(rows)
@@ -88,7 +89,10 @@ def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimit
     table = block.read(headings, body, mark, unit)
     if delimiter == "," and table.values.shape[1] == 2 * len(body) and not (table.values % 1).any():
         raise InputError("commas seem to separate both the columns and the decimals; save it with semicolons")
-    return unpacked(table, "", layout)
+    workspace = unpacked(table, "", layout)
+    if len(workspace) == 1 and blank_width > table.values.shape[1]:
+        warn("an empty row and an empty column were left out; if they are missing values, write them as NaN")
+    return workspace
 
 
 def _delimiter(sample: list[str]) -> str | None:
