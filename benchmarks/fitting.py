@@ -15,8 +15,8 @@ from fmcore import Grid, Scene, SoundHard, SoundSoft, Verdict, reconstruct, shap
 from fmcore.metrics.curves import curve_error, is_identified
 from tests.support import scenes
 
-# The constants were tuned on the examples and on seeds below 2,100.
-UNSEEN_SEEDS = range(3000, 3100)
+# The constants were tuned on the examples and on seeds below 3,100.
+UNSEEN_SEEDS = range(4000, 4100)
 LAYOUTS = {
     "15 directions": {"directions": 15},
     "half aperture": {"aperture": 180},

@@ -18,8 +18,8 @@ from fmcore.waves import bandwidth, directions
 # The scattering angles that discs are matched at, and the range of √n that is tried.
 WIDTH, ROOTS = 0.9, (0.7, 2.0)
 # A disc must explain this share of that field.
-LEAST_GAIN = 0.04
-MAX_DISCS, MAX_SIDE = 3, 100
+LEAST_GAIN = 0.025
+MAX_DISCS, MAX_SIDE = 4, 100
 
 
 def as_lens(fitter: Fitter, best: Candidate, outline: Part) -> Candidate | None:

@@ -16,7 +16,7 @@ from fmcore.fitting.lenses import as_lens, plain
 from fmcore.fitting.parts import Part
 from fmcore.fitting.residuals import SIGNIFICANT
 from fmcore.fitting.sharpening import CLEAN, sharpened
-from fmcore.fitting.starts import FIRST_ORDER, disc
+from fmcore.fitting.starts import FIRST_ORDER, disc, melted
 from fmcore.reconstruction import MAX_FITTED_BODIES, PENETRABLE, SOFT
 from fmcore.retrieval.support import Backprojection
 
@@ -55,7 +55,6 @@ class Search:
 
     def run(self, starts: Sequence[Model], detailed: Iterable[Model]) -> tuple[Candidate, dict[int, Part]]:
         """The best fit found, and its parts' rivals."""
-        fitter = self._fitter
         waiting = self._ranked(starts)
         best, rivals = self._named(waiting.pop(0)())
         self._hollow = (
@@ -64,7 +63,13 @@ class Search:
         if len(pieces := max(starts, key=len)) > 2:  # a clear lens can show only in patches
             outline = hull(np.concatenate([part.ring for part in pieces]))
             self._whole = [Part(from_polygon(outline, FIRST_ORDER), FIRST_ORDER)]
-        attempts = self._attempts(best, waiting)
+        return self.repair(best, rivals, waiting)
+
+    def repair(
+        self, best: Candidate, rivals: dict[int, Part] | None, waiting: list[Callable[[], Candidate]]
+    ) -> tuple[Candidate, dict[int, Part]]:
+        """Until the fit is done or the budget spent. `rivals` is None while the conditions are not named."""
+        fitter, attempts = self._fitter, self._attempts(best, waiting)
         while not self.is_done(best) and fitter.budget.left > 0 and (attempt := next(attempts, None)):
             if (found := attempt()) and found.lead_over(best) > -HOPELESS:
                 found, its_rivals = self._named(found)
@@ -160,6 +165,12 @@ class Search:
         )
         if len(model) > (self._bodies or 1) and (self._bodies or is_piece):
             yield partial(self._fitter.finish, replaced(model, smallest))
+        for (n, m), gap in gaps.items():
+            if gap < 1.5 * TOUCHING / k and abs(model[n].material[0] - model[m].material[0]) < 0.3:
+                yield partial(self._melted, model, [n, m])
+        for n in worst:
+            if _is_crumpled(model[n]) or model[n].narrowest < 2.5 / k:
+                yield partial(self._melted, model, [n])
         if len(model) > 1 and (crumpled := [n for n in dented if _is_crumpled(model[n])]):
             yield partial(self._filled, model, crumpled, 0.1)
         if best.misfit < CLEAN:
@@ -231,15 +242,26 @@ class Search:
         pairs, k = zip(best.model, best.examination.excess, strict=True), self._fitter.k
         good = [part for part, excess in pairs if excess < max(max(best.examination.excess) / 2, FAR_OFF)]
         own = [plain(best.model[worst])] if best.examination.excess[worst] > 2 * FAR_OFF else []
+        if len(patches := [part.ring for part in best.model if part not in good]) > 1:
+            own.append(Part(from_polygon(hull(np.concatenate(patches), 0.15), FIRST_ORDER), FIRST_ORDER))
         for outline in (*own, *self._discs()):
             is_new = all(
                 abs(outline.center - each.center) + abs(outline.radius - each.radius) > 0.1 * each.radius
                 for each in self._lenses_tried
             )
             is_free = not any(encloses(part.ring, np.array([outline.center])) for part in good)
-            if is_new and is_free and 2.5 < k * outline.radius < 20:
+            if is_new and is_free and 2.5 < k * outline.radius < 25:
                 self._lenses_tried.append(outline)
                 yield partial(as_lens, self._fitter, best, outline)
+
+    def _melted(self, model: Model, which: Sequence[int]) -> Candidate | None:
+        """The materials stay, and the curves hardly move, so this goes straight to the moduli."""
+        fitter, kept = self._fitter, [part for n, part in enumerate(model) if n not in which]
+        start = (*kept, *melted([model[n] for n in which], 1.7 / fitter.k))
+        if not (0 < len(start) <= MAX_FITTED_BODIES and fitter.at_width(start, SHADOW).allows(start)):
+            return None
+        found = fitter.polish(start, [fitter.first], rounds=3)
+        return sharpened(found, [fitter.first]) if max(found.examination.excess) < 3 * SIGNIFICANT else found
 
     def _finished(self, model: Model, n: int, part: Part) -> Candidate | None:
         fitter, start = self._fitter, replaced(model, n, part)

@@ -1,10 +1,13 @@
 """First curves, from the bright regions of an image."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
 from fmcore.arrays import Mask, Real
-from fmcore.fitting.contours import from_polygon
+from fmcore.fitting.contours import encloses, from_polygon, sampled
 from fmcore.fitting.parts import Part
 from fmcore.geometry.shapes import ellipse
 from fmcore.grid import Grid
@@ -12,7 +15,7 @@ from fmcore.reconstruction import MAX_FITTED_BODIES
 from fmcore.retrieval.descent import State
 from fmcore.waves import bandwidth, directions
 
-FIRST_ORDER = 4
+FIRST_ORDER, MELTED_ORDER = 4, 10
 # The pairs of opposite directions from which a silhouette is drawn.
 VIEWS = 16
 
@@ -57,6 +60,23 @@ def regions(
         for mask in masks[:MAX_FITTED_BODIES]
         if mask.sum() >= least
     )
+
+
+def melted(parts: Sequence[Part], width: float) -> list[Part]:
+    """The parts as one region, blurred by this width. That closes slits, cuts necks and takes off spikes."""
+    ring = np.concatenate([part.ring for part in parts])
+    middle = complex(ring.real.min() + ring.real.max(), ring.imag.min() + ring.imag.max()) / 2
+    grid = Grid(np.abs(ring - middle).max() + 2 * width, 100, (middle.real, middle.imag))
+    inside = np.any([encloses(sampled(part.curve, 128), grid.z.ravel()) for part in parts], axis=0)
+    blurred = ndimage.gaussian_filter(inside.reshape(grid.z.shape).astype(float), width / grid.step)
+    labels, count = ndimage.label(ndimage.binary_fill_holes(blurred > 0.5))
+    like = max(parts, key=lambda part: part.radius).with_material_order(0)
+    masks = (labels == label for label in range(1, count + 1))
+    return [
+        replace(like, curve=from_polygon(_rim(mask, grid), MELTED_ORDER), modes=MELTED_ORDER)
+        for mask in masks
+        if mask.sum() * grid.step**2 > 3 * width**2
+    ]
 
 
 def _lobes(region: Mask, waist: float) -> list[Mask]:

@@ -58,6 +58,14 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
         trial.join(by_frequency)
     best = sharpened(trial.best, by_frequency)
     rivals = trial.rivals
+    # Finer curves can bring out a neck or a slit that the search never saw.
+    if count == 1 and not trial.search.is_done(best):
+        trial.fitter.budget.left = SEARCH_BUDGET / 2
+        repaired, its_rivals = trial.search.repair(best, None, [])
+        if (repaired := sharpened(repaired, by_frequency)).lead_over(best) > 0 or trial.search.is_done(
+            repaired
+        ):
+            best, rivals = repaired, its_rivals
     # Each body was named while its neighbours were still rough.
     if len(best.model) > 1 and best.examination.is_noise:
         trial.fitter.budget.left = CLOSING_BUDGET * len(best.model) * count
