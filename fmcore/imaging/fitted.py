@@ -12,6 +12,7 @@ from fmcore.fitting.findings import reconstruction
 from fmcore.fitting.fitter import Candidate, Fitter
 from fmcore.fitting.lenses import matching_discs
 from fmcore.fitting.parts import without_overlaps
+from fmcore.fitting.repairs import Repairs
 from fmcore.fitting.search import CLOSING_BUDGET, Search
 from fmcore.fitting.sharpening import sharpened
 from fmcore.fitting.starts import disc, regions, silhouette
@@ -98,8 +99,10 @@ class _Trial:
         )
         focus = Backprojection(first.data, search_radius(first.data, settings))
         discs = cache(partial(matching_discs, state, _window(state)))
-        self.search = Search(self.fitter, focus, discs, settings.bodies)
-        self.best, self.rivals = self.search.run(*_starts(self.fitter, state, settings.bodies))
+        starts, detailed = _starts(self.fitter, state, settings.bodies)
+        repairs = Repairs(self.fitter, focus, settings.bodies, starts, detailed, discs)
+        self.search = Search(self.fitter, focus, settings.bodies, repairs)
+        self.best, self.rivals = self.search.run(starts)
 
     def join(self, by_frequency: list[Channel]) -> None:
         """Lower frequencies join at once, and higher ones in steps, each close enough to the last."""
