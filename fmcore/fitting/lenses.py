@@ -76,7 +76,7 @@ class _Scan:
         outgoing, turn = (np.arange(count) + offsets[:, None]) % count, 2 * np.pi * offsets / count
         self._field = expansion.far_field(state.S, heading, heading)[outgoing, np.arange(count)]
         weights = np.exp(-2 * (turn / WIDTH) ** 2) * (np.abs(turn) + 1.5 / count)
-        self._weights = weights / (weights @ np.mean(np.abs(self._field) ** 2, axis=1) + 1e-300)
+        self._weights = weights / (weights @ np.mean(np.abs(self._field) ** 2, axis=1) + 1e-12)
         self._grid, self._transfer = grid, k * (heading - heading[outgoing])
         largest = min(max(each.radius for each in expansion.discs), 30 / k)
         self._patterns = {a: _patterns(k * a, turn) for a in np.geomspace(2 / k, largest, 22)}

@@ -1,5 +1,6 @@
 """What a model is fitted to: at first the retrieved field at small angles, and in the end the moduli themselves."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -66,8 +67,11 @@ class FieldTarget(Target):
     def __init__(self, channel: Channel, field: Complex, centers: Sequence[complex], width: float) -> None:
         q = np.min([channel.transfer(center) for center in centers], axis=0)
         weights = np.exp(-((q / width) ** 2)) * channel.moduli.present + 1e-9 * channel.moduli.present
+        least = 1e-6 * math.sqrt(channel.moduli.mean_square)  # the data may show no scatterer at all
         # Scaled so that a model which scatters nothing has χ² = 10,000.
-        super().__init__(channel, weights * (100 / np.linalg.norm(weights * field)), weights**2)
+        super().__init__(
+            channel, weights * (100 / max(float(np.linalg.norm(weights * field)), least)), weights**2
+        )
         self._field = field
 
     def compare(self, scattered: Complex) -> tuple[Complex, Complex]:

@@ -4,6 +4,7 @@ import pytest
 from fmcore import (
     Grid,
     InputError,
+    Measurement,
     Penetrable,
     Scene,
     SoundHard,
@@ -68,6 +69,11 @@ def test_a_false_assumption_is_not_trusted():
     data = simulate(solve(EGG, 3, 1e-6), 6, 32, noise=0.02)
     fit = reconstruct(data, GRID, "fitted", condition="sound-soft", bodies=1).fit
     assert [body.condition for body in fit.bodies] == ["sound-soft"] and fit.verdict != Verdict.TRUSTED
+
+
+@pytest.mark.filterwarnings("error")
+def test_data_without_a_scatterer_are_not_trusted():
+    assert reconstruct(Measurement(np.ones((24, 24)), 2, 6), GRID, "fitted").fit.verdict != Verdict.TRUSTED
 
 
 @pytest.mark.parametrize(
