@@ -3,8 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The tests start Python many times, so it may keep its bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
-QUICK_TESTS := tests/fmcore/test_imaging.py tests/test_promises.py \
-	$(patsubst %,tests/sweeps/test_%.py,analysis clusters file_formats measured run)
+QUICK_TESTS := tests/fmcore/test_imaging.py tests/sweeps/test_analysis.py tests/sweeps/test_file_formats.py \
+	tests/sweeps/test_clusters.py tests/test_promises.py::test_a_released_store_opens_whole_and_extends
 
 .PHONY: convergence test test-all test-floors lint benchmarks figures
 
@@ -41,7 +41,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
 	touch .venv/installed $@
 
 .venv-floors/installed: pyproject.toml

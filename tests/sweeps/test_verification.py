@@ -138,6 +138,7 @@ def test_a_read_only_store_is_verified_and_not_changed(finished, tmp_path):
     assert files(store) == before
 
 
+@pytest.mark.filterwarnings("ignore:flock not supported")
 def test_without_flock_the_lock_names_its_holder_and_what_to_remove(finished, client, tmp_path, monkeypatch):
     def unsupported(*_):
         raise OSError(errno.ENOSYS, "no flock here")
