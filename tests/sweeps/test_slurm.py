@@ -157,8 +157,8 @@ def test_a_hangup_cancels_the_waiting_jobs_unless_it_is_ignored(tmp_path):
 
 
 def test_a_block_outlasts_its_workers_and_a_cell_that_cannot_fit_is_named(monkeypatch, undrawn):
-    """Each worker lives for 15 s."""
-    monkeypatch.setattr(scripts, "LIFETIME_SHARE", 0.25)
+    """Each worker lives for 21 s, of which a busy machine may need ten to start it."""
+    monkeypatch.setattr(scripts, "LIFETIME_SHARE", 0.35)
 
     def slow(data, grid):
         time.sleep(1 if data.R == 4 else 600)
@@ -166,11 +166,11 @@ def test_a_block_outlasts_its_workers_and_a_cell_that_cannot_fit_is_named(monkey
 
     job, study = (
         {"cores": 1, "memory": "1GB", "walltime": "00:01:00"},
-        small(method="slow", noise=0.1, R=4, seed={"count": 14}),
+        small(method="slow", noise=0.1, R=4, seed={"count": 19}),
     )
     assert (run(study, job, {"max_jobs": 1}, methods={"slow": slow})["status"] == 1).all()
     with pytest.warns(RuntimeWarning, match="1 of 1 cells failed"):
         run(small(method="slow", noise=0.1, R=8, seed=0), job, {"max_jobs": 1}, methods={"slow": slow})
     (failure,) = sweeps.status("store.zarr")["failures"]
-    assert failure["R"] == 8 and "does not fit into the 15 s that a worker lives" in failure["error"]
+    assert failure["R"] == 8 and "does not fit into the 21 s that a worker lives" in failure["error"]
     assert sweeps.status("store.zarr", verify=True)["damaged"] == []
