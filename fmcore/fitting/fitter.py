@@ -206,6 +206,8 @@ class Fitter:
         else:
             point = like.at(model)
         for left in reversed(range(rounds)):
+            if like is None and len(channels) > 1:
+                point = point.on(replace(point.problem, stiffness=least_stiffness(point)))
             point = descend(point, 8, enough=1.5, share=1e-5 if left == 0 else 1e-3)
             point = reweighted(point) if left else point
         return Candidate(point)
@@ -241,6 +243,11 @@ class Fitter:
 
     def _may_be_translucent(self, point: Point) -> bool:
         return self.conditions == (PENETRABLE,) or point.chi_square > OPAQUE * 1e4
+
+
+def least_stiffness(point: Point) -> float:
+    """For several frequencies. Their systematic errors would outweigh the roughness, and crumple the curves."""
+    return FIRST_STIFFNESS[0] * examine(point).redundancy
 
 
 def reweighted(point: Point, **changes: float) -> Point:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fmcore.fitting.descent import descend
-from fmcore.fitting.fitter import MAX_MODES, Candidate, reweighted
+from fmcore.fitting.fitter import MAX_MODES, Candidate, least_stiffness, reweighted
 from fmcore.fitting.targets import Channel
 
 # Data with a smaller misfit repay finer curves and more nodes.
@@ -24,12 +24,13 @@ def sharpened(candidate: Candidate, channels: Sequence[Channel]) -> Candidate:
     point = replace(point.problem, fineness=fineness).at(model)
     # In clean data, ripples finer than the wave would imitate a material that the model still lacks.
     least = 10 if candidate.misfit < CLEAN else 0.2
+    least = max(least, least_stiffness(point)) if len(channels) > 1 else least
     for turn in range(3 if candidate.misfit < CLEAN else 2):
         values, slopes = point.roughness
         decided = sum(2 * part.modes - 2 for part in model) - point.problem.stiffness * np.sum(
             slopes @ point.covariance * slopes
         )
-        stiffness = float(np.clip(decided / (values @ values + 1e-9), least, 30))
+        stiffness = float(np.clip(decided / (values @ values + 1e-9), least, max(least, 30)))
         if turn and candidate.misfit >= CLEAN and 0.5 < stiffness / point.problem.stiffness < 2:
             break
         point = descend(reweighted(point, stiffness=stiffness), 6, enough=1.5, share=1e-5)

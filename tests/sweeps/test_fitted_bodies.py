@@ -58,3 +58,14 @@ def test_the_laboratory_s_u_is_metal_and_open():
         [80, 50], abs=5
     )
     assert found["indicator"].sel(x=0.02, y=0, method="nearest") == 0
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::fmcore.AccuracyWarning")
+def test_the_systematic_errors_of_many_frequencies_do_not_crumple_a_cylinder():
+    found = sweeps.image(
+        data_file("fresnel/dielTM_dec8f.txt"), format="fresnel", frequency="all", method="fitted"
+    )
+    curve = 1000 * (found["boundary_x"] + 1j * found["boundary_y"]).values.squeeze()
+    assert np.abs(curve - curve.mean()) == pytest.approx(15, abs=1.5)
+    assert found["material"].values.real == pytest.approx([3], abs=0.4)
