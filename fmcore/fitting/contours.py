@@ -99,7 +99,7 @@ def neck(curve: Curve) -> tuple[float, list[Complex]]:
 
 
 def lobes(ring: Complex, count: int) -> list[Complex]:
-    """Ellipses that fill a polygon's parts, as the method of k-means cuts it."""
+    """The convex hulls of a polygon's parts, as the method of k-means cuts it."""
     steps = np.linspace(0, 1, 30)
     box = (
         ring.real.min()

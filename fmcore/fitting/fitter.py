@@ -53,9 +53,8 @@ class Candidate:
         count = sum(target.channel.moduli.count for target in tighter.point.problem.targets)
         redundancy, variance = tighter.examination.redundancy, max(tighter.point.chi_square / count, 1)
         problem = tighter.point.problem
-        if len(self.model) != len(
-            other.model
-        ):  # or cutting a body in two would pay, for the bends that it saves
+        # Cutting a body in two must not pay for the bends that it saves.
+        if len(self.model) != len(other.model):
             problem = replace(problem, stiffness=FIRST_STIFFNESS[0])
         weight = max(1, count / redundancy / SYSTEMATIC_FREEDOM) if redundancy > 5 else 1
 
@@ -144,22 +143,11 @@ class Fitter:
         """The part n by itself, on the moduli. What the other parts add counts as incident."""
         point, part = candidate.point, candidate.model[n]
         own = point.problem.at((part,))
-        targets = [
-            ModulusTarget(
-                Channel(
-                    replace(
-                        target.channel.data,
-                        incident=target.channel.data.incident_at_receivers
-                        + whole.scattered
-                        - single.scattered,
-                    )
-                ),
-                single.scattered,
-            )
-            for target, whole, single in zip(
-                point.problem.targets, point.responses, own.responses, strict=True
-            )
-        ]
+        targets = []
+        for target, whole, single in zip(point.problem.targets, point.responses, own.responses, strict=True):
+            data = target.channel.data
+            incident = data.incident_at_receivers + whole.scattered - single.scattered
+            targets.append(ModulusTarget(Channel(replace(data, incident=incident)), single.scattered))
         return Candidate(own.on(replace(point.problem, targets=targets)))
 
     def translucent(

@@ -11,6 +11,7 @@ from fmcore.fitting.contours import deepened, from_polygon, sampled
 from fmcore.fitting.descent import Point
 from fmcore.fitting.fitter import Candidate, Fitter, replaced
 from fmcore.fitting.parts import Part
+from fmcore.fitting.starts import black_body
 from fmcore.reconstruction import IMPEDANCE, PENETRABLE
 
 # A stretch of the curve is wrong where its blame lies this far up from the least to the most.
@@ -53,7 +54,7 @@ def resized(fitter: Fitter, candidate: Candidate, n: int) -> list[Part]:
     Waves that cling to a surface, or pass through a body, make its shadow a poor guide to its size.
     """
     part, k = candidate.model[n], fitter.k
-    smooth = Part(from_polygon(part.ring, 5), 5)
+    smooth = black_body(part.ring, 5)
     alone, trials = fitter.alone(candidate.point, n, 4), []
     for depth in np.arange(-1.5 / k, min(0.45 * smooth.radius, 4.6 / k), 0.6 / k):
         moved = smooth.offset(-depth)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fmcore.arrays import Complex, Real
-from fmcore.fitting.contours import from_polygon, gap_between
+from fmcore.fitting.contours import gap_between
 from fmcore.fitting.descent import Model
 from fmcore.fitting.fitter import SHADOW, Candidate, Fitter
 from fmcore.fitting.parts import Part
@@ -44,10 +44,6 @@ def as_lens(fitter: Fitter, best: Candidate, outline: Part) -> Candidate | None:
         if whole.allows((*kept, part)):
             return fitter.finish((*kept, part))
     return None
-
-
-def plain(part: Part) -> Part:
-    return Part(from_polygon(part.ring, 4), 4)
 
 
 @dataclass(frozen=True)

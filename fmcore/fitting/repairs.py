@@ -11,11 +11,11 @@ from fmcore.fitting.descent import Model
 from fmcore.fitting.fitter import SHADOW, Candidate, Fitter, replaced
 from fmcore.fitting.flaws import FAR_OFF, SMALL, TOUCHING, gaps_of, is_crumpled, missed_body
 from fmcore.fitting.jumps import dug, halves_by_blame, redrawn, resized
-from fmcore.fitting.lenses import as_lens, plain
+from fmcore.fitting.lenses import as_lens
 from fmcore.fitting.parts import Part
 from fmcore.fitting.residuals import SIGNIFICANT
 from fmcore.fitting.sharpening import CLEAN, sharpened
-from fmcore.fitting.starts import FIRST_ORDER, disc, melted
+from fmcore.fitting.starts import FIRST_ORDER, black_body, disc, melted
 from fmcore.reconstruction import MAX_FITTED_BODIES, PENETRABLE, SOFT
 from fmcore.retrieval.support import Backprojection
 
@@ -47,7 +47,7 @@ class Repairs:
         self._lenses_tried: list[Part] = []
         if len(pieces := max(starts, key=len)) > 2:  # a clear lens can show only in patches
             outline = hull(np.concatenate([part.ring for part in pieces]))
-            self._whole = [Part(from_polygon(outline, FIRST_ORDER), FIRST_ORDER)]
+            self._whole = [black_body(outline)]
 
     def attempts(self, best: Candidate, waiting: list[Callable[[], Candidate]]) -> Iterator[Attempt]:
         """Repairs of the best fit, with the fresh starts that are `waiting` among them."""
@@ -89,8 +89,8 @@ class Repairs:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         for (n, m), gap in gaps.items():
             if gap < TOUCHING / k or (gap < 4 / k and {n, m} <= set(dented) and max(excess) > FAR_OFF):
-                union = from_polygon(hull(np.concatenate([model[n].ring, model[m].ring])), FIRST_ORDER)
-                yield partial(self._redone, replaced(model, m), n, [Part(union, FIRST_ORDER)])
+                union = black_body(hull(np.concatenate([model[n].ring, model[m].ring])))
+                yield partial(self._redone, replaced(model, m), n, [union])
         for n, (width, halves) in necks.items():
             if width < THIN_NECK or (wants_more and np.isfinite(width)):
                 yield partial(self._split, model, n, halves)
@@ -124,14 +124,12 @@ class Repairs:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         yield from splits if len(model) >= 3 else ()
         for n in suspects if PENETRABLE in self._fitter.conditions else ():
-            yield partial(as_lens, self._fitter, best, plain(model[n]))
+            yield partial(as_lens, self._fitter, best, black_body(model[n].ring))
         if waiting:
             yield waiting.pop(0)
         for n in suspects:
             yield from self._rescans(model, n) if PENETRABLE in self._fitter.conditions else ()
-            yield partial(
-                self._redone, model, n, [Part(from_polygon(hull(model[n].ring), FIRST_ORDER), FIRST_ORDER)]
-            )
+            yield partial(self._redone, model, n, [black_body(hull(model[n].ring))])
         if dented:
             yield partial(self._filled, model, dented, 0.35)
         while waiting:
@@ -149,9 +147,9 @@ class Repairs:
         """Where the fit is far off, or has nothing. No outline is tried twice."""
         pairs, k = zip(best.model, best.examination.excess, strict=True), self._fitter.k
         good = [part for part, excess in pairs if excess < max(max(best.examination.excess) / 2, FAR_OFF)]
-        own = [plain(best.model[worst])] if best.examination.excess[worst] > 2 * FAR_OFF else []
+        own = [black_body(best.model[worst].ring)] if best.examination.excess[worst] > 2 * FAR_OFF else []
         if len(patches := [part.ring for part in best.model if part not in good]) > 1:
-            own.append(Part(from_polygon(hull(np.concatenate(patches), 0.15), FIRST_ORDER), FIRST_ORDER))
+            own.append(black_body(hull(np.concatenate(patches), 0.15)))
         for outline in (*own, *self._discs()):
             is_new = all(
                 abs(outline.center - each.center) + abs(outline.radius - each.radius) > 0.1 * each.radius
@@ -198,11 +196,11 @@ class Repairs:
 
     def _split(self, model: Model, n: int, halves: list[np.ndarray]) -> Candidate | None:
         shrunk = [half.mean() + 0.85 * (half - half.mean()) for half in halves]
-        return self._redone(model, n, [Part(from_polygon(half, FIRST_ORDER), FIRST_ORDER) for half in shrunk])
+        return self._redone(model, n, [black_body(half) for half in shrunk])
 
     def _rescans(self, model: Model, n: int) -> Iterator[Attempt]:
         fitter, others = self._fitter, [m for m in range(len(model)) if m != n]
-        plain = replaced(model, n, Part(from_polygon(model[n].ring, FIRST_ORDER + 1), FIRST_ORDER + 1))
+        plain = replaced(model, n, black_body(model[n].ring, FIRST_ORDER + 1))
         if (problem := fitter.at_width(plain, SHADOW)).allows(plain):
             for point in fitter.translucent(replace(problem, stiffness=4).at(plain), n, 2):
                 yield partial(fitter.finish, fitter.widen(point.model, [0.4, SHADOW], others).model, others)

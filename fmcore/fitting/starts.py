@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from fmcore.arrays import Mask, Real
+from fmcore.arrays import Complex, Mask, Real
 from fmcore.fitting.contours import encloses, from_polygon, sampled
 from fmcore.fitting.parts import Part
 from fmcore.geometry.shapes import ellipse
@@ -56,9 +56,7 @@ def regions(
     masks = sorted((lobe for mask in masks for lobe in _lobes(mask, waist)), key=lambda mask: -mask.sum())
     least = masks and np.clip(4 / (k * grid.step) ** 2, masks[0].sum() / 20, masks[0].sum())
     return tuple(
-        Part(from_polygon(_rim(mask, grid), order), order)
-        for mask in masks[:MAX_FITTED_BODIES]
-        if mask.sum() >= least
+        black_body(_rim(mask, grid), order) for mask in masks[:MAX_FITTED_BODIES] if mask.sum() >= least
     )
 
 
@@ -87,6 +85,11 @@ def _lobes(region: Mask, waist: float) -> list[Mask]:
     distance, nearest = ndimage.distance_transform_edt(cores == 0, return_indices=True)
     is_near = region & (distance < waist * depth.max())
     return [region] if count == 1 else [is_near & (cores[*nearest] == core) for core in range(1, count + 1)]
+
+
+def black_body(corners: Complex, order: int = FIRST_ORDER) -> Part:
+    """A start along a polygon."""
+    return Part(from_polygon(corners, order), order)
 
 
 def disc(center: complex, radius: float) -> Part:

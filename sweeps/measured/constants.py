@@ -9,7 +9,7 @@ import numpy as np
 from fmcore.errors import InputError
 from sweeps.measured.arrangement import Arranged
 from sweeps.measured.labels import OFF_CIRCLE
-from sweeps.measured.workspace import Entry, Workspace, neighbours, warn
+from sweeps.measured.workspace import Entry, Workspace, neighbours, warn, without_bytes
 
 NAMES = {"k": "k|k_?0|wave_?number", "R": "R|receiver_radius", "source_radius": "source_radius"}
 OPTIONS = {"k": "--k", "R": "--radius", "source_radius": "--source-radius"}
@@ -73,14 +73,8 @@ def _stated(workspace: Workspace, data: str, name: str) -> list[Entry]:
 
 
 def _text(entry: Entry | None) -> str:
-    value = entry.values.item() if entry and not entry.sides else ""
-    return (
-        value.decode(errors="replace")
-        if isinstance(value, bytes)
-        else value
-        if isinstance(value, str)
-        else ""
-    )
+    value = without_bytes(entry.values.item()) if entry and not entry.sides else ""
+    return value if isinstance(value, str) else ""
 
 
 def _measure(name: str, entry: Entry) -> tuple[float, str]:

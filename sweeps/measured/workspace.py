@@ -122,6 +122,11 @@ def neighbours(workspace: Workspace, name: str) -> dict[str, int]:
     return near
 
 
+def without_bytes(value: Any) -> Any:
+    """HDF5 gives text as bytes."""
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
 def require_within_limit(shape: tuple[int, ...]) -> None:
     if math.prod(shape) > MAX_VALUES:
         raise InputError(f"the data have the shape {shape}, and the limit is {MAX_L} × {MAX_L} values")

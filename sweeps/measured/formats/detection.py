@@ -49,9 +49,8 @@ def read_file(
             raise InputError(f"unpacked, it passes the limit of {text.MAX_BYTES / 1e6:.0f} MB for text")
         content = decoded(raw, path, fallback="cp1252")
     else:
-        content = read_text(
-            path, text.MAX_BYTES, fallback="cp1252"
-        )  # whatever the code page, digits are ASCII
+        # Whatever the code page, digits are ASCII.
+        content = read_text(path, text.MAX_BYTES, fallback="cp1252")
     if octave.DECLARATION.search(content[:1000]):
         return octave.read(content), variable
     if content.lstrip().startswith(("{", "[")):

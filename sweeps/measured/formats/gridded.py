@@ -16,7 +16,7 @@ import zarr
 from fmcore.arrays import Mask
 from fmcore.errors import InputError
 from sweeps.measured.formats.failures import reading
-from sweeps.measured.workspace import Entry, Workspace
+from sweeps.measured.workspace import Entry, Workspace, without_bytes
 
 # What NetCDF puts where nothing was written, unless the variable names another value. Bytes have none.
 DEFAULT_FILLS = {
@@ -127,7 +127,7 @@ def entries(
     attributes: Mapping[str, Any],
 ) -> Workspace:
     """An array as its attributes say to read it, and those attributes that may themselves be k, R or angles."""
-    said = {key.lower(): str(_plain(value)) for key, value in attributes.items() if np.isscalar(value)}
+    said = {key.lower(): str(without_bytes(value)) for key, value in attributes.items() if np.isscalar(value)}
     units, title = (
         said.get("units") or said.get("unit", ""),
         said.get("long_name") or said.get("standard_name", ""),
@@ -147,7 +147,7 @@ def entries(
 def attribute_entries(owner: str, attributes: Mapping[str, Any]) -> Workspace:
     plain = {key: value for key, value in attributes.items() if np.isscalar(value) or _is_numbers(value)}
     return {
-        f"{owner}.{key}".lstrip("."): Entry.of(_plain(value), is_attribute=True)
+        f"{owner}.{key}".lstrip("."): Entry.of(without_bytes(value), is_attribute=True)
         for key, value in plain.items()
         if not key.startswith("_")
     }
@@ -159,15 +159,11 @@ def _is_numbers(value: Any) -> bool:
     )
 
 
-def _plain(value: Any) -> Any:
-    return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-
 def _decoded(raw: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
     """With NaN for missing and invalid values, and unpacked."""
     if raw.dtype.kind not in "fiu":
         return raw
-    stored, is_unsigned = raw.dtype, str(_plain(attributes.get("_Unsigned"))).lower() == "true"
+    stored, is_unsigned = raw.dtype, str(without_bytes(attributes.get("_Unsigned"))).lower() == "true"
     kind = np.dtype(f"u{stored.itemsize}") if is_unsigned and stored.kind == "i" else stored
 
     def as_stored(numbers: Any) -> np.ndarray:

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from fmcore.errors import InputError
-from sweeps.measured.formats import gridded
+from sweeps.measured.formats import gridded, octave
 from sweeps.measured.formats.failures import reading
 from sweeps.measured.workspace import OPAQUE, Workspace, flattened, require_within_limit
 
@@ -66,12 +66,11 @@ def _entries(path: Path, key: str, node: Any, is_matlab: bool) -> Workspace:
         require_within_limit(node.shape)
         return dict(flattened(name, load()))
     dims = [each[0].name.rpartition("/")[2] if len(each) else each.label for each in node.dims]
+    nexus_axes = np.ravel(group.attrs.get("axes", [])).astype(str).tolist()
     if node.is_scale:
         dims = [name.rpartition(".")[2]]
-    elif (
-        len(axes := np.ravel(group.attrs.get("axes", [])).astype(str).tolist()) == node.ndim > 1
-    ):  # as NeXus has it
-        dims = axes
+    elif len(nexus_axes) == node.ndim > 1:
+        dims = nexus_axes
     shape, fill = node.shape[::-1] if is_turned else node.shape, node.fillvalue
     found = gridded.entries(name, shape, node.dtype, load, dims, dict(node.attrs))
     is_whole = not node.chunks or node.id.get_num_chunks() == np.prod(
@@ -86,7 +85,5 @@ def _load(path: Path, key: str, is_turned: bool) -> np.ndarray:
     if values.dtype.names == ("real", "imag"):
         values = values["real"] + 1j * values["imag"]
     elif values.dtype.names == ("base", "limit", "increment"):  # Octave's range
-        first, last, step = values.item()
-        require_within_limit((count := int((last - first) / step + 1e-9) + 1,))
-        values = first + step * np.arange(count)
+        values = octave.range_values(*values.item())
     return values.T if is_turned else values

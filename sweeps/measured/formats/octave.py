@@ -69,9 +69,7 @@ def _array(kind: str, shape: tuple[int, ...], words: list[str], said: dict[str, 
     text = " ".join(words).replace("NA", "nan").translate(str.maketrans("(,)", "   "))
     numbers = np.array(text.split(), float)
     if kind.endswith("range"):
-        first, last, step = numbers[:3]
-        require_within_limit((count := math.floor((last - first) / step + 1e-9) + 1 if step else 0,))
-        return first + step * np.arange(count)
+        return range_values(*numbers[:3])
     if kind.startswith("sparse"):
         rows, columns, real, *imaginary = numbers.reshape(int(said["nnz"]), 3 + ("complex" in kind)).T
         values = real + 1j * imaginary[0] if imaginary else real
@@ -79,3 +77,9 @@ def _array(kind: str, shape: tuple[int, ...], words: list[str], said: dict[str, 
     values = numbers.view(complex) if "complex" in kind else numbers
     # A matrix is written row by row, but one with `ndims` as it lies in memory.
     return values.reshape(shape, order="F" if "ndims" in said else "C")
+
+
+def range_values(first: float, last: float, step: float) -> np.ndarray:
+    """Octave saves first:step:last as those three numbers."""
+    require_within_limit((count := math.floor((last - first) / step + 1e-9) + 1 if step else 0,))
+    return first + step * np.arange(count)
