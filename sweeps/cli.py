@@ -1,73 +1,21 @@
 """The command line. Each command imports what it needs, so that --help is instant."""
 
-import gc
 import json
-import os
-import signal
 import sys
 import warnings
-from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
-from types import FrameType
-from typing import Any, NoReturn
+from typing import Any
 
 import click
 
-from sweeps.errors import RunError
+from sweeps.exits import WORK_FAILED, Commands, exit_with
 from sweeps.version import __version__
 
-WORK_FAILED, BAD_INPUT = 1, 2
-HANGUP = getattr(signal, "SIGHUP", None)
 PATH = click.Path(path_type=Path)
 
 
-class _Stopped(KeyboardInterrupt):
-    """A signal asked the program to end."""
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    for stopping in (signal.SIGINT, signal.SIGTERM):  # a second signal ends it at once
-        signal.signal(stopping, signal.SIG_DFL)
-    if HANGUP:  # the shell and the terminal each send one
-        signal.signal(HANGUP, signal.SIG_IGN)
-    raise _Stopped(number)
-
-
-def _exit(message: str, status: int) -> NoReturn:
-    with suppress(OSError):  # the terminal may be gone
-        click.echo(message, err=True)
-    sys.exit(status)
-
-
-class _Commands(click.Group):
-    def invoke(self, context: click.Context) -> Any:
-        """Run a command, with every expected failure as a message and an exit status."""
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, more threads only wait
-        gc.set_threshold(100_000)  # collecting during the imports would take a fifth of their time
-        signal.signal(signal.SIGINT, _stop)
-        signal.signal(signal.SIGTERM, _stop)
-        if HANGUP and signal.getsignal(HANGUP) != signal.SIG_IGN:  # as it is under nohup
-            signal.signal(HANGUP, _stop)
-        try:
-            return super().invoke(context)
-        except _Stopped as stop:
-            _exit("Stopped. Finished work is kept; the same command resumes it.", 128 + stop.args[0])
-        except BrokenPipeError:
-            raise
-        except (RunError, OSError, MemoryError) as error:
-            _exit(f"Error: {str(error) or 'out of memory'}", WORK_FAILED)
-        except ValueError as error:
-            from fmcore.errors import InputError
-
-            if not isinstance(error, InputError):
-                raise
-            _exit(f"Error: {error}", BAD_INPUT)
-        finally:
-            gc.freeze()  # spares the collection at exit
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="fmsweep")
 def main() -> None:
     """Image a 2D scatterer from wave intensities alone, and study how the image converges.
@@ -156,7 +104,7 @@ def run(
     if picture := write_overview(out, checked):
         click.echo(f"Picture: {picture}")
     if outcome.failed:
-        _exit(
+        exit_with(
             f"See the errors with 'fmsweep status {out}'; the same command retries those cells.", WORK_FAILED
         )
 
