@@ -16,6 +16,8 @@ POLL = 10.0
 LONGEST_PAUSE = 300.0
 IDLE_BEFORE_RELEASE = 20.0
 SILENCE_BEFORE_HINT = 60.0
+# Until its scheduler has run, Slurm gives a vaguer reason than the true one.
+FINAL_AFTER = 8.0
 # How long a full or unreachable queue is borne while there is no worker.
 PATIENCE = 6 * 3600.0
 # So many failures in a row are no accident.
@@ -39,7 +41,7 @@ class _Job:
     entry: Entry = field(default_factory=lambda: Entry(Phase.WAITING))
     since: float = 0  # when it began to run, or was last busy
     absences: int = 0
-    final_polls: int = 0
+    final_since: float = math.inf
 
 
 class Supervisor:
@@ -150,7 +152,8 @@ class Supervisor:
             )
         job.since = job.since if job.entry.phase == Phase.RUNNING else now
         job.entry, job.absences = entry, 0
-        job.final_polls = job.final_polls + 1 if entry.phase == Phase.WAITING and entry.is_final else 0
+        is_final = entry.phase == Phase.WAITING and entry.is_final
+        job.final_since = min(job.final_since, now) if is_final else math.inf
         return entry.phase == Phase.ENDED
 
     def _ended_barren(self, now: float, demand: Demand, jobs: list[str]) -> None:
@@ -181,7 +184,7 @@ class Supervisor:
                     "silent",
                 )
         waits = "; ".join(f"{_listed(jobs)} ({reason})" for reason, jobs in reasons.items())
-        if all(job.final_polls >= 2 for job in self._jobs.values()):
+        if all(now >= job.final_since + FINAL_AFTER for job in self._jobs.values()):
             raise _stopped(f"the queue will never start the jobs {waits}; change the profile's [job] table")
         for reason in reasons.keys() - self._said:
             self._say(f"waiting in the queue: job {_listed(reasons[reason])} ({reason})", reason)
