@@ -1,19 +1,19 @@
 """The mathematics of fmsweep: arrays in, arrays out. Only the names listed here are public."""
 
+from fmcore.data.experiment import simulate
+from fmcore.data.measurement import Measurement
+from fmcore.data.noise import add_noise
 from fmcore.errors import AccuracyWarning, InputError, LayoutError
-from fmcore.experiment import simulate
 from fmcore.forward import solve
 from fmcore.forward.solution import Solution
 from fmcore.geometry.curve import Curve
+from fmcore.geometry.scene import Impedance, Penetrable, Scene, SoundHard, SoundSoft
 from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
 from fmcore.grid import Grid
-from fmcore.imaging.factorization import factorize
-from fmcore.imaging.registry import reconstruct
-from fmcore.measurements import Measurement
+from fmcore.methods.factorization.indicator import factorize
+from fmcore.methods.reconstruction import Disc, Fit, FittedBody, Reconstruction, Verdict
+from fmcore.methods.registry import reconstruct
 from fmcore.metrics.images import score, segment
-from fmcore.noise import add_noise
-from fmcore.reconstruction import Disc, Fit, FittedBody, Reconstruction, Verdict
-from fmcore.scatterers import Impedance, Penetrable, Scene, SoundHard, SoundSoft
 
 __all__ = [
     "AccuracyWarning",

@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from sweeps.analysis.seeds import seed_statistics
     from sweeps.analysis.tables import to_csv, to_table
     from sweeps.errors import RunError
+    from sweeps.interface.python_api import dry_run, run
     from sweeps.measured.imaging import image
     from sweeps.plotting.curves import plot_convergence, plot_error_map
     from sweeps.plotting.gallery import plot_gallery, plot_strip
     from sweeps.plotting.spectra import plot_spectra
-    from sweeps.python_api import dry_run, run
     from sweeps.reporting.page import report
     from sweeps.storage.census import status
     from sweeps.storage.reading import open_store
@@ -60,7 +60,7 @@ _HOMES = {
     "sweeps.storage.census": ("status",),
     "sweeps.storage.reading": ("open_store",),
     "sweeps.study.bundled": ("studies",),
-    "sweeps.python_api": ("dry_run", "run"),
+    "sweeps.interface.python_api": ("dry_run", "run"),
 }
 
 

@@ -18,7 +18,7 @@ import sweeps
 from support import interface
 from support.outside import REPOSITORY
 from support.runs import small, sweep
-from sweeps.cli import main
+from sweeps.interface.cli import main
 from sweeps.study.loading import load_study
 
 PAGES = [REPOSITORY / "README.md", REPOSITORY / "cluster/README.md", *sorted(REPOSITORY.glob("docs/*.md"))]

@@ -8,7 +8,7 @@ from fmcore.errors import AccuracyWarning, InputError, require_real
 from fmcore.forward.boundary import needed_nodes, solve_boundary
 from fmcore.forward.solution import Solution
 from fmcore.forward.volume import coarsest_grid, solve_volume
-from fmcore.scatterers import Scene
+from fmcore.geometry.scene import Scene
 
 MIN_KA, MAX_KA = 1e-6, 1000
 USELESS_ERROR = 0.1

@@ -12,7 +12,7 @@ from fmcore.forward.solution import Solution, incident_modes
 from fmcore.forward.sources import BoundarySources
 from fmcore.forward.spacing import Spacing, crowded
 from fmcore.forward.systems import Ladder
-from fmcore.scatterers import Body, Penetrable, Scene
+from fmcore.geometry.scene import Body, Penetrable, Scene
 
 MAX_UNKNOWNS = 6000
 REFINEMENT = 1.3

@@ -8,7 +8,7 @@ import numpy as np
 from fmcore.arrays import Integers
 from fmcore.forward import boundary, volume
 from fmcore.forward.systems import MAX_KEPT_UNKNOWNS
-from fmcore.scatterers import Penetrable, Scene, SoundSoft
+from fmcore.geometry.scene import Penetrable, Scene, SoundSoft
 from fmcore.waves import bandwidth
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from fmcore.arrays import Complex
 from fmcore.forward.layers import Layers, SelfLayers
 from fmcore.geometry.curve import Nodes
-from fmcore.scatterers import Body, Impedance, Penetrable, SoundSoft
+from fmcore.geometry.scene import Body, Impedance, Penetrable, SoundSoft
 
 
 class Equation(ABC):

@@ -8,7 +8,7 @@ from scipy import fft
 from fmcore.arrays import Complex, Mask, Real, dot
 from fmcore.errors import InputError
 from fmcore.forward.sources import Sources
-from fmcore.scatterers import Scene
+from fmcore.geometry.scene import Scene
 from fmcore.waves import (
     MAX_L,
     bandwidth,

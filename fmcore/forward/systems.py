@@ -12,7 +12,7 @@ from fmcore.forward.equations import Equation, equation_for
 from fmcore.forward.layers import CrossLayers
 from fmcore.forward.sources import BoundarySources
 from fmcore.forward.spacing import Spacing
-from fmcore.scatterers import Scene
+from fmcore.geometry.scene import Scene
 from fmcore.waves import angles, hankel
 
 # Larger factors are not kept with a solution, but made again if a line source close to the scene needs them.

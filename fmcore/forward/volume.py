@@ -15,7 +15,7 @@ from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.forward.solution import Solution, incident_modes
 from fmcore.forward.sources import PointSources
-from fmcore.scatterers import Penetrable, Scene
+from fmcore.geometry.scene import Penetrable, Scene
 from fmcore.waves import bandwidth, directions, hankel, plane_waves
 
 MAX_GRID = 512

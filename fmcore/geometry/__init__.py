@@ -1,1 +1,1 @@
-"""Closed curves, the named shapes, and how curves lie relative to each other."""
+"""Closed curves and the named shapes; bodies and scenes."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmcore.scatterers import Scene
+from fmcore.geometry.scene import Scene
 
 
 def curve_error(found: Scene, true: Scene) -> float:

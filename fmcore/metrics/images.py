@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from fmcore.arrays import Integers, Mask, Real
 from fmcore.errors import InputError
+from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
-from fmcore.scatterers import Scene
 
 IMAGE_METRICS = ("iou", "best_iou", "auc", "boundary_error")
 

@@ -8,10 +8,10 @@ from scipy import fft, special
 from fmcore.arrays import Complex, Real
 from fmcore.forward.solution import Solution
 from fmcore.grid import Grid
-from fmcore.imaging.approximate import far_field_scale, paper_phase
-from fmcore.imaging.factorization import CUTOFF, indicator, sharp
-from fmcore.imaging.modes import Modes, integral_operator
-from fmcore.imaging.probing import Probe
+from fmcore.methods.factorization.approximate import far_field_scale, paper_phase
+from fmcore.methods.factorization.indicator import CUTOFF, indicator, sharp
+from fmcore.methods.factorization.modes import Modes, integral_operator
+from fmcore.methods.probing import Probe
 from fmcore.metrics.operators import spectral_norm
 from fmcore.waves import bandwidth, circulant, orders
 

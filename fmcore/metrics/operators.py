@@ -5,8 +5,8 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex
-from fmcore.imaging.modes import paper_modes
-from fmcore.reconstruction import Reconstruction
+from fmcore.methods.factorization.modes import paper_modes
+from fmcore.methods.reconstruction import Reconstruction
 
 # Below this size, LAPACK is quicker than Lanczos's method.
 LANCZOS_SIZE, LANCZOS_STEPS, LANCZOS_RESIDUAL = 80, 64, 1e-9

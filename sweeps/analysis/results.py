@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError, suggestion
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from sweeps.study import variables
 from sweeps.study.axes import AXES
 

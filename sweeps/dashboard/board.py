@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from fmcore.imaging.registry import METHODS
-from sweeps.progress import Progress
+from fmcore.methods.registry import METHODS
+from sweeps.dashboard.progress import Progress
+from sweeps.plotting.thumbnails import thumbnail
 from sweeps.storage.files import open_array
 from sweeps.storage.layout import Place
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 from sweeps.study.axes import Stage, caption, label
 from sweeps.study.values import plain
-from sweeps.thumbnails import thumbnail
 
 MAX_CURVES, MAX_POINTS, MAX_WORKERS_LISTED, MAX_SIDE = 6, 200, 64, 201
 # Reading the store takes at most this share of one core, however many pages are open.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from dask.utils import format_bytes
 
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan

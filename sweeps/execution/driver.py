@@ -12,12 +12,12 @@ from dask.utils import key_split
 from distributed import Future, KilledWorker
 
 from sweeps.clusters.pool import Pool, disconnected
+from sweeps.dashboard.progress import Progress
 from sweeps.errors import RunError, summary
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
 from sweeps.execution.plan import Plan
 from sweeps.execution.tally import Tally
-from sweeps.progress import Progress
 from sweeps.tasks.batches import Batch, Reply
 from sweeps.tasks.context import Context
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sweeps.progress import Progress
+from sweeps.dashboard.progress import Progress
 
 
 class Observer:

@@ -8,6 +8,7 @@ from sweeps import provenance
 from sweeps.clusters.choice import WorkerSource
 from sweeps.clusters.handshake import check_workers
 from sweeps.dashboard.board import Board
+from sweeps.dashboard.progress import Progress
 from sweeps.dashboard.serving import served
 from sweeps.execution.advice import opening_notes
 from sweeps.execution.driver import Driver
@@ -15,7 +16,6 @@ from sweeps.execution.events import Observer
 from sweeps.execution.needs import Needs
 from sweeps.execution.plan import Plan
 from sweeps.execution.request import Assessment, Request
-from sweeps.progress import Progress
 from sweeps.storage.access import Lease, exclusive, store_errors
 from sweeps.storage.census import count_untrusted
 from sweeps.storage.extension import stored_manifest

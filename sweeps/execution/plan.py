@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from sweeps.execution import costs
 from sweeps.execution.pace import Pace
 from sweeps.storage.contents import stored_files, stored_values

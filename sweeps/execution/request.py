@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fmcore import InputError
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from sweeps.execution.plan import Plan
 from sweeps.storage.access import store_errors
 from sweeps.storage.extension import extended, stored_manifest

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweeps.dashboard.progress import Progress
 from sweeps.errors import RunError
 from sweeps.execution.events import Observer
 from sweeps.execution.plan import Plan
-from sweeps.progress import Progress
 from sweeps.storage.access import Lease
 from sweeps.storage.recorder import Recorder, Results
 from sweeps.study import variables

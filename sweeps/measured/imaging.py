@@ -10,9 +10,9 @@ import xarray as xr
 
 from fmcore import Disc, Grid, InputError, Measurement, Verdict, reconstruct
 from fmcore.arrays import Real
-from fmcore.experiment import with_line_sources
-from fmcore.imaging.registry import METHODS
-from fmcore.reconstruction import CONDITIONS
+from fmcore.data.experiment import with_line_sources
+from fmcore.methods.reconstruction import CONDITIONS
+from fmcore.methods.registry import METHODS
 from sweeps.measured import angles as angle_units
 from sweeps.measured import output
 from sweeps.measured.arrangement import Arranged, arrange

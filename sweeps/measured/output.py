@@ -13,10 +13,10 @@ from zarr.codecs import ZstdCodec
 from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from fmcore.arrays import Complex
 from sweeps import provenance
-from sweeps.beside import is_litter, path_beside
 from sweeps.measured import bodies
 from sweeps.plotting.style import draw_image, new_figure, save_beside, wrapped
 from sweeps.storage.manifest import require_readable_version, root_attributes
+from sweeps.storage.sidecar_files import is_litter, path_beside
 from sweeps.study import variables
 
 FORMAT, FORMAT_VERSION = "fmsweep-image", 2

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from fmcore import InputError, Solution, simulate
 from fmcore.arrays import Complex, Real
 from fmcore.forward import solve_quietly
-from fmcore.imaging.approximate import estimate_far_field
-from fmcore.imaging.factorization import sharp
-from fmcore.imaging.modes import integral_operator
+from fmcore.methods.factorization.approximate import estimate_far_field
+from fmcore.methods.factorization.indicator import sharp
+from fmcore.methods.factorization.modes import integral_operator
 from sweeps.analysis.results import dimension_of
 from sweeps.analysis.selection import along, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks

@@ -19,7 +19,7 @@ from PIL import Image
 
 from fmcore import InputError
 from fmcore.arrays import Complex
-from sweeps.beside import path_beside
+from sweeps.storage.sidecar_files import path_beside
 
 SOFTWARE = "fmsweep"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

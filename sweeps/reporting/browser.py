@@ -12,9 +12,9 @@ from sweeps.analysis.selection import started, thinned
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.gallery import remark
 from sweeps.plotting.outlines import Outlines
+from sweeps.plotting.thumbnails import thumbnail
 from sweeps.study import variables
 from sweeps.study.axes import label
-from sweeps.thumbnails import thumbnail
 
 IMAGE_BUDGET_BYTES = 13_000_000
 MAX_IMAGES, MAX_SIDE = 1000, 201

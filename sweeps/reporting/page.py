@@ -20,6 +20,7 @@ from sweeps.analysis.results import axes_of, dimension_of, numeric_variables, re
 from sweeps.analysis.selection import narrowed, started, with_labels
 from sweeps.analysis.tables import to_csv
 from sweeps.plotting.overview import without_borrowed_errors
+from sweeps.plotting.thumbnails import data_url
 from sweeps.reporting import figures
 from sweeps.reporting.browser import IMAGE_BUDGET_BYTES, browser_data
 from sweeps.reporting.findings import findings
@@ -31,7 +32,6 @@ from sweeps.storage.reading import open_plain, study_of
 from sweeps.study import variables
 from sweeps.study.axes import axis_named, describe
 from sweeps.study.model import Study
-from sweeps.thumbnails import data_url
 
 SIGNATURE = b'<meta name="generator" content="fmsweep">'
 MAX_CSV_ROWS = 200_000

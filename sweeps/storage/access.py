@@ -22,8 +22,8 @@ from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore, WrapperStore
 
 from fmcore.errors import InputError
-from sweeps.beside import is_litter
 from sweeps.errors import RunError
+from sweeps.storage.sidecar_files import is_litter
 
 # Inside an array's folder, where Zarr readers do not look for members and so do not warn.
 WORK = Path("status", ".writer")

@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from fmcore.arrays import Mask
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from sweeps.errors import RunError
 from sweeps.storage import files
 from sweeps.storage.contents import stored_values

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fmcore.errors import InputError, suggestion
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from sweeps.storage.access import WORK, is_unclaimed
 from sweeps.storage.contents import stored_values
 from sweeps.storage.files import is_zipped

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from sweeps.storage.manifest import Manifest
 from sweeps.study.axes import Stage
 from sweeps.study.values import positions_in

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
+from fmcore.data.noise import NOISE_MODELS
 from fmcore.errors import InputError
-from fmcore.imaging.registry import METHODS
-from fmcore.noise import NOISE_MODELS
-from fmcore.reconstruction import MAX_M
+from fmcore.methods.reconstruction import MAX_M
+from fmcore.methods.registry import METHODS
 from fmcore.waves import MAX_L
 from sweeps.study.tables import Number, Table, Whole, letters, not_boolean, one_of, printable_name
 from sweeps.study.values import values_of

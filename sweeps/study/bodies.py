@@ -19,8 +19,8 @@ from pydantic import (
 
 import fmcore
 from fmcore.errors import InputError
+from fmcore.geometry.scene import Body
 from fmcore.geometry.shapes import PAPER_SHAPES
-from fmcore.scatterers import Body
 from sweeps.study import medium
 from sweeps.study.formula import CONSTANTS, FUNCTIONS, Formula, names_in, substituted
 from sweeps.study.tables import Coordinate, Length, Number, Table, one_of

@@ -3,9 +3,9 @@
 import math
 
 from fmcore import InputError
-from fmcore.experiment import within_aperture
+from fmcore.data.experiment import within_aperture
 from fmcore.forward import MAX_KA, require_solvable
-from fmcore.imaging.retrieved import require_usable
+from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.waves import MAX_KR
 from sweeps.study.model import MAX_SCENES, Study, about
 

@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fmcore import Disc, Grid, InputError, Scene
-from fmcore.experiment import MOVING_CENTERS
+from fmcore.data.experiment import MOVING_CENTERS
 from fmcore.grid import MAX_POINTS
-from fmcore.reconstruction import CONDITIONS, MAX_FITTED_BODIES, MAX_M
+from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES, MAX_M
 from sweeps.study.axes import AXES, Sweep
 from sweeps.study.bodies import BodyTable
 from sweeps.study.names import require_variable_name

@@ -4,7 +4,7 @@ import keyword
 import re
 
 from fmcore.errors import InputError
-from fmcore.imaging.registry import METHODS
+from fmcore.methods.registry import METHODS
 from sweeps.study import formula, variables
 from sweeps.study.axes import AXES
 from sweeps.study.tables import letters, printable_name

@@ -17,7 +17,7 @@ from fmcore.errors import InputError
 from sweeps.errors import summary
 from sweeps.study import names
 from sweeps.study.fingerprint import Fingerprint
-from sweeps.text import read_text
+from sweeps.study.text import read_text
 
 MAX_FILE_BYTES = 16_000_000
 KINDS = ("methods", "metrics")

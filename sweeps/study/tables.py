@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from fmcore.errors import InputError, suggestion
-from sweeps.text import read_text
+from sweeps.study.text import read_text
 
 MAX_FILE_BYTES = 16_000_000
 MAX_PROBLEMS_SHOWN = 8

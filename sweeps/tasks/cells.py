@@ -10,8 +10,8 @@ import numpy as np
 
 from fmcore import LayoutError, Measurement, Reconstruction, reconstruct
 from fmcore.arrays import Real
-from fmcore.experiment import exact_measurement, observed, within_aperture
-from fmcore.imaging.registry import METHODS
+from fmcore.data.experiment import exact_measurement, observed, within_aperture
+from fmcore.methods.registry import METHODS
 from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import checked_image
 from sweeps.errors import summary

@@ -7,7 +7,7 @@ from distributed import Reschedule
 
 from fmcore import InputError, Scene, Solution, factorize
 from fmcore.forward import solve_quietly
-from fmcore.imaging.factorization import CUTOFF
+from fmcore.methods.factorization.indicator import CUTOFF
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
 from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from fmcore import Measurement, Scene, shape, solve
-from fmcore.fitting.contours import in_arc_length
-from fmcore.fitting.findings import _scatterer
-from fmcore.fitting.parts import Part, without_overlaps
-from fmcore.fitting.response import Response
-from fmcore.fitting.starts import disc
-from fmcore.fitting.targets import Channel
-from fmcore.fitting.traces import line_source_traces
 from fmcore.forward.systems import line_source_waves
+from fmcore.methods.boundary_fit.contours import in_arc_length
+from fmcore.methods.boundary_fit.findings import _scatterer
+from fmcore.methods.boundary_fit.parts import Part, without_overlaps
+from fmcore.methods.boundary_fit.response import Response
+from fmcore.methods.boundary_fit.starts import disc
+from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.boundary_fit.traces import line_source_traces
 from fmcore.waves import angles
 from support import relative_error
 

@@ -19,8 +19,8 @@ from fmcore import (
     simulate,
     solve,
 )
-from fmcore.imaging import factorization
-from fmcore.imaging.sums import ACCURACY, NonUniformSum, SeparableSum
+from fmcore.methods.factorization import indicator
+from fmcore.methods.sums import ACCURACY, NonUniformSum, SeparableSum
 from fmcore.metrics.images import TrueShape
 from support import relative_error, scenes, transcription
 from support.outside import data_file
@@ -53,7 +53,7 @@ def test_the_indicator_matches_the_transcription(L, M, grid):
 def test_the_sum_of_squares_agrees_with_the_fast_sum(monkeypatch):
     data, grid = Measurement(scenes.example(3).modulus(8, 150), 10, 8), Grid(3, 20, (0.5, 0))
     fast = reconstruct(data, grid).indicator
-    monkeypatch.setattr(factorization, "FAST_SUM_ACCURACY", 0)
+    monkeypatch.setattr(indicator, "FAST_SUM_ACCURACY", 0)
     assert reconstruct(data, grid).indicator == pytest.approx(fast, rel=1e-9)
 
 

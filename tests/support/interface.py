@@ -6,8 +6,8 @@ import click
 
 import fmcore
 import sweeps
-from sweeps.cli import main
 from sweeps.clusters.profile import Profile
+from sweeps.interface.cli import main
 from sweeps.study.model import Study
 from sweeps.study.values import Range
 

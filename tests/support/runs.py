@@ -15,11 +15,11 @@ import tomli_w
 import xarray as xr
 from click.testing import CliRunner
 
-from sweeps.cli import main
 from sweeps.clusters.choice import choose_workers
 from sweeps.execution.events import Observer
 from sweeps.execution.execute import execute
 from sweeps.execution.request import Request
+from sweeps.interface.cli import main
 from sweeps.storage.reading import open_plain
 from sweeps.study.loading import load_study
 from sweeps.study.plugins import Plugins

@@ -228,5 +228,6 @@ def test_running_out_of_memory_is_named(monkeypatch):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, sweeps.cli; print([m for m in ('numpy', 'dask', 'xarray', 'pydantic') if m in sys.modules])"
+    heavy = ("numpy", "dask", "xarray", "pydantic")
+    code = f"import sys, sweeps.interface.cli; print([m for m in {heavy} if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

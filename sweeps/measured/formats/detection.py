@@ -11,7 +11,7 @@ from fmcore.errors import InputError
 from sweeps.measured.formats import gridded, hdf5, matlab, octave, python, text
 from sweeps.measured.formats.failures import reading
 from sweeps.measured.workspace import Workspace
-from sweeps.text import decoded, read_text, require_file
+from sweeps.study.text import decoded, read_text, require_file
 
 MAX_FILE_BYTES = 4_000_000_000
 BINARY_SUFFIXES = (".npy", ".npz", ".nc", ".nc4", ".h5", ".hdf5")

@@ -18,7 +18,7 @@ from fmcore.waves import angles, hankel
 from sweeps.measured.formats.text import MAX_BYTES
 from sweeps.measured.numbers import NUMBER, parse_value
 from sweeps.measured.workspace import warn
-from sweeps.text import read_text
+from sweeps.study.text import read_text
 
 LIGHT_SPEED = 0.299792458  # metres times GHz
 IN_GIGAHERTZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0}

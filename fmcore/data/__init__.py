@@ -1,0 +1,1 @@
+"""What an experiment measures: the measurement, its layout and its noise."""

@@ -1,1 +1,0 @@
-"""From phaseless data to an image."""

@@ -1,0 +1,113 @@
+"""Finding a clear body among others. It shows only in patches in an image, and its index has many false minima."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from fmcore.arrays import Complex, Real
+from fmcore.grid import Grid
+from fmcore.methods.boundary_fit.contours import gap_between
+from fmcore.methods.boundary_fit.descent import Model
+from fmcore.methods.boundary_fit.fitter import SHADOW, Candidate, Fitter
+from fmcore.methods.boundary_fit.parts import Part
+from fmcore.methods.boundary_fit.starts import disc
+from fmcore.methods.phase_retrieval.descent import State
+from fmcore.waves import bandwidth, directions
+
+# The scattering angles that discs are matched at, and the range of √n that is tried.
+WIDTH, ROOTS = 0.9, (0.7, 2.0)
+# A disc must explain this share of that field.
+LEAST_GAIN = 0.025
+MAX_DISCS, MAX_SIDE = 4, 100
+
+
+def as_lens(fitter: Fitter, best: Candidate, outline: Part) -> Candidate | None:
+    """With a penetrable body of about this outline, in the place of the parts that it meets."""
+    kept = tuple(part for part in best.model if gap_between(part.ring, outline.ring) > 0.5 / fitter.k)
+    whole = fitter.at_width((*kept, outline), SHADOW)
+    if not whole.allows((*kept, outline)):
+        return None
+    # The parts that go have cast about the right shadows on those that stay.
+    gone, known = tuple(part for part in best.model if part not in kept), best.point.responses[0].scattered
+    known = known - (whole.at(gone).responses[0].scattered if gone else 0)
+    alone = Fitter(fitter.first, fitter.field - known, fitter.budget, fitter.conditions)
+    start = replace(alone.at_width((outline,), SHADOW), stiffness=4).at((outline,))
+    lenses = [alone.widen(each.model, [0.9, 1.3]) for each in alone.translucent(start, 0, 3, is_clear=True)]
+    if not lenses:
+        return None
+    lens = min(lenses, key=lambda each: each.chi_square)
+    before = lens.problem.targets[0].compare(best.point.responses[0].scattered - known)[0]
+    if lens.chi_square > 0.9 * np.vdot(before, before).real:
+        return None
+    for part in (lens.model[0], lens.model[0].offset(-0.1 * lens.model[0].radius)):
+        if whole.allows((*kept, part)):
+            return fitter.finish((*kept, part))
+    return None
+
+
+@dataclass(frozen=True)
+class _Disc:
+    gain: float
+    center: complex
+    radius: float
+    field: Complex
+
+
+def matching_discs(state: State, grid: Grid) -> Model:
+    """Discs, black or clear, whose fields add up to the forward field. Each is the best of a complete scan."""
+    scan, found = _Scan(state, Grid(grid.extent, min(grid.points // 2, MAX_SIDE), grid.center)), list[_Disc]()
+    while len(found) < MAX_DISCS and (new := scan.best(found)).gain > LEAST_GAIN:
+        found.append(new)
+    return tuple(disc(each.center, each.radius) for each in found)
+
+
+class _Scan:
+    """Fields are [scattering angle, view]. A disc's is known in closed form, and moving it only turns the phase."""
+
+    def __init__(self, state: State, grid: Grid) -> None:
+        expansion, k = state.expansion, state.expansion.k
+        count = 2 * bandwidth(k * max(abs(each.z) + each.radius for each in expansion.discs), digits=3) + 1
+        heading, offsets = directions(count), np.arange(-(count // 5), count // 5 + 1)
+        outgoing, turn = (np.arange(count) + offsets[:, None]) % count, 2 * np.pi * offsets / count
+        self._field = expansion.far_field(state.S, heading, heading)[outgoing, np.arange(count)]
+        weights = np.exp(-2 * (turn / WIDTH) ** 2) * (np.abs(turn) + 1.5 / count)
+        self._weights = weights / (weights @ np.mean(np.abs(self._field) ** 2, axis=1) + 1e-12)
+        self._grid, self._transfer = grid, k * (heading - heading[outgoing])
+        largest = min(max(each.radius for each in expansion.discs), 30 / k)
+        self._patterns = {a: _patterns(k * a, turn) for a in np.geomspace(2 / k, largest, 22)}
+
+    def best(self, others: list[_Disc]) -> _Disc:
+        grid, z, found = self._grid, self._grid.z.ravel(), []
+        rest = self._field - sum(each.field for each in others)
+        # The mean over the views, as seen from each point.
+        seen = np.array(
+            [
+                (
+                    np.exp(-1j * np.outer(grid.y, q.imag)) * line @ np.exp(-1j * np.outer(q.real, grid.x))
+                ).ravel()
+                for q, line in zip(self._transfer, rest / rest.shape[1], strict=True)
+            ],
+            np.complex64,
+        )
+        room = np.min(
+            [np.full(len(z), np.inf), *(np.abs(z - each.center) - each.radius for each in others)], axis=0
+        )
+        for a, patterns in self._patterns.items():
+            weighted = (patterns.conj() * self._weights).astype(np.complex64)
+            gain = 2 * (weighted @ seen).real - (weighted * patterns).real.sum(axis=1)[:, None]
+            gain[:, room < 0.8 * a] = -np.inf
+            material, place = np.unravel_index(gain.argmax(), gain.shape)
+            field = patterns[material][:, None] * np.exp(1j * (self._transfer.conj() * z[place]).real)
+            found.append(_Disc(gain[material, place], complex(z[place]), a, field))
+        return max(found, key=lambda each: each.gain)
+
+
+def _patterns(ka: float, turn: Real) -> Complex:
+    """u∞ [material, scattering angle] of a black disc and of clear ones."""
+    m, roots = np.arange(bandwidth(ka, digits=3) + 1), np.arange(*ROOTS, min(0.3 / ka, 0.1))[:, None]
+    # The radial derivative over k u, just outside.
+    ratio = np.vstack([np.full(len(m), -1j), roots * special.jvp(m, roots * ka) / special.jv(m, roots * ka)])
+    regular = special.jvp(m, ka) - ratio * special.jv(m, ka)
+    outgoing = special.h1vp(m, ka) - ratio * special.hankel1(m, ka)
+    return 4j * regular / outgoing * np.where(m, 2, 1) @ np.cos(np.outer(m, turn))

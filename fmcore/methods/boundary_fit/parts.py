@@ -1,0 +1,151 @@
+"""One body of the model, and the steps that change it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from fmcore.arrays import Complex, Real
+from fmcore.geometry.curve import Curve, Nodes
+from fmcore.methods.boundary_fit.contours import fourier_basis, gap_between, in_arc_length, narrowest, sampled
+from fmcore.methods.reconstruction import HARD, IMPEDANCE, PENETRABLE, SOFT
+from fmcore.waves import angles
+
+MAX_ROOT_INDEX = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A curve in arc length, which a step moves outward by a Fourier series of the order `modes`.
+
+    The `material` of a penetrable body is [√n]. That of any other is its reflection r = (ik − ρ)/(ik + ρ) at the
+    reference wavenumber, as a series on `fourier_basis`: −1 is soft, 1 is hard, and 0 absorbs a wave that meets it
+    head-on. `free` says whether the fit may change the material: "" not at all, "real" or "complex".
+    """
+
+    curve: Curve
+    modes: int
+    condition: str = IMPEDANCE
+    material: tuple[complex, ...] = (0j,)
+    free: str = ""
+
+    @cached_property
+    def radius(self) -> float:
+        """Its length over 2π."""
+        return float(np.abs(sampled(self.curve, 4 * self.curve.order, 1)).mean())
+
+    @cached_property
+    def ring(self) -> Complex:
+        return sampled(self.curve, max(48, 2 * self.curve.order + 8))
+
+    @cached_property
+    def narrowest(self) -> float:
+        return narrowest(self.ring)
+
+    @property
+    def center(self) -> complex:
+        return complex(self.curve.coefficients[self.curve.order])
+
+    @property
+    def shape_unknowns(self) -> int:
+        return 2 * self.modes + 1
+
+    @property
+    def material_unknowns(self) -> int:
+        return len(self.material) * {"": 0, "real": 1, "complex": 2}[self.free]
+
+    def nodes(self, count: int) -> Nodes:
+        points, velocity, bend = (sampled(self.curve, count, derivative) for derivative in range(3))
+        speed = np.abs(velocity)
+        return Nodes(
+            angles(count), points, -1j * velocity / speed, speed, (velocity.conj() * bend).imag / speed**3
+        )
+
+    def material_at(self, t: Real) -> Complex:
+        return fourier_basis(t, len(self.material) // 2) @ np.array(self.material)
+
+    def made_of(self, condition: str, value: complex = 0j, free: str = "complex") -> "Part":
+        """With a constant material. Soft and hard bodies have theirs."""
+        if condition in (SOFT, HARD):
+            value, free = -1 if condition == SOFT else 1, ""
+        return replace(self, condition=condition, material=(complex(value),), free=free)
+
+    def with_material_order(self, order: int) -> "Part":
+        t = angles(4 * max(order, len(self.material)))
+        return replace(self, material=tuple(fourier_basis(t, order).T @ self.material_at(t) / len(t)))
+
+    def offset(self, distance: float) -> "Part":
+        """Moved outward all round."""
+        step = np.zeros(self.shape_unknowns + self.material_unknowns)
+        step[0] = distance
+        return self.moved(step)
+
+    def moved(self, step: Real) -> "Part":
+        """`step` has the coefficients of the outward move, then the material's real parts, then its imaginary ones."""
+        order = self.modes + self.modes // 4 + 6
+        nodes = self.nodes(2 * fft.next_fast_len(max(order, self.curve.order) + 8))
+        outward = fourier_basis(nodes.t, self.modes) @ step[: self.shape_unknowns]
+        curve = in_arc_length(nodes.points + outward * nodes.normal, order)
+        change = np.zeros(2 * len(self.material))
+        change[: self.material_unknowns] = step[self.shape_unknowns :]
+        return replace(self, curve=curve, material=tuple(self._changed([1, 1j] @ change.reshape(2, -1))))
+
+    def slip(self, nodes: Nodes) -> Real:
+        """How far a node's share of the length changes with each shape unknown, up to a constant, [node, unknown]."""
+        stretch = fft.rfft(fourier_basis(nodes.t, self.modes) * nodes.curvature[:, None], axis=0)
+        stretch[0], stretch[1:] = 0, stretch[1:] / (1j * np.arange(1, len(stretch)))[:, None]
+        return fft.irfft(stretch, len(nodes), axis=0)
+
+    def _changed(self, change: Complex) -> Complex:
+        material = np.array(self.material)
+        if self.condition == PENETRABLE:
+            root = material[0] + change[0]
+            real = np.clip(root.real, 0.2, MAX_ROOT_INDEX)
+            return np.array(
+                [complex(real, np.clip(root.imag, 0, 0.95 * real))]
+            )  # so that Re n > 0 and Im n ≥ 0
+        # Moving the boundary and turning r nearly cancel. Stepping along a circle follows that valley.
+        basis = fourier_basis(angles(4 * len(material)), len(material) // 2)
+        r, step = basis @ material, basis @ change
+        turn = (step / r).imag if (np.abs(step) < np.abs(r)).all() else 0
+        material = basis.T @ ((r + step - 1j * turn * r) * np.exp(1j * turn)) / len(basis)
+        return material / max(1, abs(material[0]))  # beyond 1, it would create energy
+
+    @property
+    def roughness(self) -> float:
+        return float(self.bends @ self.bends)
+
+    @cached_property
+    def bends(self) -> Real:
+        """The modes of the tangent's angle, weighted by |m|^(3/2). All are 0 for a circle."""
+        nodes = self._fine_nodes
+        return _weighted_modes(
+            fft.rfft(np.unwrap(np.angle(nodes.normal)) - nodes.t, norm="forward")[:, None]
+        )[:, 0]
+
+    def bend_slopes(self) -> Real:
+        """The derivatives of `bends`, [bend, shape unknown]."""
+        nodes = self._fine_nodes
+        # The angle at a fixed share of the length changes by the tilt, and by the slip of that place along the curve.
+        outward = fft.rfft(fourier_basis(nodes.t, self.modes), axis=0, norm="forward")
+        slip = fft.rfft(nodes.curvature[:, None] * self.radius * self.slip(nodes), axis=0, norm="forward")
+        return _weighted_modes(-1j * np.arange(len(slip))[:, None] * outward / self.radius - slip)
+
+    @cached_property
+    def _fine_nodes(self) -> Nodes:
+        return self.nodes(2 * fft.next_fast_len(self.curve.order + 8))
+
+
+def _weighted_modes(spectrum: Complex) -> Real:
+    weighted = spectrum[1:-1] * np.sqrt(2 * np.arange(1, len(spectrum) - 1)[:, None] ** 3.0)
+    return np.vstack([weighted.real, weighted.imag])
+
+
+def without_overlaps(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+    """Of two parts that touch, the larger one is kept."""
+    kept: list[Part] = []
+    for part in sorted(parts, key=lambda each: -each.radius):
+        if all(gap_between(part.ring, other.ring) > 0.01 * part.radius for other in kept):
+            kept.append(part)
+    return tuple(kept)

@@ -1,0 +1,88 @@
+"""Whether what a fit leaves over is noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from fmcore.arrays import Complex
+from fmcore.methods.boundary_fit.descent import Point
+from fmcore.methods.boundary_fit.parts import Part
+from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.phase_retrieval.expansion import waves_at_sources
+from fmcore.waves import outgoing_waves
+
+# In standard deviations of what noise would give.
+SIGNIFICANT = 4.5
+# A smaller misfit is the model's own error of discretisation.
+NEGLIGIBLE = 1.2e-3
+
+
+@dataclass(frozen=True)
+class Examination:
+    """`excess` says for each part how much of the residual looks like a field from there, in standard deviations.
+
+    `redundancy` is the number of data for each independent residual: 1 for noise, and more for systematic error.
+    """
+
+    excess: list[float]
+    redundancy: float
+    is_negligible: bool
+
+    @property
+    def is_noise(self) -> bool:
+        return self.is_negligible or (max(self.excess) < SIGNIFICANT and self.redundancy < 1.25)
+
+
+def examine(point: Point) -> Examination:
+    """For a point whose targets are moduli."""
+    channels = [target.channel for target in point.problem.targets]
+    fields = [residual * np.exp(-1j * np.angle(slope)) for residual, slope in point.comparisons]
+    excess = []
+    for part in point.model:
+        energy, expected = np.sum(
+            [_radiated(part, *pair) for pair in zip(channels, fields, strict=True)], axis=0
+        )
+        # The part's own unknowns have taken up some of that noise, of which half lay in these waves.
+        expected = max(expected - 0.35 * (part.shape_unknowns + part.material_unknowns), 0.5 * expected)
+        excess.append(float((energy - expected) / math.sqrt(1.5 * expected)))
+    redundancy = np.mean(
+        [_redundancy(field, channel.moduli.count) for field, channel in zip(fields, channels, strict=True)]
+    )
+    return Examination(excess, float(redundancy), point.misfit < NEGLIGIBLE)
+
+
+def _radiated(part: Part, channel: Channel, field: Complex) -> tuple[float, float]:
+    """The residual's energy in the waves that this part can scatter, and what noise would have there."""
+    data, present = channel.data, channel.moduli.present
+    N = math.ceil(channel.k * np.abs(part.ring - part.center).max()) + 1
+    left, right = (
+        linalg.qr(waves / np.linalg.norm(waves, axis=0), mode="economic", check_finite=False)[0]
+        for waves in (
+            outgoing_waves(data.k, data.receivers, part.center, N),
+            waves_at_sources(data, part.center, N),
+        )
+    )
+    energy = np.linalg.norm(left.conj().T @ field @ right.conj()) ** 2 / (
+        np.vdot(field, field).real / present.sum() + 1e-300
+    )
+    return float(energy), float(
+        np.sum(np.abs(left) ** 2, axis=1) @ present @ np.sum(np.abs(right) ** 2, axis=1)
+    )
+
+
+def _redundancy(field: Complex, count: int) -> float:
+    """From the correlation of neighbours, as for a process of first order along receivers and along views."""
+    rows, columns = field.shape
+    power, diagonal = (
+        np.vdot(field, field).real + 1e-300,
+        (max(1, round(rows / columns)), max(1, round(columns / rows))),
+    )
+
+    def factor(*shifts: tuple[int, int]) -> float:
+        correlation = float(max(abs(np.vdot(field, np.roll(field, by, (0, 1)))) for by in shifts) / power)
+        correlation = float(np.clip(correlation - 2.5 / math.sqrt(count), 0, 0.9))
+        return (1 + correlation) / (1 - correlation)
+
+    return factor((1, 0)) * (factor((0, 1), diagonal) if columns > 1 else 1)

@@ -1,0 +1,187 @@
+"""The field that a model scatters, and its derivatives, all from one factorisation.
+
+Let u be the total field of an incident wave, and G that of a line source at a receiver. A small change of a body
+changes u at that receiver by an integral of products of u and G over the boundary.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import iadd, imul
+
+import numpy as np
+from scipy import fft
+
+from fmcore.arrays import Complex, Integers, Real, dot
+from fmcore.forward.equations import DirichletEquation, Equation, MuellerEquation
+from fmcore.forward.layers import Layers
+from fmcore.forward.systems import Factorisation, Waves
+from fmcore.geometry.curve import Nodes
+from fmcore.methods.boundary_fit.contours import fourier_basis
+from fmcore.methods.boundary_fit.parts import Part
+from fmcore.methods.reconstruction import PENETRABLE, SOFT
+
+
+class ReflectingEquation(Equation):
+    """u = αψ and ∂u/∂ν = −βψ, and the unknown is ψ. Unlike an impedance, this passes smoothly through sound-soft."""
+
+    def __init__(self, nodes: Nodes, k: float, alpha: Complex, beta: Complex) -> None:
+        super().__init__(nodes, k)
+        self.alpha, self.beta = alpha, beta
+
+    def boundary_values(self, unknowns: Complex) -> tuple[Complex, Complex]:
+        return self.alpha[:, None] * unknowns, -self.beta[:, None] * unknowns
+
+    def traces(self, layers: Layers) -> tuple[Complex, Complex]:
+        return (
+            -layers.K * self.alpha - layers.S * self.beta,
+            -layers.T * self.alpha - layers.K_prime * self.beta,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """A block of unknowns changes u_ij by Σ over `products` and nodes of G[node, i] U[node, j] basis[node, unknown].
+
+    If the block `is_complex`, i times that gives as many unknowns again: the imaginary parts.
+    The `further` blocks have the same unknowns, and add to it.
+    """
+
+    products: list[tuple[Complex, Complex]]
+    basis: Real
+    is_complex: bool = False
+    further: tuple["Sensitivity", ...] = ()
+
+    @cached_property
+    def _single(self) -> list[tuple[Complex, Complex]]:
+        """The products' factors, [wave, node]. Single precision is enough to choose a step."""
+        return [
+            (G.T.astype(np.complex64, order="C"), U.T.astype(np.complex64, order="C"))
+            for G, U in self.products
+        ]
+
+    def rows(self, pairs: tuple[Integers, ...], scale: Complex, is_complex: bool) -> Real:
+        """`scale` times the derivatives [pair, unknown]: the real parts, and below them any imaginary ones."""
+        total = reduce(iadd, (imul(G[pairs[0]], U[pairs[1]]) for G, U in self._single))
+        total *= scale.astype(np.complex64)[:, None]
+        basis = self.basis.astype(np.float32)
+        real = np.ascontiguousarray(total.real) @ basis
+        own = [[real]]
+        if is_complex or self.is_complex:
+            imaginary = np.ascontiguousarray(total.imag) @ basis
+            own = [
+                row[: 1 + self.is_complex]
+                for row in ([real, -imaginary], [imaginary, real])[: 1 + is_complex]
+            ]
+        return sum((block.rows(pairs, scale, is_complex) for block in self.further), np.block(own))
+
+    def pulled_back(self, weights: Complex) -> Real:
+        """The derivatives of Re Σ_ij weights_ij u_ij."""
+        single = weights.astype(np.complex64)
+        density = sum(np.einsum("in,in->n", G, single @ U) for G, U in self._single)
+        own = np.concatenate(
+            [(factor * (density @ self.basis)).real for factor in (1, 1j)[: 1 + self.is_complex]]
+        )
+        return sum((block.pulled_back(weights) for block in self.further), own)
+
+
+class Response:
+    """`reference_k` is the wavenumber at which the parts' reflections are defined."""
+
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        counts: Sequence[int],
+        k: float,
+        reference_k: float,
+        incident: Waves,
+        receivers: Waves,
+    ) -> None:
+        self._parts, self._k, self._reference_k = parts, k, reference_k
+        self._equations = [
+            self._equation(part, part.nodes(count)) for part, count in zip(parts, counts, strict=True)
+        ]
+        self._factorisation = Factorisation(self._equations, k)
+        self._kernels = [receivers(each.nodes.points, each.nodes.normal) for each in self._equations]
+        self._unknowns = self._factorisation.solve(
+            [incident(each.nodes.points, each.nodes.normal) for each in self._equations]
+        )
+        self.scattered: Complex = np.sum(
+            list(map(self._radiated, self._equations, self._kernels, self._unknowns)), axis=0
+        )
+
+    @cached_property
+    def sensitivities(self) -> list[Sensitivity]:
+        """In the order of the parts' unknowns."""
+        blocks, adjoints = [], self._factorisation.solve(self._kernels)
+        for part, equation, adjoint, direct in zip(
+            self._parts, self._equations, adjoints, self._unknowns, strict=True
+        ):
+            derive = self._penetrable if part.condition == PENETRABLE else self._impenetrable
+            shape, material = derive(part, equation, adjoint, direct)
+            t, weights = equation.nodes.t, equation.nodes.weights[:, None]
+            drift: tuple[Sensitivity, ...] = ()
+            if (
+                len(part.material) > 1
+            ):  # it is tied to the share of the length, which slips as the curve moves
+                slope = _along(part.material_at(t)[:, None], equation.nodes) * equation.nodes.speed[:, None]
+                slip = part.slip(equation.nodes)
+                drift = (Sensitivity([(slope * G, U) for G, U in material], (slip - slip[0]) * weights),)
+            blocks.append(Sensitivity(shape, fourier_basis(t, part.modes) * weights, further=drift))
+            if part.free:
+                basis = fourier_basis(t, len(part.material) // 2) * weights
+                blocks.append(Sensitivity(material, basis, part.free == "complex"))
+        return blocks
+
+    def _equation(self, part: Part, nodes: Nodes) -> Equation:
+        if part.condition == SOFT:
+            return DirichletEquation(nodes, self._k)
+        if part.condition == PENETRABLE:
+            return MuellerEquation(nodes, self._k, part.material[0] ** 2, tabulated=True)
+        r = part.material_at(nodes.t)
+        return ReflectingEquation(nodes, self._k, 1 + r, 1j * self._reference_k * (1 - r))
+
+    @staticmethod
+    def _radiated(equation: Equation, kernels: Complex, unknowns: Complex) -> Complex:
+        value, slope = kernels * equation.nodes.weights[:, None]
+        if isinstance(equation, ReflectingEquation):
+            return (slope * equation.alpha[:, None] + value * equation.beta[:, None]).T @ unknowns
+        return (np.vstack([slope, -value]) if isinstance(equation, MuellerEquation) else -value).T @ unknowns
+
+    def _impenetrable(self, part: Part, equation: Equation, G: Complex, U: Complex) -> tuple[list, list]:
+        """For the shape, u_s G_s − (k² + ρ² − κρ) u G; for the impedance, u G δρ."""
+        if not isinstance(equation, ReflectingEquation):
+            return [(-G, U)], []
+        nodes, alpha, beta = equation.nodes, equation.alpha[:, None], equation.beta[:, None]
+        factor = (self._k * alpha) ** 2 + beta**2 - nodes.curvature[:, None] * alpha * beta
+        shape = [(_along(alpha * G, nodes), _along(alpha * U, nodes)), (-factor * G, U)]
+        return shape, [(-2j * self._reference_k * G, U)]
+
+    def _penetrable(
+        self, part: Part, equation: Equation, adjoint: Complex, direct: Complex
+    ) -> tuple[list, list]:
+        """For the shape, k² (n − 1) u G; for the index, k² δn ∫ u G, taken to the boundary by Rellich's identity."""
+        (G, G_n), (U, U_n) = equation.boundary_values(adjoint), equation.boundary_values(direct)
+        nodes, root = equation.nodes, part.material[0]
+        shape = [(self._k**2 * (root**2 - 1) * G, U)]
+        if not part.free:
+            return shape, []
+        arm = nodes.points - part.center
+        across, along = (
+            dot(arm, direction)[:, None] / root for direction in (nodes.normal, 1j * nodes.normal)
+        )
+        G_s = _along(G, nodes)
+        return shape, [
+            ((self._k * root) ** 2 * across * G, U),
+            (along * G_n - across * G_s, _along(U, nodes)),
+            (across * G_n + along * G_s, U_n),
+        ]
+
+
+def _along(values: Complex, nodes: Nodes) -> Complex:
+    """The derivative in arc length of [node, wave]."""
+    m = fft.fftfreq(len(nodes), 1 / len(nodes))
+    m[np.abs(m) == len(nodes) / 2] = 0
+    return (
+        fft.ifft(fft.fft(values, axis=0) * (1j * m[:, None]), axis=0, overwrite_x=True) / nodes.speed[:, None]
+    )

@@ -1,0 +1,46 @@
+"""The approximate factorization method, exactly as Zhang and Zhang define it, and extended to unequal counts."""
+
+import numpy as np
+
+from fmcore.arrays import Complex
+from fmcore.data.measurement import Measurement
+from fmcore.errors import LayoutError
+from fmcore.methods.factorization.indicator import indicator, lower_sharp
+from fmcore.methods.factorization.modes import paper_modes
+from fmcore.methods.probing import Probe
+from fmcore.methods.reconstruction import Reconstruction, Settings
+from fmcore.waves import incident_field
+
+
+def approximate(data: Measurement, settings: Settings) -> Reconstruction:
+    """The factorization method on Ñ = exp(−i(kR + π/4)) B N B."""
+    if problem := data.departure_from_paper:
+        raise LayoutError(
+            f"the method 'approximate' {problem}; 'fitted', 'rtm' and 'retrieved' can image such data"
+        )
+    modes = paper_modes(data.modulus.shape, settings.M)
+    far_field = estimate_far_field(data)
+    operator = modes.project(far_field)
+    image = indicator(
+        lower_sharp(operator * (1 / far_field_scale(data.k, data.R))),
+        Probe(data.k, settings.grid, modes, repeated=True),
+    )
+    return Reconstruction(image, far_field, operator)
+
+
+def estimate_far_field(data: Measurement) -> Complex:
+    """√(8πkR) exp(−i(kR + π/4)) N, with N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j)."""
+    k, R = data.k, data.R
+    estimate: Complex = incident_field(k, R, *data.modulus.shape) * (data.modulus**2 - 1)
+    estimate *= far_field_scale(k, R) * paper_phase(k, R)
+    return estimate
+
+
+def far_field_scale(k: float, R: float) -> float:
+    """√(8πkR), by which F̃ exceeds Ñ."""
+    return float(np.sqrt(8 * np.pi * k * R))
+
+
+def paper_phase(k: float, R: float) -> complex:
+    """exp(−i(kR + π/4)), as two factors because the sum would round at large kR."""
+    return complex(np.exp(-1j * k * R) * np.exp(-0.25j * np.pi))

@@ -1,0 +1,109 @@
+"""Kirsch's indicator W(z) = 1 / Σ_l |(Bφ_z)* ψ_l|² / λ_l, over the eigenpairs of an operator's F#."""
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from fmcore.arrays import Complex, Real
+from fmcore.errors import InputError
+from fmcore.grid import Grid
+from fmcore.methods.factorization.modes import paper_modes
+from fmcore.methods.probing import Probe
+
+# Eigenvalues below this share of the largest are rounding, and are raised to it.
+CUTOFF = 1e-12
+# The largest relative error that the fast sum may bring.
+FAST_SUM_ACCURACY = 1e-7
+
+
+def sharp(operator: Complex) -> Complex:
+    """F# = |Re F| + |Im F|, where |V Λ V*| = V |Λ| V*."""
+    return _hermitian(np.tril(lower_sharp(operator)))
+
+
+def lower_sharp(operator: Complex) -> Complex:
+    """F#, of which only the lower triangle holds.
+
+    |H| is ±H plus twice the part of the other sign, so at most half of the eigenvectors are needed.
+    """
+    half = np.multiply(operator, 0.5, order="F")
+    adjoint = np.conjugate(half.T, order="F")
+    real, imaginary = half + adjoint, half - adjoint
+    imaginary *= -1j
+    (sign, factor), (other_sign, other_factor) = _minority(real), _minority(imaginary)
+    total, factors = (
+        (np.add if sign == other_sign else np.subtract)(real, imaginary, out=real),
+        np.hstack([factor, other_factor]),
+    )
+    return blas.zherk(2, factors, sign, total, lower=1, overwrite_c=1) if factors.size else sign * total
+
+
+def indicator(matrix: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
+    """W [y, x], from the lower triangle of an operator's F# on the probe's modes."""
+    inverse, rows = _inverse_above(matrix, cutoff), None
+    if inverse is None:
+        rows = _whitening(matrix, cutoff)
+        inverse = rows.conj().T @ rows
+    total, error = probe.form(inverse)
+    if error > FAST_SUM_ACCURACY * total.min():
+        total = probe.squares(_whitening(matrix, cutoff) if rows is None else rows)
+    return 1 / total
+
+
+def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: float = CUTOFF) -> Real:
+    """The classical factorization method: W [y, x] from a far field [receiver, incident] with its phase."""
+    if np.ndim(far_field) != 2 or not np.size(far_field):
+        raise InputError(
+            f"the far field must be a matrix [receiver, incident], not of shape {np.shape(far_field)}"
+        )
+    grid.require_within_limit(k)
+    modes = paper_modes(np.shape(far_field), M)
+    return indicator(lower_sharp(modes.project(far_field)), Probe(k, grid, modes), cutoff)
+
+
+def _minority(hermitian: Complex) -> tuple[int, Complex]:
+    """The sign of most eigenvalues, and V √|Λ| for the others."""
+    n = len(hermitian)
+    reflectors, diagonal, beside, scales, _ = lapack.zhetrd(hermitian, lower=1, lwork=8 * n)
+    values, vectors = linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
+    sign = 1 if values[n // 2] > 0 else -1
+    few = sign * values < 0
+    factor = (vectors[:, few] * np.sqrt(np.abs(values[few]))).astype(complex, order="F")
+    if n > 1 and few.any():
+        factor[1:] = lapack.zunmqr("L", "N", reflectors[1:, :-1], scales, factor[1:], lwork=16 * n + 65 * 64)[
+            0
+        ]
+    return sign, factor
+
+
+def _eigenpairs(hermitian: Complex) -> tuple[Real, Complex]:
+    """`eigh`, with the extra workspace that lets LAPACK transform the vectors back in blocks."""
+    n = len(hermitian)
+    values, vectors, failed = lapack.zheevd(hermitian, lower=1, lwork=n * (n + 66) + 65 * 64)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values, vectors
+
+
+def _inverse_above(matrix: Complex, cutoff: float) -> Complex | None:
+    """The inverse by Cholesky, if it proves that no eigenvalue lies below the cut-off."""
+    factor, failed = lapack.zpotrf(matrix, lower=1)
+    if failed:
+        return None
+    inverse, _ = lapack.zpotri(factor, lower=1, overwrite_c=1)
+    condition_bound = np.trace(matrix).real * np.trace(inverse).real
+    return _hermitian(inverse) if condition_bound * cutoff < 1 else None
+
+
+def _whitening(matrix: Complex, cutoff: float) -> Complex:
+    """The rows ψ_l*/√λ_l."""
+    values, vectors = _eigenpairs(matrix)
+    # The absolute floor keeps W positive in single precision when nothing scatters.
+    return (vectors / np.sqrt(np.maximum(values, max(cutoff * values[-1], 1e-30)))).conj().T
+
+
+def _hermitian(lower: Complex) -> Complex:
+    """The whole matrix from its lower triangle and zeros."""
+    whole = lower + lower.conj().T
+    np.fill_diagonal(whole, lower.diagonal().real)
+    return whole

@@ -1,0 +1,79 @@
+"""The model u^s = A S Bᵀ of the field that scatters from inside some discs.
+
+A holds outgoing waves at the receivers. By reciprocity B holds the same waves at the sources, and S is
+symmetric. The waves are scaled so that, before the data are seen, all entries of S are alike in size.
+"""
+
+import numpy as np
+from scipy import linalg, special
+
+from fmcore.arrays import Complex, Real
+from fmcore.data.measurement import Measurement
+from fmcore.methods.reconstruction import Disc
+from fmcore.waves import bandwidth, orders, outgoing_patterns, outgoing_waves
+
+
+def waves_at_sources(data: Measurement, center: complex, N: int) -> Complex:
+    """How strongly each incident wave drives each order about `center`, [incident, m]."""
+    if data.source_radius is None:  # a plane wave is a line source at infinity
+        waves = outgoing_patterns(data.k, -data.heading, center, N)
+    else:
+        waves = outgoing_waves(data.k, -data.source_radius * data.heading, center, N)
+    return waves * data.strength[:, None]
+
+
+class Expansion:
+    """The combinations of the discs' outgoing waves that are stronger than `threshold` of the strongest."""
+
+    def __init__(self, data: Measurement, discs: tuple[Disc, ...], threshold: float) -> None:
+        self.k, self.discs = data.k, discs
+        self._weights = [_mode_weights(data.k * disc.radius, threshold) for disc in discs]
+        parts = [
+            (disc.z, len(weights) // 2, weights) for disc, weights in zip(discs, self._weights, strict=True)
+        ]
+        A = np.hstack([outgoing_waves(data.k, data.receivers, z, N) * weights for z, N, weights in parts])
+        B = np.hstack([waves_at_sources(data, z, N) * weights for z, N, weights in parts])
+        # Waves from different discs are partly alike; the SVD leaves independent ones.
+        self._balance = 1 / np.linalg.norm(A), 1 / np.linalg.norm(B)
+        self._left, strengths, right = linalg.svd(
+            self._stacked(A, B), full_matrices=False, check_finite=False
+        )
+        rank = int(np.count_nonzero(strengths > threshold * strengths[0]))
+        self._left, self._mixing = self._left[:, :rank] / strengths[:rank], right[:rank].conj().T
+        self.A, self.B = A @ self._mixing, B @ self._mixing
+
+    @property
+    def rank(self) -> int:
+        return self.A.shape[1]
+
+    def scattered(self, S: Complex) -> Complex:
+        """u^s [receiver, incident]."""
+        return self.A @ S @ self.B.T
+
+    def far_field(self, S: Complex, outgoing: Complex, incoming: Complex) -> Complex:
+        """u∞ [outgoing, incoming] for plane waves, given the two sets of unit vectors."""
+        return self.patterns(outgoing) @ S @ self.patterns(-incoming).T
+
+    def patterns(self, heading: Complex) -> Complex:
+        """The far fields of the waves, [direction, wave]."""
+        parts = zip(self.discs, self._weights, strict=True)
+        plain = [
+            outgoing_patterns(self.k, heading, disc.z, len(weights) // 2) * weights for disc, weights in parts
+        ]
+        return np.hstack(plain) @ self._mixing
+
+    def adopt(self, other: "Expansion", S: Complex) -> Complex:
+        """The coefficients here that come nearest to the field of `S` in `other`."""
+        change = self._left.conj().T @ self._stacked(other.A, other.B)
+        return change @ S @ change.T
+
+    def _stacked(self, A: Complex, B: Complex) -> Complex:
+        return np.vstack([A * self._balance[0], B * self._balance[1]])
+
+
+def _mode_weights(ka: float, threshold: float) -> Real:
+    """The norm of J_m(kr) e^{imφ} on the disc: how strongly sources in it can radiate the order m."""
+    N = bandwidth(ka)
+    J = special.jv(np.arange(-1, N + 2), ka)
+    norms = ka * np.sqrt(np.abs(J[1:-1] ** 2 - J[:-2] * J[2:]))
+    return norms[np.abs(orders(max(1, int(np.sum(norms > 0.3 * threshold * norms[0])) - 1)))]

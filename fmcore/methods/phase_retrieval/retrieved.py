@@ -1,0 +1,69 @@
+"""fmsweep's own method: recover the far field from the moduli, then factorize it."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from fmcore.arrays import Real
+from fmcore.data.measurement import Measurement
+from fmcore.errors import InputError
+from fmcore.grid import Grid
+from fmcore.methods.factorization.indicator import FAST_SUM_ACCURACY, sharp
+from fmcore.methods.factorization.modes import Modes
+from fmcore.methods.phase_retrieval.descent import State
+from fmcore.methods.phase_retrieval.diagnosis import diagnose, predicted_error
+from fmcore.methods.phase_retrieval.search import fit_expansion
+from fmcore.methods.probing import Probe
+from fmcore.methods.reconstruction import Disc, Reconstruction, Settings
+from fmcore.waves import bandwidth, directions, orders
+
+# The cut-off is this share of the far field's predicted error, but never below the floor.
+CUTOFF_SHARE, CUTOFF_FLOOR = 0.3, 1e-9
+MAX_DISC_KA = 1000
+
+
+def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
+    """Takes any layout of receivers and sources. Check `fit.verdict` before trusting the image."""
+    require_usable(settings.discs, data.k, data.clear_radius)
+    state = fit_expansion(data, settings)
+    far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
+    return Reconstruction(image_of(state, settings.grid), far_field, fit=diagnose(state, data))
+
+
+def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float) -> None:
+    """Refuse a user's disc that reaches a receiver or a source, or needs too many waves."""
+    limit = min(clear_radius, MAX_DISC_KA / k)
+    for disc in discs:
+        if not (disc.radius > 0 and abs(disc.z) + disc.radius < limit):
+            raise InputError(
+                f"the disc of radius {disc.radius:g} about {disc.center} needs a positive radius, and must "
+                f"lie within {limit:g} of the origin"
+            )
+
+
+def image_of(state: State, grid: Grid) -> Real:
+    """W for the far-field operator on L², with unit test functions and eigenvalues raised to the cut-off.
+
+    The paper's weights B are left out: they only serve to tame the twin term, which the fit has removed.
+    """
+    expansion, k = state.expansion, state.expansion.k
+    cutoff = float(np.clip(CUTOFF_SHARE * predicted_error(state), CUTOFF_FLOOR, 0.5))
+    reach = max(abs(disc.z) + disc.radius for disc in expansion.discs)
+    N = 16 * (bandwidth(k * reach, digits=16) // 16 + 1)  # rounded up, so that seeds share a NUFFT plan
+    heading = directions(2 * N + 1)
+    outgoing, incoming = (
+        fft.fftshift(fft.fft(waves, axis=0, norm="forward"), axes=0)
+        for waves in (expansion.patterns(heading), expansion.patterns(-heading).conj())
+    )
+    # The operator has the expansion's rank, so the eigenproblems are no larger than that.
+    basis, triangle = linalg.qr(outgoing, mode="economic", check_finite=False)
+    values, vectors = linalg.eigh(sharp(2 * np.pi * triangle @ state.S @ (incoming.conj().T @ basis)))
+    floor = max(cutoff * values[-1], 1e-30)
+    above = values > floor
+    rows = (basis @ vectors[:, above] * np.sqrt(1 - floor / values[above])).conj().T
+
+    count = 2 * (N + bandwidth(k * grid.reach))
+    probe = Probe(k, grid, Modes(count, orders(N), np.full(2 * N + 1, count**-0.5)))
+    captured, error = probe.form(rows.conj().T @ rows)
+    if error > FAST_SUM_ACCURACY * (1 - captured.max()):
+        captured = probe.squares(rows)
+    return floor / np.maximum(1 - captured, cutoff)

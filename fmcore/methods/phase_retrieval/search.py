@@ -1,0 +1,120 @@
+"""The blind fit, which finds its discs from the data alone."""
+
+import numpy as np
+
+from fmcore.arrays import Mask, Real
+from fmcore.data.measurement import Measurement
+from fmcore.methods.phase_retrieval.descent import State
+from fmcore.methods.phase_retrieval.diagnosis import has_structure, is_phase_free
+from fmcore.methods.phase_retrieval.fitter import EXACT, Fitter
+from fmcore.methods.phase_retrieval.support import Backprojection
+from fmcore.methods.reconstruction import Disc, Settings
+
+# A body's rim is brighter than this share of the picture's peak.
+RIM = 0.4
+# In a backprojection of white noise, no spot is this many times the median.
+SIGNIFICANT = 7
+# A smaller gain than this is chance, and the fit nearest to S = 0 is then the safer one.
+IMPROVED = 0.97
+# Short walks go first: a long one is chaotic, so the minimum that it finds depends on rounding.
+WANDERING_STEPS = (10, 20, 40, 100, 200, 400)
+# With fewer data than this a stall can hide in the noise, and looking for a better minimum costs little.
+FEW_DATA = 5000
+# No local minimum has a relative misfit as small as this.
+NEGLIGIBLE = 3e-8
+
+
+def fit_expansion(data: Measurement, settings: Settings, exact: float = EXACT) -> State:
+    """The best fit found, on the user's discs if there are any. It stops at the relative misfit `exact`."""
+    fitter = Fitter(data, exact)
+    if settings.discs:
+        state, finder = fitter.settle(fitter.start(settings.discs), settings.discs), None
+    else:
+        finder = _DiscFinder(fitter, search_radius(data, settings))
+        state = finder.first_fit()
+
+    for steps in WANDERING_STEPS:
+        if state.variance <= fitter.floor:
+            break
+        before, is_suspect = state, fitter.moduli.count < FEW_DATA or has_structure(state)
+        if is_suspect:
+            state = _better(state, fitter.shake(state, steps))
+        if finder and state.variance > fitter.floor:
+            state = _better(state, finder.widened_fit(state))
+        if state is before and not is_suspect:  # further passes would only repeat these checks
+            break
+    return _narrowed(fitter, state) if finder and is_phase_free(state) else state
+
+
+def _narrowed(fitter: Fitter, wide: State) -> State:
+    """A fit on smaller discs, which pin the phase down, if one explains the data as well."""
+    for share in (0.3, 0.42, 0.6):
+        discs = tuple(Disc(disc.center, share * disc.radius) for disc in wide.expansion.discs)
+        state = fitter.settle(fitter.start(discs), discs)
+        for steps in WANDERING_STEPS[:4]:
+            if state.variance > fitter.floor and has_structure(state):
+                state = _better(state, fitter.shake(state, steps))
+        is_as_good = state.variance <= max(2 * wide.variance, NEGLIGIBLE**2 * fitter.moduli.mean_square)
+        if is_as_good and not is_phase_free(state):
+            return state
+    return wide
+
+
+def search_radius(data: Measurement, settings: Settings) -> float:
+    """As far out as the sampling is free of ghosts, or farther if the user's image asks for it."""
+    return max(ghost_free_radius(data), abs(complex(*settings.grid.center)) + settings.grid.extent)
+
+
+def ghost_free_radius(data: Measurement) -> float:
+    return float(np.sqrt(data.modulus.size) / (2 * data.k))
+
+
+def _better(state: State, candidate: State) -> State:
+    return candidate if _cost(candidate) < IMPROVED * _cost(state) else state
+
+
+def _cost(state: State) -> float:
+    """The misfit with a charge for each unknown, so that a larger model must earn its size."""
+    spare = 1 - state.freedom / state.moduli.count
+    return state.variance / spare**2 if spare > 0.1 else np.inf
+
+
+class _DiscFinder:
+    def __init__(self, fitter: Fitter, search_radius: float) -> None:
+        self._fitter, self._focus = fitter, Backprojection(fitter.data, search_radius)
+        self._margin = 0.5 / fitter.data.k
+        self._examined: State | None = None
+
+    def first_fit(self) -> State:
+        residual, phase = self._fitter.moduli.compare(0)
+        rough = _bright(self._focus(residual * phase), RIM, above_background=4.5)
+        state = self._fitter.start(self._focus.discs(rough, self._margin))
+        return self._fitter.settle(state, self._focus.discs(self._bodies(state), self._margin))
+
+    def widened_fit(self, state: State) -> State:
+        """A fit on discs that also hold what shows in the residual, such as a faint second body."""
+        if state is self._examined:
+            return state
+        self._examined = state
+        missed = self._focus(state.residual * state.phase)
+        if missed.max() <= SIGNIFICANT * _background(missed) and not has_structure(state):
+            return state
+        self._margin += 0.5 / self._fitter.data.k
+        wanted = self._bodies(state) | _bright(missed, 0.6, SIGNIFICANT)
+        return self._fitter.settle(
+            state, self._focus.discs(wanted, self._margin, including=state.expansion.discs)
+        )
+
+    def _bodies(self, state: State) -> Mask:
+        """The data with the fitted phase give a picture free of the twin image."""
+        return _bright(self._focus(state.scattered - state.residual * state.phase), RIM, SIGNIFICANT)
+
+
+def _bright(picture: Real, share: float, above_background: float) -> Mask:
+    """The points above `share` of the peak that also stand out from the background."""
+    peak = picture.max()
+    return picture >= np.clip(above_background * _background(picture), share * peak, 0.7 * peak)
+
+
+def _background(picture: Real) -> float:
+    return float(np.median(picture[picture > 0])) if picture.any() else 0.0

@@ -1,0 +1,118 @@
+"""What every imaging method takes and gives. None sees the true scatterer."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from fmcore.arrays import Complex, Real
+from fmcore.errors import InputError, suggestion
+from fmcore.geometry.scene import Scene
+from fmcore.grid import Grid
+
+MAX_M = 1000
+MAX_FITTED_BODIES = 6
+SOFT, HARD, IMPEDANCE, PENETRABLE = CONDITIONS = ("sound-soft", "sound-hard", "impedance", "penetrable")
+
+
+@dataclass(frozen=True)
+class Disc:
+    """A disc that holds the scatterer, or one part of it."""
+
+    center: tuple[float, float]
+    radius: float
+
+    @property
+    def z(self) -> complex:
+        return complex(*self.center)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's choices. `discs` say where the scatterer is. A fit may assume `condition` and `bodies`."""
+
+    grid: Grid
+    M: int = 100
+    discs: tuple[Disc, ...] = ()
+    condition: str | None = None
+    bodies: int | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.M <= MAX_M:
+            raise InputError(f"M must lie between 1 and {MAX_M}, not {self.M}")
+        if self.condition not in (None, *CONDITIONS):
+            raise InputError(
+                f"unknown condition {self.condition!r}; {suggestion(str(self.condition), CONDITIONS)}"
+            )
+        if self.bodies not in (None, *range(1, MAX_FITTED_BODIES + 1)):
+            raise InputError(f"a fit takes from 1 to {MAX_FITTED_BODIES} bodies, not {self.bodies}")
+
+
+class Verdict(IntEnum):
+    """Whether a fit can be trusted, judged from the data alone."""
+
+    TRUSTED = 0
+    TOO_FEW_DATA = 1
+    STALLED = 2
+    TOO_NOISY = 3
+    SYSTEMATIC = 4
+    AMBIGUOUS = 5
+
+    @property
+    def explanation(self) -> str:
+        return (
+            "the fit explains the data down to the noise",
+            "the data are too few for the unknowns, leave a wide gap, or come from within a wavelength of the origin",
+            "the fit has failed: what it leaves unexplained is neither noise nor small",
+            "the noise swamps the scattered field",
+            "the fit explains most of the data, and the rest is systematic error, or detail that the model lacks",
+            "another boundary condition fits about equally well",
+        )[self]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedBody:
+    """`material` is the mean ρ or the index n, and NaN for a sound-soft body. Each sigma is a standard deviation.
+
+    `boundary` (t,) has points x + iy at even steps of arc length, and `sigma` (t,) their error along the normal.
+    `rival` is another condition that fits about equally well, if there is one; `sigma` then covers its curve too.
+    """
+
+    condition: str
+    material: complex
+    material_sigma: float
+    boundary: Complex
+    sigma: Real
+    rival: str | None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How a fitted model met the data.
+
+    `misfit` is ‖|u| − data‖ / ‖data‖, and `noise` the estimated RMS noise over the RMS of the data.
+    The method `fitted` also gives its `bodies`, its own estimate `curve_uncertainty` of their mean distance from
+    the true curves, and the `retrieved` image that it started from.
+    """
+
+    verdict: Verdict
+    misfit: float
+    noise: float
+    unknowns: int
+    discs: tuple[Disc, ...]
+    bodies: tuple[FittedBody, ...] = ()
+    curve_uncertainty: float | None = None
+    retrieved: Real | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """An image [y, x], and the far field [receiver, incident] if the method estimates one.
+
+    A method that has B · far_field · B on `paper_modes` at hand passes it as `operator`, to save the
+    metrics that work. A method that fits the bodies gives them as `scene`.
+    """
+
+    indicator: Real
+    far_field: Complex | None = None
+    operator: Complex | None = None
+    fit: Fit | None = None
+    scene: Scene | None = None

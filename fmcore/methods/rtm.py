@@ -1,0 +1,98 @@
+"""Phaseless reverse time migration (Chen and Huang), for plane waves or line sources u^i_j:
+
+I(z) = −Im Σ_ij Φ(R x̂_i, z) u^i_j(z) (|u_ij|² − |u^i_ij|²) / u^i_ij,   times (2π/L)(2π/J).
+
+The sum runs over the values that are present.
+"""
+
+import numpy as np
+from scipy import fft
+
+from fmcore.arrays import Complex, Real
+from fmcore.data.measurement import Measurement
+from fmcore.grid import Grid
+from fmcore.methods.factorization.approximate import estimate_far_field
+from fmcore.methods.factorization.modes import Modes
+from fmcore.methods.probing import Probe
+from fmcore.methods.reconstruction import Reconstruction, Settings
+from fmcore.waves import (
+    bandwidth,
+    directions,
+    hankel,
+    harmonics,
+    incident_field,
+    orders,
+    outgoing_waves,
+    plane_waves,
+)
+
+
+def rtm(data: Measurement, settings: Settings) -> Reconstruction:
+    """The image I, which has either sign. RTM has no far field; it passes on the paper's, where there is one."""
+    (L, J), grid = data.modulus.shape, settings.grid
+    is_plain = not data.departure_from_paper
+    if is_plain:
+        corrected = (data.modulus**2 - 1) * incident_field(data.k, data.R, L, J).conj()
+    else:
+        incident = data.incident_at_receivers
+        with np.errstate(divide="ignore", invalid="ignore"):
+            corrected = (data.modulus**2 - np.abs(incident) ** 2) / incident * data.strength
+        corrected[~np.isfinite(corrected)] = 0
+
+    N = bandwidth(data.k * grid.reach)
+    if data.source_radius is not None and data.k * data.source_radius <= N:
+        image = _point_by_point(corrected, data, grid, data.heading, data.source_radius)
+    elif data.k * data.R > N:
+        image = _by_modes(_on_modes(corrected, data, N), data, grid, N)
+    elif data.source_radius is None and J <= 2 * N + 1:
+        image = _point_by_point(corrected, data, grid, data.heading)
+    else:  # on the grid, this many plane waves span all the incident waves
+        as_plane_waves = fft.ifft(fft.ifftshift(_on_modes(corrected, data, N), axes=1))
+        image = _point_by_point(as_plane_waves, data, grid, directions(2 * N + 1))
+    return Reconstruction(4 * np.pi**2 / (L * J) * image, estimate_far_field(data) if is_plain else None)
+
+
+def _on_modes(corrected: Complex, data: Measurement, N: int) -> Complex:
+    """The sum over the incident waves, for each of their orders about the origin, [receiver, n = −N..N]."""
+    if data.incident_angles is None:
+        sums = fft.fft(corrected)[:, orders(N) % corrected.shape[1]]
+    else:
+        sums = corrected @ harmonics(data.heading, N).conj()
+    return sums if data.source_radius is None else sums * _radial(data.k, data.source_radius, N)
+
+
+def _by_modes(on_modes: Complex, data: Measurement, grid: Grid, N: int) -> Real:
+    """Well inside the circle, Graf's addition theorem turns the sum into a form in the test function."""
+    m = orders(N)
+    if data.receiver_angles is None:
+        coefficients = fft.ifft(on_modes, axis=0, norm="forward")[m % len(on_modes)]
+    else:
+        coefficients = harmonics(data.receivers / data.R, N).T @ on_modes
+    matrix = (_radial(data.k, data.R, N)[:, None] * coefficients).T
+    count = 2 * N + 2
+    probe = Probe(data.k, grid, Modes(count, m, np.full(len(m), count**-0.5)))
+    return probe.form(0.5j * (matrix - matrix.conj().T))[0]
+
+
+def _radial(k: float, radius: float, N: int) -> Complex:
+    return outgoing_waves(k, np.array([complex(radius)]), 0, N)[0]
+
+
+def _point_by_point(
+    corrected: Complex, data: Measurement, grid: Grid, heading: Complex, source_radius: float | None = None
+) -> Real:
+    def line_sources(points: Complex, sources: Complex) -> Complex:
+        # Φ is infinite at its source, so the distance is kept above a hundredth of 1/k.
+        return 0.25j * hankel(0, np.maximum(data.k * np.abs(points[:, None] - sources), 0.01))
+
+    along_x = plane_waves(data.k, grid.x + 0j, heading)
+    image = np.empty((grid.points, grid.points))
+    for row, y in zip(image, grid.y, strict=True):
+        if source_radius is None:
+            waves = along_x * np.exp(1j * data.k * y * heading.imag)
+        else:
+            waves = line_sources(grid.x + 1j * y, -source_radius * heading)
+        row[:] = -np.einsum(
+            "zi,zi->z", line_sources(grid.x + 1j * y, data.receivers), waves @ corrected.T
+        ).imag
+    return image

@@ -1,0 +1,271 @@
+"""The command line. Each command imports what it needs, so that --help is instant."""
+
+import json
+import sys
+import warnings
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sweeps.interface.exits import WORK_FAILED, Commands, exit_with
+from sweeps.version import __version__
+
+PATH = click.Path(path_type=Path)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="fmsweep")
+def main() -> None:
+    """Image a 2D scatterer from wave intensities alone, and study how the image converges.
+
+    Start with: fmsweep run example-3
+
+    Exit status: 0 done, 1 some work failed, 2 bad input.
+    """
+
+
+@main.command()
+@click.argument("study")
+@click.option("--out", type=PATH, metavar="STORE", help="The Zarr store.  [default: STUDY.zarr]")
+@click.option("--workers", type=int, metavar="N", help="Local worker processes.  [default: one per core]")
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="A running Dask scheduler: its address or scheduler file."
+)
+@click.option(
+    "--cluster", type=PATH, metavar="PROFILE", help="Start workers on Slurm or PBS, from a profile."
+)
+@click.option("--dry-run", is_flag=True, help="Print the cells, tasks, disk and memory, and write nothing.")
+@click.option(
+    "--plugin",
+    "plugin_files",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="A Python file with your own METHODS and METRICS.",
+)
+@click.option(
+    "--reuse",
+    type=PATH,
+    multiple=True,
+    metavar="STORE",
+    help="Copy the finished cells of another store that mean the same.",
+)
+def run(
+    study: str,
+    out: Path | None,
+    dry_run: bool,
+    plugin_files: tuple[Path, ...],
+    reuse: tuple[Path, ...],
+    **where: Any,
+) -> None:
+    """Compute what the store lacks of STUDY, a TOML file or a bundled name."""
+    if not (dry_run or where["scheduler"] or where["cluster"]):
+        from sweeps.clusters.processes import warmed_up
+
+        click.get_current_context().with_resource(warmed_up())
+
+    from sweeps.study.loading import load_study, store_path
+
+    title, checked = load_study(study)
+    out = store_path(title, out)
+
+    from sweeps.clusters.choice import choose_workers
+    from sweeps.clusters.profile import load_profile
+    from sweeps.execution.execute import execute
+    from sweeps.execution.forecast import forecast
+    from sweeps.execution.request import Request
+    from sweeps.interface.console import ConsoleObserver
+    from sweeps.study.plugins import Plugins
+
+    request = Request(
+        title, checked, out, Plugins.from_files(plugin_files), tuple(path.expanduser() for path in reuse)
+    )
+    if dry_run:
+        _print_forecast(forecast(request, where["cluster"] and load_profile(where["cluster"])))
+        return
+    observer = ConsoleObserver()
+    outcome = execute(request, choose_workers(**where), observer)
+
+    from sweeps.plotting.overview import write_overview
+    from sweeps.storage.census import caution
+
+    if outcome.outside:
+        observer.note(
+            f"{outcome.outside:,} unfinished cells of the store lie outside this study, and were left"
+        )
+    if outcome.untrusted:
+        observer.note(caution(outcome.untrusted))
+    summary = "{computed:,} cells computed, {kept:,} already done, {failed:,} failed"
+    summary += "".join(f", {{{name}:,}} {name}" for name in ("reused", "skipped") if getattr(outcome, name))
+    click.echo(summary.format(**vars(outcome)))
+    click.echo(f"Store:   {out}")
+    if picture := write_overview(out, checked):
+        click.echo(f"Picture: {picture}")
+    if outcome.failed:
+        exit_with(
+            f"See the errors with 'fmsweep status {out}'; the same command retries those cells.", WORK_FAILED
+        )
+
+
+def _print_forecast(forecast: dict[str, Any]) -> None:
+    from dask.utils import format_bytes
+
+    click.echo(
+        f"Cells:   {forecast['cells']:,}, of which {forecast['missing']:,} to compute"
+        + (f" and {forecast['reused']:,} to reuse" if forecast["reused"] else "")
+    )
+    click.echo(f"Tasks:   {forecast['tasks']:,}")
+    click.echo(f"Disk:    about {format_bytes(forecast['disk_bytes'])}")
+    click.echo(f"Memory:  about {format_bytes(forecast['worker_bytes'])} for each worker")
+    click.echo(f"Time:    roughly {timedelta(seconds=round(forecast['core_seconds']))} on one core")
+    for note in forecast["notes"]:
+        click.echo(f"Note: {note}.")
+
+
+@main.command()
+@click.argument("name", required=False)
+def studies(name: str | None) -> None:
+    """List the bundled studies, or print one to start from."""
+    from sweeps.study import bundled
+
+    texts = bundled.studies()
+    if name is None:
+        for each, text in texts.items():
+            click.echo(f"{each:13}{text.splitlines()[0].lstrip('# ')}")
+    elif name in texts:
+        click.echo(texts[name], nl=False)
+    else:
+        from fmcore.errors import InputError, suggestion
+
+        raise InputError(f"there is no bundled study {name!r}; {suggestion(name, texts)}")
+
+
+@main.command()
+@click.argument("store", type=PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option(
+    "--verify", is_flag=True, help="Check every chunk; remove the bad ones, for the next run to recompute."
+)
+def status(store: Path, as_json: bool, verify: bool) -> None:
+    """Count the done, failed, skipped and pending cells of STORE, even during a run."""
+    from sweeps.storage import census
+    from sweeps.storage.verification import can_mend
+    from sweeps.study.axes import describe
+    from sweeps.study.values import plain
+
+    found = census.status(store, verify=verify)
+    if as_json:
+        failures = [{key: plain(value) for key, value in failure.items()} for failure in found["failures"]]
+        click.echo(json.dumps(found | {"failures": failures}, indent=2))
+    else:
+        counts = "{total:,} cells: {done:,} done, {failed:,} failed, {pending:,} pending"
+        click.echo((counts + (", {skipped:,} skipped" if found["skipped"] else "")).format(**found))
+        if found["untrusted"]:
+            click.echo(f"Note: {census.caution(found['untrusted'])}.")
+        for failure in found["failures"]:
+            error = failure.pop("error")
+            click.echo(f"Failed: {describe(failure)}: {error}")
+        for file in found.get("damaged", []):
+            click.echo(f"Damaged or missing: {file}")
+        if found.get("damaged"):
+            first = (
+                ""
+                if can_mend(store.expanduser())
+                else "The store is read-only, and is left as it is. Copy or unpack it. "
+            )
+            click.echo(f"{first}Run the study again to restore them.")
+        elif verify:
+            click.echo("Every chunk is sound.")
+    if found.get("damaged"):
+        sys.exit(WORK_FAILED)
+
+
+@main.command()
+@click.argument("store", type=PATH)
+@click.option(
+    "--out", type=PATH, metavar="DIR", required=True, help="The folder for index.html, plots and CSV."
+)
+@click.option(
+    "--select",
+    "selections",
+    multiple=True,
+    metavar="AXIS=VALUES",
+    help="Report on a part, as in noise=0,0.1.",
+)
+def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
+    """Write a self-contained HTML report on STORE."""
+    from sweeps.reporting import page
+
+    click.echo(f"Report:  {page.report(store, out, **page.typed_selection(store, selections))}")
+
+
+@main.command()
+@click.argument("data", type=PATH)
+@click.option(
+    "--out", type=PATH, metavar="STORE", required=True, help="The Zarr store; a PNG goes beside it."
+)
+@click.option("--k", type=float, metavar="K", help="The wavenumber, 2π over the wavelength.")
+@click.option("--radius", type=float, metavar="R", help="The radius of the receivers' circle.")
+@click.option(
+    "--source-radius",
+    type=float,
+    metavar="RHO",
+    help="Line sources at this distance.  [default: plane waves]",
+)
+@click.option(
+    "--format", metavar="NAME", help="matrix, long or fresnel.  [default: matrix or long, as found]"
+)
+@click.option(
+    "--frequency",
+    multiple=True,
+    metavar="F",
+    help="For Fresnel files, such as 4GHz. For fitted: several, or all.",
+)
+@click.option(
+    "--method",
+    metavar="NAME",
+    help="approximate, retrieved, rtm or fitted.  [default: approximate; Fresnel: retrieved]",
+)
+@click.option(
+    "--extent", type=float, metavar="E", help="The image's half-width.  [default: what the data resolve]"
+)
+@click.option("--center", type=(float, float), default=(0.0, 0.0), metavar="X Y", help="The image's centre.")
+@click.option(
+    "--points", type=int, default=201, show_default=True, metavar="N", help="Points along each side."
+)
+@click.option(
+    "--M", "M", type=int, default=100, show_default=True, metavar="M", help="The paper's highest mode."
+)
+@click.option(
+    "--disc",
+    "discs",
+    type=(float, float, float),
+    multiple=True,
+    metavar="X Y A",
+    help="For retrieved and fitted: a disc that holds the scatterer, or part of it.",
+)
+@click.option(
+    "--condition", metavar="NAME", help="For fitted: every body's boundary condition, if you know it."
+)
+@click.option("--bodies", type=int, metavar="N", help="For fitted: the number of bodies, if you know it.")
+@click.option("--intensity", is_flag=True, help="The values are |u|², not |u|.")
+@click.option("--transpose", is_flag=True, help="Rows are incident directions, and columns receivers.")
+@click.option("--amplitude", type=float, metavar="A", help="The incident wave's modulus.  [default: 1]")
+@click.option("--variable", metavar="NAME", help="The array to read, in a file with several.")
+@click.option("--angles", metavar="UNIT", help="degrees or radians, where the labels leave it open.")
+@click.option("--decimal", metavar="MARK", help="point or comma, where the text leaves it open.")
+def image(data: Path, out: Path, **options: Any) -> None:
+    """Image measured moduli: a receiver × incident matrix, a long table, or a Fresnel file."""
+    from sweeps.measured import imaging
+
+    warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
+    result = imaging.image(data, out, **options)
+    for line in result.attrs["reading"].splitlines():
+        click.echo(f"Read:    {line}")
+    for line in result.attrs.get("summary", "").splitlines():
+        click.echo(f"Found:   {line}")
+    click.echo(f"Store:   {out}\nPicture: {result.encoding['picture']}")
+    if "scene" in result.encoding:
+        click.echo(f"Scene:   {result.encoding['scene']}")

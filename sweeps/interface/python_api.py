@@ -1,0 +1,97 @@
+"""Running a study from Python."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from fmcore import AccuracyWarning
+from sweeps.clusters.choice import choose_workers
+from sweeps.execution.events import Observer
+from sweeps.execution.execute import execute
+from sweeps.execution.forecast import forecast
+from sweeps.execution.request import Request
+from sweeps.interface.console import ConsoleObserver
+from sweeps.interface.notebook import NotebookObserver, in_notebook
+from sweeps.plotting.overview import write_overview
+from sweeps.storage.census import caution
+from sweeps.storage.reading import open_store
+from sweeps.study.loading import StudySource, load_study, store_path
+from sweeps.study.plugins import Functions, Plugins
+
+Location = str | os.PathLike[str]
+
+
+def run(
+    study: StudySource,
+    out: Location | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    cluster: Location | None = None,
+    client: Client | None = None,
+    progress: bool = True,
+    methods: Functions | None = None,
+    metrics: Functions | None = None,
+    reuse: Location | Iterable[Location] = (),
+) -> xr.Dataset:
+    """Compute the cells of `study` that the store `out` lacks, draw an overview, and return all that it holds.
+
+    `study` is a TOML file, a bundled name, or a mapping with a file's tables. `out` defaults to the study's
+    name with ".zarr". The work runs on local processes, unless `scheduler`, `cluster` or `client` says
+    otherwise. Cells that fail give a `RuntimeWarning`, and `status` lists their errors. Fits that should not be
+    trusted give an `AccuracyWarning`.
+
+    `methods` and `metrics` are your own, by name. A method `f(measurement, grid)` gives an image or a
+    `Reconstruction`, and a metric `g(reconstruction, scene, grid)` a number. `reuse` names other stores, whose
+    finished cells are copied where they mean the same.
+    """
+    request = _request(study, out, methods, metrics, reuse)
+    source = choose_workers(workers, scheduler, cluster, client)
+    observer = (NotebookObserver if in_notebook() else ConsoleObserver) if progress else Observer
+    outcome = execute(request, source, observer())
+    write_overview(request.out, request.study)
+    if outcome.untrusted:
+        warnings.warn(caution(outcome.untrusted), AccuracyWarning, stacklevel=2)
+    if outcome.failed:
+        message = f"{outcome.failed:,} of {outcome.total:,} cells failed; sweeps.status lists their errors"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return open_store(request.out)
+
+
+def dry_run(
+    study: StudySource,
+    out: Location | None = None,
+    *,
+    methods: Functions | None = None,
+    metrics: Functions | None = None,
+    reuse: Location | Iterable[Location] = (),
+) -> dict[str, Any]:
+    """What `run` would do, without writing anything.
+
+    The keys are "cells", "missing", "reused", "tasks", "notes", and the estimates "disk_bytes", "worker_bytes" and
+    "core_seconds".
+    """
+    return forecast(_request(study, out, methods, metrics, reuse))
+
+
+def _request(
+    study: StudySource,
+    out: Location | None,
+    methods: Functions | None,
+    metrics: Functions | None,
+    reuse: Location | Iterable[Location],
+) -> Request:
+    title, checked = load_study(study)
+    stores = [reuse] if isinstance(reuse, str | os.PathLike) else reuse or ()
+    return Request(
+        title,
+        checked,
+        store_path(title, out),
+        Plugins(methods, metrics),
+        tuple(Path(store).expanduser() for store in stores),
+    )
