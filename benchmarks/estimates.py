@@ -1,4 +1,4 @@
-"""What --dry-run foretells, against a run on one worker."""
+"""What --dry-run predicts, against a run on one worker."""
 
 import sys
 import tempfile
@@ -36,13 +36,13 @@ IMAGE = {"extent": 3, "points": 201}
 def compared(sweep, bodies):
     with tempfile.TemporaryDirectory() as folder:
         study = {"sweep": sweep, "image": IMAGE, "scene": {"scene": bodies}}
-        foretold = sweeps.dry_run(study, Path(folder, "store.zarr"))
+        predicted = sweeps.dry_run(study, Path(folder, "store.zarr"))
     timing = timed_run(sweep, IMAGE, workers=1, bodies=bodies)
     return {
         "MB": timing.worker_bytes / 1e6,
-        "foretold / peak": foretold["worker_bytes"] / timing.worker_bytes,
+        "predicted / peak": predicted["worker_bytes"] / timing.worker_bytes,
         "seconds": timing.computing,
-        "foretold / taken": foretold["core_seconds"] / timing.computing,
+        "predicted / taken": predicted["core_seconds"] / timing.computing,
     }
 
 
@@ -50,5 +50,5 @@ if __name__ == "__main__":
     names = [name for name in STUDIES if any(word in name for word in sys.argv[1:] or [""])]
     rows = pd.DataFrame({name: compared(*STUDIES[name]) for name in names}).T
     print(rows.to_string(float_format="%.2f"))
-    for ratio in ("foretold / peak", "foretold / taken"):
+    for ratio in ("predicted / peak", "predicted / taken"):
         print(f"{ratio}: from {rows[ratio].min():.2f} to {rows[ratio].max():.2f}")

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from sweeps.plotting.gallery import plot_gallery, plot_strip
     from sweeps.plotting.spectra import plot_spectra
     from sweeps.reporting.page import report
-    from sweeps.storage.census import status
     from sweeps.storage.reading import open_store
+    from sweeps.storage.status import status
     from sweeps.study.bundled import studies
 
 __all__ = [
@@ -57,7 +57,7 @@ _HOMES = {
     "sweeps.plotting.gallery": ("plot_gallery", "plot_strip"),
     "sweeps.plotting.spectra": ("plot_spectra",),
     "sweeps.reporting.page": ("report",),
-    "sweeps.storage.census": ("status",),
+    "sweeps.storage.status": ("status",),
     "sweeps.storage.reading": ("open_store",),
     "sweeps.study.bundled": ("studies",),
     "sweeps.interface.python_api": ("dry_run", "run"),

@@ -11,12 +11,12 @@ from fmcore.errors import InputError
 from fmcore.forward.solution import Solution, incident_modes
 from fmcore.forward.sources import BoundarySources
 from fmcore.forward.spacing import Spacing, crowded
-from fmcore.forward.systems import Ladder
+from fmcore.forward.systems import Refinement
 from fmcore.geometry.scene import Body, Penetrable, Scene
 
 MAX_UNKNOWNS = 6000
 REFINEMENT = 1.3
-# The first guess for crowded nodes is close and dear, so a smaller step checks it.
+# The first guess for crowded nodes is close and expensive, so a smaller step checks it.
 CROWDED_CHECK = 1.12
 # A refinement that gains little at this level has met rounding, not a lack of nodes.
 ROUNDING_LEVEL = 1e-11
@@ -27,16 +27,16 @@ WORTH_CROWDING = 2
 def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
     """Refine until two resolutions agree to `tolerance`, and return the finer one."""
     spacings = node_spacings(scene, k, tolerance)
-    ladder = Ladder(scene, k, spacings, resolutions(scene, spacings))
+    refinement = Refinement(scene, k, spacings, resolutions(scene, spacings))
     modes = partial(incident_modes, scene, k)
-    sources, error = ladder.system(0).respond(modes), np.inf
-    while error > tolerance and ladder.climb():
-        coarse, sources = sources, ladder.system(ladder.rung).respond(modes)
+    sources, error = refinement.system(0).respond(modes), np.inf
+    while error > tolerance and refinement.refine():
+        coarse, sources = sources, refinement.system(refinement.level).respond(modes)
         previous, error = error, max(map(_difference, coarse, sources))
         if previous / 2 < error < ROUNDING_LEVEL:
             break
-    ladder.settle(max(tolerance, error, ROUNDING_LEVEL))
-    return Solution(scene, k, sources, error, ladder.line_source_field)
+    refinement.settle(max(tolerance, error, ROUNDING_LEVEL))
+    return Solution(scene, k, sources, error, refinement.line_source_field)
 
 
 def node_spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
@@ -66,7 +66,7 @@ def node_spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
 def resolutions(scene: Scene, spacings: list[Spacing]) -> list[Integers]:
     """The nodes on each body, from the first guess up to the limit."""
     counts = np.array([spacing.count for spacing in spacings])
-    is_crowded = any(spacing.crowds for spacing in spacings)
+    is_crowded = any(spacing.clusters for spacing in spacings)
     found, step = [_even(counts)], CROWDED_CHECK if is_crowded else REFINEMENT
     while (growth := min(step, MAX_UNKNOWNS / _unknowns(scene, counts))) > 1.1:
         counts, step = counts * growth, REFINEMENT

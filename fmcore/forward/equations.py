@@ -59,7 +59,7 @@ class DirichletEquation(Equation):
 
 
 class RobinEquation(Equation):
-    """∂u/∂ν = −ρu, and the unknown is u. A sound-hard body has ρ = 0."""
+    """∂u/∂ν = −ρu, and the unknown is u. A sound-hard body has ρ = 0, which is the Neumann condition."""
 
     def __init__(self, nodes: Nodes, k: float, impedance: Complex) -> None:
         super().__init__(nodes, k)

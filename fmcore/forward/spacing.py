@@ -11,13 +11,13 @@ from fmcore.waves import angles
 
 # These resolve the narrowest gap that the limit on unknowns leaves within reach.
 SAMPLES = 8192
-MAX_CROWDS = 24
+MAX_CLUSTERS = 24
 # A shortfall of nodes by less than this factor is left to the solver's refinement.
 SLACK = 1.15
 
 
 @dataclass(frozen=True)
-class Crowd:
+class NodeCluster:
     """Further nodes about the parameter `center`: `density` a radian on average, spread as a Poisson kernel.
 
     Near its centre the kernel is a Lorentzian of half-width `width`, and so is the reciprocal of a gap.
@@ -44,51 +44,51 @@ class Crowd:
 class Spacing:
     """A curve in a parameter s of period 2π, in which its nodes are evenly spaced.
 
-    There are `even` nodes a radian of the curve's own parameter t, and the `crowds`. The change from t to s is
+    There are `even` nodes a radian of the curve's own parameter t, and the `clusters`. The change from t to s is
     analytic, so every quadrature rule keeps its order.
     """
 
     curve: Curve
     even: float
-    crowds: tuple[Crowd, ...] = ()
+    clusters: tuple[NodeCluster, ...] = ()
 
     @property
     def count(self) -> float:
-        return 2 * np.pi * (self.even + sum(crowd.density for crowd in self.crowds))
+        return 2 * np.pi * (self.even + sum(cluster.density for cluster in self.clusters))
 
     def nodes(self, s: Real) -> Nodes:
         """Their `speed` is that in s, and their `t` the curve's own parameter."""
-        if not self.crowds:
+        if not self.clusters:
             return self.curve.nodes(s)
         t, reach = s.copy(), np.pi
-        for _ in range(54):  # bisection, since Newton's method overshoots a narrow crowd
+        for _ in range(54):  # bisection, since Newton's method overshoots a narrow cluster
             reach /= 2
             t -= reach * np.sign(self._s(t) - s)
         nodes = self.curve.nodes(t)
-        density = self.even + sum(crowd.at(t) for crowd in self.crowds)
+        density = self.even + sum(cluster.at(t) for cluster in self.clusters)
         return replace(nodes, speed=nodes.speed * self.count / (2 * np.pi * density))
 
     def nearest(self, points: Complex) -> tuple[Real, Real]:
         """`Curve.nearest`, in s."""
         t, distance = self.curve.nearest(points)
-        return self._s(t) if self.crowds else t, distance
+        return self._s(t) if self.clusters else t, distance
 
     def thinned(self, least: float, share: float) -> "Spacing":
         """With only a share of the nodes beyond `least` even ones a radian."""
-        crowds = tuple(replace(crowd, density=share * crowd.density) for crowd in self.crowds)
-        return Spacing(self.curve, least + share * (self.even - least), crowds)
+        clusters = tuple(replace(cluster, density=share * cluster.density) for cluster in self.clusters)
+        return Spacing(self.curve, least + share * (self.even - least), clusters)
 
     def _s(self, t: Real) -> Real:
-        return (self.even * t + sum(crowd.up_to(t) for crowd in self.crowds)) * (2 * np.pi / self.count)
+        return (self.even * t + sum(cluster.up_to(t) for cluster in self.clusters)) * (2 * np.pi / self.count)
 
 
 def crowded(curve: Curve, count: float, neighbours: list[Curve], nodes_per_gap: float) -> Spacing:
-    """`count` even nodes, and crowds until their spacing is everywhere the gap there over `nodes_per_gap`."""
+    """`count` even nodes, and clusters until their spacing is everywhere the gap there over `nodes_per_gap`."""
     samples = curve.nodes(angles(SAMPLES))
     gap = np.min([np.abs(other.nearest(samples.points)[1]) for other in neighbours], axis=0)
     wanted, even = nodes_per_gap * samples.speed / gap, count / (2 * np.pi)
-    present, crowds = np.full(SAMPLES, even), []
-    for _ in range(MAX_CROWDS):
+    present, clusters = np.full(SAMPLES, even), []
+    for _ in range(MAX_CLUSTERS):
         worst = int(np.argmax(wanted / present))
         if wanted[worst] < SLACK * present[worst]:
             break
@@ -96,6 +96,6 @@ def crowded(curve: Curve, count: float, neighbours: list[Curve], nodes_per_gap: 
         below_half = np.flatnonzero(lacking < lacking[0] / 2)
         steps = below_half[0] + SAMPLES - below_half[-1] if len(below_half) else SAMPLES
         width = float(np.pi * steps / SAMPLES)
-        crowds.append(Crowd(float(samples.t[worst]), width, float(lacking[0]) * math.tanh(width / 2)))
-        present += crowds[-1].at(samples.t)
-    return Spacing(curve, even, tuple(crowds))
+        clusters.append(NodeCluster(float(samples.t[worst]), width, float(lacking[0]) * math.tanh(width / 2)))
+        present += clusters[-1].at(samples.t)
+    return Spacing(curve, even, tuple(clusters))

@@ -70,28 +70,30 @@ class System(Factorisation):
         ]
 
 
-class Ladder:
-    """A scene's systems at ever finer `resolutions`. `rung` is the one that the solver has reached."""
+class Refinement:
+    """A scene's systems at ever finer `resolutions`. `level` is the one that the solver has reached."""
 
     def __init__(
         self, scene: Scene, k: float, spacings: Sequence[Spacing], resolutions: list[Integers]
     ) -> None:
         self._scene, self._k, self._spacings, self._resolutions = scene, k, spacings, resolutions
         self._kept: dict[int, System] = {}
-        self.rung, self._accuracy = 0, np.inf
+        self.level, self._accuracy = 0, np.inf
 
-    def system(self, rung: int) -> System:
-        system = self._kept.get(rung) or System(self._scene, self._k, self._spacings, self._resolutions[rung])
+    def system(self, level: int) -> System:
+        system = self._kept.get(level) or System(
+            self._scene, self._k, self._spacings, self._resolutions[level]
+        )
         if system.size <= MAX_KEPT_UNKNOWNS:
-            self._kept[rung] = system
+            self._kept[level] = system
         return system
 
-    def climb(self) -> bool:
-        """Go up a rung, if there is one."""
-        if self.rung + 1 == len(self._resolutions):
+    def refine(self) -> bool:
+        """Go to the next finer resolution, if there is one."""
+        if self.level + 1 == len(self._resolutions):
             return False
-        self._kept.pop(self.rung - 1, None)
-        self.rung += 1
+        self._kept.pop(self.level - 1, None)
+        self.level += 1
         return True
 
     def settle(self, accuracy: float) -> None:
@@ -109,8 +111,10 @@ class Ladder:
             return self.line_source_field(sources, points).T
         waves, previous = partial(line_source_waves, self._k, sources), None
         is_hopeless = np.log(1 / self._accuracy) / clearance > 1.5 * self._resolutions[-1].max()
-        for rung in () if is_hopeless else range(self.rung - 1, len(self._resolutions)):
-            field: Complex = np.sum([part.field(points) for part in self.system(rung).respond(waves)], axis=0)
+        for level in () if is_hopeless else range(self.level - 1, len(self._resolutions)):
+            field: Complex = np.sum(
+                [part.field(points) for part in self.system(level).respond(waves)], axis=0
+            )
             if (
                 previous is not None
                 and np.abs(field - previous).max() <= self._accuracy * np.abs(field).max()

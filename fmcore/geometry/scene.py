@@ -16,14 +16,14 @@ from fmcore.waves import angles
 
 @dataclass(frozen=True, eq=False)
 class SoundSoft:
-    """u = 0 on the curve."""
+    """The Dirichlet condition u = 0 on the `curve`."""
 
     curve: Curve
 
 
 @dataclass(frozen=True, eq=False)
 class SoundHard:
-    """∂u/∂ν = 0 on the curve."""
+    """The Neumann condition ∂u/∂ν = 0 on the `curve`."""
 
     curve: Curve
 

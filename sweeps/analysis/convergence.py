@@ -5,7 +5,7 @@ import xarray as xr
 
 from fmcore.errors import InputError
 from sweeps.analysis.results import dimension_of, is_aliased, is_of_cells, labelled
-from sweeps.analysis.seeds import left_out, student_factor, typical
+from sweeps.analysis.seeds import left_out, seed_mean, student_factor
 from sweeps.analysis.terms import SCORES
 
 MIN_POINTS = 3
@@ -106,7 +106,7 @@ def best_radius(
 
 
 def _along(results: xr.Dataset, metric: str, x: str) -> tuple[xr.DataArray, str]:
-    values, dim = typical(results, metric), dimension_of(results, x)
+    values, dim = seed_mean(results, metric), dimension_of(results, x)
     if dim not in values.dims:
         raise InputError(
             f"{metric} has no axis {x} here; choose another metric, or do not select a single {x}"

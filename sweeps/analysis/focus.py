@@ -10,27 +10,27 @@ from sweeps.analysis.selection import has_results, narrowed, varied
 from sweeps.study.axes import AXES
 
 # Where an axis is not shown, it is fixed at its first value; one of these at the greatest that aliases least.
-_MORE_IS_PLAINER = ("L", "directions", "aperture", "source_radius", "M")
+_GREATEST_BY_DEFAULT = ("L", "directions", "aperture", "source_radius", "M")
 _BACKGROUND = ("scene", "seed", "method", "noise_model")
 
 
-def questions(results: xr.Dataset) -> list[str]:
+def plotted_axes(results: xr.Dataset) -> list[str]:
     """The axes that are worth a plot, the main one first: the longest, and R of equal ones."""
     names = [name for name in varied(results) if name not in _BACKGROUND]
     return sorted(names, key=lambda name: (-results.sizes[name], name != "R"))
 
 
-def is_own_question(name: str) -> bool:
+def is_optional_axis(name: str) -> bool:
     """Whether a study has this axis only because it asks about it."""
     return name not in AXES or AXES[name].optional
 
 
-def plainest(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
+def default_selection(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
     """Where to fix the axes that a figure does not show: the fullest experiment, and the paper's method."""
     at: dict[str, Any] = {}
     for name in (name for name in varied(results) if name not in free):
         values = results[name].values[has_results(results, name)].tolist()
-        if values and name in _MORE_IS_PLAINER:
+        if values and name in _GREATEST_BY_DEFAULT:
             resolved = loaded(narrowed(results, at), "resolved")
             counts = resolved.sum([dim for dim in resolved.dims if dim != name]).broadcast_like(results[name])
             at[name] = max(values, key=lambda value: (counts.sel({name: value}).item(), value))
@@ -39,10 +39,10 @@ def plainest(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
     return at
 
 
-def with_some_noise(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
-    """`plainest`, but at the least noise there is: images without any flatter a method."""
+def noisy_selection(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
+    """`default_selection`, but at the least noise above 0, since exact data make every method look good."""
     noisy = [level for level in np.atleast_1d(results["noise"].values).tolist() if level]
-    return plainest(results, *free) | ({"noise": noisy[0]} if noisy and "noise" not in free else {})
+    return default_selection(results, *free) | ({"noise": noisy[0]} if noisy and "noise" not in free else {})
 
 
 def varied_angles(results: xr.Dataset) -> str | None:

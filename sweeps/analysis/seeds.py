@@ -34,7 +34,7 @@ def has_seeds(results: xr.Dataset, metric: str) -> bool:
     return is_of_cells(results, metric) or (metric not in variables.ALL and "seed" in results[metric].dims)
 
 
-def typical(results: xr.Dataset, metric: str) -> xr.DataArray:
+def seed_mean(results: xr.Dataset, metric: str) -> xr.DataArray:
     """A metric's mean over the seeds, if it has any."""
     values = finished(results, metric)
     return (

@@ -78,7 +78,7 @@ class _JobPool(Pool):
         super().__init__(client, owns_scheduler=True)
         self._profile, self._folder = profile, folder
         self._news: SimpleQueue[str] = SimpleQueue()
-        self._roll, self._trouble = _Roll(client.cluster.scheduler), list[Exception]()
+        self._tracker, self._trouble = _WorkerTracker(client.cluster.scheduler), list[Exception]()
         self._supervisor = Supervisor(
             QUEUES[profile.scheduler], profile, folder, self._write_script, self._news.put
         )
@@ -103,7 +103,7 @@ class _JobPool(Pool):
         try:
             while not self._closing.wait(0 if has_more else TICK_SECONDS):
                 has_more = self._supervisor.step(
-                    time.monotonic(), self.client.sync(self._roll.demand, self.backlog)
+                    time.monotonic(), self.client.sync(self._tracker.demand, self.backlog)
                 )
         except Exception as error:  # for the driver to raise
             self._trouble.append(error)
@@ -121,7 +121,7 @@ class _JobPool(Pool):
             note(self._news.get())
 
 
-class _Roll(SchedulerPlugin):
+class _WorkerTracker(SchedulerPlugin):
     """Which jobs have workers. It hears of each arrival, since a worker may come and go between two looks."""
 
     def __init__(self, scheduler: Scheduler) -> None:

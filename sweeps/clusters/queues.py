@@ -29,15 +29,15 @@ class Entry:
 
 
 class QueueError(Exception):
-    """A command failed, in these words. If it `is_passing`, waiting should mend that."""
+    """A command failed, in these words. If it `is_transient`, a later attempt should succeed."""
 
     @property
-    def is_passing(self) -> bool:
-        return bool(_PASSING.search(str(self)))
+    def is_transient(self) -> bool:
+        return bool(_TRANSIENT.search(str(self)))
 
 
 # A limit on the number of jobs, or a controller that is busy.
-_PASSING = re.compile(
+_TRANSIENT = re.compile(
     r"(Max|Grp)Submit|limit (of|on) (\w+ )?jobs|would exceed .* limit$|maximum number of jobs|too many (\w+ )?jobs"
     r"|timed out|unable to contact|cannot connect|temporar|try again",
     re.IGNORECASE,
@@ -71,7 +71,7 @@ class Slurm(Queue):
     )
 
     def submit(self, script: Path) -> str:
-        answer = _ask("sbatch", "--parsable", str(script))
+        answer = _run("sbatch", "--parsable", str(script))
         # A site's wrapper may add lines of its own, or drop the option.
         plain = re.sub(r"(?m)^Submitted batch job ", "", answer).replace(" on cluster ", ";")
         return _last(r"\d+(?:;\S+)?", plain)
@@ -80,7 +80,7 @@ class Slurm(Queue):
         entries = {}
         for cluster in _by_cluster(jobs) or {"": []}:
             options = "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%o"
-            listing = _ask("squeue", *options, *_on(cluster))
+            listing = _run("squeue", *options, *_on(cluster))
             for job, state, reason, script in re.findall(r"(?m)^ *(\d+)\|(\w+)\|(.*?)\|(.*)$", listing):
                 phase = (
                     Phase.WAITING
@@ -99,7 +99,7 @@ class Slurm(Queue):
 
     def cancel(self, jobs: Collection[str]) -> None:
         for cluster, numbers in _by_cluster(jobs).items():
-            _ask("scancel", *_on(cluster), *numbers)
+            _run("scancel", *_on(cluster), *numbers)
 
 
 class PBS(Queue):
@@ -109,14 +109,14 @@ class PBS(Queue):
     _GONE = re.compile(r"Unknown Job Id|Job has finished|invalid for state of job", re.IGNORECASE)
 
     def submit(self, script: Path) -> str:
-        return _last(r"\d+(?:\.\S+)?", _ask("qsub", str(script)))
+        return _last(r"\d+(?:\.\S+)?", _run("qsub", str(script)))
 
     def entries(self, jobs: Collection[str]) -> dict[str, Entry]:
         if not jobs:
             return {}
         # qstat may give the server's name in another form than qsub did.
         known, entries = {job.partition(".")[0]: job for job in jobs}, {}
-        listing = _ask("qstat", "-f", *jobs, harmless=self._GONE).replace("\n\t", "")
+        listing = _run("qstat", "-f", *jobs, harmless=self._GONE).replace("\n\t", "")
         for number, text in re.findall(r"(?ms)^Job Id: *(\d+)(.*?)(?=^Job Id:|\Z)", listing):
             fields = dict(re.findall(r"(?m)^ +(\w+) = (.*)$", text))
             state = fields.get("job_state", "Q")
@@ -126,13 +126,13 @@ class PBS(Queue):
         return entries
 
     def cancel(self, jobs: Collection[str]) -> None:
-        _ask("qdel", *jobs, harmless=self._GONE)
+        _run("qdel", *jobs, harmless=self._GONE)
 
 
 QUEUES: dict[str, Queue] = {"slurm": Slurm(), "pbs": PBS()}
 
 
-def _ask(*command: str, harmless: re.Pattern[str] | None = None) -> str:
+def _run(*command: str, harmless: re.Pattern[str] | None = None) -> str:
     """What a command prints. It has not failed if its every complaint is `harmless`."""
     # These would hide healthy jobs, spare them from being cancelled, or make sbatch wait for their end.
     environment = {

@@ -21,7 +21,7 @@ FINAL_AFTER = 8.0
 # How long a full or unreachable queue is borne while there is no worker.
 PATIENCE = 6 * 3600.0
 # So many failures in a row are no accident.
-STRIKES = 3
+MAX_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Supervisor:
         self._names = (f"job{number}" for number in count(1))
         self._said: set[str] = set()
         self._next_poll = self._next_submission = 0.0
-        self._refusals = self._barren_polls = self._joined = self._accepted = 0
+        self._refusals = self._failed_starts = self._joined = self._accepted = 0
         self._refused_since = self._unanswered_since = math.inf
         self._in_doubt: set[str] = set()  # names whose submission failed, but may still have made a job
         self._is_polled = True
@@ -72,7 +72,7 @@ class Supervisor:
         needed = math.ceil(demand.tasks / self._profile.job.cores)
         wanted = min(max(needed, scaling.min_jobs, 1), scaling.max_jobs)
         if len(demand.joined) > self._joined:
-            self._joined, self._barren_polls = len(demand.joined), 0
+            self._joined, self._failed_starts = len(demand.joined), 0
         for job in self._jobs.values():
             job.since = now if job.name in demand.busy else job.since
         if now >= self._next_poll and (self._jobs or self._in_doubt):
@@ -104,13 +104,15 @@ class Supervisor:
         return True
 
     def _refused(self, now: float, demand: Demand, name: str, error: QueueError) -> None:
-        if not (self._accepted or error.is_passing):
+        if not (self._accepted or error.is_transient):
             raise InputError(f"--cluster: the job was refused ({error}); check the profile's [job] table")
         self._refusals, self._refused_since = (
             self._refusals + 1,
             now if self._jobs else min(self._refused_since, now),
         )
-        is_hopeless = now > self._refused_since + PATIENCE if error.is_passing else self._refusals >= STRIKES
+        is_hopeless = (
+            now > self._refused_since + PATIENCE if error.is_transient else self._refusals >= MAX_FAILURES
+        )
         if is_hopeless and not self._jobs and not demand.present:
             raise _stopped(f"the queue keeps refusing jobs ({error})")
         self._say(f"the queue refused a job ({error}); going on with those that it accepts")
@@ -131,8 +133,8 @@ class Supervisor:
         self._unanswered_since, self._is_polled = math.inf, True
         self._adopt(entries)
         ended = [job for job in self._jobs if self._has_ended(self._jobs[job], entries.get(job), now, demand)]
-        if barren := [job for job in ended if self._jobs.pop(job).name not in demand.joined]:
-            self._ended_barren(now, demand, barren)
+        if unjoined := [job for job in ended if self._jobs.pop(job).name not in demand.joined]:
+            self._ended_unjoined(now, demand, unjoined)
         self._explain(now, demand)
 
     def _adopt(self, entries: dict[str, Entry]) -> None:
@@ -148,7 +150,7 @@ class Supervisor:
         if entry is None:
             job.absences += 1
             return job.name not in demand.present and (
-                job.absences >= STRIKES or job.entry.phase == Phase.RUNNING
+                job.absences >= MAX_FAILURES or job.entry.phase == Phase.RUNNING
             )
         job.since = job.since if job.entry.phase == Phase.RUNNING else now
         job.entry, job.absences = entry, 0
@@ -156,17 +158,17 @@ class Supervisor:
         job.final_since = min(job.final_since, now) if is_final else math.inf
         return entry.phase == Phase.ENDED
 
-    def _ended_barren(self, now: float, demand: Demand, jobs: list[str]) -> None:
-        self._barren_polls += 1
+    def _ended_unjoined(self, now: float, demand: Demand, jobs: list[str]) -> None:
+        self._failed_starts += 1
         logs = f"see their logs in {self._profile.job.log_directory}"
-        if self._barren_polls < STRIKES:
+        if self._failed_starts < MAX_FAILURES:
             return
         if not demand.present:
             raise _stopped(
                 f"jobs keep ending before a worker joins, lastly {_listed(jobs)}; {logs}.{self._hint()}"
             )
         self._say(f"new jobs keep ending before a worker joins, so few more are submitted; {logs}")
-        self._next_submission = now + _pause(self._barren_polls)
+        self._next_submission = now + _pause(self._failed_starts)
 
     def _explain(self, now: float, demand: Demand) -> None:
         """Why there is no worker."""

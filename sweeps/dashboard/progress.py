@@ -31,7 +31,7 @@ class Progress:
 
     @property
     def time_left(self) -> timedelta | None:
-        """From the pace since the first result, which had to wait for workers and solves."""
+        """From the rate since the first result, which had to wait for workers and solves."""
         if self._first is None or self._spent <= self._first[1] or self.finished >= self.cells:
             return None
         start, spent = self._first

@@ -13,13 +13,13 @@ from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
 
 from sweeps.clusters.local import DASHBOARD_PORT, LOOPBACK
-from sweeps.dashboard.board import Board
+from sweeps.dashboard.state import DashboardState
 
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'"
 
 
 @contextmanager
-def served(board: Board, client: Client, owns_scheduler: bool) -> Iterator[str]:
+def served(dashboard: DashboardState, client: Client, owns_scheduler: bool) -> Iterator[str]:
     """The link. A scheduler of fmsweep's own lends its port, so that one SSH tunnel also reaches Dask's pages."""
     routes: list[Any] = [
         ("/", web.RedirectHandler, {"url": "sweep", "permanent": False}),
@@ -27,7 +27,7 @@ def served(board: Board, client: Client, owns_scheduler: bool) -> Iterator[str]:
         (
             "/sweep.json",
             _State,
-            {"board": board, "dask": "status" if owns_scheduler else client.dashboard_link},
+            {"dashboard": dashboard, "dask": "status" if owns_scheduler else client.dashboard_link},
         ),
     ]
     application = web.Application(routes, log_function=lambda handler: None)
@@ -66,12 +66,12 @@ class _Page(web.RequestHandler):
 
 
 class _State(web.RequestHandler):
-    def initialize(self, board: Board, dask: str) -> None:
-        self._board, self._dask = board, dask
+    def initialize(self, dashboard: DashboardState, dask: str) -> None:
+        self._dashboard, self._dask = dashboard, dask
 
     async def get(self) -> None:
         self.set_header("Cache-Control", "no-store")
-        self.write(await asyncio.to_thread(self._board.state) | {"dask": self._dask})
+        self.write(await asyncio.to_thread(self._dashboard.state) | {"dask": self._dask})
 
 
 class _DaskOnDemand(web.Application):

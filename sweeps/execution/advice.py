@@ -52,13 +52,11 @@ def _aliasing(study: Study) -> Iterator[str]:
         return
     if not (aliased := ~aliasing.resolved(study)).any():
         return
-    remedy = (
-        f"No L up to the limit of {MAX_L:,} resolves the whole study, but the limit_ variables cover every R"
-    )
+    remedy = f"No L up to the limit of {MAX_L:,} avoids aliasing, but the limit_ variables cover every R"
     if counts := aliasing.cheapest(study):
-        remedy = f"The cheapest angles that resolve the whole study are L = {counts[0]} with directions = {counts[1]}"
+        remedy = f"To avoid aliasing, use L = {counts[0]} receivers and {counts[1]} directions"
         if counts[0] != counts[1] and (square := aliasing.square(study)) <= MAX_L:
-            remedy += f"; with as many directions, L = {square} would"
+            remedy += f", or {square} of each"
     yield (
         f"in {aliased.sum():,} of {aliased.size:,} settings the angles are too coarse for the twin term, the mirror "
         f"image that intensities hold beside the scattered wave, so the paper's error need not fall with R. {remedy}"

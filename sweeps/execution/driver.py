@@ -14,10 +14,10 @@ from distributed import Future, KilledWorker
 from sweeps.clusters.pool import Pool, disconnected
 from sweeps.dashboard.progress import Progress
 from sweeps.errors import RunError, summary
+from sweeps.execution.collector import Collector
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
 from sweeps.execution.plan import Plan
-from sweeps.execution.tally import Tally
 from sweeps.tasks.batches import Batch, Reply
 from sweeps.tasks.context import Context
 
@@ -31,7 +31,7 @@ class Driver:
     ) -> None:
         self._pool, self._plan, self._observer, self._progress = pool, plan, observer, progress
         self._graph = Graph(pool.client, context, plan, plugins)
-        self._tally = Tally(context.lease, plan, observer, progress)
+        self._collector = Collector(context.lease, plan, observer, progress)
         self._in_flight: dict[Future, tuple[Batch, str | None]] = {}
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
         self._load: Counter[str | None] = Counter()
@@ -41,7 +41,7 @@ class Driver:
         self._leftovers: deque[Batch] = deque()
         self._suspects: deque[Batch] = deque()
         # Each (problem, sampling) whose shared stage kills workers.
-        self._doomed: dict[tuple[int, int], str] = {}
+        self._fatal_stages: dict[tuple[int, int], str] = {}
 
     def run(self) -> None:
         try:
@@ -53,11 +53,11 @@ class Driver:
             self._settle(until_all_back=True)
         except BaseException:
             with suppress(RunError):  # the first error is the one to report
-                self._tally.save()
+                self._collector.save()
             with suppress(Exception):
                 self._pool.client.cancel(list(self._in_flight))
             raise
-        self._tally.save()
+        self._collector.save()
 
     def _batches(self) -> Iterator[Batch]:
         problems = self._plan.problems
@@ -93,7 +93,7 @@ class Driver:
         return max(sum(self._threads.values()), 1)
 
     def _submit(self, batch: Batch) -> None:
-        if self._fail_if_doomed(batch):
+        if self._fail_if_fatal(batch):
             return
         # Left alone, Dask would queue every batch on the few workers that hold the forward solution.
         worker = min(self._threads, key=lambda name: self._load[name] / self._threads[name], default=None)
@@ -113,7 +113,7 @@ class Driver:
             except KilledWorker:
                 self._suspects.append(batch)
                 self._graph.release(keep=())  # its stages may have shared the blame
-        self._tally.save_if_due()
+        self._collector.save_if_due()
 
     def _take(self, future: Future, batch: Batch) -> None:
         """Record a finished task. An error in a shared stage fails all the batch's cells."""
@@ -126,10 +126,10 @@ class Driver:
         except Exception as error:
             if future.status != "error":
                 raise disconnected(error) from None
-            self._tally.fail(batch, summary(error))
+            self._collector.fail(batch, summary(error))
             return
-        self._tally.accept(batch, reply)
-        # The cells were dearer than expected, so the rest goes out block by block.
+        self._collector.accept(batch, reply)
+        # The cells took longer than expected, so the rest goes out block by block.
         rest = batch.without_first(len(reply.seconds))
         for number, block in enumerate(rest.blocks):
             interruptions = 0 if number else rest.interruptions + reply.was_interrupted
@@ -137,7 +137,7 @@ class Driver:
 
     def _isolate(self, batch: Batch) -> None:
         """Dask blames a worker's death on every task that it held. So retry with nothing else running."""
-        if self._fail_if_doomed(batch):
+        if self._fail_if_fatal(batch):
             return
         singles = deque(batch.singles() if batch.blocks else [batch])
         while singles:
@@ -146,18 +146,18 @@ class Driver:
                 self._take(self._alone(single), single)
             except KilledWorker as death:
                 if (stage := key_split(death.task)) == "image":
-                    self._tally.fail(single, KILLED)
+                    self._collector.fail(single, KILLED)
                     continue
                 error = f"in the stage {stage!r}, {KILLED}"
                 for each in (single, *singles):
-                    self._tally.fail(each, error)
+                    self._collector.fail(each, error)
                 if stage != "limit":  # which only some of the batches need
-                    self._doomed[batch.problem, batch.sampling] = error
+                    self._fatal_stages[batch.problem, batch.sampling] = error
                 return
             # Cells of one block share files, so none may go out beside another.
             if len(self._leftovers) > leftovers:
                 singles.appendleft(self._leftovers.pop())
-            self._tally.save_if_due()
+            self._collector.save_if_due()
 
     def _alone(self, batch: Batch) -> Future:
         """The batch's task, or else its first stage to fail. Each is sent only once those before it are done."""
@@ -167,7 +167,7 @@ class Driver:
                 with suppress(TimeoutError):
                     future.exception(timeout=1)
                 self._thread_count()
-                self._tally.save_if_due()
+                self._collector.save_if_due()
             if future.status in ("error", "cancelled"):
                 break
         death = future.exception() if future.status == "error" else None
@@ -186,8 +186,8 @@ class Driver:
                 raise future.exception()
             self._thread_count()
 
-    def _fail_if_doomed(self, batch: Batch) -> bool:
-        """Fail a batch that needs a deadly stage, without sacrificing more workers to it."""
-        if error := self._doomed.get((batch.problem, batch.sampling)):
-            self._tally.fail(batch, error)
+    def _fail_if_fatal(self, batch: Batch) -> bool:
+        """Fail a batch that needs a stage which kills workers, without losing more of them."""
+        if error := self._fatal_stages.get((batch.problem, batch.sampling)):
+            self._collector.fail(batch, error)
         return bool(error)

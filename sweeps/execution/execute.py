@@ -7,22 +7,22 @@ import numpy as np
 from sweeps import provenance
 from sweeps.clusters.choice import WorkerSource
 from sweeps.clusters.handshake import check_workers
-from sweeps.dashboard.board import Board
 from sweeps.dashboard.progress import Progress
 from sweeps.dashboard.serving import served
+from sweeps.dashboard.state import DashboardState
 from sweeps.execution.advice import opening_notes
 from sweeps.execution.driver import Driver
 from sweeps.execution.events import Observer
-from sweeps.execution.needs import Needs
 from sweeps.execution.plan import Plan
 from sweeps.execution.request import Assessment, Request
+from sweeps.execution.resources import Resources
 from sweeps.storage.access import Lease, exclusive, store_errors
-from sweeps.storage.census import count_untrusted
 from sweeps.storage.extension import stored_manifest
 from sweeps.storage.growth import grow, write_manifest
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.recorder import Recorder
-from sweeps.storage.verification import mend
+from sweeps.storage.status import count_untrusted
+from sweeps.storage.verification import repair
 from sweeps.study import variables
 from sweeps.tasks.context import Context
 
@@ -50,7 +50,7 @@ def execute(request: Request, source: WorkerSource, observer: Observer) -> Outco
     packed = request.plugins.packed()
     with exclusive(request.out) as lease:
         with store_errors(request.out):
-            if (stored := stored_manifest(request.out)) and (lost := mend(lease, stored, thorough=False)):
+            if (stored := stored_manifest(request.out)) and (lost := repair(lease, stored, thorough=False)):
                 observer.note(
                     f"{len(lost):,} of the store's files were missing or empty, such as {lost[0]}; "
                     "what they held is computed again"
@@ -59,7 +59,7 @@ def execute(request: Request, source: WorkerSource, observer: Observer) -> Outco
         plan, total, unfinished = assessment.plan, assessment.plan.cells.sum(), assessment.plan.unfinished
         with store_errors(request.out):
             manifest = grow(lease, assessment.stored, assessment.manifest)
-        if assessment.donors:
+        if assessment.sources:
             manifest = _reuse(lease, assessment, manifest, observer)
             plan = request.plan(manifest)
         failed = _compute(lease, request, plan, packed, source, observer) if len(plan.problems) else 0
@@ -85,18 +85,18 @@ def _reuse(lease: Lease, assessment: Assessment, manifest: Manifest, observer: O
         observer.note(note)
     plan = assessment.plan
     recorder = Recorder(lease, plan.layout, plan.status)
-    for donor in assessment.donors:
-        if (wanted := plan.cells & ~variables.is_finished(plan.status) & donor.offered).any():
-            observer.note(f"copying {wanted.sum():,} cells from {donor.path}")
-            manifest = manifest.with_versions(donor.versions)
+    for source in assessment.sources:
+        if (wanted := plan.cells & ~variables.is_finished(plan.status) & source.offered).any():
+            observer.note(f"copying {wanted.sum():,} cells from {source.path}")
+            manifest = manifest.with_versions(source.versions)
             with store_errors(lease.root):
                 write_manifest(lease, manifest)
-            for results in donor.copy(lease, wanted):
+            for results in source.copy(lease, wanted):
                 recorder.add(results)
                 recorder.flush_if_due()
             recorder.flush()
             if lost := np.sum(wanted & ~variables.is_finished(plan.status)):
-                observer.note(f"{lost:,} cells of {donor.path} are damaged, and are not reused")
+                observer.note(f"{lost:,} cells of {source.path} are damaged, and are not reused")
     return manifest
 
 
@@ -107,9 +107,9 @@ def _compute(
     for note in opening_notes(request, plan):
         observer.note(note)
     if source.profile:
-        needs = Needs(plan, request.study)
-        needs.require_room(source.profile)
-        for note in needs.notes(source.profile):
+        resources = Resources(plan, request.study)
+        resources.require_room(source.profile)
+        for note in resources.notes(source.profile):
             observer.note(note)
     context = _context(lease, plan)
     kept = plan.status[plan.cells & ~plan.unfinished]
@@ -117,8 +117,8 @@ def _compute(
         variables.PENDING: plan.missing
     }
     progress = Progress(plan.missing + plan.rescoring, states)
-    board = Board(lease.root, plan.manifest, progress)
-    with source.connect(observer.note) as pool, served(board, pool.client, pool.owns_scheduler) as link:
+    dashboard = DashboardState(lease.root, plan.manifest, progress)
+    with source.connect(observer.note) as pool, served(dashboard, pool.client, pool.owns_scheduler) as link:
         observer.connected(link)
         pool.backlog = max(plan.count_batches(plan.count_blocks()), 1)
         pool.await_worker(observer.note)

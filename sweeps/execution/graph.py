@@ -47,9 +47,9 @@ class Graph:
         self._shared = {key: future for key, future in self._shared.items() if key in keys}
 
     def _image(self, batch: Batch, shared: list[Future], worker: str | None) -> Future:
-        solved, _, standards, reference, *limits = shared
+        solved, _, image_references, reference, *limits = shared
         place = batch.place | batch.blocks[0].place if batch.blocks else batch.place
-        inputs = self._plugins, solved, reference, standards, *limits
+        inputs = self._plugins, solved, reference, image_references, *limits
         return self._submit(cells.image, place, batch, *inputs, worker=worker)
 
     def _stages(self, batch: Batch) -> Iterator[Future]:
@@ -62,12 +62,12 @@ class Graph:
             lambda: (self._scene(place), place, bool(plan.needs_truth[problem])),
         )
         yield truth
-        standards = self._once(
+        image_references = self._once(
             (stages.phased, problem),
             place,
             lambda: (solved, truth, place, bool(plan.needs_limit[problem].any())),
         )
-        yield standards
+        yield image_references
         yield self._once(
             (stages.reference, problem, batch.sampling),
             batch.place,
@@ -76,7 +76,9 @@ class Graph:
 
         def limit(run: int) -> Future:
             return self._once(
-                (stages.limit, problem, run), place, lambda: (standards, place, plan.radii(problem, run))
+                (stages.limit, problem, run),
+                place,
+                lambda: (image_references, place, plan.radii(problem, run)),
             )
 
         yield from map(limit, batch.limits)

@@ -9,7 +9,7 @@ import numpy as np
 from fmcore.arrays import Integers, Mask
 from fmcore.methods.registry import METHODS
 from sweeps.execution import costs
-from sweeps.execution.pace import Pace
+from sweeps.execution.timing import Timing
 from sweeps.storage.contents import stored_files, stored_values
 from sweeps.storage.layout import PICTURE_BIT, Place
 from sweeps.storage.manifest import Manifest
@@ -37,9 +37,9 @@ class Plan:
         manifest: Manifest,
         study: Study,
         metrics: Iterable[str] = (),
-        lent: Mask | None = None,
+        reusable: Mask | None = None,
     ) -> None:
-        """`metrics` are those of the user's that the run can compute. Cells that are `lent` come from elsewhere."""
+        """`metrics` are those of the user's that the run can compute. Cells that are `reusable` come from elsewhere."""
         self.manifest, self.layout, self._path = manifest, manifest.layout, path
         self.asked = manifest.positions_of(study)
         self._problem_dims = self.layout.dims_at(Stage.SCENE, Stage.FORWARD)
@@ -53,9 +53,11 @@ class Plan:
         self.status = stored_values(path, variables.STATUS, manifest)
         self.cells = self._asked_mask(self.layout.dims)
         self.unfinished = self.cells & ~variables.is_finished(self.status)
-        self._owed = self._owed_bits(set(metrics))
-        self.wanted = (self.unfinished if lent is None else self.unfinished & ~lent) | (self._owed > 0)
-        self.rescoring = int(np.count_nonzero(self._owed))
+        self._missing_bits = self._find_missing_bits(set(metrics))
+        self.wanted = (self.unfinished if reusable is None else self.unfinished & ~reusable) | (
+            self._missing_bits > 0
+        )
+        self.rescoring = int(np.count_nonzero(self._missing_bits))
         self.missing = int(self.wanted.sum()) - self.rescoring
 
         self.needs_reference = self._lacking(
@@ -83,7 +85,7 @@ class Plan:
                 np.argwhere(self._work[problem, sampling]),
             )
             while len(work):
-                size = self.pace.blocks_per_batch(
+                size = self.timing.blocks_per_batch(
                     sampling, self._seeds_per_block, self._blocks_per_batch[sampling]
                 )
                 blocks, work = (
@@ -105,9 +107,9 @@ class Plan:
         return int(self._work.sum())
 
     def count_batches(self, blocks: int) -> int:
-        """About how many batches so many blocks make, at the pace measured so far."""
+        """About how many batches so many blocks make, at the rate measured so far."""
         sizes = [
-            self.pace.blocks_per_batch(n, self._seeds_per_block, most)
+            self.timing.blocks_per_batch(n, self._seeds_per_block, most)
             for n, most in enumerate(self._blocks_per_batch)
         ]
         batches = np.ceil(self._work.sum(axis=(2, 3)) / sizes).sum()
@@ -123,7 +125,7 @@ class Plan:
 
     def methods_needed(self) -> dict[str, int]:
         """How many cells each method must image."""
-        imaged = self.wanted & (self._owed != PICTURE_BIT)
+        imaged = self.wanted & (self._missing_bits != PICTURE_BIT)
         counts = imaged.sum(axis=tuple(n for n, dim in enumerate(self.layout.dims) if dim != "method"))
         return {
             name: int(count)
@@ -131,7 +133,7 @@ class Plan:
             if count
         }
 
-    def _owed_bits(self, metrics: set[str]) -> Integers:
+    def _find_missing_bits(self, metrics: set[str]) -> Integers:
         """The metrics that the study's done cells lack. Without stored images, format 1's cells go without."""
         done = self.cells & (self.status == variables.DONE)
         if not done.any():
@@ -157,7 +159,7 @@ class Plan:
         in_blocks = np.logical_or.reduceat(wanted, np.arange(0, self._shape[3], size), axis=3)
         self._work = np.asarray(in_blocks.any(axis=4))
 
-        # By [sampling, whether noisy, variant], as `Pace` has them. Without noise, a block's seeds count once.
+        # By [sampling, whether noisy, variant], as `Timing` has them. Without noise, a block's seeds count once.
         noisy = self._along("noise", np.array(self.manifest.study.axes["noise"]) > 0, self._setting_dims)
         cells = np.stack([wanted[:, :, kind].sum(axis=(0, 2, 3)) for kind in (~noisy, noisy)], axis=1)
         distinct = np.stack([in_blocks[:, :, ~noisy].sum(axis=(0, 2, 3)), cells[:, 1]], axis=1)
@@ -172,7 +174,7 @@ class Plan:
             ]
         )
         is_known = np.array([v["method"] in METHODS and not has_own_metrics for v in self.variants])
-        self.pace = Pace(cells, np.where(is_known, self._cost * distinct / np.maximum(cells, 1), np.nan))
+        self.timing = Timing(cells, np.where(is_known, self._cost * distinct / np.maximum(cells, 1), np.nan))
         self.seconds = float(np.sum(distinct * self._cost))
         target = float(np.clip(self.seconds / 64, SHORTEST_BATCH, LONGEST_BATCH))
         self._seeds_per_block = min(size, len(self.asked["seed"]))
@@ -200,7 +202,7 @@ class Plan:
             seeds.start,
             np.array(self.manifest.study.axes["seed"][seeds]),
             self.wanted.reshape(self._shape)[index][seeds],
-            np.broadcast_to(self._owed, self.status.shape).reshape(self._shape)[index][seeds],
+            np.broadcast_to(self._missing_bits, self.status.shape).reshape(self._shape)[index][seeds],
             needs_modulus=~variables.is_finished(self.status.reshape(self._shape)[index][seeds]).any(axis=1),
         )
 

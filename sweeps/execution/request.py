@@ -12,7 +12,7 @@ from sweeps.execution.plan import Plan
 from sweeps.storage.access import store_errors
 from sweeps.storage.extension import extended, stored_manifest
 from sweeps.storage.manifest import Manifest
-from sweeps.storage.reuse import Donor
+from sweeps.storage.reuse import ReuseSource
 from sweeps.study.model import Study
 from sweeps.study.plugins import KINDS, Plugins, Records
 
@@ -32,22 +32,22 @@ class Request:
                 f"--reuse only reads its store, so {self.out} must lie elsewhere; use another --out"
             )
         olds = [Manifest.read(path) for path in self.reuse]
-        lent: Records = {kind: {} for kind in KINDS}
+        reusable: Records = {kind: {} for kind in KINDS}
         for old in olds:
-            lent = {kind: records | old.plugins[kind] | records for kind, records in lent.items()}
+            reusable = {kind: records | old.plugins[kind] | records for kind, records in reusable.items()}
         with store_errors(self.out):
             stored = stored_manifest(self.out)
             return (
                 stored,
-                extended(self.out, stored, self.title, self.study, self.plugins.records, lent),
+                extended(self.out, stored, self.title, self.study, self.plugins.records, reusable),
                 olds,
             )
 
-    def plan(self, manifest: Manifest, donors: list[Donor] | None = None) -> Plan:
-        """What is left to compute, once the `donors` have given what they offer."""
-        lent = np.logical_or.reduce([donor.offered for donor in donors]) if donors else None
+    def plan(self, manifest: Manifest, sources: list[ReuseSource] | None = None) -> Plan:
+        """What is left to compute, once the `sources` have given what they offer."""
+        reusable = np.logical_or.reduce([source.offered for source in sources]) if sources else None
         with store_errors(self.out):
-            plan = Plan(self.out, manifest, self.study, self.plugins.functions["metrics"], lent)
+            plan = Plan(self.out, manifest, self.study, self.plugins.functions["metrics"], reusable)
         for method, count in plan.methods_needed().items():
             if method not in (*METHODS, *self.plugins.functions["methods"]):
                 raise InputError(
@@ -63,15 +63,17 @@ class Assessment:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.stored, self.manifest, olds = request.manifests()
-        self.donors = [Donor(path, old, self.manifest) for path, old in zip(request.reuse, olds, strict=True)]
+        self.sources = [
+            ReuseSource(path, old, self.manifest) for path, old in zip(request.reuse, olds, strict=True)
+        ]
         # The arrays that a newer format adds are not there yet.
         is_whole = self.stored is not None and self.stored.layout == self.manifest.layout
         self.plan = request.plan(
-            self.manifest if is_whole else replace(self.manifest, settled=False), self.donors
+            self.manifest if is_whole else replace(self.manifest, settled=False), self.sources
         )
 
     def reuse_notes(self) -> Iterator[str]:
-        for donor in self.donors:
-            if not (donor.offered & self.plan.cells).any():
-                reason = donor.mismatch or "none of its finished cells is one of this study's"
-                yield f"nothing is reused from {donor.path}: {reason}"
+        for source in self.sources:
+            if not (source.offered & self.plan.cells).any():
+                reason = source.mismatch or "none of its finished cells is one of this study's"
+                yield f"nothing is reused from {source.path}: {reason}"

@@ -73,8 +73,8 @@ def run(
 
     from sweeps.clusters.choice import choose_workers
     from sweeps.clusters.profile import load_profile
+    from sweeps.execution.dry_run import estimate
     from sweeps.execution.execute import execute
-    from sweeps.execution.forecast import forecast
     from sweeps.execution.request import Request
     from sweeps.interface.console import ConsoleObserver
     from sweeps.study.plugins import Plugins
@@ -83,13 +83,13 @@ def run(
         title, checked, out, Plugins.from_files(plugin_files), tuple(path.expanduser() for path in reuse)
     )
     if dry_run:
-        _print_forecast(forecast(request, where["cluster"] and load_profile(where["cluster"])))
+        _print_estimate(estimate(request, where["cluster"] and load_profile(where["cluster"])))
         return
     observer = ConsoleObserver()
     outcome = execute(request, choose_workers(**where), observer)
 
     from sweeps.plotting.overview import write_overview
-    from sweeps.storage.census import caution
+    from sweeps.storage.status import caution
 
     if outcome.outside:
         observer.note(
@@ -109,18 +109,18 @@ def run(
         )
 
 
-def _print_forecast(forecast: dict[str, Any]) -> None:
+def _print_estimate(estimate: dict[str, Any]) -> None:
     from dask.utils import format_bytes
 
     click.echo(
-        f"Cells:   {forecast['cells']:,}, of which {forecast['missing']:,} to compute"
-        + (f" and {forecast['reused']:,} to reuse" if forecast["reused"] else "")
+        f"Cells:   {estimate['cells']:,}, of which {estimate['missing']:,} to compute"
+        + (f" and {estimate['reused']:,} to reuse" if estimate["reused"] else "")
     )
-    click.echo(f"Tasks:   {forecast['tasks']:,}")
-    click.echo(f"Disk:    about {format_bytes(forecast['disk_bytes'])}")
-    click.echo(f"Memory:  about {format_bytes(forecast['worker_bytes'])} for each worker")
-    click.echo(f"Time:    roughly {timedelta(seconds=round(forecast['core_seconds']))} on one core")
-    for note in forecast["notes"]:
+    click.echo(f"Tasks:   {estimate['tasks']:,}")
+    click.echo(f"Disk:    about {format_bytes(estimate['disk_bytes'])}")
+    click.echo(f"Memory:  about {format_bytes(estimate['worker_bytes'])} for each worker")
+    click.echo(f"Time:    roughly {timedelta(seconds=round(estimate['core_seconds']))} on one core")
+    for note in estimate["notes"]:
         click.echo(f"Note: {note}.")
 
 
@@ -150,12 +150,13 @@ def studies(name: str | None) -> None:
 )
 def status(store: Path, as_json: bool, verify: bool) -> None:
     """Count the done, failed, skipped and pending cells of STORE, even during a run."""
-    from sweeps.storage import census
-    from sweeps.storage.verification import can_mend
+    from sweeps.storage.status import caution
+    from sweeps.storage.status import status as store_status
+    from sweeps.storage.verification import can_repair
     from sweeps.study.axes import describe
     from sweeps.study.values import plain
 
-    found = census.status(store, verify=verify)
+    found = store_status(store, verify=verify)
     if as_json:
         failures = [{key: plain(value) for key, value in failure.items()} for failure in found["failures"]]
         click.echo(json.dumps(found | {"failures": failures}, indent=2))
@@ -163,7 +164,7 @@ def status(store: Path, as_json: bool, verify: bool) -> None:
         counts = "{total:,} cells: {done:,} done, {failed:,} failed, {pending:,} pending"
         click.echo((counts + (", {skipped:,} skipped" if found["skipped"] else "")).format(**found))
         if found["untrusted"]:
-            click.echo(f"Note: {census.caution(found['untrusted'])}.")
+            click.echo(f"Note: {caution(found['untrusted'])}.")
         for failure in found["failures"]:
             error = failure.pop("error")
             click.echo(f"Failed: {describe(failure)}: {error}")
@@ -172,7 +173,7 @@ def status(store: Path, as_json: bool, verify: bool) -> None:
         if found.get("damaged"):
             first = (
                 ""
-                if can_mend(store.expanduser())
+                if can_repair(store.expanduser())
                 else "The store is read-only, and is left as it is. Copy or unpack it. "
             )
             click.echo(f"{first}Run the study again to restore them.")

@@ -11,15 +11,15 @@ from distributed import Client
 
 from fmcore import AccuracyWarning
 from sweeps.clusters.choice import choose_workers
+from sweeps.execution.dry_run import estimate
 from sweeps.execution.events import Observer
 from sweeps.execution.execute import execute
-from sweeps.execution.forecast import forecast
 from sweeps.execution.request import Request
 from sweeps.interface.console import ConsoleObserver
 from sweeps.interface.notebook import NotebookObserver, in_notebook
 from sweeps.plotting.overview import write_overview
-from sweeps.storage.census import caution
 from sweeps.storage.reading import open_store
+from sweeps.storage.status import caution
 from sweeps.study.loading import StudySource, load_study, store_path
 from sweeps.study.plugins import Functions, Plugins
 
@@ -76,7 +76,7 @@ def dry_run(
     The keys are "cells", "missing", "reused", "tasks", "notes", and the estimates "disk_bytes", "worker_bytes" and
     "core_seconds".
     """
-    return forecast(_request(study, out, methods, metrics, reuse))
+    return estimate(_request(study, out, methods, metrics, reuse))
 
 
 def _request(

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore import Fit, FittedBody, Impedance, Penetrable, Scene
-from fmcore.methods.boundary_fit.findings import MAX_REFLECTION, FittedImpedance
+from fmcore.methods.boundary_fit.result import MAX_REFLECTION, FittedImpedance
 
 SIGNATURE = "# The scene that fmsweep fitted for"
 VARIABLES = {

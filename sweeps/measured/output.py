@@ -14,9 +14,9 @@ from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from fmcore.arrays import Complex
 from sweeps import provenance
 from sweeps.measured import bodies
-from sweeps.plotting.style import draw_image, new_figure, save_beside, wrapped
+from sweeps.plotting.style import draw_image, new_figure, save_sidecar, wrapped
 from sweeps.storage.manifest import require_readable_version, root_attributes
-from sweeps.storage.sidecar_files import is_litter, path_beside
+from sweeps.storage.sidecar_files import is_system_file, sidecar_path
 from sweeps.study import variables
 
 FORMAT, FORMAT_VERSION = "fmsweep-image", 2
@@ -89,7 +89,7 @@ def require_replaceable(out: Path) -> None:
     """Only an earlier image may be replaced."""
     if any(parent.is_file() for parent in out.parents):
         raise InputError(f"{out} lies under a file; use another --out")
-    if not out.exists() or (out.is_dir() and all(map(is_litter, out.iterdir()))):
+    if not out.exists() or (out.is_dir() and all(map(is_system_file, out.iterdir()))):
         return
     attributes = root_attributes(out)
     known = {
@@ -104,7 +104,7 @@ def require_replaceable(out: Path) -> None:
         *(v.name for v in variables.CELL_VALUES),
     }
     if attributes.get("format") != FORMAT or not all(
-        each.name in known or is_litter(each) for each in out.iterdir()
+        each.name in known or is_system_file(each) for each in out.iterdir()
     ):
         raise InputError(f"{out} holds something other than an fmsweep image; use another --out")
     require_readable_version(out, attributes.get("format_version", 0), FORMAT_VERSION)
@@ -121,11 +121,11 @@ def save(dataset: xr.Dataset, out: Path, result: Reconstruction, in_metres: bool
             target.rename(Path(scratch, "old"))
         Path(scratch, "new").rename(target)
 
-    paths = {"picture": str(save_beside(_picture(dataset, result, " (m)" * in_metres), out))}
+    paths = {"picture": str(save_sidecar(_picture(dataset, result, " (m)" * in_metres), out))}
     if result.fit and result.scene:
         text = bodies.as_toml(result.fit, result.scene, out.name)
         heading = text.partition("\n")[0].encode()
-        path = path_beside(
+        path = sidecar_path(
             out, ".toml", lambda path: path.is_file() and path.read_bytes().startswith(heading)
         )
         path.write_text(text, encoding="utf-8")

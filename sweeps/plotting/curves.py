@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from fmcore.errors import InputError
 from sweeps.analysis.results import dimension_of, finished, is_aliased, is_of_cells
-from sweeps.analysis.seeds import has_seeds, seed_statistics, typical
+from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
 from sweeps.analysis.selection import along, select, thinned
 from sweeps.analysis.terms import SCORES, TERMS, term
 from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
@@ -85,7 +85,7 @@ def plot_error_map(
             f"this map needs a metric with the axes {x} and {y}; do not select a single value of either"
         )
     results, fixed = select(results, [up, across, "seed"], at, metric)
-    mean = typical(results, metric).transpose(up, across)
+    mean = seed_mean(results, metric).transpose(up, across)
     figure, axes = axes_to_draw_on(ax)
     norm = LogNorm() if _is_logarithmic(metric, mean.values) else Normalize()
     colors = "viridis" if metric in SCORES else "viridis_r"

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.analysis.focus import compared, is_own_question, plainest, questions, with_some_noise
+from sweeps.analysis.focus import compared, default_selection, is_optional_axis, noisy_selection, plotted_axes
 from sweeps.analysis.selection import started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.gallery import plot_gallery, plot_strip
-from sweeps.plotting.style import Plot, save_beside
+from sweeps.plotting.style import Plot, save_sidecar
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain
 from sweeps.study import variables
@@ -39,13 +39,13 @@ def write_overview(store: Path, study: Study) -> Path | None:
         )
         if not results["status"].size:
             return None
-        x = next(iter(questions(results)), "R")
+        x = next(iter(plotted_axes(results)), "R")
         is_narrow = x == "R" and results[x].max() < WIDE_RANGE * results[x].min()
-        has_plots = is_own_question(x) or (results.sizes[x] >= WORTH_A_PLOT and not is_narrow)
+        has_plots = is_optional_axis(x) or (results.sizes[x] >= WORTH_A_PLOT and not is_narrow)
         figure = (
             _against(results, x) if has_plots or variables.INDICATOR.name not in results else gallery(results)
         )
-    return save_beside(figure, store)
+    return save_sidecar(figure, store)
 
 
 def gallery(results: xr.Dataset) -> Figure:
@@ -54,13 +54,13 @@ def gallery(results: xr.Dataset) -> Figure:
     names.sort(key=lambda name: MOST_TELLING_FIRST.index(name) if name in MOST_TELLING_FIRST else 0.5)
     columns, rows = names[0], names[1] if names[1:] else None
     few = thinned(thinned(results, columns, 5), rows, 4)
-    return plot_gallery(few, columns, rows, **with_some_noise(few, columns, rows))
+    return plot_gallery(few, columns, rows, **noisy_selection(few, columns, rows))
 
 
 def _against(results: xr.Dataset, x: str) -> Figure:
     """Images along the main axis, above plots of their quality against it."""
     by = compared(results, x)
-    at = (plainest if x == "R" else with_some_noise)(results, x, by)
+    at = (default_selection if x == "R" else noisy_selection)(results, x, by)
     rows = (min(results.sizes["method"], 4) if by == "method" else 1) * (variables.INDICATOR.name in results)
     # Placed by hand, in inches: an automatic layout would take longer than all the drawing.
     height = PLOTS_HEIGHT + rows * ROW_HEIGHT + 0.4 * bool(rows)
@@ -72,7 +72,7 @@ def _against(results: xr.Dataset, x: str) -> Figure:
         if rows > 1:
             plot_gallery(thinned(thinned(results, x, 6), "method", rows), x, "method", ax=above, **at)
         else:
-            plot_strip(results, x, ax=above, **plainest(results, x) | at)
+            plot_strip(results, x, ax=above, **default_selection(results, x) | at)
     edges = {
         "left": 0.8 / WIDTH,
         "right": 0.99,

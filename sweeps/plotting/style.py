@@ -19,7 +19,7 @@ from PIL import Image
 
 from fmcore import InputError
 from fmcore.arrays import Complex
-from sweeps.storage.sidecar_files import path_beside
+from sweeps.storage.sidecar_files import sidecar_path
 
 SOFTWARE = "fmsweep"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -126,10 +126,10 @@ def _save(figure: Figure, *arguments: Any, **options: Any) -> None:
         Figure.savefig(figure, *arguments, **options)
 
 
-def save_beside(figure: Figure, store: Path) -> Path:
+def save_sidecar(figure: Figure, store: Path) -> Path:
     """Save a PNG named after the store, without replacing any file but that store's own picture."""
     store = store if store.name not in ("", "..") else store.resolve()
-    path = path_beside(store, ".png", partial(_is_picture_of, store))
+    path = sidecar_path(store, ".png", partial(_is_picture_of, store))
     metadata = {"Software": SOFTWARE, "Source": store.name}
     figure.savefig(path, dpi=110, metadata=metadata, pil_kwargs={"compress_level": 1})
     return path

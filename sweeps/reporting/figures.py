@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.analysis.focus import compared, plainest, questions, varied_angles, with_some_noise
+from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
 from sweeps.analysis.results import numeric_variables
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import term
@@ -36,7 +36,7 @@ AXIS_MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class CaptionedFigure:
     """`name` is that of its files."""
 
     name: str
@@ -45,14 +45,14 @@ class Exhibit:
 
 
 def main_axis(results: xr.Dataset) -> str:
-    return next(iter(questions(results) or [name for name in varied(results) if name != "seed"]), "R")
+    return next(iter(plotted_axes(results) or [name for name in varied(results) if name != "seed"]), "R")
 
 
-def strip(results: xr.Dataset) -> Iterator[Exhibit]:
+def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     if variables.INDICATOR.name not in results:
         return
     x = main_axis(results)
-    figure = plot_strip(results, x, **with_some_noise(results, x))
+    figure = plot_strip(results, x, **noisy_selection(results, x))
     if shows_limit(results, x):
         caption = (
             "The paper's image from receivers at the radius R, with unlimited angles (L → ∞) and no noise."
@@ -61,10 +61,10 @@ def strip(results: xr.Dataset) -> Iterator[Exhibit]:
         caption = f"The image along {_meaning(x)}."
     if figure.axes[-1].get_title().split() == ["phased", "image"]:
         caption += f" Last is {PHASED}."
-    yield Exhibit("strip", f"{caption} The true boundary is dashed.", figure)
+    yield CaptionedFigure("strip", f"{caption} The true boundary is dashed.", figure)
 
 
-def headline(results: xr.Dataset) -> Iterator[Exhibit]:
+def headline(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     """The plots of the first screen."""
     x = main_axis(results)
     if x not in varied(results):
@@ -78,10 +78,10 @@ def headline(results: xr.Dataset) -> Iterator[Exhibit]:
     yield from _plot(results, "operator_error", x, "headline-operator")
 
 
-def quality(results: xr.Dataset) -> Iterator[Exhibit]:
+def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     """How good the images are, against each axis that the study varies."""
     x = main_axis(results)
-    for number, axis in enumerate(questions(results)):
+    for number, axis in enumerate(plotted_axes(results)):
         if axis != x or x == "R":
             yield from _plot(results, "best_iou", axis, f"overlap-{number + 1}", noisy=True)
         yield from _plot(results, "curve_error", axis, f"curve-error-{number + 1}", noisy=True)
@@ -95,7 +95,7 @@ def quality(results: xr.Dataset) -> Iterator[Exhibit]:
         for number, name in enumerate(own[:MAX_OWN_METRICS]):
             yield from _plot(results, name, x, f"own-{number + 1}")
     if variables.INDICATOR.name in results:
-        yield Exhibit(
+        yield CaptionedFigure(
             "gallery", "Images from the simulated measurements, under the true boundary.", gallery(results)
         )
         if (
@@ -105,30 +105,32 @@ def quality(results: xr.Dataset) -> Iterator[Exhibit]:
         ):
             few = thinned(thinned(results, "R", 6), angles, 4)
             caption = f"The image from the sampled angles, over R and {_meaning(angles)}."
-            yield Exhibit(
-                "gallery-by-L", caption, plot_gallery(few, "R", angles, **plainest(few, "R", angles))
+            yield CaptionedFigure(
+                "gallery-by-L", caption, plot_gallery(few, "R", angles, **default_selection(few, "R", angles))
             )
 
 
-def operator(results: xr.Dataset) -> Iterator[Exhibit]:
+def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     """The paper's theorem, and the far field that a method estimates."""
     axes = varied(results)
     if "R" in axes and _has(results, "limit_error"):
         caption = f"The absolute error {term('limit_error').definition}. The theorem bounds it by C/R: a slope of −1."
-        yield Exhibit(
-            "limit", caption, plot_convergence(results, "limit_error", **plainest(results, "R", "k"))
+        yield CaptionedFigure(
+            "limit", caption, plot_convergence(results, "limit_error", **default_selection(results, "R", "k"))
         )
     if "R" in axes and _has(results, "operator_error"):
         if "noise" in axes:
             caption = (
                 "The relative operator error at each level of noise. Bands are 95% intervals over the seeds."
             )
-            at = plainest(results, "R", "noise")
-            yield Exhibit("error-by-noise", caption, plot_convergence(results, by="noise", **at))
+            at = default_selection(results, "R", "noise")
+            yield CaptionedFigure("error-by-noise", caption, plot_convergence(results, by="noise", **at))
         if angles := varied_angles(results):
             caption = f"The relative operator error over R and {_meaning(angles)}."
-            yield Exhibit(
-                "error-map", caption, plot_error_map(results, y=angles, **plainest(results, "R", angles))
+            yield CaptionedFigure(
+                "error-map",
+                caption,
+                plot_error_map(results, y=angles, **default_selection(results, "R", angles)),
             )
     if (x := main_axis(results)) in axes and "method" in axes:
         yield from _plot(results, "far_field_error", x, "error-by-method")
@@ -136,19 +138,21 @@ def operator(results: xr.Dataset) -> Iterator[Exhibit]:
         by = "R" if "R" in axes else "noise"
         at = {
             name: value
-            for name, value in plainest(results, by).items()
+            for name, value in default_selection(results, by).items()
             if name not in ("aperture", "source_radius")
         }
         caption = (
             "The eigenvalues of Ñ#, the operator from which the paper's image is made. They follow those of the exact "
             "far field down to a floor, which the operator's error sets."
         )
-        yield Exhibit("spectra", caption, plot_spectra(results, by, **at))
+        yield CaptionedFigure("spectra", caption, plot_spectra(results, by, **at))
 
 
-def _plot(results: xr.Dataset, metric: str, x: str, name: str, noisy: bool = False) -> Iterator[Exhibit]:
+def _plot(
+    results: xr.Dataset, metric: str, x: str, name: str, noisy: bool = False
+) -> Iterator[CaptionedFigure]:
     by = compared(results, x)
-    at = (with_some_noise if noisy or x != "R" else plainest)(results, x, by)
+    at = (noisy_selection if noisy or x != "R" else default_selection)(results, x, by)
     if not _has(narrowed(results, at), metric):
         return
     figure, (label, definition) = plot_convergence(results, metric, by, x=x, **at), term(metric)
@@ -157,7 +161,7 @@ def _plot(results: xr.Dataset, metric: str, x: str, name: str, noisy: bool = Fal
         if metric in variables.ALL
         else f"Your {metric} against {_meaning(x)}."
     )
-    yield Exhibit(name, caption, figure)
+    yield CaptionedFigure(name, caption, figure)
 
 
 def _has(results: xr.Dataset, metric: str) -> bool:

@@ -25,10 +25,10 @@ from sweeps.reporting import figures
 from sweeps.reporting.browser import IMAGE_BUDGET_BYTES, browser_data
 from sweeps.reporting.findings import findings
 from sweeps.reporting.summary import sentences
-from sweeps.storage import census
 from sweeps.storage.access import store_errors
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.reading import open_plain, study_of
+from sweeps.storage.status import MAX_FAILURES_LISTED, counts, errors_at
 from sweeps.study import variables
 from sweeps.study.axes import axis_named, describe
 from sweeps.study.model import Study
@@ -51,7 +51,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
     _require_ours(out, path)
     with store_errors(path or out):
         results = _loaded(open_plain(path) if path else store, at)
-        study, progress = study_of(results), census.counts(results["status"].values)
+        study, progress = study_of(results), counts(results["status"].values)
         scenes = _each_scene(started(results)) if progress["done"] else []
         files: dict[str, bytes] = {}
         pages = [_scene(started(part), number, files) for number, part in enumerate(scenes[:SHOWN_SCENES])]
@@ -134,15 +134,17 @@ def _scene(results: xr.Dataset, number: int, files: dict[str, bytes]) -> dict[st
     if number < FULL_SCENES:
         groups |= {"quality": figures.quality, "operator": figures.operator}
     suffix = f"-scene-{number + 1}" if number else ""
-    plots = {name: list(_saved(exhibits(results), suffix, files)) for name, exhibits in groups.items()}
+    plots = {
+        name: list(_saved(group_figures(results), suffix, files)) for name, group_figures in groups.items()
+    }
     return {"name": str(results["scene"].values.flat[0]), "sentences": sentences(results), "plots": plots}
 
 
 def _saved(
-    exhibits: Iterable[figures.Exhibit], suffix: str, files: dict[str, bytes]
+    group_figures: Iterable[figures.CaptionedFigure], suffix: str, files: dict[str, bytes]
 ) -> Iterable[dict[str, Any]]:
-    for exhibit in exhibits:
-        name, figure = exhibit.name + suffix, exhibit.figure
+    for captioned in group_figures:
+        name, figure = captioned.name + suffix, captioned.figure
         for kind in ("png", "pdf"):
             figure.savefig(buffer := io.BytesIO(), format=kind, dpi=130 if figure.get_figwidth() > 6 else 170)
             files[f"{name}.{kind}"] = buffer.getvalue()
@@ -154,7 +156,7 @@ def _saved(
         )
         yield {
             "name": name,
-            "caption": exhibit.caption,
+            "caption": captioned.caption,
             "url": data_url(buffer.getvalue()),
             "inches": figure.get_figwidth(),
         }
@@ -165,9 +167,9 @@ def _failures(results: xr.Dataset, store: Path | None) -> list[tuple[str, str]]:
     status = results["status"]
     cells = [
         {str(dim): results[dim].values.tolist()[n] for dim, n in zip(status.dims, index, strict=True)}
-        for index in np.argwhere(status.values == variables.FAILED)[: census.MAX_FAILURES_LISTED]
+        for index in np.argwhere(status.values == variables.FAILED)[:MAX_FAILURES_LISTED]
     ]
-    errors = census.errors_at(store, cells) if store else ["see fmsweep status"] * len(cells)
+    errors = errors_at(store, cells) if store else ["see fmsweep status"] * len(cells)
     return list(zip(map(describe, cells), errors, strict=True))
 
 

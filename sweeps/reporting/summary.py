@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
-from sweeps.analysis.focus import compared, plainest, varied_angles, with_some_noise
+from sweeps.analysis.focus import compared, default_selection, noisy_selection, varied_angles
 from sweeps.analysis.results import is_aliased
-from sweeps.analysis.seeds import typical
+from sweeps.analysis.seeds import seed_mean
 from sweeps.analysis.selection import along, select, thinned, varied
 from sweeps.reporting.figures import ALIASED, main_axis
 from sweeps.study.axes import caption, label
@@ -34,7 +34,7 @@ def sentences(results: xr.Dataset) -> list[str]:
 def _picture(results: xr.Dataset) -> Iterator[str]:
     if "limit_interior_error" not in results:
         return
-    part = select(results, ["R"], plainest(results, "R"))[0]
+    part = select(results, ["R"], default_selection(results, "R"))[0]
     inside, outside = (part[name].dropna("R") for name in ("limit_interior_error", "limit_leakage"))
     if inside.size > 1:
         R = inside["R"].values
@@ -51,11 +51,11 @@ def _angles(results: xr.Dataset) -> Iterator[str]:
     if "approximate" not in results["method"].values:
         return
     by = varied_angles(results)
-    part = select(results, ["R", by, "seed"], plainest(results, "R", by))[0]
+    part = select(results, ["R", by, "seed"], default_selection(results, "R", by))[0]
     clauses = []
     for _, curve in along(thinned(part, by, 2), by):
         error, resolved = (
-            typical(curve, "operator_error").dropna("R"),
+            seed_mean(curve, "operator_error").dropna("R"),
             curve["R"].values[curve["resolved"].values == 1],
         )
         if error.size:
@@ -71,7 +71,7 @@ def _angles(results: xr.Dataset) -> Iterator[str]:
 
 
 def _theorem(results: xr.Dataset) -> Iterator[str]:
-    part = select(results, ["R"], plainest(results, "R"))[0]
+    part = select(results, ["R"], default_selection(results, "R"))[0]
     radii = part["limit_error"].dropna("R")["R"].values
     if len(radii) >= 3:
         start = radii[min(len(radii) // 2, len(radii) - 3)]
@@ -86,7 +86,7 @@ def _theorem(results: xr.Dataset) -> Iterator[str]:
 
 def _noise(results: xr.Dataset) -> Iterator[str]:
     if (noise := float(results["noise"].max())) > 0:
-        part = select(results, ["R", "seed"], plainest(results, "R") | {"noise": noise})[0]
+        part = select(results, ["R", "seed"], default_selection(results, "R") | {"noise": noise})[0]
         best = best_radius(part)
         if np.isfinite(best["R"]):
             remark = (
@@ -107,9 +107,9 @@ def _trend(results: xr.Dataset, x: str) -> Iterator[str]:
     if x not in varied(results) or x == "method":
         return
     by = compared(results, x)
-    part = select(results, [x, by, "seed"], with_some_noise(results, x, by))[0]
+    part = select(results, [x, by, "seed"], noisy_selection(results, x, by))[0]
     for name, curve in along(thinned(part, by, MAX_COMPARED), by):
-        overlap = typical(curve, "best_iou").dropna(x)
+        overlap = seed_mean(curve, "best_iou").dropna(x)
         if overlap.size:
             values, places = overlap.values, [label(x, value) for value in overlap[x].values.tolist()]
             subject = f"For {caption(name)}, the best overlap" if name else "The best overlap"
@@ -122,7 +122,7 @@ def _trend(results: xr.Dataset, x: str) -> Iterator[str]:
 
 
 def _methods(results: xr.Dataset) -> Iterator[str]:
-    overlap = typical(results, "best_iou")
+    overlap = seed_mean(results, "best_iou")
     if "method" not in overlap.dims:
         return
     common = overlap.where(overlap.notnull().all("method"))
@@ -138,7 +138,7 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
 
 
 def _glow(results: xr.Dataset) -> Iterator[str]:
-    if "leakage" in results and (leakage := typical(results, "leakage")).count():
+    if "leakage" in results and (leakage := seed_mean(results, "leakage")).count():
         yield (
             f"More than half a wavelength outside the body, the images glow at {leakage.min().item():.0%} to "
             f"{leakage.max().item():.0%} of their brightness inside."

@@ -23,7 +23,7 @@ from zarr.storage import LocalStore, WrapperStore
 
 from fmcore.errors import InputError
 from sweeps.errors import RunError
-from sweeps.storage.sidecar_files import is_litter
+from sweeps.storage.sidecar_files import is_system_file
 
 # Inside an array's folder, where Zarr readers do not look for members and so do not warn.
 WORK = Path("status", ".writer")
@@ -127,7 +127,7 @@ def is_unclaimed(path: Path) -> bool:
     for part in WORK.parts:
         if not path.is_dir():
             return not path.exists()
-        if any(entry.name != part and not is_litter(entry) for entry in path.iterdir()):
+        if any(entry.name != part and not is_system_file(entry) for entry in path.iterdir()):
             return False
         path = path / part
     return True
@@ -145,7 +145,7 @@ def store_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         raise RunError(
             f"cannot use {path}: {error.strerror or error}. Finished cells are kept; "
-            "mend the cause and run the same command again"
+            "fix the error and run the same command again"
         ) from None
 
 

@@ -42,16 +42,16 @@ def stored_manifest(path: Path) -> Manifest | None:
 
 
 def extended(
-    path: Path, stored: Manifest | None, title: str, study: Study, given: Records, lent: Records
+    path: Path, stored: Manifest | None, title: str, study: Study, given: Records, reusable: Records
 ) -> Manifest:
     """With the study's new values appended to each axis; raises if it would change what cells mean.
 
-    `given` are the run's own plugins, and `lent` those of the stores that it reuses. Nothing is written.
+    `given` are the run's own plugins, and `reusable` those of the stores that it reuses. Nothing is written.
     """
     manifest = _with_study(stored.upgraded(), study) if stored else Manifest.new(title, study)
     plugins = {kind: dict(records) for kind, records in manifest.plugins.items()}
     for kind, records in plugins.items():
-        for name, record in (lent[kind] | records | given[kind]).items():
+        for name, record in (reusable[kind] | records | given[kind]).items():
             if kind == "metrics" or name in study.axes["method"]:
                 if stored and records.get(name, record)["digest"] != record["digest"]:
                     _require_unused(path, stored, kind, name)
@@ -116,7 +116,7 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
 
 
 def _require_unused(path: Path, stored: Manifest, kind: str, name: str) -> None:
-    """A function that has left no result, as when it always failed, may be mended under its name."""
+    """A function that has left no result, as when it always failed, may be corrected under its name."""
     status = stored_values(path, variables.STATUS, stored)
     if kind == "methods":
         used = variables.is_finished(status) & (stored.study.spread("method") == name)

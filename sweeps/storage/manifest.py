@@ -126,7 +126,7 @@ class Manifest:
         """Nested values are JSON text, so that a dataset that carries them can be saved as NetCDF."""
         layout = {"block": self.block, "chunk": self.chunk, "settled": self.settled}
         table = self.study.as_table()
-        if self.version == 1:  # a store that is only mended stays readable by the release that wrote it
+        if self.version == 1:  # a store that is only repaired stays readable by the release that wrote it
             table, later = (
                 {key: part for key, part in table.items() if key not in ("parameters", "experiment", "fit")},
                 {},

@@ -29,7 +29,7 @@ CELLS_AT_A_TIME = 1024
 Positions = dict[str, NDArray[Any]]
 
 
-class Donor:
+class ReuseSource:
     """An old store, as a source for the cells of `new`. Whatever is damaged in it is left to be computed."""
 
     def __init__(self, path: Path, old: Manifest, new: Manifest) -> None:

@@ -1,12 +1,12 @@
-"""The files that go beside a store, such as its picture, and those that stray into it."""
+"""The files that go beside a store, such as its picture, and those that a file manager leaves in it."""
 
 from collections.abc import Callable
 from pathlib import Path
 
-LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".directory")
+SYSTEM_FILES = (".DS_Store", "Thumbs.db", "desktop.ini", ".directory")
 
 
-def path_beside(store: Path, suffix: str, is_its_own: Callable[[Path], bool]) -> Path:
+def sidecar_path(store: Path, suffix: str, is_its_own: Callable[[Path], bool]) -> Path:
     """Named after the store, with a number if that would replace a file which is not the store's own."""
     stem = store.name.removesuffix(".zarr")
     path, number = store.with_name(f"{stem}{suffix}"), 1
@@ -16,6 +16,6 @@ def path_beside(store: Path, suffix: str, is_its_own: Callable[[Path], bool]) ->
     return path
 
 
-def is_litter(path: Path) -> bool:
+def is_system_file(path: Path) -> bool:
     """Whether a file manager leaves such a thing in any folder that it shows."""
-    return path.name in LITTER or path.name.startswith("._")
+    return path.name in SYSTEM_FILES or path.name.startswith("._")

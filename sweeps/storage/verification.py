@@ -16,24 +16,24 @@ from sweeps.storage.members import members
 from sweeps.study import variables
 
 
-def can_mend(path: Path) -> bool:
+def can_repair(path: Path) -> bool:
     """Root may write anywhere, but a folder that is marked read-only is meant to stay as it is."""
     return path.is_dir() and os.access(path, os.W_OK) and bool(path.stat().st_mode & 0o222)
 
 
 def verify(path: Path) -> list[str]:
-    """Read every chunk, and return the names of the bad files. Where it may write, it also mends the store."""
+    """Read every chunk, and return the names of the bad files. Where it may write, it also repairs the store."""
     manifest = Manifest.read(path)  # so that no lock is left in a folder that is not a store
-    if not can_mend(path):
+    if not can_repair(path):
         with store_errors(path):
             return damaged_files(path, manifest, thorough=True)
     with exclusive(path) as lease, store_errors(path):
-        return mend(lease, Manifest.read(path), thorough=True)
+        return repair(lease, Manifest.read(path), thorough=True)
 
 
-def mend(lease: Lease, manifest: Manifest, thorough: bool) -> list[str]:
+def repair(lease: Lease, manifest: Manifest, thorough: bool) -> list[str]:
     """Remove the bad files, have a run recompute what they held, and return their names."""
-    bad_files = _mend_frame(lease, manifest, thorough)
+    bad_files = _repair_metadata(lease, manifest, thorough)
     inspector, arrays = (
         Inspector(lease.root, replace(manifest, settled=True), thorough),
         list(members(manifest)),
@@ -52,8 +52,8 @@ def mend(lease: Lease, manifest: Manifest, thorough: bool) -> list[str]:
     ]
 
 
-def _mend_frame(lease: Lease, manifest: Manifest, thorough: bool) -> list[Path]:
-    """Metadata, coordinates and the aliasing flags follow from the manifest, so they are mended at once."""
+def _repair_metadata(lease: Lease, manifest: Manifest, thorough: bool) -> list[Path]:
+    """Metadata, coordinates and the aliasing flags follow from the manifest, so they are repaired at once."""
     inspector, arrays = Inspector(lease.root, manifest, thorough), list(members(manifest))
     bad_files = inspector.bad_metadata(arrays)
     for member in filter(is_derived, arrays):

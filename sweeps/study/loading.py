@@ -10,7 +10,7 @@ from sweeps.study import bundled
 from sweeps.study.feasibility import require_feasible
 from sweeps.study.model import Study, about
 from sweeps.study.tables import read_toml
-from sweeps.study.values import without_twins
+from sweeps.study.values import without_duplicates
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -23,7 +23,7 @@ def load_study(source: StudySource) -> tuple[str, Study]:
         path = _locate(Path(source).expanduser())
         name, origin, table = path.stem, str(source), read_toml(path)
     study = Study.checked(table, origin)
-    axes = {name: without_twins(values) for name, values in study.axes.items()}
+    axes = {name: without_duplicates(values) for name, values in study.axes.items()}
     if shorter := {name: values for name, values in axes.items() if len(values) < len(study.axes[name])}:
         study = study.with_values(shorter)
     with about(origin):

@@ -67,15 +67,15 @@ def plain(value: Any) -> Any:
     return "inf" if value == math.inf else value
 
 
-def without_twins(values: list[Any]) -> list[Any]:
+def without_duplicates(values: list[Any]) -> list[Any]:
     """Of numbers that agree to 12 digits, the one with the shortest spelling, where the first of them stood."""
     if not isinstance(values[0], float):
         return values
     order = np.argsort(values)
     ascending = np.array(values)[order]
-    if not (twins := _agree(ascending[:-1], ascending[1:])).any():
+    if not (duplicates := _agree(ascending[:-1], ascending[1:])).any():
         return values
-    families = sorted(np.split(order, np.flatnonzero(~twins) + 1), key=min)
+    families = sorted(np.split(order, np.flatnonzero(~duplicates) + 1), key=min)
     return [min((values[n] for n in family), key=lambda value: len(repr(value))) for family in families]
 
 

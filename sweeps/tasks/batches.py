@@ -17,7 +17,7 @@ class Block:
     A *variant* is one combination of the image stage's axes, such as a method. `wanted` is [seed, variant],
     and `needs_modulus` [seed] marks the seeds whose data are not stored yet. `first_cell` is the flat index
     in the store of wanted[0, 0], from which the others follow in order. A wanted cell that is done already
-    only lacks some metrics, whose bits are `owed` [seed, variant].
+    only lacks some metrics, whose bits are `missing_bits` [seed, variant].
     """
 
     place: Place
@@ -25,7 +25,7 @@ class Block:
     first_seed: int
     seeds: Integers
     wanted: Mask
-    owed: Integers
+    missing_bits: Integers
     needs_modulus: Mask
 
 

@@ -20,13 +20,13 @@ from sweeps.storage.layout import PICTURE_BIT, Place
 from sweeps.storage.recorder import Results, SharedValues
 from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
-from sweeps.tasks import own
 from sweeps.tasks.batches import Batch, Block, Reply
 from sweeps.tasks.context import Context
 from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
-from sweeps.tasks.stages import Reference, Solved, Standard
+from sweeps.tasks.plugins import plugin_reconstruction, plugin_score, unpacked
+from sweeps.tasks.stages import ImageReference, Reference, Solved
 
-# After so long a task hands back what it has, however dear its cells turn out to be.
+# After so long a task hands back what it has, however expensive its cells turn out to be.
 TASK_SECONDS = 10.0
 # A cell in which so many workers have retired will not fit into the next one's life either.
 MAX_INTERRUPTIONS = 3
@@ -46,10 +46,10 @@ def image(
     plugins: bytes,
     solved: Solved,
     reference: Reference,
-    standards: dict[int, Standard],
+    image_references: dict[int, ImageReference],
     *limits: SharedValues,
 ) -> Reply:
-    layout, imager = context.layout, _Imager(context, batch, plugins, solved, reference, standards)
+    layout, imager = context.layout, _Imager(context, batch, plugins, solved, reference, image_references)
     cells, times = [], [time.perf_counter()]
     for block in batch.blocks:
         for cell in () if imager.is_over() else imager.run(block):
@@ -80,10 +80,14 @@ class _Imager:
         plugins: bytes,
         solved: Solved,
         reference: Reference,
-        standards: dict[int, Standard],
+        image_references: dict[int, ImageReference],
     ) -> None:
-        self.context, self.place, self.own = context, batch.place, own.unpacked(plugins)
-        self.scene, self.far_fields, self.standards = solved.solution.scene, reference.far_fields, standards
+        self.context, self.place, self.plugins = context, batch.place, unpacked(plugins)
+        self.scene, self.far_fields, self.image_references = (
+            solved.solution.scene,
+            reference.far_fields,
+            image_references,
+        )
         self.exact = lru_cache(maxsize=1)(partial(exact_measurement, solved.solution))
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
@@ -128,8 +132,8 @@ class _Imager:
             if layout.has(variables.MODULUS) and block.needs_modulus[offset]:
                 moduli.add(position, data.modulus)
             for variant in np.flatnonzero(block.wanted[offset]).tolist():
-                at, owed = place | context.variants[variant], block.owed[offset, variant]
-                if owed == PICTURE_BIT:
+                at, missing_bits = place | context.variants[variant], block.missing_bits[offset, variant]
+                if missing_bits == PICTURE_BIT:
                     yield self._scored_from_store(at | Place({"seed": position}))
                     continue
                 if variant not in cells:
@@ -138,7 +142,7 @@ class _Imager:
                     cells[variant] = cell
                 if (
                     layout.has(variables.INDICATOR)
-                    and not owed
+                    and not missing_bits
                     and (picture := cells[variant].image) is not None
                 ):
                     images[variant].add(position, picture)
@@ -166,9 +170,9 @@ class _Imager:
             result, picture = last[key], checked_image(last[key].indicator, grid)
             if result.far_field is not None and not np.isfinite(result.far_field.sum()):
                 raise FloatingPointError("the method's far field is not finite")
-            values = self.standards[M].scorer(picture) | self.far_fields[M].errors(result)
-            for name, metric in self.own["metrics"].items():
-                values[name] = own.own_score(name, metric, result, self.scene, grid)
+            values = self.image_references[M].scorer(picture) | self.far_fields[M].errors(result)
+            for name, metric in self.plugins["metrics"].items():
+                values[name] = plugin_score(name, metric, result, self.scene, grid)
             if fit := result.fit:
                 values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
                 values |= (
@@ -190,7 +194,7 @@ class _Imager:
     def _reconstruction(self, data: Measurement, method: str, M: int) -> Reconstruction:
         if method in METHODS:
             return reconstruct(data, self.context.grid, method, M=M, **self.context.assumptions)
-        return own.own_reconstruction(self.own["methods"][method], data, self.context.grid)
+        return plugin_reconstruction(self.plugins["methods"][method], data, self.context.grid)
 
     def _scored_from_store(self, place: Place) -> _Cell:
         lease, layout = self.context.lease, self.context.layout
@@ -200,4 +204,4 @@ class _Imager:
             )
         if np.isnan(picture).any():
             return _Cell(error="its stored image is lost; run: fmsweep status --verify")
-        return _Cell(values=self.standards[place["M"]].scorer(picture))
+        return _Cell(values=self.image_references[place["M"]].scorer(picture))

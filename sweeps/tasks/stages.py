@@ -36,7 +36,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Standard:
+class ImageReference:
     """What images are measured against, at one M."""
 
     theorem: Limit
@@ -64,17 +64,17 @@ def forward(context: Context, scene: Scene, k: float) -> Solved:
 
 def phased(
     context: Context, solved: Solved, truth: TrueShape, place: Place, store: bool
-) -> dict[int, Standard]:
+) -> dict[int, ImageReference]:
     """The image that the paper's method tends to, for each M."""
-    solution, standards = solved.solution, {}
+    solution, image_references = solved.solution, {}
     outside = far_outside(solution.scene, context.grid, solution.k)
     for order in context.orders:
         theorem = Limit(solution, order["M"])
         image = theorem.phased_image(context.grid, _cutoff(solution)).astype(np.float32)
         if store:
             context.store(variables.PHASED, place | order, image)
-        standards[order["M"]] = Standard(theorem, Scorer(truth, outside, image[truth.mask]))
-    return standards
+        image_references[order["M"]] = ImageReference(theorem, Scorer(truth, outside, image[truth.mask]))
+    return image_references
 
 
 def reference(context: Context, solved: Solved, place: Place, store: bool) -> Reference:
@@ -95,17 +95,17 @@ def reference(context: Context, solved: Solved, place: Place, store: bool) -> Re
 
 
 def limit(
-    context: Context, standards: dict[int, Standard], place: Place, radii: tuple[Place, ...]
+    context: Context, image_references: dict[int, ImageReference], place: Place, radii: tuple[Place, ...]
 ) -> SharedValues:
     """The errors and the images for L → ∞ at some radii."""
     shared: SharedValues = {}
     for order in context.orders:
-        standard = standards[order["M"]]
-        shared |= _shared(context, place | order, limit_norm=standard.theorem.norm)
+        image_reference = image_references[order["M"]]
+        shared |= _shared(context, place | order, limit_norm=image_reference.theorem.norm)
         for at in (place | radius | order for radius in radii):
-            error, sharp_error, image = standard.theorem.errors_and_image(at["R"], context.grid)
+            error, sharp_error, image = image_reference.theorem.errors_and_image(at["R"], context.grid)
             context.store(variables.LIMIT_INDICATOR, at, image := image.astype(np.float32))
-            scores = standard.scorer(image)
+            scores = image_reference.scorer(image)
             values = {variable.name: scores[name] for name, variable in variables.LIMIT_METRICS.items()}
             shared |= _shared(
                 context, at, limit_error=error, limit_sharp_error=sharp_error, limit_drawn=1, **values

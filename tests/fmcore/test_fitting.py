@@ -4,9 +4,9 @@ import pytest
 from fmcore import Measurement, Scene, shape, solve
 from fmcore.forward.systems import line_source_waves
 from fmcore.methods.boundary_fit.contours import in_arc_length
-from fmcore.methods.boundary_fit.findings import _scatterer
+from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Part, without_overlaps
-from fmcore.methods.boundary_fit.response import Response
+from fmcore.methods.boundary_fit.result import _scatterer
 from fmcore.methods.boundary_fit.starts import disc
 from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.boundary_fit.traces import line_source_traces
@@ -31,16 +31,16 @@ def pair_with(kind):
     return Part(curves[0], 32, *MATERIALS[kind]), Part(curves[1], 2, "sound-soft", (-1,))
 
 
-def response(parts):
+def linearization(parts):
     channel = Channel(Measurement(np.ones((9, 5)), K, 6))
-    return Response(parts, [160, 40], K, K, channel.incident, channel.receivers)
+    return Linearization(parts, [160, 40], K, K, channel.incident, channel.receivers)
 
 
 @pytest.mark.parametrize("kind", MATERIALS)
 def test_the_model_s_field_is_the_solver_s(kind):
     parts = pair_with(kind)
     expected = solve(Scene(_scatterer(part, K) for part in parts), K, 1e-7).scattered_field(6, 9, 5)
-    assert relative_error(response(parts).scattered, expected) < 1e-5
+    assert relative_error(linearization(parts).scattered, expected) < 1e-5
 
 
 @pytest.mark.parametrize("kind", MATERIALS)
@@ -48,15 +48,19 @@ def test_the_derivatives_match_finite_differences(kind):
     part, other = pair_with(kind)
     direction = np.random.default_rng(0).normal(size=part.shape_unknowns + part.material_unknowns)
     direction[4:33] = direction[36:65] = 0
-    blocks = response((part, other)).sensitivities[:-1]
+    blocks = linearization((part, other)).jacobian[:-1]
     ahead, behind = (part.moved(step * direction) for step in (1e-3, -1e-3))
-    expected = (response((ahead, other)).scattered - response((behind, other)).scattered) / 2e-3
+    expected = (linearization((ahead, other)).scattered - linearization((behind, other)).scattered) / 2e-3
     rows = np.hstack([block.rows(np.indices((9, 5)).reshape(2, -1), np.ones(45), True) for block in blocks])
     assert relative_error(([1, 1j] @ (rows @ direction).reshape(2, 45)).reshape(9, 5), expected) < 2e-3
-    gradient = np.concatenate([block.pulled_back(expected.conj()) for block in blocks])
+    gradient = np.concatenate([block.adjoint(expected.conj()) for block in blocks])
     assert gradient @ direction == pytest.approx(np.linalg.norm(expected) ** 2, rel=2e-3)
 
-    values, slopes, change = part.bends, part.bend_slopes(), (ahead.roughness - behind.roughness) / 2e-3
+    values, slopes, change = (
+        part.curvature_modes,
+        part.curvature_jacobian(),
+        (ahead.roughness - behind.roughness) / 2e-3,
+    )
     assert 2 * values @ slopes @ direction[: part.shape_unknowns] == pytest.approx(change, rel=0.02, abs=1e-6)
 
 

@@ -101,7 +101,7 @@ def test_a_changed_function_is_refused_and_its_cells_are_not_reused(kind, store,
     assert (peaks == {"methods": 2.5, "metrics": 7}[kind]).all()
 
 
-def test_a_bad_function_fails_its_cells_with_the_cause_and_may_be_mended(client, tmp_path):
+def test_a_bad_function_fails_its_cells_with_the_cause_and_may_be_fixed(client, tmp_path):
     def declines(data, grid):
         raise fmcore.LayoutError("too few receivers")
 
@@ -116,18 +116,18 @@ def test_a_bad_function_fails_its_cells_with_the_cause_and_may_be_mended(client,
     outcome = outcome_of(study, tmp_path / "s.zarr", client, log, methods=methods | {"declines": declines})
     assert (outcome.failed, outcome.skipped) == (5, 1)
     assert all(cell["method"] in error for cell, error in log.failures)
-    mended = dict.fromkeys(methods, lambda data, grid: grid.z.real)
+    repaired = dict.fromkeys(methods, lambda data, grid: grid.z.real)
     log = Log()
     assert (
         outcome_of(
-            study, tmp_path / "s.zarr", client, log, methods=mended, metrics={"m": lambda *_: "a"}
+            study, tmp_path / "s.zarr", client, log, methods=repaired, metrics={"m": lambda *_: "a"}
         ).failed
         == 5
     )
     assert "the metric 'm' must give one real number" in log.failures[0][1]
     assert (
         outcome_of(
-            study, tmp_path / "s.zarr", client, methods=mended, metrics={"m": lambda *_: np.nan}
+            study, tmp_path / "s.zarr", client, methods=repaired, metrics={"m": lambda *_: np.nan}
         ).computed
         == 5
     )

@@ -76,7 +76,7 @@ def test_one_worker_and_two_store_the_same_values(client, tmp_path):
     )
     status, output = fmsweep("run", written(study, tmp_path / "study.toml"), "--workers", 1, cwd=tmp_path)
     assert status == 0
-    assert output.count("twin term") == 1 and "L = 56 would" in output
+    assert output.count("twin term") == 1 and "or 56 of each" in output
     assert "48/48 cells" in output and "Store:   study.zarr" in output and "Picture: study.png" in output
     assert Image.open(tmp_path / "study.png").size > (400, 200)
     assert_same(tmp_path / "study.zarr", sweep(study, tmp_path / "two.zarr", client))
@@ -222,7 +222,7 @@ def test_running_out_of_memory_is_named(monkeypatch):
     def exhausted(store, verify):
         raise MemoryError
 
-    monkeypatch.setattr("sweeps.storage.census.status", exhausted)
+    monkeypatch.setattr("sweeps.storage.status.status", exhausted)
     result = invoke("status", "any.zarr")
     assert (result.exit_code, result.stderr) == (1, "Error: out of memory\n")
 

@@ -204,4 +204,4 @@ def test_pbs_s_answers_are_understood(tmp_path, monkeypatch):
     for command in (lambda: PBS().submit(Path("job2.sh")), lambda: PBS().entries(["1.head"])):
         with pytest.raises(QueueError) as refusal:
             command()
-        assert refusal.value.is_passing
+        assert refusal.value.is_transient

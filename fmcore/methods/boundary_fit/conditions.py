@@ -15,7 +15,7 @@ from fmcore.methods.reconstruction import HARD, IMPEDANCE, PENETRABLE, SOFT
 OPAQUE_PHASE = np.pi + 0.55
 MATERIAL_ORDERS = (1, 2, 3, 4, 6, 8, 12)
 # A rival that trails by less than this χ² fits about equally well.
-TOSS_UP = 6
+AMBIGUOUS_LEAD = 6
 # The lead in χ² that an imitation of a sound-soft body needs.
 IMITATION = 45
 # A condition that trails by more than this χ² on a body alone is not tried among the others.
@@ -33,18 +33,16 @@ def identify(
     for n in range(len(candidate.model)):
         if is_rough and candidate.examination.excess[n] < SIGNIFICANT / 2:
             continue
-        entrants = _screened(fitter, candidate, n, is_rough)
-        for entrant in entrants:
-            if candidate not in entrants or entrant.lead_over(candidate) > 0:
-                candidate = entrant
+        trials = _screened(fitter, candidate, n, is_rough)
+        for trial in trials:
+            if candidate not in trials or trial.lead_over(candidate) > 0:
+                candidate = trial
         if _imitates_soft(candidate.model[n]):
-            soft = [each for each in entrants if each.model[n].condition == SOFT]
+            soft = [each for each in trials if each.model[n].condition == SOFT]
             if soft and _lead(candidate, closest := min(soft, key=candidate.lead_over), n) < IMITATION:
                 candidate = closest
-        others = [
-            entrant for entrant in entrants if entrant.model[n].condition != candidate.model[n].condition
-        ]
-        if others and _lead(candidate, rival := min(others, key=candidate.lead_over), n) < TOSS_UP:
+        others = [trial for trial in trials if trial.model[n].condition != candidate.model[n].condition]
+        if others and _lead(candidate, rival := min(others, key=candidate.lead_over), n) < AMBIGUOUS_LEAD:
             rivals[n] = rival.model[n]
     return candidate, rivals
 
@@ -52,26 +50,27 @@ def identify(
 def _screened(fitter: Fitter, candidate: Candidate, n: int, is_rough: bool) -> list[Candidate]:
     """Among several bodies, the conditions are first tried on the part alone, which is far cheaper."""
     if len(candidate.model) == 1:
-        return _entrants(fitter, candidate, 0, is_rough)
+        return _trials(fitter, candidate, 0, is_rough)
     alone = fitter.apart(candidate, n)
-    entrants = _entrants(fitter, alone, 0, is_rough)
-    leader = min(entrants, key=entrants[0].lead_over)
+    trials = _trials(fitter, alone, 0, is_rough)
+    leader = min(trials, key=trials[0].lead_over)
     close = [
-        each
-        for each in entrants
-        if each is not alone and leader.lead_over(each) <= (0 if is_rough else CLOSE)
+        each for each in trials if each is not alone and leader.lead_over(each) <= (0 if is_rough else CLOSE)
     ]
     joint = [_tried(fitter, candidate, n, each.model[0]) for each in close]
-    return [candidate] * (alone in entrants) + joint
+    return [candidate] * (alone in trials) + joint
 
 
 def _lead(first: Candidate, second: Candidate, n: int) -> float:
     """An imitation of a sound-soft part lies further out and is thus smoother, which must not count for it."""
-    one, other, point = first.model[n], second.model[n], first.point
+    one, other, iterate = first.model[n], second.model[n], first.iterate
     lead = first.lead_over(second)
     if not any(a.condition == SOFT and _imitates_soft(b) for a, b in ((one, other), (other, one))):
         return lead
-    return lead + point.problem.stiffness * (one.roughness - other.roughness) / first.examination.redundancy
+    return (
+        lead
+        + iterate.problem.regularization * (one.roughness - other.roughness) / first.examination.redundancy
+    )
 
 
 def _imitates_soft(part: Part) -> bool:
@@ -80,26 +79,26 @@ def _imitates_soft(part: Part) -> bool:
     return part.condition == IMPEDANCE and abs(r) > (0.8 if r.imag < 0 else 0.9) and r.real < 0
 
 
-def _entrants(fitter: Fitter, candidate: Candidate, n: int, is_rough: bool) -> list[Candidate]:
+def _trials(fitter: Fitter, candidate: Candidate, n: int, is_rough: bool) -> list[Candidate]:
     """The part n under each condition that is allowed and plausible."""
-    entrants = [candidate] if candidate.model[n].condition in fitter.conditions else []
+    trials = [candidate] if candidate.model[n].condition in fitter.conditions else []
     for part in _alternatives(fitter, candidate.model[n]):
-        if fitter.budget.left > 0 or not entrants:
-            entrants.append(tried := _tried(fitter, candidate, n, part))
+        if fitter.budget.left > 0 or not trials:
+            trials.append(tried := _tried(fitter, candidate, n, part))
             if part.condition == IMPEDANCE and candidate.model[n].condition == PENETRABLE:
                 mirrors = (
                     each for each in _alternatives(fitter, tried.model[n]) if each.condition in (SOFT, HARD)
                 )
-                entrants += [_tried(fitter, tried, n, each) for each in mirrors]
-    leader = min(entrants, key=entrants[0].lead_over)
-    constant = next((each for each in entrants if each.model[n].condition == IMPEDANCE), None)
+                trials += [_tried(fitter, tried, n, each) for each in mirrors]
+    leader = min(trials, key=trials[0].lead_over)
+    constant = next((each for each in trials if each.model[n].condition == IMPEDANCE), None)
     if constant and leader is constant and (inner := _further_in(constant.model[n], fitter.k)):
-        entrants.append(_tried(fitter, constant, n, inner))
-        leader = constant = min(constant, entrants[-1], key=constant.lead_over)
-    is_wanting = leader.examination.excess[n] > SIGNIFICANT / 2 and not leader.examination.is_negligible
-    if not is_rough and constant and (leader is constant or is_wanting):
-        entrants += _varying(fitter, constant, n)
-    return entrants
+        trials.append(_tried(fitter, constant, n, inner))
+        leader = constant = min(constant, trials[-1], key=constant.lead_over)
+    fits_badly = leader.examination.excess[n] > SIGNIFICANT / 2 and not leader.examination.is_negligible
+    if not is_rough and constant and (leader is constant or fits_badly):
+        trials += _varying(fitter, constant, n)
+    return trials
 
 
 def _further_in(part: Part, k: float) -> Part | None:
@@ -111,10 +110,10 @@ def _further_in(part: Part, k: float) -> Part | None:
 
 
 def _tried(fitter: Fitter, candidate: Candidate, n: int, part: Part) -> Candidate:
-    problem, model = candidate.point.problem, replaced(candidate.model, n, part)
+    problem, model = candidate.iterate.problem, replaced(candidate.model, n, part)
     if not problem.allows(model):
         model = replaced(candidate.model, n, replace(part, curve=candidate.model[n].curve))
-    return fitter.polish(model, [target.channel for target in problem.targets], like=problem, rounds=1)
+    return fitter.fit_moduli(model, [target.channel for target in problem.targets], like=problem, rounds=1)
 
 
 def _alternatives(fitter: Fitter, part: Part) -> Iterator[Part]:

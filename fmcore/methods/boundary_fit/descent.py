@@ -1,4 +1,4 @@
-"""Levenberg and Marquardt's method, on χ² plus a charge for the curves' roughness."""
+"""Levenberg and Marquardt's method, on χ² plus curvature regularisation."""
 
 import math
 from collections.abc import Sequence
@@ -12,8 +12,8 @@ from scipy import fft, linalg
 
 from fmcore.arrays import Real
 from fmcore.methods.boundary_fit.contours import fourier_basis, gap_between, is_simple
+from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Part
-from fmcore.methods.boundary_fit.response import Response
 from fmcore.methods.boundary_fit.targets import Target
 from fmcore.methods.reconstruction import PENETRABLE
 from fmcore.waves import angles
@@ -34,13 +34,13 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`stiffness` weighs the roughness, `fineness` the number of nodes, and `stride` is the longest move of a step."""
+    """`regularization` weighs the roughness, `fineness` scales the number of nodes, and `max_step` is a length."""
 
     targets: Sequence[Target]
     reference_k: float
     budget: Budget
-    stiffness: float
-    stride: float
+    regularization: float
+    max_step: float
     fineness: float = 1
 
     def allows(self, model: Model) -> bool:
@@ -67,35 +67,35 @@ class Problem:
             counts.append(2 * fft.next_fast_len(math.ceil(min(max(for_waves, for_gap), MAX_NODES) / 2)))
         return counts
 
-    def at(self, model: Model, counts: list[list[int]] | None = None) -> "Point":
+    def at(self, model: Model, counts: list[list[int]] | None = None) -> "Iterate":
         counts = counts or [self.counts(model, target.channel.k) for target in self.targets]
-        responses = []
+        linearizations = []
         for target, nodes in zip(self.targets, counts, strict=True):
             channel = target.channel
             unknowns = sum(
                 n * (2 if part.condition == PENETRABLE else 1) for n, part in zip(nodes, model, strict=True)
             )
             self.budget.spend(unknowns, target.weights.size)
-            responses.append(
-                Response(model, nodes, channel.k, self.reference_k, channel.incident, channel.receivers)
+            linearizations.append(
+                Linearization(model, nodes, channel.k, self.reference_k, channel.incident, channel.receivers)
             )
-        return Point(self, model, counts, responses)
+        return Iterate(self, model, counts, linearizations)
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Iterate:
     """A model, with all that follows from it for one problem."""
 
     problem: Problem
     model: Model
     counts: list[list[int]]
-    responses: list[Response] = field(repr=False)
+    linearizations: list[Linearization] = field(repr=False)
 
     @cached_property
     def comparisons(self) -> list[tuple[np.ndarray, np.ndarray]]:
         return [
-            t.compare(response.scattered)
-            for t, response in zip(self.problem.targets, self.responses, strict=True)
+            t.compare(linearization.scattered)
+            for t, linearization in zip(self.problem.targets, self.linearizations, strict=True)
         ]
 
     @cached_property
@@ -105,7 +105,7 @@ class Point:
     @cached_property
     def misfit(self) -> float:
         """‖|u| − data‖ / ‖data‖, as the RMS over the measurements."""
-        pairs = zip(self.problem.targets, self.responses, strict=True)
+        pairs = zip(self.problem.targets, self.linearizations, strict=True)
         return math.sqrt(
             np.mean(
                 [
@@ -117,24 +117,26 @@ class Point:
 
     @cached_property
     def roughness(self) -> tuple[Real, Real]:
-        """The parts' `bends`, and their derivatives with a column for every unknown."""
-        blocks = [np.pad(part.bend_slopes(), [(0, 0), (0, part.material_unknowns)]) for part in self.model]
-        return np.concatenate([part.bends for part in self.model]), linalg.block_diag(*blocks)
+        """The parts' `curvature_modes`, and their derivatives with a column for every unknown."""
+        blocks = [
+            np.pad(part.curvature_jacobian(), [(0, 0), (0, part.material_unknowns)]) for part in self.model
+        ]
+        return np.concatenate([part.curvature_modes for part in self.model]), linalg.block_diag(*blocks)
 
     @cached_property
     def cost(self) -> float:
-        cost = self.chi_square + self.problem.stiffness * sum(part.roughness for part in self.model)
+        cost = self.chi_square + self.problem.regularization * sum(part.roughness for part in self.model)
         return cost if math.isfinite(cost) else math.inf
 
     @cached_property
     def information(self) -> tuple[Real, Real]:
         """Half the gradient of χ², from all pairs, and its Gauss–Newton matrix, from the sampled pairs."""
         gradient, matrix = np.zeros(len(self.units)), np.zeros((len(self.units),) * 2)
-        for target, response, (residual, slope) in zip(
-            self.problem.targets, self.responses, self.comparisons, strict=True
+        for target, linearization, (residual, slope) in zip(
+            self.problem.targets, self.linearizations, self.comparisons, strict=True
         ):
-            blocks = response.sensitivities
-            gradient += np.concatenate([block.pulled_back(residual.conj() * slope) for block in blocks])
+            blocks = linearization.jacobian
+            gradient += np.concatenate([block.adjoint(residual.conj() * slope) for block in blocks])
             scale = slope[target.pairs] * np.sqrt(target.stands_for)
             rows = np.hstack(
                 [block.rows(target.pairs, scale, target.is_complex) for block in blocks], dtype=float
@@ -145,12 +147,12 @@ class Point:
     @cached_property
     def normal_equations(self) -> tuple[Real, Real]:
         """The same for the whole cost."""
-        (gradient, matrix), (values, slopes), stiffness = (
+        (gradient, matrix), (values, slopes), regularization = (
             self.information,
             self.roughness,
-            self.problem.stiffness,
+            self.problem.regularization,
         )
-        return gradient + stiffness * values @ slopes, matrix + stiffness * slopes.T @ slopes
+        return gradient + regularization * values @ slopes, matrix + regularization * slopes.T @ slopes
 
     @cached_property
     def units(self) -> Real:
@@ -158,7 +160,7 @@ class Point:
         k, units = max(target.channel.k for target in self.problem.targets), []
         for part in self.model:
             material = 1 / (1 + k * part.radius) if part.condition == PENETRABLE else 0.5
-            units += [self.problem.stride] * part.shape_unknowns + [material] * part.material_unknowns
+            units += [self.problem.max_step] * part.shape_unknowns + [material] * part.material_unknowns
         return np.array(units)
 
     @cached_property
@@ -172,75 +174,83 @@ class Point:
             unknowns, np.cumsum([part.shape_unknowns + part.material_unknowns for part in self.model])[:-1]
         )
 
-    def on(self, problem: Problem) -> "Point":
+    def on(self, problem: Problem) -> "Iterate":
         """The same solves, for other targets on the same channels."""
-        return Point(problem, self.model, self.counts, self.responses)
+        return Iterate(problem, self.model, self.counts, self.linearizations)
 
 
-def descend(point: Point, steps: int, enough: float, share: float = 0) -> Point:
+def descend(iterate: Iterate, steps: int, enough: float, share: float = 0) -> Iterate:
     """Stop when a step would gain less than `enough`, plus this `share` of the cost."""
-    problem, limit = point.problem, 1.0
-    is_polish = not problem.targets[0].is_complex
+    problem, limit = iterate.problem, 1.0
+    fits_moduli = not problem.targets[0].is_complex
     for _ in range(steps):
-        if problem.budget.left <= 0 or not (step := _step(point, 1e-7 if is_polish else 1e-4, limit)):
+        if problem.budget.left <= 0 or not (step := _step(iterate, 1e-7 if fits_moduli else 1e-4, limit)):
             break
-        if step.promised < (worthwhile := enough + share * point.cost):
+        if step.predicted < (worthwhile := enough + share * iterate.cost):
             break
-        trial = _taken(point, step)
+        trial = _taken(iterate, step)
         # Along a curved valley a good step lands on the wall, and a short second one leads back down.
-        if is_polish and point.cost - trial.cost < 0.3 * step.promised and (back := _step(trial, 1e-3, 1)):
+        if (
+            fits_moduli
+            and iterate.cost - trial.cost < 0.3 * step.predicted
+            and (back := _step(trial, 1e-3, 1))
+        ):
             trial = min(trial, _taken(trial, back), key=lambda each: each.cost)
-        gained = point.cost - trial.cost
+        gained = iterate.cost - trial.cost
         limit = (
             min(3 * limit, 1)
-            if gained > 0.5 * step.promised
+            if gained > 0.5 * step.predicted
             else limit
-            if gained > 0.15 * step.promised
+            if gained > 0.15 * step.predicted
             else step.reach / 3
         )
         if gained > 0:
-            point = trial
+            iterate = trial
             if gained < worthwhile / 2:
                 break
-    return point
+    return iterate
 
 
 class _Step(NamedTuple):
     model: Model
     reach: float
-    promised: float
+    predicted: float
 
 
-def _step(point: Point, damping: float, limit: float) -> _Step | None:
+def _step(iterate: Iterate, damping: float, limit: float) -> _Step | None:
     """With more damping, until its reach is within the limit and the bodies stay whole."""
-    gradient, matrix = point.normal_equations
-    units = point.units
-    scale = np.mean(np.diag(point.information[1]) * units**2)
+    gradient, matrix = iterate.normal_equations
+    units = iterate.units
+    scale = np.mean(np.diag(iterate.information[1]) * units**2)
     values, vectors = linalg.eigh(matrix * np.outer(units, units), check_finite=False)
     along = (gradient * units) @ vectors
     for raised in damping * 3.0 ** np.arange(22):
         step = -units * (vectors @ (along / (np.abs(values) + raised * scale + 1)))
-        if (reach := _reach(point, step)) <= limit:
-            model = tuple(part.moved(own) for part, own in zip(point.model, point.split(step), strict=True))
-            if point.problem.allows(model):
+        if (reach := _reach(iterate, step)) <= limit:
+            model = tuple(
+                part.moved(own) for part, own in zip(iterate.model, iterate.split(step), strict=True)
+            )
+            if iterate.problem.allows(model):
                 return _Step(model, reach, float(-step @ (2 * gradient + matrix @ step)))
     return None
 
 
-def _taken(point: Point, step: _Step) -> Point:
+def _taken(iterate: Iterate, step: _Step) -> Iterate:
     """A change of the nodes changes the cost a little, so they are kept while they serve."""
-    problem = point.problem
+    problem = iterate.problem
     wanted = [problem.counts(step.model, target.channel.k) for target in problem.targets]
     return problem.at(
-        step.model, point.counts if np.all(np.less(wanted, 1.15 * np.array(point.counts))) else wanted
+        step.model, iterate.counts if np.all(np.less(wanted, 1.15 * np.array(iterate.counts))) else wanted
     )
 
 
-def _reach(point: Point, step: Real) -> float:
+def _reach(iterate: Iterate, step: Real) -> float:
     """The step's length, as a share of the longest that the linear model can be trusted for."""
     reaches = []
-    for part, own, units in zip(point.model, point.split(step), point.split(point.units), strict=True):
+    for part, own, units in zip(
+        iterate.model, iterate.split(step), iterate.split(iterate.units), strict=True
+    ):
         outward = fourier_basis(angles(4 * part.modes + 8), part.modes) @ own[: part.shape_unknowns]
-        reaches.append(np.abs(outward).max() / min(point.problem.stride, 0.4 * part.radius))
+        reaches.append(np.abs(outward).max() / min(iterate.problem.max_step, 0.4 * part.radius))
         reaches.append(np.abs(own / units)[part.shape_unknowns :].max(initial=0))
     return float(max(reaches))

@@ -10,18 +10,18 @@ from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.conditions import identify
 from fmcore.methods.boundary_fit.descent import Budget, Model
-from fmcore.methods.boundary_fit.findings import reconstruction
 from fmcore.methods.boundary_fit.fitter import Candidate, Fitter
-from fmcore.methods.boundary_fit.lenses import matching_discs
 from fmcore.methods.boundary_fit.parts import without_overlaps
+from fmcore.methods.boundary_fit.penetrable_search import matching_discs
+from fmcore.methods.boundary_fit.refinement import refined
 from fmcore.methods.boundary_fit.repairs import Repairs
+from fmcore.methods.boundary_fit.result import reconstruction
 from fmcore.methods.boundary_fit.search import CLOSING_BUDGET, Search
-from fmcore.methods.boundary_fit.sharpening import sharpened
 from fmcore.methods.boundary_fit.starts import disc, regions, silhouette
 from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.retrieved import image_of, require_usable
-from fmcore.methods.phase_retrieval.search import fit_expansion, ghost_free_radius, search_radius
+from fmcore.methods.phase_retrieval.search import alias_free_radius, fit_expansion, search_radius
 from fmcore.methods.phase_retrieval.support import Backprojection
 from fmcore.methods.reconstruction import (
     CONDITIONS,
@@ -47,7 +47,7 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
     count = len(channels)
     # A low frequency has few false minima, and a high one parts close bodies. So several get to start.
     starters = sorted({count // 8, count // 4, (count - 1) // 2})
-    narrower = _without_ghosts(channels[0], settings) if count == 1 else []
+    narrower = _alias_free_window(channels[0], settings) if count == 1 else []
     budget = SEARCH_BUDGET / (len(starters) + 2 * len(narrower))
     trials = [_Trial(by_frequency[n], settings, budget) for n in starters]
     if len(trials[0].best.model) > 1 or not trials[0].search.is_done(trials[0].best):
@@ -55,36 +55,36 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
     for trial in trials if count > 1 else ():
         trial.join(by_frequency[: max(starters[-1], 1) + 1])
     trial = min(trials, key=lambda each: trials[0].best.lead_over(each.best))
-    if count > len(trial.best.point.problem.targets):
+    if count > len(trial.best.iterate.problem.targets):
         trial.join(by_frequency)
-    best = sharpened(trial.best, by_frequency)
+    best = refined(trial.best, by_frequency)
     rivals = trial.rivals
     # Finer curves can bring out a neck or a slit that the search never saw.
     if count == 1 and not trial.search.is_done(best):
         trial.fitter.budget.left = SEARCH_BUDGET / 2
         repaired, its_rivals = trial.search.repair(best, None, [])
-        if (repaired := sharpened(repaired, by_frequency)).lead_over(best) > 0 or trial.search.is_done(
+        if (repaired := refined(repaired, by_frequency)).lead_over(best) > 0 or trial.search.is_done(
             repaired
         ):
             best, rivals = repaired, its_rivals
-    # Each body was named while its neighbours were still rough.
+    # Each body's condition was selected while its neighbours were still rough.
     if len(best.model) > 1 and best.examination.is_noise:
         trial.fitter.budget.left = CLOSING_BUDGET * len(best.model) * count
         best, rivals = identify(trial.fitter, best)
-        best = sharpened(best, by_frequency)
+        best = refined(best, by_frequency)
     is_explained = trial.search.is_done(best)
     # A smoothed start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
     if len(apart := without_overlaps(best.model)) < len(best.model):
-        best, is_explained, rivals = Candidate(best.point.problem.at(apart)), False, {}
+        best, is_explained, rivals = Candidate(best.iterate.problem.at(apart)), False, {}
     image = image_of(trial.state, settings.grid)
     return reconstruction(best, rivals, is_explained, channels[0], settings.grid, image)
 
 
-def _without_ghosts(channel: Channel, settings: Settings) -> list[Settings]:
-    """With few directions, a wide window holds ghosts that can mislead the search. Here is one that holds none."""
-    radius = ghost_free_radius(channel.data)
-    is_haunted = not settings.discs and search_radius(channel.data, settings) > 1.2 * radius
-    return [replace(settings, grid=Grid(radius))] if is_haunted else []
+def _alias_free_window(channel: Channel, settings: Settings) -> list[Settings]:
+    """A window without the aliased copies of the bodies that few directions cause; none if the user's is so."""
+    radius = alias_free_radius(channel.data)
+    has_aliasing = not settings.discs and search_radius(channel.data, settings) > 1.2 * radius
+    return [replace(settings, grid=Grid(radius))] if has_aliasing else []
 
 
 class _Trial:
@@ -107,11 +107,11 @@ class _Trial:
     def join(self, by_frequency: list[Channel]) -> None:
         """Lower frequencies join at once, and higher ones in steps, each close enough to the last."""
         self.fitter.budget.left = CLOSING_BUDGET * len(by_frequency)
-        joined = by_frequency.index(self.best.point.problem.targets[-1].channel)
+        joined = by_frequency.index(self.best.iterate.problem.targets[-1].channel)
         while joined < len(by_frequency):
             near = sum(channel.k <= 1.4 * by_frequency[max(joined - 1, 0)].k for channel in by_frequency)
             joined = max(joined + 1, near)
-            self.best = self.fitter.polish(self.best.model, by_frequency[:joined], rounds=3)
+            self.best = self.fitter.fit_moduli(self.best.model, by_frequency[:joined], rounds=3)
             self.best = self.search.deepen(self.best)
         self.best, self.rivals = identify(self.fitter, self.best)
         self.fitter.budget.left = CLOSING_BUDGET * len(by_frequency)
@@ -131,8 +131,8 @@ def _window(state: State) -> Grid:
 def _starts(fitter: Fitter, state: State, bodies: int | None) -> tuple[list[Model], Iterable[Model]]:
     """Smooth starts, and detailed ones."""
     k, grid = fitter.k, _window(state)
-    is_clear = np.abs(grid.z) < 0.9 * fitter.first.data.clear_radius
-    image, shade = image_of(state, grid) * is_clear, np.minimum(silhouette(state, grid), 1) * is_clear
+    is_inside = np.abs(grid.z) < 0.9 * fitter.first.data.clear_radius
+    image, shade = image_of(state, grid) * is_inside, np.minimum(silhouette(state, grid), 1) * is_inside
     found = [regions(shade, grid, k, share, SHADE_ORDER, waist) for share, waist in SHADES]
     found += [regions(image, grid, k, share) for share in THRESHOLDS]
     starts = [_admissible(fitter, parts[:bodies]) for parts in found]

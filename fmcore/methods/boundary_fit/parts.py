@@ -114,18 +114,18 @@ class Part:
 
     @property
     def roughness(self) -> float:
-        return float(self.bends @ self.bends)
+        return float(self.curvature_modes @ self.curvature_modes)
 
     @cached_property
-    def bends(self) -> Real:
+    def curvature_modes(self) -> Real:
         """The modes of the tangent's angle, weighted by |m|^(3/2). All are 0 for a circle."""
         nodes = self._fine_nodes
         return _weighted_modes(
             fft.rfft(np.unwrap(np.angle(nodes.normal)) - nodes.t, norm="forward")[:, None]
         )[:, 0]
 
-    def bend_slopes(self) -> Real:
-        """The derivatives of `bends`, [bend, shape unknown]."""
+    def curvature_jacobian(self) -> Real:
+        """The derivatives of `curvature_modes`, [bend, shape unknown]."""
         nodes = self._fine_nodes
         # The angle at a fixed share of the length changes by the tilt, and by the slip of that place along the curve.
         outward = fft.rfft(fourier_basis(nodes.t, self.modes), axis=0, norm="forward")

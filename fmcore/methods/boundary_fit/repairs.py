@@ -1,4 +1,4 @@
-"""What may mend a fit whose residual is not noise, the more promising first."""
+"""What may correct a fit whose residual is not noise, the more promising first."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -8,14 +8,21 @@ import numpy as np
 
 from fmcore.methods.boundary_fit.contours import dent_depth, encloses, from_polygon, hull, lobes, neck
 from fmcore.methods.boundary_fit.descent import Model
+from fmcore.methods.boundary_fit.diagnostics import (
+    FAR_OFF,
+    SMALL,
+    TOUCHING,
+    gaps_of,
+    is_oscillatory,
+    missed_body,
+)
+from fmcore.methods.boundary_fit.escape_moves import halves_at_worst_fit, redrawn, resized, with_deeper_dent
 from fmcore.methods.boundary_fit.fitter import SHADOW, Candidate, Fitter, replaced
-from fmcore.methods.boundary_fit.flaws import FAR_OFF, SMALL, TOUCHING, gaps_of, is_crumpled, missed_body
-from fmcore.methods.boundary_fit.jumps import dug, halves_by_blame, redrawn, resized
-from fmcore.methods.boundary_fit.lenses import as_lens
 from fmcore.methods.boundary_fit.parts import Part
+from fmcore.methods.boundary_fit.penetrable_search import as_penetrable
+from fmcore.methods.boundary_fit.refinement import CLEAN, refined
 from fmcore.methods.boundary_fit.residuals import SIGNIFICANT
-from fmcore.methods.boundary_fit.sharpening import CLEAN, sharpened
-from fmcore.methods.boundary_fit.starts import FIRST_ORDER, black_body, disc, melted
+from fmcore.methods.boundary_fit.starts import FIRST_ORDER, black_body, blurred_union, disc
 from fmcore.methods.phase_retrieval.support import Backprojection
 from fmcore.methods.reconstruction import MAX_FITTED_BODIES, PENETRABLE, SOFT
 
@@ -44,8 +51,8 @@ class Repairs:
         self._fitter, self._focus, self._bodies, self._discs = fitter, focus, bodies, discs
         self._hollow = (each[0] for each in detailed if dent_depth(each[0].ring) > CAVITY * each[0].radius)
         self._whole: list[Part] = []
-        self._lenses_tried: list[Part] = []
-        if len(pieces := max(starts, key=len)) > 2:  # a clear lens can show only in patches
+        self._outlines_tried: list[Part] = []
+        if len(pieces := max(starts, key=len)) > 2:  # a lossless penetrable body can show only in patches
             outline = hull(np.concatenate([part.ring for part in pieces]))
             self._whole = [black_body(outline)]
 
@@ -56,13 +63,13 @@ class Repairs:
         suspects = [
             n
             for n in worst
-            if excess[n] >= min(max(SIGNIFICANT, max(excess) / 3), max(excess)) or is_crumpled(model[n])
+            if excess[n] >= min(max(SIGNIFICANT, max(excess) / 3), max(excess)) or is_oscillatory(model[n])
         ]
         wants_more = self._bodies is not None and len(model) < self._bodies
         necks = {n: neck(model[n].curve) for n in suspects}
         for part in self._hollow if len(model) == 1 else ():
             yield partial(self._as_cavity, part)
-        dented = [n for n in suspects if is_crumpled(model[n]) or dent_depth(model[n].ring) > 1.5 / k]
+        dented = [n for n in suspects if is_oscillatory(model[n]) or dent_depth(model[n].ring) > 1.5 / k]
         spot, gaps = missed_body(self._fitter, self._focus, best), gaps_of(model)
         is_far = spot is not None and all(np.abs(part.ring - spot).min() > 6 / k for part in model)
         smallest = min(range(len(model)), key=lambda n: model[n].radius)
@@ -75,16 +82,16 @@ class Repairs:
             yield partial(self._fitter.finish, replaced(model, smallest))
         for (n, m), gap in gaps.items():
             if gap < 1.5 * TOUCHING / k and abs(model[n].material[0] - model[m].material[0]) < 0.3:
-                yield partial(self._melted, model, [n, m])
+                yield partial(self._blurred, model, [n, m])
         for n in worst:
-            if is_crumpled(model[n]) or model[n].narrowest < 2.5 / k:
-                yield partial(self._melted, model, [n])
-        if len(model) > 1 and (crumpled := [n for n in dented if is_crumpled(model[n])]):
-            yield partial(self._filled, model, crumpled, 0.1)
+            if is_oscillatory(model[n]) or model[n].narrowest < 2.5 / k:
+                yield partial(self._blurred, model, [n])
+        if len(model) > 1 and (oscillatory := [n for n in dented if is_oscillatory(model[n])]):
+            yield partial(self._filled, model, oscillatory, 0.1)
         if best.misfit < CLEAN:
-            yield partial(sharpened, best, [self._fitter.first])
+            yield partial(refined, best, [self._fitter.first])
         if PENETRABLE in self._fitter.conditions and max(excess) > FAR_OFF * 0.8:
-            yield from self._lenses(best, worst[0])
+            yield from self._penetrable_attempts(best, worst[0])
         if spot is not None and is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         for (n, m), gap in gaps.items():
@@ -94,8 +101,8 @@ class Repairs:
         for n, (width, halves) in necks.items():
             if width < THIN_NECK or (wants_more and np.isfinite(width)):
                 yield partial(self._split, model, n, halves)
-        if best.misfit >= CLEAN and max(excess) < 3 * SIGNIFICANT and not any(map(is_crumpled, model)):
-            yield partial(sharpened, best, [self._fitter.first])
+        if best.misfit >= CLEAN and max(excess) < 3 * SIGNIFICANT and not any(map(is_oscillatory, model)):
+            yield partial(refined, best, [self._fitter.first])
         is_cluster = excess[worst[0]] > FAR_OFF and k * model[worst[0]].radius > LARGE
         if max(excess) > FAR_OFF / 2 and len(model) == 1 and k * model[0].radius > LARGE:
             yield partial(self._split, model, worst[0], lobes(model[worst[0]].ring, 3))
@@ -113,18 +120,18 @@ class Repairs:
             for part in resized(self._fitter, best, n):
                 yield partial(self._finished, model, n, part)
         if excess[worst[0]] > FAR_OFF:
-            yield partial(self._split, model, worst[0], halves_by_blame(self._fitter, best, worst[0]))
+            yield partial(self._split, model, worst[0], halves_at_worst_fit(self._fitter, best, worst[0]))
         if is_cluster:
             yield partial(self._split, model, worst[0], lobes(model[worst[0]].ring, 2))
         while self._whole and PENETRABLE in self._fitter.conditions and max(excess) > FAR_OFF:
             yield from self._rescans((self._whole.pop(),), 0)
         for n in dented:
-            yield partial(dug, self._fitter, best, n)
+            yield partial(with_deeper_dent, self._fitter, best, n)
         if spot is not None and not is_far:
             yield partial(self._redone, model, len(model), [disc(spot, 2 / k)])
         yield from splits if len(model) >= 3 else ()
         for n in suspects if PENETRABLE in self._fitter.conditions else ():
-            yield partial(as_lens, self._fitter, best, black_body(model[n].ring))
+            yield partial(as_penetrable, self._fitter, best, black_body(model[n].ring))
         if waiting:
             yield waiting.pop(0)
         for n in suspects:
@@ -143,7 +150,7 @@ class Repairs:
         fixed = [m for m in range(len(start)) if not n <= m < n + len(parts)]
         return fitter.develop(start, fitter.outline(start, 0.25, fixed), fixed)
 
-    def _lenses(self, best: Candidate, worst: int) -> Iterator[Attempt]:
+    def _penetrable_attempts(self, best: Candidate, worst: int) -> Iterator[Attempt]:
         """Where the fit is far off, or has nothing. No outline is tried twice."""
         pairs, k = zip(best.model, best.examination.excess, strict=True), self._fitter.k
         good = [part for part, excess in pairs if excess < max(max(best.examination.excess) / 2, FAR_OFF)]
@@ -153,21 +160,21 @@ class Repairs:
         for outline in (*own, *self._discs()):
             is_new = all(
                 abs(outline.center - each.center) + abs(outline.radius - each.radius) > 0.1 * each.radius
-                for each in self._lenses_tried
+                for each in self._outlines_tried
             )
             is_free = not any(encloses(part.ring, np.array([outline.center])) for part in good)
             if is_new and is_free and 2.5 < k * outline.radius < 25:
-                self._lenses_tried.append(outline)
-                yield partial(as_lens, self._fitter, best, outline)
+                self._outlines_tried.append(outline)
+                yield partial(as_penetrable, self._fitter, best, outline)
 
-    def _melted(self, model: Model, which: Sequence[int]) -> Candidate | None:
+    def _blurred(self, model: Model, which: Sequence[int]) -> Candidate | None:
         """The materials stay, and the curves hardly move, so this goes straight to the moduli."""
         fitter, kept = self._fitter, [part for n, part in enumerate(model) if n not in which]
-        start = (*kept, *melted([model[n] for n in which], 1.7 / fitter.k))
+        start = (*kept, *blurred_union([model[n] for n in which], 1.7 / fitter.k))
         if not (0 < len(start) <= MAX_FITTED_BODIES and fitter.at_width(start, SHADOW).allows(start)):
             return None
-        found = fitter.polish(start, [fitter.first], rounds=3)
-        return sharpened(found, [fitter.first]) if max(found.examination.excess) < 3 * SIGNIFICANT else found
+        found = fitter.fit_moduli(start, [fitter.first], rounds=3)
+        return refined(found, [fitter.first]) if max(found.examination.excess) < 3 * SIGNIFICANT else found
 
     def _finished(self, model: Model, n: int, part: Part) -> Candidate | None:
         fitter, start = self._fitter, replaced(model, n, part)
@@ -180,7 +187,7 @@ class Repairs:
         fitter = self._fitter
         if SOFT not in fitter.conditions:
             return None
-        return fitter.polish((part.made_of(SOFT),), [fitter.first], rounds=4)
+        return fitter.fit_moduli((part.made_of(SOFT),), [fitter.first], rounds=4)
 
     def _filled(self, model: Model, dented: list[int], bulge: float) -> Candidate | None:
         """With the dents bridged over. The other boundaries are right, and the materials stay."""
@@ -202,5 +209,5 @@ class Repairs:
         fitter, others = self._fitter, [m for m in range(len(model)) if m != n]
         plain = replaced(model, n, black_body(model[n].ring, FIRST_ORDER + 1))
         if (problem := fitter.at_width(plain, SHADOW)).allows(plain):
-            for point in fitter.translucent(replace(problem, stiffness=4).at(plain), n, 2):
-                yield partial(fitter.finish, fitter.widen(point.model, [0.4, SHADOW], others).model, others)
+            for iterate in fitter.index_scan(replace(problem, regularization=4).at(plain), n, 2):
+                yield partial(fitter.finish, fitter.widen(iterate.model, [0.4, SHADOW], others).model, others)

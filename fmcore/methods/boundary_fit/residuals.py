@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex
-from fmcore.methods.boundary_fit.descent import Point
+from fmcore.methods.boundary_fit.descent import Iterate
 from fmcore.methods.boundary_fit.parts import Part
 from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.phase_retrieval.expansion import waves_at_sources
@@ -35,12 +35,12 @@ class Examination:
         return self.is_negligible or (max(self.excess) < SIGNIFICANT and self.redundancy < 1.25)
 
 
-def examine(point: Point) -> Examination:
-    """For a point whose targets are moduli."""
-    channels = [target.channel for target in point.problem.targets]
-    fields = [residual * np.exp(-1j * np.angle(slope)) for residual, slope in point.comparisons]
+def examine(iterate: Iterate) -> Examination:
+    """For an iterate whose targets are moduli."""
+    channels = [target.channel for target in iterate.problem.targets]
+    fields = [residual * np.exp(-1j * np.angle(slope)) for residual, slope in iterate.comparisons]
     excess = []
-    for part in point.model:
+    for part in iterate.model:
         energy, expected = np.sum(
             [_radiated(part, *pair) for pair in zip(channels, fields, strict=True)], axis=0
         )
@@ -50,7 +50,7 @@ def examine(point: Point) -> Examination:
     redundancy = np.mean(
         [_redundancy(field, channel.moduli.count) for field, channel in zip(fields, channels, strict=True)]
     )
-    return Examination(excess, float(redundancy), point.misfit < NEGLIGIBLE)
+    return Examination(excess, float(redundancy), iterate.misfit < NEGLIGIBLE)
 
 
 def _radiated(part: Part, channel: Channel, field: Complex) -> tuple[float, float]:

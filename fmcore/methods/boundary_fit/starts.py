@@ -15,7 +15,7 @@ from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.reconstruction import MAX_FITTED_BODIES
 from fmcore.waves import bandwidth, directions
 
-FIRST_ORDER, MELTED_ORDER = 4, 10
+FIRST_ORDER, BLURRED_ORDER = 4, 10
 # The pairs of opposite directions from which a silhouette is drawn.
 VIEWS = 16
 
@@ -60,7 +60,7 @@ def regions(
     )
 
 
-def melted(parts: Sequence[Part], width: float) -> list[Part]:
+def blurred_union(parts: Sequence[Part], width: float) -> list[Part]:
     """The parts as one region, blurred by this width. That closes slits, cuts necks and takes off spikes."""
     ring = np.concatenate([part.ring for part in parts])
     middle = complex(ring.real.min() + ring.real.max(), ring.imag.min() + ring.imag.max()) / 2
@@ -71,7 +71,7 @@ def melted(parts: Sequence[Part], width: float) -> list[Part]:
     like = max(parts, key=lambda part: part.radius).with_material_order(0)
     masks = (labels == label for label in range(1, count + 1))
     return [
-        replace(like, curve=from_polygon(_rim(mask, grid), MELTED_ORDER), modes=MELTED_ORDER)
+        replace(like, curve=from_polygon(_rim(mask, grid), BLURRED_ORDER), modes=BLURRED_ORDER)
         for mask in masks
         if mask.sum() * grid.step**2 > 3 * width**2
     ]

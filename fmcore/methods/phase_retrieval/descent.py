@@ -1,4 +1,4 @@
-"""Minimising ½ ‖ |u^i + A S Bᵀ| − data ‖² + ½ ridge ‖S‖² over symmetric S."""
+"""Minimising ½ ‖ |u^i + A S Bᵀ| − data ‖² + ½ regularization ‖S‖² over symmetric S (Tikhonov)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,12 +47,12 @@ class State:
     phase: Complex
     moduli: Moduli
     curvature: Real
-    ridge: float
+    regularization: float
 
     @cached_property
     def freedom(self) -> float:
-        """The number of real unknowns that the data decide, and not the ridge."""
-        return float(np.sum(self.curvature / (self.curvature + self.ridge)))
+        """The number of real unknowns that the data decide, and not the regularization."""
+        return float(np.sum(self.curvature / (self.curvature + self.regularization)))
 
     @cached_property
     def variance(self) -> float:
@@ -65,13 +65,13 @@ class State:
         return self.expansion.scattered(self.S)
 
 
-def descend(moduli: Moduli, expansion: Expansion, S: Complex, ridge: float, steps: int) -> State:
+def descend(moduli: Moduli, expansion: Expansion, S: Complex, regularization: float, steps: int) -> State:
     """Conjugate gradients with Gauss–Newton step lengths. A step costs four small products."""
     A, B = expansion.A, expansion.B
     powers = np.outer(np.sum(np.abs(A) ** 2, axis=0), np.sum(np.abs(B) ** 2, axis=0))
     # A modulus sees half of a small change in the field, whatever its phase.
     curvature = (powers + powers.T) * (moduli.present.mean() / 4)
-    preconditioner = 1 / (curvature + ridge)
+    preconditioner = 1 / (curvature + regularization)
 
     # Single precision is twice as fast, and enough until the residual comes near its rounding.
     scattered = expansion.scattered(S)
@@ -88,7 +88,7 @@ def descend(moduli: Moduli, expansion: Expansion, S: Complex, ridge: float, step
         modulus = np.maximum(np.abs(field), 1e-30)
         residual, inverse_modulus = modulus * present - values, present / modulus
         pull = left_adjoint @ ((field * (residual * inverse_modulus)) @ right_adjoint)
-        gradient = (pull + pull.T) / 2 + ridge * S
+        gradient = (pull + pull.T) / 2 + regularization * S
         downhill = preconditioner * gradient
         slope = np.vdot(gradient, downhill).real
         if slope <= SETTLED * np.vdot(residual, residual) / moduli.count:
@@ -97,9 +97,9 @@ def descend(moduli: Moduli, expansion: Expansion, S: Complex, ridge: float, step
         direction, last_gradient, last_slope = memory * direction - downhill, gradient, slope
         change = left @ direction.astype(complex_) @ right
         radial = (field.conj() * change).real * inverse_modulus
-        bend = float(np.vdot(radial, radial)) + ridge * np.vdot(direction, direction).real
+        bend = float(np.vdot(radial, radial)) + regularization * np.vdot(direction, direction).real
         length = float(-np.vdot(gradient, direction).real / bend)
         S = S + length * direction
         change *= length
         field += change
-    return State(expansion, S, *moduli.compare(expansion.scattered(S)), moduli, curvature, ridge)
+    return State(expansion, S, *moduli.compare(expansion.scattered(S)), moduli, curvature, regularization)

@@ -11,7 +11,7 @@ from fmcore.methods.reconstruction import Fit, Verdict
 from fmcore.waves import directions
 
 # Limits on the relative error of the far field that the residual predicts.
-NEGLIGIBLE_ERROR, RUINOUS_ERROR = 1e-4, 0.4
+NEGLIGIBLE_ERROR, MAX_ERROR = 1e-4, 0.4
 # Within a wavelength the incident wave draws too few fringes: very different fields then give the same moduli.
 MIN_KR = 2 * np.pi
 # The limit on the share of the far field that gaps between the receivers leave undetermined.
@@ -53,7 +53,7 @@ def predicted_error(state: State) -> float:
     """The relative error of the far field, in the Frobenius norm, that noise of this size would cause."""
     patterns = state.expansion.patterns(directions(2 * state.expansion.rank + 1))
     powers = np.sum(np.abs(patterns) ** 2, axis=0)
-    error = np.sqrt(state.variance * powers @ (1 / (state.curvature + state.ridge)) @ powers)
+    error = np.sqrt(state.variance * powers @ (1 / (state.curvature + state.regularization)) @ powers)
     return float(error / max(float(np.linalg.norm(patterns @ state.S @ patterns.T)), 1e-300))
 
 
@@ -63,7 +63,7 @@ def unseen_share(state: State) -> float:
     A random scatterer in the same discs is fitted from the receivers that are present, with its phase.
     """
     A, B, present = state.expansion.A, state.expansion.B, state.moduli.present
-    shape, scale = state.S.shape, (state.curvature + state.ridge) ** -0.5
+    shape, scale = state.S.shape, (state.curvature + state.regularization) ** -0.5
 
     def seen(S: Complex) -> Complex:
         pull = A.conj().T @ (present * (A @ S @ B.T)) @ B.conj()
@@ -71,13 +71,15 @@ def unseen_share(state: State) -> float:
 
     def normal_equations(scaled: Complex) -> Complex:
         S = scale * scaled.reshape(shape)
-        return (scale * (seen(S) + state.ridge * S)).ravel()
+        return (scale * (seen(S) + state.regularization * S)).ravel()
 
     trial = np.random.default_rng(0).standard_normal(shape) + 0j
     trial += trial.T
     operator = LinearOperator((trial.size,) * 2, normal_equations, dtype=complex)
     found = scale * cg(operator, (scale * seen(trial)).ravel(), rtol=1e-4, maxiter=40)[0].reshape(shape)
-    lost = found - trial * state.curvature * scale**2  # the ridge takes its share with or without gaps
+    lost = (
+        found - trial * state.curvature * scale**2
+    )  # the regularization takes its share with or without gaps
     patterns = state.expansion.patterns(directions(2 * state.expansion.rank + 1))
     return float(np.linalg.norm(patterns @ lost @ patterns.T) / np.linalg.norm(patterns @ trial @ patterns.T))
 
@@ -98,7 +100,7 @@ def diagnose(state: State, data: Measurement) -> Fit:
         verdict = Verdict.TOO_FEW_DATA
     elif error > NEGLIGIBLE_ERROR and has_structure(state):
         verdict = unexplained_verdict(misfit, signal, True)
-    elif error > RUINOUS_ERROR:
+    elif error > MAX_ERROR:
         verdict = Verdict.TOO_NOISY
     elif is_phase_free(state) or (data.has_gaps and unseen_share(state) > MAX_UNSEEN):
         verdict = Verdict.TOO_FEW_DATA

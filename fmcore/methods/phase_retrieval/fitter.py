@@ -1,10 +1,10 @@
-"""Fitting on given discs, with the order and the ridge following the noise that the residual reveals."""
+"""Fitting on given discs, with the order and the Tikhonov parameter following the noise that the residual reveals."""
 
 import numpy as np
 
 from fmcore.data.measurement import Measurement
 from fmcore.methods.phase_retrieval.descent import Moduli, State, descend
-from fmcore.methods.phase_retrieval.escape import wander
+from fmcore.methods.phase_retrieval.douglas_rachford import douglas_rachford
 from fmcore.methods.phase_retrieval.expansion import Expansion
 from fmcore.methods.reconstruction import Disc
 
@@ -24,24 +24,26 @@ class Fitter:
 
     def start(self, discs: tuple[Disc, ...]) -> State:
         """A few steps from S = 0, as if a tenth of the signal's power were noise."""
-        expansion, ridge = self._model(discs, variance=0.05 * self.power / self.moduli.count)
-        return descend(self.moduli, expansion, np.zeros((expansion.rank,) * 2, complex), ridge, FIRST_STEPS)
+        expansion, regularization = self._model(discs, variance=0.05 * self.power / self.moduli.count)
+        return descend(
+            self.moduli, expansion, np.zeros((expansion.rank,) * 2, complex), regularization, FIRST_STEPS
+        )
 
     def settle(self, state: State, discs: tuple[Disc, ...]) -> State:
         """Rounds on `discs` until the residual levels off. Cleaner data thus earn higher orders."""
         for _ in range(MAX_ROUNDS):
             assumed = state.variance
-            expansion, ridge = self._model(discs, assumed)
+            expansion, regularization = self._model(discs, assumed)
             start = expansion.adopt(state.expansion, state.S)
-            state = descend(self.moduli, expansion, start, ridge, STEPS_PER_ROUND)
+            state = descend(self.moduli, expansion, start, regularization, STEPS_PER_ROUND)
             if state.variance <= self.floor or LEVELLED * assumed < state.variance < assumed / LEVELLED:
                 break
         return state
 
-    def shake(self, state: State, steps: int) -> State:
-        """Settle again, from wherever `steps` of wandering lead."""
-        start = wander(self.moduli, state, steps)
-        moved = descend(self.moduli, state.expansion, start, state.ridge, STEPS_PER_ROUND)
+    def escape(self, state: State, steps: int) -> State:
+        """Settle again, from wherever `steps` of Douglas–Rachford iteration lead."""
+        start = douglas_rachford(self.moduli, state, steps)
+        moved = descend(self.moduli, state.expansion, start, state.regularization, STEPS_PER_ROUND)
         return self.settle(moved, state.expansion.discs)
 
     def _model(self, discs: tuple[Disc, ...], variance: float) -> tuple[Expansion, float]:

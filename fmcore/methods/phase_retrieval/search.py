@@ -16,8 +16,8 @@ RIM = 0.4
 SIGNIFICANT = 7
 # A smaller gain than this is chance, and the fit nearest to S = 0 is then the safer one.
 IMPROVED = 0.97
-# Short walks go first: a long one is chaotic, so the minimum that it finds depends on rounding.
-WANDERING_STEPS = (10, 20, 40, 100, 200, 400)
+# Short runs go first: a long one is chaotic, so the minimum that it finds depends on rounding.
+DOUGLAS_RACHFORD_STEPS = (10, 20, 40, 100, 200, 400)
 # With fewer data than this a stall can hide in the noise, and looking for a better minimum costs little.
 FEW_DATA = 5000
 # No local minimum has a relative misfit as small as this.
@@ -33,12 +33,12 @@ def fit_expansion(data: Measurement, settings: Settings, exact: float = EXACT) -
         finder = _DiscFinder(fitter, search_radius(data, settings))
         state = finder.first_fit()
 
-    for steps in WANDERING_STEPS:
+    for steps in DOUGLAS_RACHFORD_STEPS:
         if state.variance <= fitter.floor:
             break
         before, is_suspect = state, fitter.moduli.count < FEW_DATA or has_structure(state)
         if is_suspect:
-            state = _better(state, fitter.shake(state, steps))
+            state = _better(state, fitter.escape(state, steps))
         if finder and state.variance > fitter.floor:
             state = _better(state, finder.widened_fit(state))
         if state is before and not is_suspect:  # further passes would only repeat these checks
@@ -51,9 +51,9 @@ def _narrowed(fitter: Fitter, wide: State) -> State:
     for share in (0.3, 0.42, 0.6):
         discs = tuple(Disc(disc.center, share * disc.radius) for disc in wide.expansion.discs)
         state = fitter.settle(fitter.start(discs), discs)
-        for steps in WANDERING_STEPS[:4]:
+        for steps in DOUGLAS_RACHFORD_STEPS[:4]:
             if state.variance > fitter.floor and has_structure(state):
-                state = _better(state, fitter.shake(state, steps))
+                state = _better(state, fitter.escape(state, steps))
         is_as_good = state.variance <= max(2 * wide.variance, NEGLIGIBLE**2 * fitter.moduli.mean_square)
         if is_as_good and not is_phase_free(state):
             return state
@@ -61,11 +61,11 @@ def _narrowed(fitter: Fitter, wide: State) -> State:
 
 
 def search_radius(data: Measurement, settings: Settings) -> float:
-    """As far out as the sampling is free of ghosts, or farther if the user's image asks for it."""
-    return max(ghost_free_radius(data), abs(complex(*settings.grid.center)) + settings.grid.extent)
+    """As far out as the sampling is free of aliasing, or farther if the user's image asks for it."""
+    return max(alias_free_radius(data), abs(complex(*settings.grid.center)) + settings.grid.extent)
 
 
-def ghost_free_radius(data: Measurement) -> float:
+def alias_free_radius(data: Measurement) -> float:
     return float(np.sqrt(data.modulus.size) / (2 * data.k))
 
 
@@ -74,7 +74,7 @@ def _better(state: State, candidate: State) -> State:
 
 
 def _cost(state: State) -> float:
-    """The misfit with a charge for each unknown, so that a larger model must earn its size."""
+    """The misfit with a penalty for each unknown, so that a larger model must earn its size."""
     spare = 1 - state.freedom / state.moduli.count
     return state.variance / spare**2 if spare > 0.1 else np.inf
 

@@ -5,30 +5,30 @@ from typing import Any
 from sweeps.clusters.profile import Profile
 from sweeps.execution import costs
 from sweeps.execution.advice import opening_notes, skipping_notes
-from sweeps.execution.needs import Needs
 from sweeps.execution.request import Assessment, Request
+from sweeps.execution.resources import Resources
 from sweeps.storage.access import store_errors
 from sweeps.storage.damage import damaged_files
 
 
-def forecast(request: Request, profile: Profile | None = None) -> dict[str, Any]:
+def estimate(request: Request, profile: Profile | None = None) -> dict[str, Any]:
     """Writes nothing."""
     assessment, study = Assessment(request), request.study
-    plan, needs = assessment.plan, Needs(assessment.plan, study)
+    plan, resources = assessment.plan, Resources(assessment.plan, study)
     return {
         "cells": int(plan.cells.sum()),
         "missing": plan.missing,
         "reused": int(plan.unfinished.sum()) - plan.missing,
         "tasks": plan.count_tasks() + bool(len(plan.problems) and request.plugins.packed()),
         "disk_bytes": costs.disk_bytes(plan.manifest),
-        "worker_bytes": needs.worker_bytes,
-        "core_seconds": needs.core_seconds,
+        "worker_bytes": resources.worker_bytes,
+        "core_seconds": resources.core_seconds,
         "notes": [
             *_losses(assessment),
             *assessment.reuse_notes(),
             *opening_notes(request, plan),
             *skipping_notes(study),
-            *(needs.notes(profile) if profile else ()),
+            *(resources.notes(profile) if profile else ()),
         ],
     }
 

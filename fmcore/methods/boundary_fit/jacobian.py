@@ -1,4 +1,4 @@
-"""The field that a model scatters, and its derivatives, all from one factorisation.
+"""The field that a model scatters, and its Jacobian, all from one factorisation.
 
 Let u be the total field of an incident wave, and G that of a line source at a receiver. A small change of a body
 changes u at that receiver by an integral of products of u and G over the boundary.
@@ -40,7 +40,7 @@ class ReflectingEquation(Equation):
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity:
+class JacobianBlock:
     """A block of unknowns changes u_ij by Σ over `products` and nodes of G[node, i] U[node, j] basis[node, unknown].
 
     If the block `is_complex`, i times that gives as many unknowns again: the imaginary parts.
@@ -50,7 +50,7 @@ class Sensitivity:
     products: list[tuple[Complex, Complex]]
     basis: Real
     is_complex: bool = False
-    further: tuple["Sensitivity", ...] = ()
+    further: tuple["JacobianBlock", ...] = ()
 
     @cached_property
     def _single(self) -> list[tuple[Complex, Complex]]:
@@ -75,17 +75,17 @@ class Sensitivity:
             ]
         return sum((block.rows(pairs, scale, is_complex) for block in self.further), np.block(own))
 
-    def pulled_back(self, weights: Complex) -> Real:
+    def adjoint(self, weights: Complex) -> Real:
         """The derivatives of Re Σ_ij weights_ij u_ij."""
         single = weights.astype(np.complex64)
         density = sum(np.einsum("in,in->n", G, single @ U) for G, U in self._single)
         own = np.concatenate(
             [(factor * (density @ self.basis)).real for factor in (1, 1j)[: 1 + self.is_complex]]
         )
-        return sum((block.pulled_back(weights) for block in self.further), own)
+        return sum((block.adjoint(weights) for block in self.further), own)
 
 
-class Response:
+class Linearization:
     """`reference_k` is the wavenumber at which the parts' reflections are defined."""
 
     def __init__(
@@ -111,7 +111,7 @@ class Response:
         )
 
     @cached_property
-    def sensitivities(self) -> list[Sensitivity]:
+    def jacobian(self) -> list[JacobianBlock]:
         """In the order of the parts' unknowns."""
         blocks, adjoints = [], self._factorisation.solve(self._kernels)
         for part, equation, adjoint, direct in zip(
@@ -120,17 +120,17 @@ class Response:
             derive = self._penetrable if part.condition == PENETRABLE else self._impenetrable
             shape, material = derive(part, equation, adjoint, direct)
             t, weights = equation.nodes.t, equation.nodes.weights[:, None]
-            drift: tuple[Sensitivity, ...] = ()
+            drift: tuple[JacobianBlock, ...] = ()
             if (
                 len(part.material) > 1
             ):  # it is tied to the share of the length, which slips as the curve moves
                 slope = _along(part.material_at(t)[:, None], equation.nodes) * equation.nodes.speed[:, None]
                 slip = part.slip(equation.nodes)
-                drift = (Sensitivity([(slope * G, U) for G, U in material], (slip - slip[0]) * weights),)
-            blocks.append(Sensitivity(shape, fourier_basis(t, part.modes) * weights, further=drift))
+                drift = (JacobianBlock([(slope * G, U) for G, U in material], (slip - slip[0]) * weights),)
+            blocks.append(JacobianBlock(shape, fourier_basis(t, part.modes) * weights, further=drift))
             if part.free:
                 basis = fourier_basis(t, len(part.material) // 2) * weights
-                blocks.append(Sensitivity(material, basis, part.free == "complex"))
+                blocks.append(JacobianBlock(material, basis, part.free == "complex"))
         return blocks
 
     def _equation(self, part: Part, nodes: Nodes) -> Equation:

@@ -9,7 +9,7 @@ from sweeps.tasks.batches import Batch
 LONGEST_SECONDS = 2
 
 
-class Pace:
+class Timing:
     """Cells are of a kind if they agree in [sampling, whether they are noisy, variant].
 
     `left` counts those to compute, and `guess` is the seconds of one; NaN where nobody can tell.

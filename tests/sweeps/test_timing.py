@@ -3,7 +3,7 @@ import pytest
 from distributed import get_task_stream
 
 from support.runs import assert_same, small, sweep
-from sweeps.execution.pace import Pace
+from sweeps.execution.timing import Timing
 from sweeps.storage.layout import Place
 from sweeps.tasks import cells
 from sweeps.tasks.batches import Batch, Block
@@ -11,11 +11,11 @@ from sweeps.tasks.batches import Batch, Block
 
 def test_measured_costs_replace_guesses():
     """Ten noisy cells of each of two methods: one guessed at 0.01 s, and a user's own."""
-    pace = Pace(np.array([[[0, 0], [10, 10]]]), np.array([[[0.01, np.nan]] * 2]))
-    assert pace.blocks_per_batch(0, seeds=1, planned=50) == 1
+    timing = Timing(np.array([[[0, 0], [10, 10]]]), np.array([[[0.01, np.nan]] * 2]))
+    assert timing.blocks_per_batch(0, seeds=1, planned=50) == 1
     block = Block(Place({}, {"noise": 0.1}), 0, 0, [0], np.ones((1, 2), bool), None, None)
-    pace.record(Batch(Place(), 0, 0, (block,), ()), np.array([0.1, 0.3]))
-    assert pace.seconds_left == pytest.approx(3.6) and pace.blocks_per_batch(0, seeds=2, planned=50) == 2
+    timing.record(Batch(Place(), 0, 0, (block,), ()), np.array([0.1, 0.3]))
+    assert timing.seconds_left == pytest.approx(3.6) and timing.blocks_per_batch(0, seeds=2, planned=50) == 2
 
 
 def test_tasks_that_stop_after_every_cell_fill_the_same_store(finished, client, tmp_path):

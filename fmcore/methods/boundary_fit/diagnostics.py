@@ -15,7 +15,7 @@ MISSED_BODY = 7
 # A part whose residual has this excess is not merely of the wrong material.
 FAR_OFF = 45
 # The kite's roughness is 67. A curve this much rougher has been caught in a dent.
-CRUMPLED = 300
+MAX_ROUGHNESS = 300
 # Among several bodies, a gap or a radius below these, over k, more likely marks a piece of one.
 TOUCHING, SMALL = 0.8, 1.2
 
@@ -24,8 +24,8 @@ def missed_body(fitter: Fitter, focus: Backprojection, candidate: Candidate) -> 
     """Where the residual comes to a focus outside every body, if it does."""
     if candidate.examination.is_negligible:
         return None
-    position = [target.channel for target in candidate.point.problem.targets].index(fitter.first)
-    residual, slope = candidate.point.comparisons[position]
+    position = [target.channel for target in candidate.iterate.problem.targets].index(fitter.first)
+    residual, slope = candidate.iterate.comparisons[position]
     picture = focus(residual * np.exp(-1j * np.angle(slope)))
     spot = np.array([focus.points.flat[picture.argmax()]])
     is_apart = all(
@@ -43,5 +43,5 @@ def gaps_of(model: Model) -> dict[tuple[int, int], float]:
     return {(n, m): gap_between(model[n].ring, model[m].ring) for n, m in combinations(range(len(model)), 2)}
 
 
-def is_crumpled(part: Part) -> bool:
-    return part.roughness > CRUMPLED
+def is_oscillatory(part: Part) -> bool:
+    return part.roughness > MAX_ROUGHNESS

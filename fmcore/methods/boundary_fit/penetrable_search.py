@@ -1,4 +1,4 @@
-"""Finding a clear body among others. It shows only in patches in an image, and its index has many false minima."""
+"""Finding a lossless penetrable body. It shows only in patches in an image, and its index has many local minima."""
 
 from dataclasses import dataclass, replace
 
@@ -22,25 +22,30 @@ LEAST_GAIN = 0.025
 MAX_DISCS, MAX_SIDE = 4, 100
 
 
-def as_lens(fitter: Fitter, best: Candidate, outline: Part) -> Candidate | None:
+def as_penetrable(fitter: Fitter, best: Candidate, outline: Part) -> Candidate | None:
     """With a penetrable body of about this outline, in the place of the parts that it meets."""
     kept = tuple(part for part in best.model if gap_between(part.ring, outline.ring) > 0.5 / fitter.k)
     whole = fitter.at_width((*kept, outline), SHADOW)
     if not whole.allows((*kept, outline)):
         return None
     # The parts that go have cast about the right shadows on those that stay.
-    gone, known = tuple(part for part in best.model if part not in kept), best.point.responses[0].scattered
-    known = known - (whole.at(gone).responses[0].scattered if gone else 0)
+    gone, known = (
+        tuple(part for part in best.model if part not in kept),
+        best.iterate.linearizations[0].scattered,
+    )
+    known = known - (whole.at(gone).linearizations[0].scattered if gone else 0)
     alone = Fitter(fitter.first, fitter.field - known, fitter.budget, fitter.conditions)
-    start = replace(alone.at_width((outline,), SHADOW), stiffness=4).at((outline,))
-    lenses = [alone.widen(each.model, [0.9, 1.3]) for each in alone.translucent(start, 0, 3, is_clear=True)]
-    if not lenses:
+    start = replace(alone.at_width((outline,), SHADOW), regularization=4).at((outline,))
+    penetrables = [
+        alone.widen(each.model, [0.9, 1.3]) for each in alone.index_scan(start, 0, 3, is_lossless=True)
+    ]
+    if not penetrables:
         return None
-    lens = min(lenses, key=lambda each: each.chi_square)
-    before = lens.problem.targets[0].compare(best.point.responses[0].scattered - known)[0]
-    if lens.chi_square > 0.9 * np.vdot(before, before).real:
+    penetrable = min(penetrables, key=lambda each: each.chi_square)
+    before = penetrable.problem.targets[0].compare(best.iterate.linearizations[0].scattered - known)[0]
+    if penetrable.chi_square > 0.9 * np.vdot(before, before).real:
         return None
-    for part in (lens.model[0], lens.model[0].offset(-0.1 * lens.model[0].radius)):
+    for part in (penetrable.model[0], penetrable.model[0].offset(-0.1 * penetrable.model[0].radius)):
         if whole.allows((*kept, part)):
             return fitter.finish((*kept, part))
     return None
@@ -55,7 +60,7 @@ class _Disc:
 
 
 def matching_discs(state: State, grid: Grid) -> Model:
-    """Discs, black or clear, whose fields add up to the forward field. Each is the best of a complete scan."""
+    """Absorbing or lossless discs whose fields add up to the forward field. Each is the best of a full scan."""
     scan, found = _Scan(state, Grid(grid.extent, min(grid.points // 2, MAX_SIDE), grid.center)), list[_Disc]()
     while len(found) < MAX_DISCS and (new := scan.best(found)).gain > LEAST_GAIN:
         found.append(new)
@@ -104,7 +109,7 @@ class _Scan:
 
 
 def _patterns(ka: float, turn: Real) -> Complex:
-    """u∞ [material, scattering angle] of a black disc and of clear ones."""
+    """u∞ [material, scattering angle] of a perfectly absorbing disc and of lossless penetrable ones."""
     m, roots = np.arange(bandwidth(ka, digits=3) + 1), np.arange(*ROOTS, min(0.3 / ka, 0.1))[:, None]
     # The radial derivative over k u, just outside.
     ratio = np.vstack([np.full(len(m), -1j), roots * special.jvp(m, roots * ka) / special.jv(m, roots * ka)])

@@ -11,7 +11,7 @@ from fmcore.arrays import Complex
 from fmcore.methods.phase_retrieval.descent import Moduli, State
 
 
-def wander(moduli: Moduli, state: State, steps: int) -> Complex:
+def douglas_rachford(moduli: Moduli, state: State, steps: int) -> Complex:
     """New coefficients for the expansion of `state`, from which to descend again."""
     A, B = state.expansion.A, state.expansion.B
     grams = [part.conj().T @ part / np.linalg.norm(part) ** 2 for part in (A, B)]

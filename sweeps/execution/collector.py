@@ -18,7 +18,7 @@ from sweeps.tasks.batches import Batch, Reply
 MAX_OVERRUNS = 3
 
 
-class Tally:
+class Collector:
     def __init__(self, lease: Lease, plan: Plan, observer: Observer, progress: Progress) -> None:
         self._plan, self._observer, self._progress = plan, observer, progress
         self._recorder = Recorder(lease, plan.layout, plan.status)
@@ -30,7 +30,7 @@ class Tally:
         plan, results = self._plan, reply.results
         self._tell(batch, results)
         self._recorder.add(results)
-        plan.pace.record(batch, reply.seconds)
+        plan.timing.record(batch, reply.seconds)
         self._count(results)
         self._overruns += reply.overran
         if self._overruns >= MAX_OVERRUNS:
@@ -71,11 +71,11 @@ class Tally:
             self._observer.cell_failed(plan.manifest.coordinates(int(results.cells[row])), error)
 
     def _count(self, results: Results) -> None:
-        progress, pace = self._progress, self._plan.pace
+        progress, timing = self._progress, self._plan.timing
         for state in results.status[self._plan.unfinished.ravel()[results.cells]].tolist():
             progress.states[state] += 1
             progress.states[variables.PENDING] -= 1
         progress.finished += len(results.cells)
         progress.failed += len(results.errors)
-        progress.reach(pace.seconds_spent, pace.seconds_left)
+        progress.reach(timing.seconds_spent, timing.seconds_left)
         self._observer.advanced(progress)

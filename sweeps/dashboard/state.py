@@ -23,7 +23,7 @@ MAX_CURVES, MAX_POINTS, MAX_WORKERS_LISTED, MAX_SIDE = 6, 200, 64, 201
 READING_SHARE = 0.015
 
 
-class Board:
+class DashboardState:
     def __init__(self, root: Path, manifest: Manifest, progress: Progress) -> None:
         self._root, self._manifest, self._progress = root, manifest, progress
         self._results: dict[str, Any] = {}

@@ -11,8 +11,8 @@ from fmcore.geometry.scene import Body, Impedance, Penetrable, Scene, SoundHard,
 from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.contours import fourier_basis
 from fmcore.methods.boundary_fit.fitter import Candidate
+from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Part
-from fmcore.methods.boundary_fit.response import Response
 from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.boundary_fit.traces import plane_wave_traces
 from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
@@ -30,7 +30,7 @@ from fmcore.waves import angles
 
 POINTS = 256
 # An error bar above this many wavelengths means that the data do not decide the curve.
-VAGUE = 1 / 40
+MAX_SIGMA = 1 / 40
 # Reflections are kept just inside the unit circle, where ρ is finite and creates no energy.
 MAX_REFLECTION = 0.999999
 
@@ -52,17 +52,17 @@ def reconstruction(
     best: Candidate, rivals: dict[int, Part], is_explained: bool, first: Channel, grid: Grid, retrieved: Real
 ) -> Reconstruction:
     """The far field is that on the angles and at the wavenumber of `first`."""
-    point, problem = best.point, best.point.problem
+    iterate, problem = best.iterate, best.iterate.problem
     channels = [target.channel for target in problem.targets]
-    count, unknowns = sum(channel.moduli.count for channel in channels), len(point.units)
-    covariance = point.covariance * max(point.chi_square / count, 1) * best.examination.redundancy
+    count, unknowns = sum(channel.moduli.count for channel in channels), len(iterate.units)
+    covariance = iterate.covariance * max(iterate.chi_square / count, 1) * best.examination.redundancy
     bodies = tuple(
         _body(part, covariance[np.ix_(own, own)], problem.reference_k, rivals.get(n))
-        for n, (part, own) in enumerate(zip(point.model, point.split(np.arange(unknowns)), strict=True))
+        for n, (part, own) in enumerate(zip(iterate.model, iterate.split(np.arange(unknowns)), strict=True))
     )
-    scene = Scene(_scatterer(part, problem.reference_k) for part in point.model)
+    scene = Scene(_scatterer(part, problem.reference_k) for part in iterate.model)
     mean_sigma = np.average(
-        [body.sigma.mean() for body in bodies], weights=[part.radius for part in point.model]
+        [body.sigma.mean() for body in bodies], weights=[part.radius for part in iterate.model]
     )
     wavelength = 2 * np.pi / max(channel.k for channel in channels)
 
@@ -73,7 +73,7 @@ def reconstruction(
         verdict = Verdict.TOO_FEW_DATA
     elif not is_explained:
         verdict = unexplained_verdict(best.misfit, signal, best.examination.redundancy > 2)
-    elif max(body.sigma.mean() for body in bodies) > VAGUE * wavelength:
+    elif max(body.sigma.mean() for body in bodies) > MAX_SIGMA * wavelength:
         verdict = Verdict.AMBIGUOUS if rivals else Verdict.TOO_NOISY
     else:
         verdict = Verdict.AMBIGUOUS if rivals else Verdict.TRUSTED
@@ -86,8 +86,8 @@ def reconstruction(
     waves = [
         partial(plane_wave_traces, data.k, heading) for heading in (data.heading, -data.receivers / data.R)
     ]
-    far_field = Response(
-        point.model, problem.counts(point.model, data.k), data.k, problem.reference_k, *waves
+    far_field = Linearization(
+        iterate.model, problem.counts(iterate.model, data.k), data.k, problem.reference_k, *waves
     ).scattered
     return Reconstruction(scene.contains(grid.z).astype(float), far_field, fit=fit, scene=scene)
 

@@ -25,7 +25,7 @@ def unpacked(packed: bytes) -> dict[str, dict[str, Callable[..., Any]]]:
         ) from None
 
 
-def own_reconstruction(method: Callable[..., Any], data: Measurement, grid: Grid) -> Reconstruction:
+def plugin_reconstruction(method: Callable[..., Any], data: Measurement, grid: Grid) -> Reconstruction:
     result = method(copy.deepcopy(data), grid)
     if not isinstance(result, Reconstruction):
         return Reconstruction(result)
@@ -36,7 +36,7 @@ def own_reconstruction(method: Callable[..., Any], data: Measurement, grid: Grid
     return replace(result, far_field=far_field, operator=None)
 
 
-def own_score(
+def plugin_score(
     name: str, metric: Callable[..., Any], result: Reconstruction, scene: Scene, grid: Grid
 ) -> float:
     try:
