@@ -10,7 +10,9 @@ from fmcore.geometry.curve import Curve
 from fmcore.geometry.scene import Impedance, Penetrable, Scene, SoundHard, SoundSoft
 from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
 from fmcore.grid import Grid
+from fmcore.methods.declaration import method
 from fmcore.methods.factorization.indicator import factorize
+from fmcore.methods.outputs import Output
 from fmcore.methods.reconstruction import Disc, Fit, FittedBody, Reconstruction, Verdict
 from fmcore.methods.registry import reconstruct
 from fmcore.metrics.images import score, segment
@@ -26,6 +28,7 @@ __all__ = [
     "InputError",
     "LayoutError",
     "Measurement",
+    "Output",
     "Penetrable",
     "Reconstruction",
     "Scene",
@@ -36,6 +39,7 @@ __all__ = [
     "add_noise",
     "ellipse",
     "factorize",
+    "method",
     "parametric",
     "polar",
     "reconstruct",

@@ -1,4 +1,4 @@
-"""Phaseless data."""
+"""The data of one experiment at one frequency."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,18 +6,28 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Complex, Real
+from fmcore.data import kinds, layouts
 from fmcore.errors import InputError, require_real
 from fmcore.waves import MAX_KR, MAX_L, angles, line_sources, plane_waves
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """The moduli |u| [receiver, incident] on the circle of radius R about the origin; NaN where missing.
+    """What L receivers on a circle about the origin record for J incident waves, with the time factor exp(−iωt).
 
-    By default the angles (radians) are 2πj/count and the incident waves are plane, of amplitude 1.
-    An incident angle is the direction of travel. With `source_radius`, wave j comes instead from a line
-    source `source_strength[j]` · (i/4) H₀ at that distance, on the side opposite to its angle.
-    `incident`, if given, is the incident field at the receivers, and replaces the model's there.
+    Args:
+        modulus: The data (L, J), as [receiver, incident], with NaN where a value is missing. They are complex
+            if `kind` has a phase. Afterwards they are the attribute `values`, and `modulus` is their modulus.
+        k: The wavenumber.
+        R: The circle's radius. Far fields do not depend on it.
+        receiver_angles: (L,) in radians, anticlockwise from +x; by default 2πi/L.
+        incident_angles: (J,) likewise. Each is the direction in which a wave travels.
+        source_radius: If given, wave j comes from a line source (i/4) H₀ at this distance, on the side
+            opposite to its angle. Otherwise it is the plane wave exp(ik x·d).
+        source_strength: (J,) complex factors on the incident waves; by default 1.
+        incident: (L, J), the incident field as it was measured at the receivers. It replaces the model's there.
+        kind: "modulus" for |u| of the total field u, "field" for u itself, "far_field" for u∞, or
+            "far_modulus" for |u∞|. The scale of u∞ is the paper's: u^s ~ e^(iπ/4) (8πkr)^(−1/2) e^(ikr) u∞.
     """
 
     modulus: Real
@@ -28,10 +38,21 @@ class Measurement:
     source_radius: float | None = None
     source_strength: Complex | None = None
     incident: Complex | None = None
+    kind: str = kinds.MODULUS
 
     def __post_init__(self) -> None:
-        if np.iscomplexobj(self.modulus):
-            raise InputError("the moduli are complex; pass their absolute values")
+        kinds.require_kind(self.kind)
+        if self.kind in kinds.WITH_PHASE:
+            if not np.iscomplexobj(self.modulus):
+                raise InputError(
+                    f"data of the kind {kinds.in_words(self.kind)} are complex, and these are real"
+                )
+            object.__setattr__(self, "values", np.asarray(self.modulus, complex))
+            object.__setattr__(self, "modulus", np.abs(self.values))
+        elif np.iscomplexobj(self.modulus):
+            raise InputError(
+                "the moduli are complex; pass their absolute values, or give kind='field' or kind='far_field'"
+            )
         object.__setattr__(self, "modulus", np.asarray(self.modulus, float))
         shape = self.modulus.shape
         if len(shape) != 2 or shape[0] < 2 or shape[1] < 1:
@@ -65,9 +86,19 @@ class Measurement:
                 raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
 
     @cached_property
+    def values(self) -> Complex:
+        """The data (L, J), with their phase if they have one."""
+        return self.modulus
+
+    @cached_property
+    def outward(self) -> Complex:
+        """The unit vectors (L,) towards the receivers, as x + iy."""
+        return np.exp(1j * _or_even(self.receiver_angles, self.modulus.shape[0]))
+
+    @cached_property
     def receivers(self) -> Complex:
-        """The receivers' positions."""
-        return self.R * np.exp(1j * _or_even(self.receiver_angles, self.modulus.shape[0]))
+        """The receivers' positions (L,), as x + iy."""
+        return self.R * self.outward
 
     @property
     def clear_radius(self) -> float:
@@ -76,7 +107,7 @@ class Measurement:
 
     @cached_property
     def heading(self) -> Complex:
-        """The incident waves' directions of travel."""
+        """The incident waves' directions of travel (J,), as unit vectors x + iy."""
         return np.exp(1j * _or_even(self.incident_angles, self.modulus.shape[1]))
 
     @cached_property
@@ -86,6 +117,7 @@ class Measurement:
 
     @cached_property
     def incident_at_receivers(self) -> Complex:
+        """The incident field (L, J); NaN at a receiver that lies on a source."""
         if self.incident is not None:
             return self.incident
         if self.source_radius is None:
@@ -102,15 +134,19 @@ class Measurement:
         return _is_even(self.receiver_angles) and _is_even(self.incident_angles)
 
     @property
-    def departure_from_paper(self) -> str:
-        """Why the paper's method cannot take these data; "" if it can."""
-        if self.source_radius is not None or self.incident is not None or self.source_strength is not None:
-            return "needs incident plane waves of amplitude 1"
-        if np.isnan(self.modulus.sum()):
-            return "needs receivers all round the circle, with no missing values"
-        if not self._has_even_angles:
-            return "needs receivers and directions that are evenly spaced round the circle, from 0°"
-        return ""
+    def layouts(self) -> list[str]:
+        """The ways in which it differs from the paper's experiment. A receiver that lies on a source is no gap."""
+        has_sources, has_gaps = self.source_radius is not None, bool(np.isnan(self.modulus.sum()))
+        if has_gaps and has_sources and self.incident is None:
+            has_gaps = bool((np.isnan(self.modulus) & ~np.isnan(self.incident_at_receivers)).any())
+        has_strengths = self.source_strength is not None and not has_sources
+        found = {
+            layouts.LINE_SOURCES: has_sources,
+            layouts.MEASURED_INCIDENT: self.incident is not None or has_strengths,
+            layouts.GAPS: has_gaps,
+            layouts.UNEVEN_ANGLES: not self._has_even_angles,
+        }
+        return [name for name, is_present in found.items() if is_present]
 
 
 def _or_even(given: Real | None, count: int) -> Real:

@@ -1,21 +1,21 @@
-"""What every imaging method takes and gives. None sees the true scatterer."""
+"""What an imaging method gives."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 from fmcore.arrays import Complex, Real
-from fmcore.errors import InputError, suggestion
 from fmcore.geometry.scene import Scene
-from fmcore.grid import Grid
 
-MAX_M = 1000
+MAX_M, DEFAULT_M = 1000, 100
 MAX_FITTED_BODIES = 6
 SOFT, HARD, IMPEDANCE, PENETRABLE = CONDITIONS = ("sound-soft", "sound-hard", "impedance", "penetrable")
 
 
 @dataclass(frozen=True)
 class Disc:
-    """A disc that holds the scatterer, or one part of it."""
+    """A disc about `center` = (x, y) with this `radius`, which holds the scatterer or one part of it."""
 
     center: tuple[float, float]
     radius: float
@@ -23,27 +23,6 @@ class Disc:
     @property
     def z(self) -> complex:
         return complex(*self.center)
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The user's choices. `discs` say where the scatterer is. A fit may assume `condition` and `bodies`."""
-
-    grid: Grid
-    M: int = 100
-    discs: tuple[Disc, ...] = ()
-    condition: str | None = None
-    bodies: int | None = None
-
-    def __post_init__(self) -> None:
-        if not 1 <= self.M <= MAX_M:
-            raise InputError(f"M must lie between 1 and {MAX_M}, not {self.M}")
-        if self.condition not in (None, *CONDITIONS):
-            raise InputError(
-                f"unknown condition {self.condition!r}; {suggestion(str(self.condition), CONDITIONS)}"
-            )
-        if self.bodies not in (None, *range(1, MAX_FITTED_BODIES + 1)):
-            raise InputError(f"a fit takes from 1 to {MAX_FITTED_BODIES} bodies, not {self.bodies}")
 
 
 class Verdict(IntEnum):
@@ -105,10 +84,15 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """An image [y, x], and the far field [receiver, incident] if the method estimates one.
+    """A method's result. Yours may build one from `indicator`, `far_field` and `outputs`.
 
-    A method that has B · far_field · B on `paper_modes` at hand passes it as `operator`, to save the
-    metrics that work. A method that fits the bodies gives them as `scene`.
+    Args:
+        indicator: The image [y, x], real and larger inside the scatterer.
+        far_field: The method's estimate of u∞ [receiver, incident] for plane waves, if it has one.
+        operator: B · far_field · B on Fourier modes, where the paper's method has it at hand.
+        fit: How a fitted model met the data.
+        scene: The bodies, if the method fits them.
+        outputs: The further results that the method declares, by name.
     """
 
     indicator: Real
@@ -116,3 +100,4 @@ class Reconstruction:
     operator: Complex | None = None
     fit: Fit | None = None
     scene: Scene | None = None
+    outputs: Mapping[str, Any] = field(default_factory=dict)

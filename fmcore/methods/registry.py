@@ -1,66 +1,94 @@
-"""The imaging methods by name. A further one takes a file beside this and a line in `METHODS`."""
+"""The built-in methods by name. A further one takes a file beside this and an entry in `METHODS`."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError, suggestion
 from fmcore.grid import Grid
-from fmcore.methods import rtm
-from fmcore.methods.boundary_fit import fitted
-from fmcore.methods.factorization import approximate
-from fmcore.methods.phase_retrieval import retrieved
-from fmcore.methods.reconstruction import Disc, Reconstruction, Settings
+from fmcore.methods.boundary_fit.fitted import fitted
+from fmcore.methods.declaration import Method, layouts_of, require_taken
+from fmcore.methods.factorization.approximate import approximate
+from fmcore.methods.phase_retrieval.retrieved import retrieved
+from fmcore.methods.reconstruction import DEFAULT_M, Disc, Reconstruction
+from fmcore.methods.rtm import rtm
 
 MAX_MEASUREMENTS = 64
 
-
-@dataclass(frozen=True)
-class Method:
-    """`has_twin`: the twin stays in its image, which aliasing then spoils. `has_far_field`: it estimates its own."""
-
-    run: Callable[[Any, Settings], Reconstruction]
-    uses_M: bool = False
-    uses_discs: bool = False
-    has_twin: bool = False
-    has_far_field: bool = True
-
-
-METHODS = {
-    "approximate": Method(approximate.approximate, uses_M=True, has_twin=True),
-    "fitted": Method(fitted.fitted, uses_discs=True),
-    "retrieved": Method(retrieved.retrieved, uses_discs=True),
-    "rtm": Method(rtm.rtm, has_twin=True, has_far_field=False),
-}
+# In the order of preference, where a user names no method.
+METHODS = {each.name: each for each in map(Method.of, (approximate, retrieved, rtm, fitted))}
+DEFAULT = "approximate"
+# Users' methods may not have these names. Any other was free in some release, so a user's method keeps it.
+RESERVED = ("approximate", "retrieved", "fitted", "rtm")
 
 
 def reconstruct(
     data: Measurement | Sequence[Measurement],
     grid: Grid,
-    method: str = "approximate",
+    method: str | Callable[..., Any] = DEFAULT,
     *,
-    M: int = 100,
+    M: int = DEFAULT_M,
     discs: Iterable[Disc | tuple[float, float, float]] = (),
     condition: str | None = None,
     bodies: int | None = None,
+    **options: Any,
 ) -> Reconstruction:
-    """Image phaseless data on a grid.
+    """Image data on a grid, on one thread.
 
-    `discs`, each a `Disc` or (x, y, radius), tell `retrieved` and `fitted` where to look. `fitted` also takes the
-    `condition` and the number of `bodies`, if they are known, and a list of measurements of one scene.
+    Args:
+        data: A `Measurement` of the kind that the method takes. "fitted" also takes a list, at several frequencies.
+        grid: The image's points.
+        method: A built-in method's name, or a function of your own.
+        M: The highest Fourier mode in the paper's matrix B.
+        discs: Where "retrieved" and "fitted" are to look, each a `Disc` or (x, y, radius). By default they search.
+        condition: The boundary condition of every body, if "fitted" may assume it.
+        bodies: Their number, likewise.
+        options: The method's other options, such as `alpha` for "linear_sampling".
+
+    Returns:
+        A `Reconstruction`, whose `indicator` is the image [y, x].
     """
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}; {suggestion(method, METHODS)}")
+    chosen = Method.of(method) if callable(method) else built_in(method)
+    require_taken(options, [chosen])
+    return apply(chosen, data, grid, common_options(M, discs, condition, bodies) | options)
+
+
+def built_in(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}; {suggestion(str(name), METHODS)}")
+    return METHODS[name]
+
+
+def common_options(
+    M: int, discs: Iterable[Disc | tuple[float, float, float]], condition: str | None, bodies: int | None
+) -> dict[str, Any]:
+    """Those of `COMMON_OPTIONS` that are given."""
+    given = tuple(disc if isinstance(disc, Disc) else Disc(disc[:2], disc[2]) for disc in discs)
+    options = {"M": M, "discs": given or None, "condition": condition, "bodies": bodies}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def apply(
+    method: Method, data: Measurement | Sequence[Measurement], grid: Grid, options: dict[str, Any]
+) -> Reconstruction:
+    """`Method.run`, with the checks of the input, and with advice if the method cannot take it."""
     several: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if not 1 <= len(several) <= MAX_MEASUREMENTS or not all(
         isinstance(each, Measurement) for each in several
     ):
         raise InputError(f"the data must be a Measurement, or a list of up to {MAX_MEASUREMENTS}")
-    if len(several) > 1 and method != "fitted":
-        raise InputError(f"the method {method!r} takes one frequency at a time; 'fitted' takes several")
     grid.require_within_limit(max(each.k for each in several))
-    given = tuple(disc if isinstance(disc, Disc) else Disc(disc[:2], disc[2]) for disc in discs)
-    return METHODS[method].run(
-        several if len(several) > 1 else several[0], Settings(grid, M, given, condition, bodies)
-    )
+    data = several if len(several) > 1 else several[0]
+    try:
+        method.require_data(data)
+    except InputError as error:
+        preferred, *others = [repr(each.name) for each in able_to_take(data)] or ["only a method of your own"]
+        able = f"{', '.join(reversed(others))} and {preferred}" if others else preferred
+        raise type(error)(f"{error}; {able} can image such data") from None
+    return method.run(data, grid, options)
+
+
+def able_to_take(data: Measurement | Sequence[Measurement]) -> list[Method]:
+    """The built-in methods that can image these data, the preferred one first."""
+    kind, layouts = (data if isinstance(data, Measurement) else data[0]).kind, layouts_of(data)
+    return [each for each in METHODS.values() if each.data == kind and not each.refusal(layouts)]

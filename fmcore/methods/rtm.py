@@ -11,10 +11,11 @@ from scipy import fft
 from fmcore.arrays import Complex, Real
 from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
+from fmcore.methods.declaration import BORROWED, Workload, declared
 from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.factorization.modes import Modes
 from fmcore.methods.probing import Probe
-from fmcore.methods.reconstruction import Reconstruction, Settings
+from fmcore.methods.reconstruction import Reconstruction
 from fmcore.waves import (
     bandwidth,
     directions,
@@ -27,10 +28,25 @@ from fmcore.waves import (
 )
 
 
-def rtm(data: Measurement, settings: Settings) -> Reconstruction:
-    """The image I, which has either sign. RTM has no far field; it passes on the paper's, where there is one."""
-    (L, J), grid = data.modulus.shape, settings.grid
-    is_plain = not data.departure_from_paper
+def _seconds(work: Workload) -> float:
+    """It sums point by point where the window comes near the receivers."""
+    is_near = [k * work.R <= bandwidth(k * work.grid.reach) for k in work.k[:: 1 + len(work.k) // 50]]
+    pixels = work.grid.points**2
+    return float(1e-2 + 8e-8 * work.L * work.J + 5e-8 * pixels + np.mean(is_near) * 8e-8 * work.L * pixels)
+
+
+@declared(
+    cost=_seconds,
+    memory=lambda work: 24 * 16 * work.L * work.J,
+    far_field=BORROWED,
+    has_twin=True,
+)
+def rtm(data: Measurement, grid: Grid) -> Reconstruction:
+    """Chen and Huang's reverse time migration, from intensities.
+
+    The image has either sign. RTM estimates no far field; in the paper's experiment it passes on the paper's.
+    """
+    (L, J), is_plain = data.modulus.shape, not data.layouts
     if is_plain:
         corrected = (data.modulus**2 - 1) * incident_field(data.k, data.R, L, J).conj()
     else:

@@ -1,15 +1,18 @@
 """A dataset of results, with whatever dimensions and variables a study or a user has given it."""
 
+import json
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError, suggestion
-from fmcore.methods.registry import METHODS
+from fmcore.methods.declaration import BORROWED, Method
 from sweeps.study import variables
 from sweeps.study.axes import AXES
+from sweeps.study.methods import built_in
 
 _ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
-_WITH_TWIN = [name for name, method in METHODS.items() if method.has_twin]
 
 
 def require(results: xr.Dataset, *names: str) -> None:
@@ -73,9 +76,32 @@ def is_of_cells(results: xr.Dataset, metric: str) -> bool:
     return set(results["status"].dims) <= set(results[metric].dims)
 
 
+def built_in_methods(results: xr.Dataset) -> dict[str, Method]:
+    """The declarations of those of the results' methods that are not the user's."""
+    own = json.loads(results.attrs.get("plugins", "{}")).get("methods", {})
+    names = (str(name) for name in results["method"].values.flat if name not in own)
+    return {name: method for name in names if (method := built_in(name))}
+
+
+def methods_where(results: xr.Dataset, condition: Callable[[Method], bool]) -> list[str]:
+    return [name for name, method in built_in_methods(results).items() if condition(method)]
+
+
+def theorem_method(results: xr.Dataset) -> str | None:
+    """The method among the results whose error the paper's theorem bounds."""
+    return next(iter(methods_where(results, lambda method: method.obeys_theorem)), None)
+
+
+def with_borrowed_far_field(results: xr.Dataset) -> list[str]:
+    """The methods that estimate no far field, and in whose cells the store has the errors of the paper's."""
+    return methods_where(results, lambda method: method.far_field == BORROWED)
+
+
 def is_aliased(results: xr.Dataset, metric: str = "status") -> xr.DataArray:
     """Where the twin term aliases into a method's result; nowhere, for a metric that no method enters."""
-    aliased = (loaded(results, "resolved") == 0) & results["method"].isin(_WITH_TWIN)
+    aliased = (loaded(results, "resolved") == 0) & results["method"].isin(
+        methods_where(results, lambda method: method.has_twin)
+    )
     is_of_a_method = is_of_cells(results, metric) or (
         metric not in variables.ALL and "method" in results[metric].dims
     )

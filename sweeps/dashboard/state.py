@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fmcore.methods.registry import METHODS
+from fmcore.methods.declaration import ESTIMATED
 from sweeps.dashboard.progress import Progress
 from sweeps.plotting.thumbnails import thumbnail
 from sweeps.storage.files import open_array
@@ -65,7 +65,7 @@ class DashboardState:
         free = [dim for dim in layout.dims if dim not in fixed]
         index = tuple(newest.positions[dim] if dim in fixed else slice(None) for dim in layout.dims)
 
-        has_far_field = [name in METHODS and METHODS[name].has_far_field for name in axes["method"]]
+        has_far_field = [method.far_field == ESTIMATED for method in self._manifest.methods.values()]
         metric = "operator_error" if any(has_far_field) else "boundary_error"
         values = np.asarray(open_array(self._root / metric)[index])
         if metric == "operator_error":

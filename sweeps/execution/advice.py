@@ -7,18 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 from dask.utils import format_bytes
 
-from fmcore.methods.registry import METHODS
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan
 from sweeps.execution.request import Request
 from sweeps.study import aliasing
+from sweeps.study.methods import layouts_of_cells
 from sweeps.study.model import Study
 
 
 def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
     study, out = request.study, request.out
-    yield from _aliasing(study)
+    yield from _aliasing(study, plan)
     yield from _beyond_image(study)
     for name in study.parameters:
         if len(study.axes[name]) > 1 and not any(name in study.uses(scene) for scene in study.scene):
@@ -39,16 +39,16 @@ def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
         )
 
 
-def skipping_notes(study: Study) -> Iterator[str]:
-    """For a dry run. A real one hears it from the method."""
-    if "approximate" in study.axes["method"] and (
-        min(study.along("aperture")) < 360 or min(study.along("source_radius")) < math.inf
-    ):
-        yield "the method 'approximate' takes neither gaps nor line sources, so those of its cells will be skipped"
+def skipping_notes(study: Study, plan: Plan) -> Iterator[str]:
+    """For a dry run. A real one hears it from the workers."""
+    layouts = [layout for layout, cells in layouts_of_cells(study).items() if cells.any()]
+    for name in study.axes["method"]:
+        if refusal := plan.methods[name].refusal(layouts):
+            yield f"{refusal}, so some of its cells will be skipped"
 
 
-def _aliasing(study: Study) -> Iterator[str]:
-    if not any(METHODS[name].has_twin for name in study.axes["method"] if name in METHODS):
+def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
+    if not any(plan.methods[name].has_twin for name in study.axes["method"]):
         return
     if not (aliased := ~aliasing.resolved(study)).any():
         return

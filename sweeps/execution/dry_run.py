@@ -27,7 +27,7 @@ def estimate(request: Request, profile: Profile | None = None) -> dict[str, Any]
             *_losses(assessment),
             *assessment.reuse_notes(),
             *opening_notes(request, plan),
-            *skipping_notes(study),
+            *skipping_notes(study, plan),
             *(resources.notes(profile) if profile else ()),
         ],
     }

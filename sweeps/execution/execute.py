@@ -146,7 +146,7 @@ def _context(lease: Lease, plan: Plan) -> Context:
         plan.layout,
         provenance.build(),
         study.grid,
-        {"discs": study.discs, **dict(study.fit)},
+        study.assumptions,
         study.solver.tolerance,
         study.experiment.aperture_center,
         plan.variants,

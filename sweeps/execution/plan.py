@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-from fmcore.methods.registry import METHODS
+from fmcore.methods.declaration import Workload
 from sweeps.execution import costs
 from sweeps.execution.timing import Timing
 from sweeps.storage.contents import stored_files, stored_values
@@ -16,6 +16,7 @@ from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 from sweeps.study.axes import Stage
 from sweeps.study.model import Study
+from sweeps.study.plugins import Plugins
 from sweeps.study.variables import Variable
 from sweeps.tasks.batches import Batch, Block
 
@@ -36,11 +37,13 @@ class Plan:
         path: Path,
         manifest: Manifest,
         study: Study,
-        metrics: Iterable[str] = (),
+        plugins: Plugins,
         reusable: Mask | None = None,
     ) -> None:
-        """`metrics` are those of the user's that the run can compute. Cells that are `reusable` come from elsewhere."""
+        """`plugins` are the user's functions that the run has. Cells that are `reusable` come from elsewhere."""
         self.manifest, self.layout, self._path = manifest, manifest.layout, path
+        metrics = set(plugins.functions["metrics"])
+        self.methods = {name: plugins.methods.get(name, method) for name, method in manifest.methods.items()}
         self.asked = manifest.positions_of(study)
         self._problem_dims = self.layout.dims_at(Stage.SCENE, Stage.FORWARD)
         self._sampling_dims = self.layout.dims_at(Stage.SAMPLING)
@@ -53,7 +56,7 @@ class Plan:
         self.status = stored_values(path, variables.STATUS, manifest)
         self.cells = self._asked_mask(self.layout.dims)
         self.unfinished = self.cells & ~variables.is_finished(self.status)
-        self._missing_bits = self._find_missing_bits(set(metrics))
+        self._missing_bits = self._find_missing_bits(metrics)
         self.wanted = (self.unfinished if reusable is None else self.unfinished & ~reusable) | (
             self._missing_bits > 0
         )
@@ -69,7 +72,7 @@ class Plan:
         )
         self.needs_truth = self._lacking([variables.TRUTH], ())[:, 0]
         self.solve_of = self._solves()
-        self._size_batches(study, bool(set(metrics)))
+        self._size_batches(study, bool(metrics))
 
     def place_of(self, problem: int) -> Place:
         return self.manifest.place(self._problem_dims, problem)
@@ -163,17 +166,19 @@ class Plan:
         noisy = self._along("noise", np.array(self.manifest.study.axes["noise"]) > 0, self._setting_dims)
         cells = np.stack([wanted[:, :, kind].sum(axis=(0, 2, 3)) for kind in (~noisy, noisy)], axis=1)
         distinct = np.stack([in_blocks[:, :, ~noisy].sum(axis=(0, 2, 3)), cells[:, 1]], axis=1)
-        sizes = costs.outline_sizes(study)
+        workloads = costs.Workloads(study)
         self._cost = np.array(
             [
                 [
-                    [costs.cell_seconds(study, s | v, kind, sizes) for v in self.variants]
+                    [self._cell_seconds(v, workloads.at(s | v, kind)) for v in self.variants]
                     for kind in (False, True)
                 ]
                 for s in self.samplings
             ]
         )
-        is_known = np.array([v["method"] in METHODS and not has_own_metrics for v in self.variants])
+        is_known = np.array(
+            [bool(self.methods[v["method"]].cost) and not has_own_metrics for v in self.variants]
+        )
         self.timing = Timing(cells, np.where(is_known, self._cost * distinct / np.maximum(cells, 1), np.nan))
         self.seconds = float(np.sum(distinct * self._cost))
         target = float(np.clip(self.seconds / 64, SHORTEST_BATCH, LONGEST_BATCH))
@@ -192,6 +197,9 @@ class Plan:
         self._restoring[:, first] |= self._unattended.any(axis=1) | (self.needs_truth & ~busy.any(axis=1))
         problems = np.flatnonzero((busy | self._restoring).any(axis=1))
         self.problems: Integers = problems[np.argsort(self.solve_of[problems], kind="stable")]
+
+    def _cell_seconds(self, variant: Place, work: Workload) -> float:
+        return costs.image_seconds(self.methods[variant["method"]], work) + costs.scoring_seconds(work)
 
     def _block(self, problem: int, sampling: int, setting: int, number: int) -> Block:
         seeds = slice(number * self.manifest.block, (number + 1) * self.manifest.block)

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from fmcore import InputError
-from fmcore.methods.registry import METHODS
 from sweeps.execution.plan import Plan
 from sweeps.storage.access import store_errors
 from sweeps.storage.extension import extended, stored_manifest
@@ -47,9 +46,9 @@ class Request:
         """What is left to compute, once the `sources` have given what they offer."""
         reusable = np.logical_or.reduce([source.offered for source in sources]) if sources else None
         with store_errors(self.out):
-            plan = Plan(self.out, manifest, self.study, self.plugins.functions["metrics"], reusable)
+            plan = Plan(self.out, manifest, self.study, self.plugins, reusable)
         for method, count in plan.methods_needed().items():
-            if method not in (*METHODS, *self.plugins.functions["methods"]):
+            if plan.methods[method].function is None:
                 raise InputError(
                     f"{count:,} cells need your method {method!r}, and a store never runs the source that it keeps; "
                     "give the function with --plugin or methods=, or leave the method out of the study"

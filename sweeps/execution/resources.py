@@ -22,7 +22,7 @@ SOLUTIONS_HELD = 3
 
 class Resources:
     def __init__(self, plan: Plan, study: Study) -> None:
-        self._plan, self._imaging_bytes = plan, costs.imaging_bytes(study, plan.manifest.block)
+        self._plan, self._imaging_bytes = plan, costs.imaging_bytes(study, plan.methods, plan.manifest.block)
         self._solves = plan.problems[np.unique(plan.solve_of[plan.problems], return_index=True)[1]]
 
     @property

@@ -1,41 +1,13 @@
-"""The bodies that a fit found: as variables, in words, and as the scene of a study file."""
+"""The bodies that a fit found: in words, and as the scene of a study file."""
 
 import math
 
 import numpy as np
-import xarray as xr
 
-from fmcore import Fit, FittedBody, Impedance, Penetrable, Scene
+from fmcore import Fit, Impedance, Penetrable, Scene
 from fmcore.methods.boundary_fit.result import MAX_REFLECTION, FittedImpedance
 
 SIGNATURE = "# The scene that fmsweep fitted for"
-VARIABLES = {
-    "boundary_x": "x along the fitted curve",
-    "boundary_y": "y along the fitted curve",
-    "boundary_sigma": "standard deviation of the curve along its normal",
-    "condition": "boundary condition",
-    "material": "mean impedance, or refractive index; NaN for a sound-soft body",
-    "material_sigma": "standard deviation of the material",
-}
-
-
-def as_variables(bodies: tuple[FittedBody, ...]) -> xr.Dataset:
-    points, along = np.array([body.boundary for body in bodies]), ("body", "t")
-    arrays = {
-        "boundary_x": (along, points.real),
-        "boundary_y": (along, points.imag),
-        "boundary_sigma": (along, np.array([body.sigma for body in bodies])),
-        "condition": ("body", np.array([body.condition for body in bodies], object)),
-        "material": ("body", np.array([body.material for body in bodies])),
-        "material_sigma": ("body", np.array([body.material_sigma for body in bodies])),
-    }
-    return xr.Dataset(
-        {name: (*array, {"long_name": VARIABLES[name]}) for name, array in arrays.items()},
-        {
-            "body": np.arange(1, len(bodies) + 1),
-            "t": np.linspace(0, 2 * np.pi, points.shape[1], endpoint=False),
-        },
-    )
 
 
 def in_words(fit: Fit, scene: Scene, in_metres: bool) -> list[str]:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fmcore import Disc, Grid, InputError, Measurement, Verdict, reconstruct
+from fmcore import Disc, Grid, InputError, Measurement, Verdict
 from fmcore.arrays import Real
 from fmcore.data.experiment import with_line_sources
+from fmcore.methods.declaration import Method
 from fmcore.methods.reconstruction import CONDITIONS
-from fmcore.methods.registry import METHODS
+from fmcore.methods.registry import DEFAULT, METHODS, able_to_take, apply, common_options
 from sweeps.measured import angles as angle_units
 from sweeps.measured import output
 from sweeps.measured.arrangement import Arranged, arrange
@@ -22,11 +23,13 @@ from sweeps.measured.formats.detection import read_file
 from sweeps.measured.formats.fresnel import Frequency, read_fresnel
 from sweeps.measured.formats.python import from_object
 from sweeps.measured.workspace import warn
+from sweeps.study.methods import method_named
 from sweeps.study.tables import one_of
 
 FORMATS = ("matrix", "long", "fresnel")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 FRESNEL_EXTENT = 0.1
+FLAGS = {"discs": "--disc", "condition": "--condition", "bodies": "--bodies"}
 # Scattering moves the mean modulus this far from the incident amplitude only if the body fills the circle.
 AMPLITUDE_TOLERANCE = 0.25
 
@@ -63,11 +66,8 @@ def image(
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     format = format and one_of(format, FORMATS, "format")
     is_fresnel = format == "fresnel"
-    method = one_of(method or ("retrieved" if is_fresnel else "approximate"), METHODS, "method")
-    if (discs := list(discs)) and not METHODS[method].uses_discs:
-        raise InputError("--disc goes with --method retrieved or fitted")
-    if (condition or bodies is not None) and method != "fitted":
-        raise InputError("--condition and --bodies go with --method fitted")
+    named = None if method is None else method_named(method, {})
+    discs = list(discs)
     condition = condition and one_of(condition, CONDITIONS, "condition")
     if out is not None:
         output.require_replaceable(out := Path(out).expanduser())
@@ -110,17 +110,27 @@ def image(
         known = [each for each in measurements if isinstance(each, Measurement)]
         extent = FRESNEL_EXTENT if is_fresnel else min(map(_resolved_extent, known))
     grid = Grid(extent, points, center)
-    result = reconstruct(measurements, grid, method, M=M, discs=discs, condition=condition, bodies=bodies)
+    chosen = named or (able_to_take(measurements[0])[0] if is_fresnel else METHODS[DEFAULT])
+    settings = common_options(M, discs, condition, bodies)
+    _require_flags_taken(chosen, settings)
+    result = apply(chosen, measurements, grid, settings)
     if (fit := result.fit) and fit.verdict != Verdict.TRUSTED:
         warn(f"treat the image with caution, as {fit.verdict.explanation} (misfit {fit.misfit:.2g})")
     dataset = output.as_dataset(
-        measurements, grid, method, M, result, path.name if path else "array", is_fresnel
+        measurements, grid, chosen, M, result, path.name if path else "array", is_fresnel
     )
     said = {"reading": "\n".join(reading), "polarisation": polarisation}
     dataset.attrs |= {name: text for name, text in said.items() if text}
     if out is not None:
         dataset.encoding |= output.save(dataset, Path(out), result, is_fresnel)
     return dataset
+
+
+def _require_flags_taken(method: Method, options: Iterable[str]) -> None:
+    for option in options:
+        if option in FLAGS and option not in method.options:
+            others = " or ".join(name for name, each in METHODS.items() if option in each.options)
+            raise InputError(f"{FLAGS[option]} goes with --method {others}")
 
 
 def _fresnel(

@@ -12,6 +12,8 @@ from zarr.codecs import ZstdCodec
 
 from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from fmcore.arrays import Complex
+from fmcore.methods.declaration import Method
+from fmcore.methods.registry import METHODS
 from sweeps import provenance
 from sweeps.measured import bodies
 from sweeps.plotting.style import draw_image, new_figure, save_sidecar, wrapped
@@ -25,7 +27,7 @@ FORMAT, FORMAT_VERSION = "fmsweep-image", 2
 def as_dataset(
     data: list[Measurement],
     grid: Grid,
-    method: str,
+    method: Method,
     M: int,
     result: Reconstruction,
     source: str,
@@ -50,10 +52,19 @@ def as_dataset(
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "source": source,
-        "method": method,
+        "method": method.name,
         **set_up,
     }
     dataset.attrs |= {"M": M, "versions": json.dumps([provenance.versions()])}
+    for name, values in result.outputs.items():
+        declared = method.outputs[name]
+        labels = {
+            dim: declared.coords[dim][:size]
+            for dim, size in zip(declared.dims, values.shape, strict=True)
+            if dim in declared.coords
+        }
+        stored = values.astype(object) if values.dtype.kind == "U" else values
+        dataset[name] = xr.DataArray(stored, labels, declared.dims, attrs={"long_name": declared.description})
     if fit := result.fit:
         for variable, value in (
             (variables.MISFIT, fit.misfit),
@@ -63,7 +74,6 @@ def as_dataset(
             dataset[variable.name] = ((), np.array(value, variable.dtype), variable.attributes)
         dataset.attrs["discs"] = json.dumps([[*disc.center, disc.radius] for disc in fit.discs])
         lines = bodies.in_words(fit, result.scene, in_metres) if result.scene else []
-        dataset.update(bodies.as_variables(fit.bodies) if fit.bodies else {})
         lines.append(f"misfit {fit.misfit:.2g}, {fit.verdict.name.lower().replace('_', ' ')}")
         dataset.attrs["summary"] = "\n".join(lines)
     return dataset
@@ -97,9 +107,12 @@ def require_replaceable(out: Path) -> None:
         "indicator",
         "far_field",
         "modulus",
-        "body",
-        "t",
-        *bodies.VARIABLES,
+        *(
+            name
+            for method in METHODS.values()
+            for key, each in method.outputs.items()
+            for name in (key, *each.dims)
+        ),
         *variables.PLANE_COORDINATES,
         *(v.name for v in variables.CELL_VALUES),
     }

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from fmcore.errors import InputError
-from sweeps.analysis.results import dimension_of, finished, is_aliased, is_of_cells
+from sweeps.analysis.results import dimension_of, finished, is_aliased, is_of_cells, with_borrowed_far_field
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
 from sweeps.analysis.selection import along, select, thinned
 from sweeps.analysis.terms import SCORES, TERMS, term
@@ -54,7 +54,7 @@ def plot_convergence(
     marks: set[str] = set()
     for color, (_, part) in zip(COLORS, curves, strict=False):
         where = np.array([ticks.index(name) for name in part[x].values.tolist()]) if ticks else part[x].values
-        name = literal(_curve_name(metric, {by: part[by].item()} if by else {}))
+        name = literal(_curve_name(results, metric, {by: part[by].item()} if by else {}))
         marks |= _draw_curve(axes, part, metric, dim, where, color, name)
     for mark in sorted(marks):
         axes.plot([], [], linestyle="none", color="0.3", label=mark, **_MARKS[mark])
@@ -63,7 +63,7 @@ def plot_convergence(
     _scale(axes, metric, x, ticks)
     axes.set_xlabel(literal(x), fontsize=FONT)
     axes.set_ylabel(literal(term(metric).label), fontsize=FONT)
-    finish(axes, _title(metric, fixed))
+    finish(axes, _title(results, metric, fixed))
     return figure
 
 
@@ -104,7 +104,7 @@ def plot_error_map(
         shown = np.arange(0, labels.size, -(-labels.size // (MAX_TICKS - 2)))
         axis.set_ticks(shown, [_tick(value) for value in labels.values[shown].tolist()])
         axis.set_label_text(literal(str(labels.name)), fontsize=FONT)
-    finish(axes, _title(metric, fixed) + " (× aliased)" * bool(len(rows)), grid=False)
+    finish(axes, _title(results, metric, fixed) + " (× aliased)" * bool(len(rows)), grid=False)
     return figure
 
 
@@ -199,20 +199,17 @@ def _tick(value: Any) -> str:
     return f"{value:.4g}".replace("inf", "∞") if isinstance(value, float) else literal(str(value))
 
 
-def _curve_name(metric: str, coordinates: dict[str, Any]) -> str:
-    if metric in variables.FAR_FIELD_ERRORS:  # RTM estimates no far field, and passes on the paper's
-        coordinates = {
-            name: "rtm (the paper's estimate)" if (name, value) == ("method", "rtm") else value
-            for name, value in coordinates.items()
-        }
+def _curve_name(results: xr.Dataset, metric: str, coordinates: dict[str, Any]) -> str:
+    if metric in variables.FAR_FIELD_ERRORS and coordinates.get("method") in with_borrowed_far_field(results):
+        coordinates = coordinates | {"method": f"{coordinates['method']} (the paper's estimate)"}
     return caption(coordinates)
 
 
-def _title(metric: str, fixed: dict[str, Any]) -> str:
+def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any]) -> str:
     own = variables.ALL.get(metric)
     shown = {
         name: value
         for name, value in fixed.items()
         if not own or name not in AXES or own.depends_on(AXES[name])
     }
-    return _curve_name(metric, shown)
+    return _curve_name(results, metric, shown)

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, is_optional_axis, noisy_selection, plotted_axes
+from sweeps.analysis.results import with_borrowed_far_field
 from sweeps.analysis.selection import started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.gallery import plot_gallery, plot_strip
@@ -95,7 +96,6 @@ def _against(results: xr.Dataset, x: str) -> Figure:
 
 
 def without_borrowed_errors(results: xr.Dataset) -> xr.Dataset:
-    """RTM estimates no far field. The store has the paper's errors in its place, which are not to be shown as its."""
-    return results.assign(
-        {name: results[name].where(results["method"] != "rtm") for name in variables.FAR_FIELD_ERRORS}
-    )
+    """Without the paper's errors in the cells of a method that only passes the paper's far field on."""
+    is_own = ~results["method"].isin(with_borrowed_far_field(results))
+    return results.assign({name: results[name].where(is_own) for name in variables.FAR_FIELD_ERRORS})

@@ -20,6 +20,7 @@ from sweeps.analysis.selection import along, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
 from sweeps.study.axes import caption
+from sweeps.study.methods import built_in
 
 MAX_CURVES = 6
 # The paper's method takes neither gaps nor line sources.
@@ -32,7 +33,10 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     The data are simulated again from the study, so the store need not keep them. `at` fixes the other axes.
     """
     study, dim = study_of(results), dimension_of(results, by)
-    if dim == "method" or at.get("method", at.get("algorithm", "approximate")) != "approximate":
+    chosen = at.get("method", at.get("algorithm"))
+    if dim == "method" or (
+        chosen is not None and not ((method := built_in(str(chosen))) and method.obeys_theorem)
+    ):
         raise InputError("Ñ# belongs to the paper's method alone; plot it by another axis")
     if dim in PLAIN or any(np.any(np.not_equal(at.get(name, value), value)) for name, value in PLAIN.items()):
         raise InputError("Ñ# needs plane waves and a full aperture")

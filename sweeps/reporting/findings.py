@@ -10,7 +10,7 @@ import xarray as xr
 
 from fmcore import Verdict
 from sweeps.analysis.convergence import best_radius, convergence_order
-from sweeps.analysis.results import axes_of, finished, is_aliased, loaded
+from sweeps.analysis.results import axes_of, built_in_methods, finished, is_aliased, loaded, theorem_method
 from sweeps.analysis.selection import narrowed, started, varied
 from sweeps.analysis.terms import TERMS
 from sweeps.plotting.spectra import is_from_one_study
@@ -98,9 +98,9 @@ def _aliasing(results: xr.Dataset) -> Finding | None:
 
 
 def _orders(results: xr.Dataset) -> Finding | None:
-    if "approximate" not in results["method"].values:
+    if not (paper := theorem_method(results)):
         return None
-    cleanest = narrowed(results, {"method": "approximate", "noise": results["noise"].min().item()})
+    cleanest = narrowed(results, {"method": paper, "noise": results["noise"].min().item()})
     fit, naive = (
         convergence_order(cleanest, "operator_error", include_aliased=flag) for flag in (False, True)
     )
@@ -147,10 +147,9 @@ def _methods(results: xr.Dataset) -> Finding | None:
     for metric in COMPARED:
         values = finished(results, metric).where(common)
         columns[TERMS[metric].label] = values.sum(over) / values.count(over).where(values.count(over) > 0)
+    summaries = (f"“{name}”: {method.summary} " for name, method in built_in_methods(results).items())
     text = (
-        "Means over the cells that every method has imaged. “approximate” is the paper's method. “rtm” is Chen and "
-        "Huang's reverse time migration, which estimates no far field. “retrieved” is fmsweep's own, which recovers "
-        "the phase first, and “fitted” fits the bodies themselves. "
+        f"Means over the cells that every method has imaged. {''.join(summaries)}"
         "Only the best overlap chooses its threshold from the truth."
     )
     return _table(

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, varied_angles
-from sweeps.analysis.results import is_aliased
+from sweeps.analysis.results import is_aliased, theorem_method
 from sweeps.analysis.seeds import seed_mean
 from sweeps.analysis.selection import along, select, thinned, varied
 from sweeps.reporting.figures import ALIASED, main_axis
@@ -48,7 +48,7 @@ def _picture(results: xr.Dataset) -> Iterator[str]:
 
 
 def _angles(results: xr.Dataset) -> Iterator[str]:
-    if "approximate" not in results["method"].values:
+    if not theorem_method(results):
         return
     by = varied_angles(results)
     part = select(results, ["R", by, "seed"], default_selection(results, "R", by))[0]

@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from fmcore.arrays import Mask
-from fmcore.methods.registry import METHODS
+from fmcore.methods.declaration import ESTIMATED
 from sweeps.errors import RunError
 from sweeps.storage import files
 from sweeps.storage.contents import stored_values
@@ -20,6 +20,7 @@ from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
 from sweeps.study import variables
 from sweeps.study.axes import Stage
+from sweeps.study.methods import per_method
 from sweeps.study.variables import Variable
 
 # Whatever the scene, these are numbers wherever a cell relies on them.
@@ -31,7 +32,6 @@ NEVER_NAN = (
     variables.LIMIT_SHARP_ERROR,
     variables.LIMIT_DRAWN,
 )
-WITH_FAR_FIELD = [name for name, method in METHODS.items() if method.has_far_field]
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,8 @@ class Inspector:
 
     def _never_nan(self, variable: Variable, cells: Mask) -> Mask:
         if variable.name in variables.FAR_FIELD_ERRORS:
-            return cells & np.isin(self._manifest.study.spread("method"), WITH_FAR_FIELD)
+            estimates = [method.far_field == ESTIMATED for method in self._manifest.methods.values()]
+            return cells & per_method(self._manifest.study, estimates)
         return cells & bool(variable.plane or variable in NEVER_NAN)
 
     def _along(self, member: Member, fixed: dict[str, slice], cells: Mask) -> Mask:

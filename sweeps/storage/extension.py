@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fmcore.errors import InputError, suggestion
-from fmcore.methods.registry import METHODS
+from fmcore.errors import InputError
+from fmcore.methods.declaration import Method
 from sweeps.storage.access import WORK, is_unclaimed
 from sweeps.storage.contents import stored_values
 from sweeps.storage.files import is_zipped
@@ -17,7 +17,8 @@ from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
 from sweeps.storage.members import members
 from sweeps.study import variables
 from sweeps.study.feasibility import require_within_limits
-from sweeps.study.model import Study
+from sweeps.study.methods import method_named
+from sweeps.study.model import Study, about
 from sweeps.study.names import require_distinct
 from sweeps.study.plugins import Records
 from sweeps.study.values import positions_in
@@ -57,12 +58,9 @@ def extended(
                     _require_unused(path, stored, kind, name)
                     records[name] = record
                 records.setdefault(name, record)
-    for name in study.axes["method"]:
-        if name not in (known := [*METHODS, *plugins["methods"], *given["methods"]]):
-            raise InputError(
-                f"sweep.method: unknown method {name!r}; {suggestion(name, known)} "
-                "(a method of your own comes from --plugin, or methods= in Python)"
-            )
+    with about("sweep.method"):
+        for name in study.axes["method"]:
+            method_named(name, {own: Method(own) for own in plugins["methods"] | given["methods"]})
     if len(plugins["metrics"]) > MAX_METRICS:
         raise InputError(f"there are {len(plugins['metrics'])} metrics, and a store's limit is {MAX_METRICS}")
     manifest = replace(manifest, plugins=plugins)

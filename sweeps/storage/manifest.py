@@ -12,10 +12,12 @@ import numpy as np
 
 from fmcore.arrays import Integers
 from fmcore.errors import InputError
+from fmcore.methods.declaration import Method
 from sweeps import provenance
 from sweeps.storage import files
 from sweeps.storage.layout import KEY_SEPARATOR, Layout, Place, seeds_per_block, small_chunk
 from sweeps.study import variables
+from sweeps.study.methods import from_record, method_named
 from sweeps.study.model import Study
 from sweeps.study.names import require_variable_name
 from sweeps.study.plugins import KINDS, Records
@@ -96,6 +98,13 @@ class Manifest:
         return Layout(
             tuple(study.axes), tuple(self.names), tuple(self.plugins["metrics"]), study.shapes_follow_k
         )
+
+    @cached_property
+    def methods(self) -> dict[str, Method]:
+        """The declaration of each value of the axis `method`."""
+        records = self.plugins["methods"]
+        own = {name: from_record(name, record.get("declaration", {})) for name, record in records.items()}
+        return {name: method_named(name, own) for name in self.study.axes["method"]}
 
     def sizes(self, dims: Iterable[str]) -> tuple[int, ...]:
         return tuple(len(self.study.axes[dim]) for dim in dims)

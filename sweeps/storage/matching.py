@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-from fmcore.methods.registry import METHODS
 from sweeps.storage.manifest import Manifest
 from sweeps.study.axes import Stage
 from sweeps.study.values import positions_in
@@ -48,16 +47,17 @@ def counterparts(old: Manifest, new: Manifest, finished: Mask) -> tuple[dict[str
 
 
 def _is_same_method(old: Manifest, new: Manifest, name: str) -> bool:
-    if name in METHODS:
-        has_same_discs = not METHODS[name].uses_discs or old.study.retrieval == new.study.retrieval
-        return has_same_discs and (name != "fitted" or old.study.fit == new.study.fit)
-    return is_same_plugin(old, new, "methods", name)
+    """Whether it is the same function, and is told the same about the scene."""
+    if name not in old.methods:
+        return False
+    method, is_own = new.methods[name], any(name in each.plugins["methods"] for each in (old, new))
+    is_told_the_same = method.arguments(old.study.assumptions) == method.arguments(new.study.assumptions)
+    return is_told_the_same and (not is_own or is_same_plugin(old, new, "methods", name))
 
 
 def is_same_plugin(old: Manifest, new: Manifest, kind: str, name: str) -> bool:
-    return (
-        name in old.plugins[kind] and old.plugins[kind][name]["digest"] == new.plugins[kind][name]["digest"]
-    )
+    digests = [each.plugins[kind].get(name, {}).get("digest") for each in (old, new)]
+    return digests[0] is not None and digests[0] == digests[1]
 
 
 def _problems(old: Manifest, new: Manifest, finished: Mask) -> dict[str, Integers]:

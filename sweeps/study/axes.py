@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from fmcore.data.noise import NOISE_MODELS
 from fmcore.errors import InputError
-from fmcore.methods.reconstruction import MAX_M
-from fmcore.methods.registry import METHODS
+from fmcore.methods.reconstruction import DEFAULT_M, MAX_M
+from fmcore.methods.registry import DEFAULT, RESERVED
 from fmcore.waves import MAX_L
 from sweeps.study.tables import Number, Table, Whole, letters, not_boolean, one_of, printable_name
 from sweeps.study.values import values_of
@@ -53,8 +53,8 @@ def _noise(level: float) -> float:
 
 
 def _method(name: str) -> str:
-    """Any other name is one of the user's, which a run checks against the functions that it is given."""
-    return letters(name) if letters(name) in METHODS else printable_name(name, "method")
+    """Any other name may be one of the user's, so it stays as it is spelled, for a run to look up."""
+    return letters(name) if letters(name) in RESERVED else printable_name(name, "method")
 
 
 def _whole(least: int, most: int) -> Any:
@@ -125,9 +125,11 @@ _TABLE = (
         "imaging method",
         str,
         Annotated[str, AfterValidator(_method)],
-        default="approximate",
+        default=DEFAULT,
     ),
-    Axis("M", Stage.IMAGE, "highest Fourier mode of B", int, _whole(1, MAX_M), default=100, optional=True),
+    Axis(
+        "M", Stage.IMAGE, "highest Fourier mode of B", int, _whole(1, MAX_M), default=DEFAULT_M, optional=True
+    ),
 )
 AXES = {axis.name: axis for axis in _TABLE}
 

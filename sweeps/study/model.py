@@ -132,6 +132,12 @@ class Study(Table):
         return tuple(Disc(disc.center, disc.radius) for disc in self.retrieval.discs)
 
     @cached_property
+    def assumptions(self) -> dict[str, Any]:
+        """What the study tells its methods about the scene, as their options."""
+        given = {"discs": self.discs or None, **dict(self.fit)}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @cached_property
     def axes(self) -> dict[str, list[Any]]:
         """The values on each of a cell's axes, in the order of the store's dimensions."""
         named = {name: values for name, values in vars(self.sweep).items() if values is not None}

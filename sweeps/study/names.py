@@ -4,7 +4,7 @@ import keyword
 import re
 
 from fmcore.errors import InputError
-from fmcore.methods.registry import METHODS
+from fmcore.methods.registry import RESERVED
 from sweeps.study import formula, variables
 from sweeps.study.axes import AXES
 from sweeps.study.tables import letters, printable_name
@@ -54,7 +54,7 @@ def require_variable_name(name: str, kind: str) -> str:
 
 
 def require_method_name(name: str) -> None:
-    if printable_name(name, "method") and letters(name) in METHODS:
+    if printable_name(name, "method") and letters(name) in RESERVED:
         raise InputError(f"the method {name!r} has the name of one of fmsweep's own; rename it")
 
 

@@ -14,17 +14,19 @@ from typing import Any
 import cloudpickle
 
 from fmcore.errors import InputError
+from fmcore.methods.declaration import Method
 from sweeps.errors import summary
 from sweeps.study import names
 from sweeps.study.fingerprint import Fingerprint
+from sweeps.study.methods import as_record
 from sweeps.study.text import read_text
 
 MAX_FILE_BYTES = 16_000_000
 KINDS = ("methods", "metrics")
 
 Functions = Mapping[str, Callable[..., Any]]
-# What a store keeps: for each of `KINDS` and each name, the "source" and the "digest".
-Records = dict[str, dict[str, dict[str, str]]]
+# What a store keeps: for each of `KINDS` and each name, the "source" and the "digest", and a method's "declaration".
+Records = dict[str, dict[str, dict[str, Any]]]
 
 
 class Plugins:
@@ -34,6 +36,9 @@ class Plugins:
             names.require_method_name(name)
         for name in self.functions["metrics"]:
             names.require_variable_name(name, "metric")
+        self.methods = {
+            name: Method.of(function, name) for name, function in self.functions["methods"].items()
+        }
         self._prints = {
             kind: {name: _fingerprint(name, function) for name, function in functions.items()}
             for kind, functions in self.functions.items()
@@ -57,10 +62,13 @@ class Plugins:
 
     @property
     def records(self) -> Records:
-        return {
+        records: Records = {
             kind: {name: {"source": each.source, "digest": each.digest} for name, each in prints.items()}
             for kind, prints in self._prints.items()
         }
+        for name, method in self.methods.items():
+            records["methods"][name]["declaration"] = as_record(method)
+        return records
 
     def packed(self) -> bytes:
         """The functions for a worker, with the code of the user's modules, which it need not be able to import."""

@@ -1,5 +1,6 @@
 """The main task: simulate, image, score and store a batch of cells."""
 
+import copy
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -8,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fmcore import LayoutError, Measurement, Reconstruction, reconstruct
+from fmcore import LayoutError, Measurement, Reconstruction
 from fmcore.arrays import Real
 from fmcore.data.experiment import exact_measurement, observed, within_aperture
-from fmcore.methods.registry import METHODS
 from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import checked_image
 from sweeps.errors import summary
@@ -23,7 +23,7 @@ from sweeps.study import variables
 from sweeps.tasks.batches import Batch, Block, Reply
 from sweeps.tasks.context import Context
 from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
-from sweeps.tasks.plugins import plugin_reconstruction, plugin_score, unpacked
+from sweeps.tasks.plugins import method_to_run, plugin_score, unpacked
 from sweeps.tasks.stages import ImageReference, Reference, Solved
 
 # After so long a task hands back what it has, however expensive its cells turn out to be.
@@ -88,6 +88,7 @@ class _Imager:
             reference.far_fields,
             image_references,
         )
+        self.method = partial(method_to_run, plugins)
         self.exact = lru_cache(maxsize=1)(partial(exact_measurement, solved.solution))
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
@@ -161,12 +162,13 @@ class _Imager:
 
     def _cell(self, data: Measurement, place: Place, last: dict[Any, Reconstruction]) -> _Cell:
         """`last` remembers the latest reconstruction of these data, for a method that is the same at every M."""
-        grid, method, M = self.context.grid, place["method"], place["M"]
-        key = method, M if method in METHODS and METHODS[method].uses_M else None
+        grid, method, M = self.context.grid, self.method(place["method"]), place["M"]
+        options = method.arguments({"M": M} | self.context.assumptions)
+        key = place["method"], *options.items()
         try:
             if key not in last:
                 last.clear()
-                last[key] = self._reconstruction(data, method, M)
+                last[key] = method.run(copy.deepcopy(data), grid, options)
             result, picture = last[key], checked_image(last[key].indicator, grid)
             if result.far_field is not None and not np.isfinite(result.far_field.sum()):
                 raise FloatingPointError("the method's far field is not finite")
@@ -185,16 +187,11 @@ class _Imager:
                 }
         except LayoutError as error:
             return _Cell(
-                skipped=" ".join(str(error).split())[:500] or f"the method {method!r} cannot take them"
+                skipped=" ".join(str(error).split())[:500] or f"the method {method.name!r} cannot take them"
             )
         except (Exception, SystemExit) as error:  # one cell's fault must not cost the others
             return _Cell(error=summary(error))
         return _Cell(picture, values)
-
-    def _reconstruction(self, data: Measurement, method: str, M: int) -> Reconstruction:
-        if method in METHODS:
-            return reconstruct(data, self.context.grid, method, M=M, **self.context.assumptions)
-        return plugin_reconstruction(self.plugins["methods"][method], data, self.context.grid)
 
     def _scored_from_store(self, place: Place) -> _Cell:
         lease, layout = self.context.lease, self.context.layout

@@ -1,16 +1,13 @@
 """What every task of one run shares, and the conditions under which a task runs."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from fmcore import Grid
+from fmcore.threads import one_thread
 from sweeps import provenance
 from sweeps.errors import RunError
 from sweeps.storage.access import Lease
@@ -25,7 +22,7 @@ Result = TypeVar("Result")
 class Context:
     """`variants` are the combinations of the image stage's axes, and `orders` the study's values of M.
 
-    `assumptions` are what the study tells the methods about the scene, as keywords of `reconstruct`.
+    `assumptions` are what the study tells the methods about the scene, as their options.
     """
 
     lease: Lease
@@ -54,30 +51,5 @@ def perform(stage: Callable[..., Result], context: Context, *arguments: Any) -> 
         raise RunError(
             f"a worker cannot see the store {context.lease.root}; put --out on a shared file system"
         )
-    with _ONE_THREAD.held():
+    with one_thread():  # workers share the cores, and results must not depend on their number
         return stage(context, *arguments)
-
-
-class _ThreadLimit:
-    """One BLAS thread while any task runs: workers share the cores, and results must not depend on them."""
-
-    def __init__(self) -> None:
-        self._guard, self._tasks, self._limit = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._guard:
-            self._tasks += 1
-            if self._tasks == 1:
-                self._limit.enter_context(_thread_pools().limit(limits=1))
-        try:
-            yield
-        finally:
-            with self._guard:
-                self._tasks -= 1
-                if self._tasks == 0:
-                    self._limit.close()
-
-
-_ONE_THREAD = _ThreadLimit()
-_thread_pools = cache(ThreadpoolController)

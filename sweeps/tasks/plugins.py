@@ -1,4 +1,4 @@
-"""Calling the user's methods and metrics. Each gets copies, so that none can change what another sees."""
+"""The user's methods and metrics on a worker."""
 
 import copy
 import numbers
@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fmcore import Grid, InputError, Measurement, Reconstruction, Scene
+from fmcore import Grid, InputError, Reconstruction, Scene
+from fmcore.methods.declaration import Method
 from sweeps.errors import RunError, summary
+from sweeps.study.methods import method_named
 
 
 @lru_cache(maxsize=2)
@@ -25,20 +27,16 @@ def unpacked(packed: bytes) -> dict[str, dict[str, Callable[..., Any]]]:
         ) from None
 
 
-def plugin_reconstruction(method: Callable[..., Any], data: Measurement, grid: Grid) -> Reconstruction:
-    result = method(copy.deepcopy(data), grid)
-    if not isinstance(result, Reconstruction):
-        return Reconstruction(result)
-    far_field = None if result.far_field is None else np.array(result.far_field, complex)
-    if far_field is not None and far_field.shape != data.modulus.shape:
-        raise InputError(f"the far field has the shape {far_field.shape}, and the data {data.modulus.shape}")
-    # Its operator may belong to another M, or to a far field that the method has since changed.
-    return replace(result, far_field=far_field, operator=None)
+@lru_cache(maxsize=64)
+def method_to_run(packed: bytes, name: str) -> Method:
+    functions = unpacked(packed)["methods"]
+    return Method.of(functions[name], name) if name in functions else method_named(name, {})
 
 
 def plugin_score(
     name: str, metric: Callable[..., Any], result: Reconstruction, scene: Scene, grid: Grid
 ) -> float:
+    """The metric gets a copy, so that it cannot change what another sees."""
     try:
         value = metric(copy.deepcopy(replace(result, indicator=np.asarray(result.indicator))), scene, grid)
     except (Exception, SystemExit) as error:

@@ -11,19 +11,20 @@ import signal
 import time
 from pathlib import Path
 
+from fmcore.methods.declaration import Method
 from sweeps.tasks import cells, stages
 
 
 def dask_setup(worker):
     fault, _, argument = os.environ["FAULT"].partition(":")
-    observed, reconstruct, solve = cells.observed, cells.reconstruct, stages.solve_quietly
+    observed, run, solve = cells.observed, Method.run, stages.solve_quietly
     last = {}
 
     def noting_seed(exact, inside, noise, model, seed):
         last.update(seed=seed, noise=noise)
         return observed(exact, inside, noise, model, seed)
 
-    def faulty_cell(data, *arguments, **options):
+    def faulty_cell(method, data, *arguments):
         is_noisy = last["noise"] > 0
         if fault == "slow" and is_noisy:
             time.sleep(0.01)
@@ -34,11 +35,11 @@ def dask_setup(worker):
                 raise ArithmeticError("[red]planted")
             if fault == "die":
                 os.kill(os.getpid(), signal.SIGKILL)
-        return reconstruct(data, *arguments, **options)
+        return run(method, data, *arguments)
 
     def faulty_solve(scene, k, tolerance):
         if fault == "die-forward" and k == 3:
             os.kill(os.getpid(), signal.SIGKILL)
         return solve(scene, k, tolerance)
 
-    cells.observed, cells.reconstruct, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve
+    cells.observed, Method.run, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve

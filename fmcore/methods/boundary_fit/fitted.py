@@ -1,12 +1,14 @@
 """fmsweep's own method: fit the bodies' curves and materials to the moduli."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
+from fmcore.data.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES
 from fmcore.data.measurement import Measurement
+from fmcore.errors import InputError, suggestion
 from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.conditions import identify
 from fmcore.methods.boundary_fit.descent import Budget, Model
@@ -15,18 +17,20 @@ from fmcore.methods.boundary_fit.parts import without_overlaps
 from fmcore.methods.boundary_fit.penetrable_search import matching_discs
 from fmcore.methods.boundary_fit.refinement import refined
 from fmcore.methods.boundary_fit.repairs import Repairs
-from fmcore.methods.boundary_fit.result import reconstruction
+from fmcore.methods.boundary_fit.result import OUTPUTS, reconstruction
 from fmcore.methods.boundary_fit.search import CLOSING_BUDGET, Search
 from fmcore.methods.boundary_fit.starts import disc, regions, silhouette
 from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.retrieved import image_of, require_usable
 from fmcore.methods.phase_retrieval.search import alias_free_radius, fit_expansion, search_radius
 from fmcore.methods.phase_retrieval.support import Backprojection
 from fmcore.methods.reconstruction import (
     CONDITIONS,
+    MAX_FITTED_BODIES,
+    Disc,
     Reconstruction,
-    Settings,
 )
 
 # In solves of a small scene.
@@ -40,8 +44,50 @@ SHADES, SHADE_ORDER = ((0.6, 0), (0.6, 0.7), (0.72, 0.6)), 6
 DETAILED_ORDER = 14
 
 
-def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Reconstruction:
-    """Takes any layout, at one frequency or several. Check `fit.verdict` before trusting the result."""
+@dataclass(frozen=True)
+class Settings:
+    """The user's window, and what the fit may assume."""
+
+    grid: Grid
+    discs: tuple[Disc, ...]
+    condition: str | None
+    bodies: int | None
+
+    def __post_init__(self) -> None:
+        if self.condition not in (None, *CONDITIONS):
+            raise InputError(
+                f"unknown condition {self.condition!r}; {suggestion(str(self.condition), CONDITIONS)}"
+            )
+        if self.bodies not in (None, *range(1, MAX_FITTED_BODIES + 1)):
+            raise InputError(f"a fit takes from 1 to {MAX_FITTED_BODIES} bodies, not {self.bodies}")
+
+
+def _seconds(work: Workload) -> float:
+    return float(np.mean(0.4 + 5e-5 * work.L * work.J * (work.perimeters() / 15) ** 2)) * (
+        1 if work.is_noisy else 3
+    )
+
+
+@declared(
+    layouts=(*ANY_LAYOUT, SEVERAL_FREQUENCIES),
+    outputs=OUTPUTS,
+    cost=_seconds,
+    memory=lambda work: 100e6 + 60 * 16 * work.L * work.J,
+    far_field=ESTIMATED,
+)
+def fitted(
+    data: Measurement | Sequence[Measurement],
+    grid: Grid,
+    *,
+    discs: tuple[Disc, ...] = (),
+    condition: str | None = None,
+    bodies: int | None = None,
+) -> Reconstruction:
+    """A fit of the bodies' curves and materials to the intensities, which is fmsweep's own.
+
+    The options are as for `reconstruct`. Check `fit.verdict` before trusting the result.
+    """
+    settings = Settings(grid, discs, condition, bodies)
     channels = [Channel(each) for each in ([data] if isinstance(data, Measurement) else data)]
     by_frequency = sorted(channels, key=lambda channel: channel.k)
     count = len(channels)
@@ -83,7 +129,7 @@ def fitted(data: Measurement | Sequence[Measurement], settings: Settings) -> Rec
 def _alias_free_window(channel: Channel, settings: Settings) -> list[Settings]:
     """A window without the aliased copies of the bodies that few directions cause; none if the user's is so."""
     radius = alias_free_radius(channel.data)
-    has_aliasing = not settings.discs and search_radius(channel.data, settings) > 1.2 * radius
+    has_aliasing = not settings.discs and search_radius(channel.data, settings.grid) > 1.2 * radius
     return [replace(settings, grid=Grid(radius))] if has_aliasing else []
 
 
@@ -92,12 +138,12 @@ class _Trial:
 
     def __init__(self, first: Channel, settings: Settings, budget: float) -> None:
         require_usable(settings.discs, first.k, first.data.clear_radius)
-        self.state = state = fit_expansion(first.data, settings, ROUGH_PHASE)
+        self.state = state = fit_expansion(first.data, settings.grid, settings.discs, ROUGH_PHASE)
         conditions = (settings.condition,) if settings.condition else CONDITIONS
         self.fitter = Fitter(
             first, state.scattered - state.residual * state.phase, Budget(budget), conditions
         )
-        focus = Backprojection(first.data, search_radius(first.data, settings))
+        focus = Backprojection(first.data, search_radius(first.data, settings.grid))
         discs = cache(partial(matching_discs, state, _window(state)))
         starts, detailed = _starts(self.fitter, state, settings.bodies)
         repairs = Repairs(self.fitter, focus, settings.bodies, starts, detailed, discs)

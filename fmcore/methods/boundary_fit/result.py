@@ -15,10 +15,12 @@ from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Part
 from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.boundary_fit.traces import plane_wave_traces
+from fmcore.methods.outputs import Output
 from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
 from fmcore.methods.reconstruction import (
     HARD,
     IMPEDANCE,
+    MAX_FITTED_BODIES,
     PENETRABLE,
     SOFT,
     Fit,
@@ -33,6 +35,19 @@ POINTS = 256
 MAX_SIGMA = 1 / 40
 # Reflections are kept just inside the unit circle, where ρ is finite and creates no energy.
 MAX_REFLECTION = 0.999999
+
+_BODY = {"body": range(1, MAX_FITTED_BODIES + 1)}
+_CURVE = {**_BODY, "t": angles(POINTS)}
+OUTPUTS = {
+    "boundary_x": Output("x along the fitted curve", ("body", "t"), _CURVE),
+    "boundary_y": Output("y along the fitted curve", ("body", "t"), _CURVE),
+    "boundary_sigma": Output("standard deviation of the curve along its normal", ("body", "t"), _CURVE),
+    "condition": Output("boundary condition", ("body",), _BODY, "U10"),
+    "material": Output(
+        "mean impedance, or refractive index; NaN for a sound-soft body", ("body",), _BODY, complex
+    ),
+    "material_sigma": Output("standard deviation of the material", ("body",), _BODY),
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +104,19 @@ def reconstruction(
     far_field = Linearization(
         iterate.model, problem.counts(iterate.model, data.k), data.k, problem.reference_k, *waves
     ).scattered
-    return Reconstruction(scene.contains(grid.z).astype(float), far_field, fit=fit, scene=scene)
+    indicator = scene.contains(grid.z).astype(float)
+    return Reconstruction(indicator, far_field, fit=fit, scene=scene, outputs=_outputs(bodies))
+
+
+def _outputs(bodies: tuple[FittedBody, ...]) -> dict[str, list]:
+    return {
+        "boundary_x": [body.boundary.real for body in bodies],
+        "boundary_y": [body.boundary.imag for body in bodies],
+        "boundary_sigma": [body.sigma for body in bodies],
+        "condition": [body.condition for body in bodies],
+        "material": [body.material for body in bodies],
+        "material_sigma": [body.material_sigma for body in bodies],
+    }
 
 
 def _body(part: Part, covariance: Real, k: float, rival: Part | None) -> FittedBody:

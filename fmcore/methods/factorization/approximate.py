@@ -4,26 +4,38 @@ import numpy as np
 
 from fmcore.arrays import Complex
 from fmcore.data.measurement import Measurement
-from fmcore.errors import LayoutError
+from fmcore.grid import Grid
+from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.factorization.indicator import indicator, lower_sharp
 from fmcore.methods.factorization.modes import paper_modes
 from fmcore.methods.probing import Probe
-from fmcore.methods.reconstruction import Reconstruction, Settings
+from fmcore.methods.reconstruction import DEFAULT_M, MAX_M, Reconstruction
 from fmcore.waves import incident_field
 
 
-def approximate(data: Measurement, settings: Settings) -> Reconstruction:
-    """The factorization method on Ñ = exp(−i(kR + π/4)) B N B."""
-    if problem := data.departure_from_paper:
-        raise LayoutError(
-            f"the method 'approximate' {problem}; 'fitted', 'rtm' and 'retrieved' can image such data"
-        )
-    modes = paper_modes(data.modulus.shape, settings.M)
+def _seconds(work: Workload) -> float:
+    return 1e-3 + 3e-9 * work.modes**3 + 8e-8 * work.L * work.J + 5e-8 * work.grid.points**2
+
+
+@declared(
+    layouts=(),
+    ranges={"M": (1, MAX_M)},
+    cost=_seconds,
+    far_field=ESTIMATED,
+    has_twin=True,
+    obeys_theorem=True,
+)
+def approximate(data: Measurement, grid: Grid, *, M: int = DEFAULT_M) -> Reconstruction:
+    """The paper's approximate factorization method, from intensities.
+
+    It factorizes Ñ = exp(−i(kR + π/4)) B N B, where B has the Fourier modes up to `M`.
+    """
+    modes = paper_modes(data.modulus.shape, M)
     far_field = estimate_far_field(data)
     operator = modes.project(far_field)
     image = indicator(
         lower_sharp(operator * (1 / far_field_scale(data.k, data.R))),
-        Probe(data.k, settings.grid, modes, repeated=True),
+        Probe(data.k, grid, modes, repeated=True),
     )
     return Reconstruction(image, far_field, operator)
 

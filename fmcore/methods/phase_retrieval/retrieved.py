@@ -7,13 +7,14 @@ from fmcore.arrays import Real
 from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError
 from fmcore.grid import Grid
+from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.factorization.indicator import FAST_SUM_ACCURACY, sharp
 from fmcore.methods.factorization.modes import Modes
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import diagnose, predicted_error
 from fmcore.methods.phase_retrieval.search import fit_expansion
 from fmcore.methods.probing import Probe
-from fmcore.methods.reconstruction import Disc, Reconstruction, Settings
+from fmcore.methods.reconstruction import Disc, Reconstruction
 from fmcore.waves import bandwidth, directions, orders
 
 # The cut-off is this share of the far field's predicted error, but never below the floor.
@@ -21,12 +22,27 @@ CUTOFF_SHARE, CUTOFF_FLOOR = 0.3, 1e-9
 MAX_DISC_KA = 1000
 
 
-def retrieved(data: Measurement, settings: Settings) -> Reconstruction:
-    """Takes any layout of receivers and sources. Check `fit.verdict` before trusting the image."""
-    require_usable(settings.discs, data.k, data.clear_radius)
-    state = fit_expansion(data, settings)
+def _seconds(work: Workload) -> float:
+    """Exact data are fitted to many more digits."""
+    sizes = work.perimeters()
+    noisy = 0.04 + 2e-6 * work.L * work.J * (1 + sizes / 40)
+    return float(np.mean(noisy if work.is_noisy else 0.2 + noisy * (2 + sizes / 2.5)))
+
+
+@declared(
+    cost=_seconds,
+    memory=lambda work: 24 * 16 * work.L * work.J,
+    far_field=ESTIMATED,
+)
+def retrieved(data: Measurement, grid: Grid, *, discs: tuple[Disc, ...] = ()) -> Reconstruction:
+    """Phase retrieval followed by the factorization method, which is fmsweep's own.
+
+    The `discs` hold the scatterer, if they are known. Check `fit.verdict` before trusting the image.
+    """
+    require_usable(discs, data.k, data.clear_radius)
+    state = fit_expansion(data, grid, discs)
     far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
-    return Reconstruction(image_of(state, settings.grid), far_field, fit=diagnose(state, data))
+    return Reconstruction(image_of(state, grid), far_field, fit=diagnose(state, data))
 
 
 def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float) -> None:

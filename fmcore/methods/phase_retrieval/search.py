@@ -4,11 +4,12 @@ import numpy as np
 
 from fmcore.arrays import Mask, Real
 from fmcore.data.measurement import Measurement
+from fmcore.grid import Grid
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import has_structure, is_phase_free
 from fmcore.methods.phase_retrieval.fitter import EXACT, Fitter
 from fmcore.methods.phase_retrieval.support import Backprojection
-from fmcore.methods.reconstruction import Disc, Settings
+from fmcore.methods.reconstruction import Disc
 
 # A body's rim is brighter than this share of the picture's peak.
 RIM = 0.4
@@ -24,13 +25,13 @@ FEW_DATA = 5000
 NEGLIGIBLE = 3e-8
 
 
-def fit_expansion(data: Measurement, settings: Settings, exact: float = EXACT) -> State:
+def fit_expansion(data: Measurement, grid: Grid, discs: tuple[Disc, ...], exact: float = EXACT) -> State:
     """The best fit found, on the user's discs if there are any. It stops at the relative misfit `exact`."""
     fitter = Fitter(data, exact)
-    if settings.discs:
-        state, finder = fitter.settle(fitter.start(settings.discs), settings.discs), None
+    if discs:
+        state, finder = fitter.settle(fitter.start(discs), discs), None
     else:
-        finder = _DiscFinder(fitter, search_radius(data, settings))
+        finder = _DiscFinder(fitter, search_radius(data, grid))
         state = finder.first_fit()
 
     for steps in DOUGLAS_RACHFORD_STEPS:
@@ -60,9 +61,9 @@ def _narrowed(fitter: Fitter, wide: State) -> State:
     return wide
 
 
-def search_radius(data: Measurement, settings: Settings) -> float:
+def search_radius(data: Measurement, grid: Grid) -> float:
     """As far out as the sampling is free of aliasing, or farther if the user's image asks for it."""
-    return max(alias_free_radius(data), abs(complex(*settings.grid.center)) + settings.grid.extent)
+    return max(alias_free_radius(data), abs(complex(*grid.center)) + grid.extent)
 
 
 def alias_free_radius(data: Measurement) -> float:

@@ -1,0 +1,254 @@
+"""How a method declares itself. Everything else knows a method, built in or a user's, only by its declaration."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial, wraps
+from typing import Any
+
+import numpy as np
+
+from fmcore.arrays import Real
+from fmcore.data import kinds
+from fmcore.data.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES
+from fmcore.data.measurement import Measurement
+from fmcore.errors import InputError, LayoutError, suggestion
+from fmcore.grid import Grid
+from fmcore.methods.outputs import Output
+from fmcore.methods.reconstruction import Reconstruction
+from fmcore.threads import one_thread
+
+# The options that `reconstruct`, the command line and study files each spell in a way of their own.
+COMMON_OPTIONS = ("M", "discs", "condition", "bodies")
+REQUIRED = inspect.Parameter.empty
+# A method's `far_field` is its own estimate, or the paper's, which it only passes on.
+ESTIMATED, BORROWED = "estimated", "borrowed"
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What the cost of one image depends on: L receivers, J incident waves, and a study's values of k and R.
+
+    `perimeters` gives the boundaries' length times k/2π, for each of the study's scenes at each k.
+    """
+
+    L: int
+    J: int
+    M: int
+    grid: Grid
+    k: Real
+    R: Real
+    is_noisy: bool
+    perimeters: Callable[[], Real]
+
+    @property
+    def modes(self) -> int:
+        """The size of the paper's eigenproblems."""
+        return min(self.L, self.J, 2 * self.M + 1)
+
+
+@dataclass(frozen=True)
+class Method:
+    """`options` has each option's default. `data` to `cost` are the arguments of `method`.
+
+    `memory` gives the bytes that it holds at once, and `summary` is the first line of its docstring. If it
+    `has_twin`, aliasing spoils its image. If it `obeys_theorem`, its operator is the Ñ of the paper's theorem.
+    `function` is None where only a store's record of a user's method is at hand.
+    """
+
+    name: str
+    function: Callable[..., Any] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    data: str = kinds.MODULUS
+    layouts: Collection[str] = ANY_LAYOUT
+    outputs: Mapping[str, Output] = field(default_factory=dict)
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    cost: Callable[[Workload], float] | None = None
+    memory: Callable[[Workload], float] | None = None
+    summary: str = ""
+    far_field: str | None = None
+    has_twin: bool = False
+    obeys_theorem: bool = False
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], name: str | None = None) -> "Method":
+        """The declaration of any function, which may be plain, or a `partial` of a declared one."""
+        inner, options = function, _keyword_only(function)
+        while not isinstance(declared := getattr(inner, "declaration", None), cls) and isinstance(
+            inner, partial
+        ):
+            inner = inner.func
+        # A study's M and the like override neither a `partial`'s own, nor the defaults of a plain function.
+        kept: Collection[str] = (
+            function.keywords.keys() & COMMON_OPTIONS if isinstance(function, partial) else ()
+        )
+        if not isinstance(declared, cls):
+            declared = cls(getattr(inner, "__name__", type(inner).__name__))
+            kept = COMMON_OPTIONS
+        options = {key: default for key, default in options.items() if key not in kept}
+        return replace(declared, name=name or declared.name, function=function, options=options)
+
+    def arguments(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of the `options` that it takes. A whole number is an int, unless the default is a float."""
+        taken = {name: value for name, value in options.items() if name in self.options}
+        for name, value in taken.items():
+            if isinstance(value, float) and value.is_integer() and not isinstance(self.options[name], float):
+                taken[name] = int(value)
+        return taken
+
+    def require_options(self, options: Mapping[str, Any]) -> None:
+        """Refuse an option that is missing or out of its range."""
+        for name, default in self.options.items():
+            if default is REQUIRED and name not in options:
+                raise InputError(
+                    f"the option {name} of the method {self.name!r} has no default; give it a value"
+                )
+        for name, (least, most) in self.ranges.items():
+            value = options.get(name)
+            if value is not None and not (isinstance(value, numbers.Real) and least <= float(value) <= most):
+                wanted = (
+                    f"lie between {least:g} and {most:g}"
+                    if most < np.inf
+                    else f"be a number of {least:g} or more"
+                )
+                raise InputError(f"for the method {self.name!r}, {name} must {wanted}, not {value!r}")
+
+    def refusal(self, layouts: Iterable[str]) -> str:
+        """Why it cannot take data with these layouts; "" if it can."""
+        return next(
+            (f"the method {self.name!r} {NEEDS[each]}" for each in layouts if each not in self.layouts), ""
+        )
+
+    def require_data(self, data: Measurement | Sequence[Measurement]) -> None:
+        for each in [data] if isinstance(data, Measurement) else data:
+            if each.kind != self.data:
+                raise InputError(
+                    f"the method {self.name!r} takes data of the kind {kinds.in_words(self.data)}, and these are "
+                    f"of the kind {kinds.in_words(each.kind)}"
+                )
+        if refusal := self.refusal(layouts_of(data)):
+            raise LayoutError(refusal)
+
+    def run(
+        self, data: Measurement | Sequence[Measurement], grid: Grid, options: Mapping[str, Any]
+    ) -> Reconstruction:
+        """With those of the `options` that it takes. The result is checked against the declaration."""
+        assert self.function is not None
+        self.require_data(data)
+        self.require_options(options)
+        with one_thread():
+            result = self.function(data, grid, **self.arguments(options))
+        result = result if isinstance(result, Reconstruction) else Reconstruction(result)
+        far_field = None if result.far_field is None else np.asarray(result.far_field, complex)
+        shape = (data if isinstance(data, Measurement) else data[0]).modulus.shape
+        if far_field is not None and far_field.shape != shape:
+            raise InputError(f"the far field has the shape {far_field.shape}, and the data {shape}")
+        # Another method's operator may belong to another M, or to a far field that it has since changed.
+        operator = result.operator if self.obeys_theorem else None
+        return replace(result, far_field=far_field, operator=operator, outputs=self._outputs(result, grid))
+
+    def _outputs(self, result: Reconstruction, grid: Grid) -> dict[str, np.ndarray]:
+        if missing := [name for name in self.outputs if name not in result.outputs]:
+            raise InputError(
+                f"the method declares the output {missing[0]!r}, and did not return it; return "
+                f"Reconstruction(image, outputs={{{missing[0]!r}: ...}})"
+            )
+        # A function may hand on a whole fit, with outputs that it never asked for.
+        if not result.fit and (unknown := [name for name in result.outputs if name not in self.outputs]):
+            raise InputError(
+                f"the output {unknown[0]!r} is not declared; name it in fmcore.method(outputs=...)"
+            )
+        return {
+            name: output.checked(name, result.outputs[name], grid) for name, output in self.outputs.items()
+        }
+
+
+def method(
+    function: Callable[..., Any] | None = None,
+    *,
+    data: str = kinds.MODULUS,
+    layouts: Iterable[str] = ANY_LAYOUT,
+    outputs: Mapping[str, Output | str] | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    cost: Callable[[Workload], float] | None = None,
+) -> Any:
+    """Declare an imaging method, as `@fmcore.method` or `@fmcore.method(data="far_field")`.
+
+    Args:
+        function: `f(measurement, grid, *, option=default, ...)`, which returns a real image [y, x] on the grid or
+            a `Reconstruction`. Its keyword-only parameters are its options.
+        data: The kind of `Measurement` that it takes: "modulus", "field", "far_field" or "far_modulus".
+        layouts: The departures from the paper's experiment that it takes, out of "gaps", "uneven_angles",
+            "line_sources" and "measured_incident". A sweep skips its cells with any other. With
+            "several_frequencies", it may also be given a list of measurements.
+        outputs: What it returns in `Reconstruction.outputs`, by name: an `Output`, or the description of one number.
+        ranges: The least and the greatest value of some options. A study is refused if it goes beyond them.
+        cost: A function that gives the seconds of one image, for the dry run. Its argument has the counts
+            `L` and `J` of the receivers and the incident waves, and the `grid`.
+
+    Returns:
+        The function, which now refuses data that it does not take.
+    """
+    described = {
+        name: output if isinstance(output, Output) else Output(str(output))
+        for name, output in (outputs or {}).items()
+    }
+    taken = (layouts,) if isinstance(layouts, str) else tuple(layouts)
+    decorator = declared(data=data, layouts=taken, outputs=described, ranges=dict(ranges or {}), cost=cost)
+    return decorator if function is None else decorator(function)
+
+
+def declared(**fields: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`method`, with any of the fields of `Method`."""
+    kinds.require_kind(fields.get("data", kinds.MODULUS))
+    for layout in fields.get("layouts", ()):
+        if layout not in NEEDS:
+            raise InputError(f"unknown layout {layout!r}; {suggestion(str(layout), NEEDS)}")
+
+    def decorator(function: Callable[..., Any]) -> Callable[..., Any]:
+        if not callable(function):
+            raise InputError(f'fmcore.method takes its settings as keywords, as in method(data="{function}")')
+        name = getattr(function, "__name__", type(function).__name__)
+        summary = (inspect.getdoc(function) or "").partition("\n")[0]
+        declaration = Method(name, options=_keyword_only(function), summary=summary, **fields)
+        if unknown := [option for option in declaration.ranges if option not in declaration.options]:
+            raise InputError(f"{unknown[0]!r} has a range, but is not a keyword-only parameter of {name}")
+
+        @wraps(function)
+        def checked(*arguments: Any, **options: Any) -> Any:
+            for data in (
+                each for each in (*arguments[:2], *options.values()) if isinstance(each, Measurement)
+            ):
+                declaration.require_data(data)
+            return function(*arguments, **options)
+
+        vars(checked)["declaration"] = declaration
+        return checked
+
+    return decorator
+
+
+def layouts_of(data: Measurement | Sequence[Measurement]) -> list[str]:
+    if isinstance(data, Measurement):
+        return data.layouts
+    return [SEVERAL_FREQUENCIES, *(layout for each in data for layout in each.layouts)]
+
+
+def require_taken(options: Iterable[str], methods: Collection[Method]) -> None:
+    """Refuse an option that none of the methods takes."""
+    for option in options:
+        if not any(option in each.options for each in methods):
+            offers = (f"{each.name!r} takes {', '.join(each.options) or 'none'}" for each in methods)
+            raise InputError(f"no listed method has the option {option!r}: {'; '.join(offers)}")
+
+
+def _keyword_only(function: Callable[..., Any]) -> dict[str, Any]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (ValueError, TypeError):  # as for some compiled functions
+        return {}
+    options = {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+    # A `partial` that has been given its function's name is still called with its own keywords.
+    bound = function.keywords if isinstance(function, partial) else {}
+    return options | bound
