@@ -13,6 +13,7 @@ from fmcore.grid import Grid
 from fmcore.methods.declaration import method
 from fmcore.methods.factorization.indicator import factorize
 from fmcore.methods.outputs import Output
+from fmcore.methods.probe_products import probe_form, probe_norm
 from fmcore.methods.reconstruction import Disc, Fit, FittedBody, Reconstruction, Verdict
 from fmcore.methods.registry import reconstruct
 from fmcore.metrics.images import score, segment
@@ -42,6 +43,8 @@ __all__ = [
     "method",
     "parametric",
     "polar",
+    "probe_form",
+    "probe_norm",
     "reconstruct",
     "score",
     "segment",

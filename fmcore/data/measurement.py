@@ -137,7 +137,7 @@ class Measurement:
     def layouts(self) -> list[str]:
         """The ways in which it differs from the paper's experiment. A receiver that lies on a source is no gap."""
         has_sources, has_gaps = self.source_radius is not None, bool(np.isnan(self.modulus.sum()))
-        if has_gaps and has_sources and self.incident is None:
+        if has_gaps and has_sources and self.incident is None and self.kind not in kinds.AT_INFINITY:
             has_gaps = bool((np.isnan(self.modulus) & ~np.isnan(self.incident_at_receivers)).any())
         has_strengths = self.source_strength is not None and not has_sources
         found = {

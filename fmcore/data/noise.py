@@ -1,11 +1,11 @@
-"""Models of the noise in a modulus."""
+"""Models of the noise in the data."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
-from fmcore.arrays import Real
+from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError, suggestion
 
 # NumPy draws no larger counts. Long before this they are normal to within rounding.
@@ -38,15 +38,25 @@ NOISE_MODELS: dict[str, Callable[[Real, float, Generator], Real]] = {
 }
 
 
-def add_noise(modulus: Real, noise: float, seed: int, model: str = "uniform") -> Real:
-    """The moduli |u| with noise of the level δ = `noise`. NaN stays NaN.
+def add_noise(modulus: Complex, noise: float, seed: int, model: str = "uniform") -> Complex:
+    """Data with noise. NaN stays NaN.
 
-    "uniform" is the paper's |u| (1 + δζ) with ζ uniform on [−1, 1], and "gaussian" is |u| |1 + δζ| with ζ
-    standard normal. There ζ depends on the seed and the shape alone, so that curves over R share their random
-    numbers. "poisson" counts photons, |u|²/4δ² on average, which spreads a modulus by about δ.
+    Args:
+        modulus: Moduli |u| of any shape, or complex values v.
+        noise: The level δ, from 0 up to but not including 1.
+        seed: That of `numpy.random.default_rng`.
+        model: "uniform" is the paper's |u| (1 + δζ) with ζ uniform on [−1, 1], and "gaussian" is |u| |1 + δζ| with
+            ζ standard normal. There ζ depends on the seed and the shape alone, so that curves over R share their
+            random numbers. "poisson" counts photons, |u|²/4δ² on average, which spreads a modulus by about δ.
+            Complex values become v + δ|v| (ζ₁ + iζ₂), with ζ uniform for "uniform" and otherwise standard normal.
     """
     if not 0 <= noise < 1:
         raise InputError(f"the noise must lie in [0, 1), not {noise}; write 10% as 0.1")
     if model not in NOISE_MODELS:
         raise InputError(f"unknown noise model {model!r}; {suggestion(str(model), NOISE_MODELS)}")
-    return NOISE_MODELS[model](np.asarray(modulus, float), noise, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    if not np.iscomplexobj(modulus):
+        return NOISE_MODELS[model](np.asarray(modulus, float), noise, rng)
+    shape = (2, *np.shape(modulus))
+    real, imaginary = rng.uniform(-1, 1, shape) if model == "uniform" else rng.standard_normal(shape)
+    return modulus + noise * np.abs(modulus) * (real + 1j * imaginary)

@@ -59,16 +59,20 @@ class Solution:
         centred = patterns * np.exp(1j * k * dot(heading, scene.center))[:, None]
         self._outgoing = fft.fft(centred, axis=0, norm="forward")[orders(self._order)]
 
-    def far_field(self, L: int, directions: int | None = None) -> Complex:
-        """u∞, for plane waves."""
+    def far_field(self, L: int, directions: int | None = None, source_radius: float = np.inf) -> Complex:
+        """u∞ (L, directions), in the paper's scale: u^s ~ e^(iπ/4) (8πkr)^(−1/2) e^(ikr) u∞."""
         outward, heading = _unit_vectors(L, directions)
+        if source_radius != np.inf:  # by reciprocity, the field at the source of the plane wave along −x̂
+            self.scene.require_inside(source_radius, "source_radius")
+            at_sources = self._responses(-source_radius * heading) @ self._plane_waves(-outward)
+            return at_sources.T * unit_strength(self.k, source_radius)
         patterns = outgoing_patterns(self.k, outward, self.scene.center, self._order)
         return patterns @ self._outgoing @ self._plane_waves(heading)
 
     def scattered_field(
         self, R: float, L: int, directions: int | None = None, source_radius: float = np.inf
     ) -> Complex:
-        """u^s on the circle of radius R about the origin."""
+        """u^s (L, directions) on the circle of radius R about the origin."""
         self.scene.require_inside(R)
         outward, heading = _unit_vectors(L, directions)
         if source_radius == np.inf:

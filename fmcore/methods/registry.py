@@ -9,14 +9,18 @@ from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.fitted import fitted
 from fmcore.methods.declaration import Method, layouts_of, require_taken
 from fmcore.methods.factorization.approximate import approximate
+from fmcore.methods.factorization.classical import factorization
 from fmcore.methods.phase_retrieval.retrieved import retrieved
 from fmcore.methods.reconstruction import DEFAULT_M, Disc, Reconstruction
 from fmcore.methods.rtm import rtm
+from fmcore.methods.sampling.direct import direct_sampling
+from fmcore.methods.sampling.linear import linear_sampling
 
 MAX_MEASUREMENTS = 64
 
 # In the order of preference, where a user names no method.
-METHODS = {each.name: each for each in map(Method.of, (approximate, retrieved, rtm, fitted))}
+_FUNCTIONS = approximate, retrieved, rtm, fitted, factorization, linear_sampling, direct_sampling
+METHODS = {each.name: each for each in map(Method.of, _FUNCTIONS)}
 DEFAULT = "approximate"
 # Users' methods may not have these names. Any other was free in some release, so a user's method keeps it.
 RESERVED = ("approximate", "retrieved", "fitted", "rtm")

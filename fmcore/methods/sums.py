@@ -10,6 +10,8 @@ from fmcore.waves import bandwidth
 
 # The error of either way, as a share of Σ|s_p|.
 ACCURACY = 1e-12
+# The largest relative error that such a sum may bring into an image.
+FAST_SUM_ACCURACY = 1e-7
 # So many frequencies at a time stay in the processor's cache.
 RUN = 384
 
@@ -25,7 +27,10 @@ class NonUniformSum:
         self._plan.setpts(*((part * grid.step + np.pi) % (2 * np.pi) - np.pi for part in parts))
 
     def __call__(self, strengths: Complex) -> Real:
-        return self._plan.execute(strengths * self._shift).real
+        return self.with_phase(strengths).real
+
+    def with_phase(self, strengths: Complex) -> Complex:
+        return self._plan.execute(strengths * self._shift)
 
 
 class SeparableSum:

@@ -4,13 +4,14 @@ import copy
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from fmcore import LayoutError, Measurement, Reconstruction
 from fmcore.arrays import Real
+from fmcore.data import kinds
 from fmcore.data.experiment import exact_measurement, observed, within_aperture
 from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import checked_image
@@ -89,7 +90,7 @@ class _Imager:
             image_references,
         )
         self.method = partial(method_to_run, plugins)
-        self.exact = lru_cache(maxsize=1)(partial(exact_measurement, solved.solution))
+        self.exact = lru_cache(maxsize=len(kinds.KINDS))(partial(exact_measurement, solved.solution))
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
 
@@ -117,28 +118,27 @@ class _Imager:
         self, block: Block, place: Place, moduli: ShardWriter, images: list[ShardWriter]
     ) -> Iterator[_Cell]:
         context, layout = self.context, self.context.layout
-        try:
-            exact = self.exact(place["R"], place["L"], place["directions"], place["source_radius"])
-        except Exception as error:  # the batch's other blocks lie at other radii
-            yield from [_Cell(error=summary(error))] * int(block.wanted.sum())
-            return
-        inside = within_aperture(exact.modulus.shape, place["aperture"], context.aperture_center)
-        data = None
+        measure = None
         for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
             position = block.first_seed + offset
-            if place["noise"] or data is None:  # without noise, all seeds share one result
-                data = observed(exact, inside, place["noise"], place["noise_model"], block.seeds[offset])
+            if place["noise"] or measure is None:  # without noise, all seeds share one result
+                measure = cache(partial(self._measurement, place, int(block.seeds[offset])))
                 cells: dict[int, _Cell] = {}
                 last: dict[Any, Reconstruction] = {}
             if layout.has(variables.MODULUS) and block.needs_modulus[offset]:
-                moduli.add(position, data.modulus)
+                try:
+                    modulus = measure(kinds.MODULUS).modulus
+                except Exception as error:  # the batch's other blocks lie at other radii
+                    yield from [_Cell(error=summary(error))] * int(block.wanted[offset:].sum())
+                    return
+                moduli.add(position, modulus)
             for variant in np.flatnonzero(block.wanted[offset]).tolist():
                 at, missing_bits = place | context.variants[variant], block.missing_bits[offset, variant]
                 if missing_bits == PICTURE_BIT:
                     yield self._scored_from_store(at | Place({"seed": position}))
                     continue
                 if variant not in cells:
-                    if not (cell := self._in_time(partial(self._cell, data, at, last))):
+                    if not (cell := self._in_time(partial(self._cell, measure, at, last))):
                         return
                     cells[variant] = cell
                 if (
@@ -148,6 +148,11 @@ class _Imager:
                 ):
                     images[variant].add(position, picture)
                 yield cells[variant]
+
+    def _measurement(self, place: Place, seed: int, kind: str) -> Measurement:
+        exact = self.exact(place["R"], place["L"], place["directions"], place["source_radius"], kind)
+        inside = within_aperture(exact.modulus.shape, place["aperture"], self.context.aperture_center)
+        return observed(exact, inside, place["noise"], place["noise_model"], seed)
 
     def _in_time(self, work: Callable[[], _Cell]) -> _Cell | None:
         """None if the cell must be left to another worker."""
@@ -160,7 +165,9 @@ class _Imager:
             )
             return _Cell(error=too_long("this cell")) if self.overran else None
 
-    def _cell(self, data: Measurement, place: Place, last: dict[Any, Reconstruction]) -> _Cell:
+    def _cell(
+        self, measure: Callable[[str], Measurement], place: Place, last: dict[Any, Reconstruction]
+    ) -> _Cell:
         """`last` remembers the latest reconstruction of these data, for a method that is the same at every M."""
         grid, method, M = self.context.grid, self.method(place["method"]), place["M"]
         options = method.arguments({"M": M} | self.context.assumptions)
@@ -168,7 +175,7 @@ class _Imager:
         try:
             if key not in last:
                 last.clear()
-                last[key] = method.run(copy.deepcopy(data), grid, options)
+                last[key] = method.run(copy.deepcopy(measure(method.data)), grid, options)
             result, picture = last[key], checked_image(last[key].indicator, grid)
             if result.far_field is not None and not np.isfinite(result.far_field.sum()):
                 raise FloatingPointError("the method's far field is not finite")

@@ -115,3 +115,28 @@ def soft_kite_far_field(k, nodes, L):
         identity + weights * singular + np.pi / n * smooth, -2 * np.exp(1j * k * x @ d.T)
     )
     return (-1j * k * np.pi / n * (d @ normal.T + speed) * np.exp(-1j * k * d @ x.T)) @ density
+
+
+def probes(k, angles, x, y):
+    """φ_z [angle, point]."""
+    z = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    return np.exp(-1j * k * np.stack([np.cos(angles), np.sin(angles)], axis=1) @ z.T)
+
+
+def linear_sampling(F, k, receivers, x, y, alpha):
+    """Tikhonov's problem in L² of the circle, as plain least squares."""
+    L, J = F.shape
+    operator, phi = 2 * np.pi / J * F, probes(k, receivers, x, y)
+    left, right = np.sqrt(2 * np.pi / L), np.sqrt(2 * np.pi / J)
+    norm = np.linalg.norm(operator, 2) * left / right
+    system = np.vstack([left * operator, np.sqrt(alpha) * norm * right * np.eye(J)])
+    g = np.linalg.lstsq(system, np.vstack([left * phi, np.zeros((J, phi.shape[1]))]))[0]
+    return 1 / (right * np.linalg.norm(g, axis=0)).reshape(len(y), len(x))
+
+
+def direct_sampling(F, k, receivers, incidents, x, y):
+    L, J = F.shape
+    scattered = 2 * np.pi / J * F @ probes(k, incidents, x, y)
+    return np.abs(2 * np.pi / L * np.sum(scattered * probes(k, receivers, x, y).conj(), axis=0)).reshape(
+        len(y), len(x)
+    )

@@ -9,11 +9,11 @@ from fmcore.errors import InputError
 from fmcore.grid import Grid
 from fmcore.methods.factorization.modes import paper_modes
 from fmcore.methods.probing import Probe
+from fmcore.methods.sums import FAST_SUM_ACCURACY
+from fmcore.threads import one_thread
 
 # Eigenvalues below this share of the largest are rounding, and are raised to it.
 CUTOFF = 1e-12
-# The largest relative error that the fast sum may bring.
-FAST_SUM_ACCURACY = 1e-7
 
 
 def sharp(operator: Complex) -> Complex:
@@ -51,14 +51,23 @@ def indicator(matrix: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
 
 
 def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: float = CUTOFF) -> Real:
-    """The classical factorization method: W [y, x] from a far field [receiver, incident] with its phase."""
+    """The classical factorization method's image W [y, x].
+
+    Args:
+        far_field: u∞ (L, J) with its phase, as [receiver, incident], on even angles from 0.
+        k: The wavenumber.
+        grid: The image's points.
+        M: The highest Fourier mode in the paper's matrix B.
+        cutoff: Eigenvalues below this share of the largest are raised to it.
+    """
     if np.ndim(far_field) != 2 or not np.size(far_field):
         raise InputError(
             f"the far field must be a matrix [receiver, incident], not of shape {np.shape(far_field)}"
         )
     grid.require_within_limit(k)
     modes = paper_modes(np.shape(far_field), M)
-    return indicator(lower_sharp(modes.project(far_field)), Probe(k, grid, modes), cutoff)
+    with one_thread():
+        return indicator(lower_sharp(modes.project(far_field)), Probe(k, grid, modes), cutoff)
 
 
 def _minority(hermitian: Complex) -> tuple[int, Complex]:

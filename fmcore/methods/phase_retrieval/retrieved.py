@@ -8,13 +8,14 @@ from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError
 from fmcore.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
-from fmcore.methods.factorization.indicator import FAST_SUM_ACCURACY, sharp
+from fmcore.methods.factorization.indicator import sharp
 from fmcore.methods.factorization.modes import Modes
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import diagnose, predicted_error
 from fmcore.methods.phase_retrieval.search import fit_expansion
 from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import Disc, Reconstruction
+from fmcore.methods.sums import FAST_SUM_ACCURACY
 from fmcore.waves import bandwidth, directions, orders
 
 # The cut-off is this share of the far field's predicted error, but never below the floor.

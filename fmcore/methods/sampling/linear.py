@@ -1,0 +1,26 @@
+"""Colton and Kirsch's linear sampling method."""
+
+import numpy as np
+
+import fmcore
+
+
+@fmcore.method(
+    data="far_field",
+    layouts=["uneven_angles", "line_sources"],
+    ranges={"alpha": (0, np.inf)},
+    cost=lambda size: 5e-9 * size.L * size.J * min(size.L, size.J) + 3e-7 * size.grid.points**2,
+)
+def linear_sampling(
+    measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, alpha: float = 1e-3
+) -> np.ndarray:
+    """Colton and Kirsch's linear sampling method, from the far field with its phase.
+
+    The image is 1/‖g_z‖, where g_z minimises ‖Fg − φ_z‖² + alpha ‖F‖² ‖g‖² (Tikhonov regularisation).
+    """
+    L, J = measurement.values.shape
+    # With the square roots of the quadrature weights, vectors have the norm of L² on the circle.
+    left, right = np.sqrt(2 * np.pi / L), np.sqrt(2 * np.pi / J)
+    U, sigma, _ = np.linalg.svd(left * measurement.values * right, full_matrices=False)
+    filtered = sigma / (sigma**2 + alpha * sigma[0] ** 2)
+    return 1 / fmcore.probe_norm(filtered[:, None] * U.conj().T * left, measurement, grid)
