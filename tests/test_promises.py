@@ -76,9 +76,20 @@ def test_a_store_with_every_axis_of_format_2_opens_whole_and_extends(client, tmp
     )
     assert sweeps.status(store, verify=True)["damaged"] == []
     old, new = (open_plain(each).drop_vars("forward_error").load() for each in (store, fresh))
-    xr.testing.assert_allclose(old, new[list(old)], rtol=1e-4, atol=1e-6)
-    assert outcome_of(WIDE_STUDY | {"parameters": {"size": [0.5, 1, 2]}}, store, client).kept == 16
-    xr.testing.assert_equal(open_plain(store)[list(old)].sel(size=[0.5, 1]), old)
+    # Format 2 skipped the paper's method with line sources. The next run computes those cells.
+    is_new = (old["status"] == 3) & (old["aperture"] == 360)
+    kept = old.where(~is_new)
+    xr.testing.assert_allclose(kept, new[list(old)].where(~is_new), rtol=1e-4, atol=1e-6)
+    assert (
+        outcome_of(WIDE_STUDY, tmp_path / "reused.zarr", client, reuse=[store]).computed == is_new.sum() == 4
+    )
+    outcome = outcome_of(
+        WIDE_STUDY | {"parameters": {"size": [0.5, 1, 2]}}, store, client, metrics=WIDE_METRICS
+    )
+    assert (outcome.kept, outcome.computed) == (12, 4 + 6)
+    extended = open_plain(store)[list(old)].sel(size=[0.5, 1])
+    xr.testing.assert_equal(extended.where(~is_new), kept)
+    xr.testing.assert_allclose(extended, new[list(old)], rtol=1e-4, atol=1e-6)
 
 
 @pytest.fixture

@@ -97,11 +97,15 @@ def with_borrowed_far_field(results: xr.Dataset) -> list[str]:
     return methods_where(results, lambda method: method.far_field == BORROWED)
 
 
+def has_plane_waves(results: xr.Dataset) -> xr.DataArray:
+    """Only there do `resolved` and the values for L → ∞ hold: with line sources the twin has another phase."""
+    return results["source_radius"] == np.inf if "source_radius" in results.coords else xr.DataArray(True)
+
+
 def is_aliased(results: xr.Dataset, metric: str = "status") -> xr.DataArray:
     """Where the twin term aliases into a method's result; nowhere, for a metric that no method enters."""
-    aliased = (loaded(results, "resolved") == 0) & results["method"].isin(
-        methods_where(results, lambda method: method.has_twin)
-    )
+    aliased = (loaded(results, "resolved") == 0) & has_plane_waves(results)
+    aliased = aliased & results["method"].isin(methods_where(results, lambda method: method.has_twin))
     is_of_a_method = is_of_cells(results, metric) or (
         metric not in variables.ALL and "method" in results[metric].dims
     )

@@ -17,6 +17,7 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
     """A row for each cell that is done, and a column for each axis, coordinate and number that it has.
 
     `attrs` counts the "pending" and "failed" cells that have no row, and the "skipped" ones if there are any.
+    What holds for plane waves alone, such as `resolved`, is blank in the rows of line sources.
     """
     require(results)
     status = results["status"].compute()
@@ -33,6 +34,10 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
         name: results[name].values[tuple(position[dim] for dim in results[name].dims)] for name in names
     }
     table = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+    if "source_radius" in table and (has_sources := table["source_radius"] < np.inf).any():
+        for name in table.columns.intersection([variable.name for variable in variables.OF_PLANE_WAVES]):
+            nullable = {"b": "boolean", "i": "Int64"}.get(table[name].dtype.kind, float)
+            table[name] = table[name].astype(nullable).mask(has_sources)
     counts = {name: int(count) for name, count in left_out(status, list(map(str, status.dims))).items()}
     table.attrs = {name: count for name, count in counts.items() if count or name != "skipped"}
     return table

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from dask.utils import format_bytes
 
+from fmcore.data.layouts import LINE_SOURCES
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan
@@ -50,7 +51,10 @@ def skipping_notes(study: Study, plan: Plan) -> Iterator[str]:
 def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
     if not any(plan.methods[name].has_twin for name in study.axes["method"]):
         return
-    if not (aliased := ~aliasing.resolved(study)).any():
+    has_sources = layouts_of_cells(study)[LINE_SOURCES]
+    if has_sources.any():
+        yield "'resolved' and the limit_ variables hold for plane waves, so aliasing is not marked for line sources"
+    if has_sources.all() or not (aliased := ~aliasing.resolved(study)).any():
         return
     remedy = f"No L up to the limit of {MAX_L:,} avoids aliasing, but the limit_ variables cover every R"
     if counts := aliasing.cheapest(study):

@@ -10,7 +10,7 @@ from fmcore.arrays import Integers, Mask
 from fmcore.methods.declaration import Workload
 from sweeps.execution import costs
 from sweeps.execution.timing import Timing
-from sweeps.storage.contents import stored_files, stored_values
+from sweeps.storage.contents import current_status, stored_files, stored_values
 from sweeps.storage.layout import PICTURE_BIT, Place
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
@@ -53,7 +53,7 @@ class Plan:
         groups = self._problem_dims, self._sampling_dims, self._setting_dims, ("seed",)
         self._shape = (*(math.prod(manifest.sizes(dims)) for dims in groups), len(self.variants))
 
-        self.status = stored_values(path, variables.STATUS, manifest)
+        self.status = current_status(path, manifest)
         self.cells = self._asked_mask(self.layout.dims)
         self.unfinished = self.cells & ~variables.is_finished(self.status)
         self._missing_bits = self._find_missing_bits(metrics)

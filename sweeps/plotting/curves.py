@@ -9,7 +9,14 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from fmcore.errors import InputError
-from sweeps.analysis.results import dimension_of, finished, is_aliased, is_of_cells, with_borrowed_far_field
+from sweeps.analysis.results import (
+    dimension_of,
+    finished,
+    has_plane_waves,
+    is_aliased,
+    is_of_cells,
+    with_borrowed_far_field,
+)
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
 from sweeps.analysis.selection import along, select, thinned
 from sweeps.analysis.terms import SCORES, TERMS, term
@@ -58,8 +65,10 @@ def plot_convergence(
         marks |= _draw_curve(axes, part, metric, dim, where, color, name)
     for mark in sorted(marks):
         axes.plot([], [], linestyle="none", color="0.3", label=mark, **_MARKS[mark])
-    if x == "R" and not ticks:
-        _draw_theory(axes, curves[0][1], metric, is_shared=by_dim not in _dims_of_limit(results))
+    plane = [bool(has_plane_waves(part).all()) for _, part in curves]
+    if x == "R" and not ticks and (any(plane) or not is_of_cells(results, metric)):
+        name = "L → ∞, no noise" + ", plane waves" * (not all(plane))
+        _draw_theory(axes, curves[0][1], metric, name if by_dim not in _dims_of_limit(results) else "")
     _scale(axes, metric, x, ticks)
     axes.set_xlabel(literal(x), fontsize=FONT)
     axes.set_ylabel(literal(term(metric).label), fontsize=FONT)
@@ -157,8 +166,8 @@ def _dims_of_limit(results: xr.Dataset) -> tuple[Any, ...]:
     return finished(results, "limit_error").dims if "limit_error" in results else ()
 
 
-def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, is_shared: bool) -> None:
-    """The metric for L → ∞, if all curves share it, and the paper's slope."""
+def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, label: str) -> None:
+    """The metric for L → ∞, which has a `label` only if the curves share it, and the paper's slope."""
     if metric == "operator_error" and "limit_error" in first:
         scale = np.sqrt(8 * np.pi * first["k"] * first["R"]) / finished(first, "limit_norm")
         limit = finished(first, "limit_error") * scale
@@ -169,8 +178,8 @@ def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, is_shared: bool) ->
     else:
         return
     R, values = first["R"].values[known := limit.notnull().values], limit.values[known]
-    if is_of_cells(first, metric) and is_shared and len(R):
-        axes.plot(R, values, color="black", linewidth=1, label="L → ∞, no noise", zorder=1)
+    if is_of_cells(first, metric) and label and len(R):
+        axes.plot(R, values, color="black", linewidth=1, label=label, zorder=1)
     if metric in THEORY and len(R) > 1:
         line = 0.6 * values[-1] * (R / R[-1]) ** THEORY[metric]
         axes.plot(R, line, ":", color="0.4", label=f"slope {THEORY[metric]:g}".replace("-", "−"))
@@ -212,4 +221,5 @@ def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any]) -> str:
         for name, value in fixed.items()
         if not own or name not in AXES or own.depends_on(AXES[name])
     }
-    return _curve_name(results, metric, shown)
+    is_of_others = own in variables.OF_PLANE_WAVES and not has_plane_waves(results).all()
+    return _curve_name(results, metric, shown) + ", plane waves" * is_of_others

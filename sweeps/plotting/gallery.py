@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fmcore import InputError, Verdict
-from sweeps.analysis.results import dimension_of, is_aliased, require
+from sweeps.analysis.results import dimension_of, has_plane_waves, is_aliased, require
 from sweeps.analysis.selection import along, select, thinned
 from sweeps.plotting.outlines import Outlines
 from sweeps.plotting.panels import Panels
@@ -44,12 +44,13 @@ def plot_gallery(
 def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) -> Figure:
     """A row of images along an axis (at most six values), and last the phased image that they should resemble.
 
-    Along R they are the paper's images for L → ∞ without noise, where the store has them. The phased image is
+    Along R they are the paper's images for L → ∞ without noise, for plane waves. The phased image is
     left out along an axis that changes it. `ax` and `at` are as for `plot_gallery`.
     """
     _require_images(results)
-    outlines, dim, is_limit = Outlines(results), dimension_of(results, x), shows_limit(results, x)
+    outlines, dim = Outlines(results), dimension_of(results, x)
     results, fixed = select(results, [dim], at)
+    is_limit = shows_limit(results, x)
     cells = along(thinned(results, dim, MAX_IN_STRIP), dim)
     phased = results.get(variables.PHASED.name)
     if phased is None or phased.isnull().all():
@@ -79,6 +80,7 @@ def shows_limit(results: xr.Dataset, x: str) -> bool:
     return (
         x == "R"
         and variables.LIMIT_INDICATOR.name in results
+        and bool(has_plane_waves(results).any())
         and bool(results["limit_best_iou"].notnull().any())
     )
 

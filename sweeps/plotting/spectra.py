@@ -15,7 +15,7 @@ from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.factorization.indicator import sharp
 from fmcore.methods.factorization.modes import integral_operator
-from sweeps.analysis.results import dimension_of
+from sweeps.analysis.results import dimension_of, has_plane_waves
 from sweeps.analysis.selection import along, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
@@ -23,8 +23,7 @@ from sweeps.study.axes import caption
 from sweeps.study.methods import built_in
 
 MAX_CURVES = 6
-# The paper's method takes neither gaps nor line sources.
-PLAIN = {"aperture": 360.0, "source_radius": np.inf}
+SIMULATED = ("R", "L", "directions", "source_radius", "noise", "noise_model", "seed")
 
 
 def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, **at: Any) -> Figure:
@@ -38,8 +37,10 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         chosen is not None and not ((method := built_in(str(chosen))) and method.obeys_theorem)
     ):
         raise InputError("Ñ# belongs to the paper's method alone; plot it by another axis")
-    if dim in PLAIN or any(np.any(np.not_equal(at.get(name, value), value)) for name, value in PLAIN.items()):
-        raise InputError("Ñ# needs plane waves and a full aperture")
+    if dim == "aperture" or np.any(np.not_equal(at.get("aperture", 360), 360)):
+        raise InputError("Ñ# needs a full aperture")
+    if "source_radius" in results.coords and dim != "source_radius":
+        at = {"source_radius": results["source_radius"].max().item()} | at
     results, fixed = select(results, [dim], at)
     if not is_from_one_study(results, study.axes):
         raise InputError(
@@ -57,9 +58,11 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     for color, (_, cell) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(cells))), cells, strict=True):
         value = study.fixed | {name: cell[name].item() for name in study.axes}
         solution = solved(*(value[name] for name in problem))
-        options = {name: value[name] for name in ("R", "L", "directions", "noise", "noise_model", "seed")}
+        options = {name: value[name] for name in SIMULATED}
         values = _spectrum(estimate_far_field(simulate(solution, **options)), value["M"])
-        name = literal(caption({by: cell[by].item()})) + ("" if cell["resolved"] else " (aliased)")
+        name = literal(caption({by: cell[by].item()})) + " (aliased)" * bool(
+            has_plane_waves(cell) & ~cell["resolved"].astype(bool)
+        )
         axes.semilogy(np.arange(1, len(values) + 1), values, color=color, label=name)
         lowest = min(lowest, values[-1])
     if dim not in (*problem, "M"):
@@ -71,7 +74,9 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     axes.set_ylabel("eigenvalue, scaled by √(8πkR)", fontsize=FONT)
     axes.set_ylim(max(lowest / 10, 1e-13), None)
     plain_log_ticks(axes.yaxis)
-    finish(axes, caption({name: value for name, value in fixed.items() if name not in ("method", *PLAIN)}))
+    finish(
+        axes, caption({name: value for name, value in fixed.items() if name not in ("method", "aperture")})
+    )
     return figure
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
-from sweeps.analysis.results import numeric_variables
+from sweeps.analysis.results import has_plane_waves, numeric_variables
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
@@ -113,7 +113,7 @@ def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
 def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     """The paper's theorem, and the far field that a method estimates."""
     axes = varied(results)
-    if "R" in axes and _has(results, "limit_error"):
+    if "R" in axes and _has(results, "limit_error") and has_plane_waves(results).any():
         caption = f"The absolute error {term('limit_error').definition}. The theorem bounds it by C/R: a slope of −1."
         yield CaptionedFigure(
             "limit", caption, plot_convergence(results, "limit_error", **default_selection(results, "R", "k"))
@@ -136,11 +136,7 @@ def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
         yield from _plot(results, "far_field_error", x, "error-by-method")
     if "study" in results.attrs and is_from_one_study(results, study_of(results).axes):
         by = "R" if "R" in axes else "noise"
-        at = {
-            name: value
-            for name, value in default_selection(results, by).items()
-            if name not in ("aperture", "source_radius")
-        }
+        at = {name: value for name, value in default_selection(results, by).items() if name != "aperture"}
         caption = (
             "The eigenvalues of Ñ#, the operator from which the paper's image is made. They follow those of the exact "
             "far field down to a floor, which the operator's error sets."

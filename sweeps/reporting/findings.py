@@ -10,7 +10,15 @@ import xarray as xr
 
 from fmcore import Verdict
 from sweeps.analysis.convergence import best_radius, convergence_order
-from sweeps.analysis.results import axes_of, built_in_methods, finished, is_aliased, loaded, theorem_method
+from sweeps.analysis.results import (
+    axes_of,
+    built_in_methods,
+    finished,
+    has_plane_waves,
+    is_aliased,
+    loaded,
+    theorem_method,
+)
 from sweeps.analysis.selection import narrowed, started, varied
 from sweeps.analysis.terms import TERMS
 from sweeps.plotting.spectra import is_from_one_study
@@ -65,7 +73,7 @@ def _doubted_fits(results: xr.Dataset) -> Finding | None:
 
 
 def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
-    if not is_from_one_study(results, study.axes):
+    if not (is_from_one_study(results, study.axes) and has_plane_waves(results).any()):
         return None
     dims = [dim for dim, size in zip(study.axes, study.reach.shape, strict=True) if size > 1]
     reach = xr.DataArray(study.reach.squeeze(), {dim: study.axes[dim] for dim in dims}, dims)
@@ -86,9 +94,9 @@ def _aliasing(results: xr.Dataset) -> Finding | None:
     if not is_aliased(results).any():
         return None
     text = (
-        f"In {int(aliased.sum()):,} of {aliased.size:,} settings the angles are too coarse for the twin. There the "
-        "paper's error need not fall with R, whatever the theorem says. The last column is the least L that can "
-        "resolve every radius with as many directions as receivers."
+        f"In {int(aliased.sum()):,} of {aliased.size:,} settings the angles are too coarse for the twin of plane "
+        "waves. There the paper's error need not fall with R, whatever the theorem says. The last column is the least "
+        "L that can resolve every radius with as many directions as receivers."
     )
     columns = {
         "resolved up to R": results["R"].where(~aliased).reduce(np.fmax.reduce, "R"),
@@ -100,13 +108,16 @@ def _aliasing(results: xr.Dataset) -> Finding | None:
 def _orders(results: xr.Dataset) -> Finding | None:
     if not (paper := theorem_method(results)):
         return None
-    cleanest = narrowed(results, {"method": paper, "noise": results["noise"].min().item()})
+    if not has_plane_waves(results).any():
+        return None
+    plane = {"source_radius": np.inf} if "source_radius" in results.coords else {}
+    cleanest = narrowed(results, {"method": paper, "noise": results["noise"].min().item()} | plane)
     fit, naive = (
         convergence_order(cleanest, "operator_error", include_aliased=flag) for flag in (False, True)
     )
     text = (
-        f"The order in R of the paper's relative operator error at noise {cleanest['noise'].item():g}, "
-        "on radii that are "
+        "The order in R of the paper's relative operator error for plane waves at noise "
+        f"{cleanest['noise'].item():g}, on radii that are "
         "not aliased. Without noise it tends to −0.5, but only beyond R ≈ ka², and this fit also takes in the radii "
         "before that. The last column is what a fit that ignored aliasing would claim."
     )

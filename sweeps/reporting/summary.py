@@ -8,7 +8,7 @@ import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, varied_angles
-from sweeps.analysis.results import is_aliased, theorem_method
+from sweeps.analysis.results import has_plane_waves, is_aliased, theorem_method
 from sweeps.analysis.seeds import seed_mean
 from sweeps.analysis.selection import along, select, thinned, varied
 from sweeps.reporting.figures import ALIASED, main_axis
@@ -20,7 +20,8 @@ MAX_SENTENCES, MAX_COMPARED = 4, 3
 def sentences(results: xr.Dataset) -> list[str]:
     x = main_axis(results)
     if x == "R" and x in varied(results):
-        found = (*_picture(results), *_angles(results), *_theorem(results))
+        has_theory = has_plane_waves(results).any()
+        found = (*_picture(results), *_angles(results), *_theorem(results)) if has_theory else ()
         found += (
             *(_methods(results) if "method" in varied(results) else ()),
             *_noise(results),

@@ -7,6 +7,7 @@ import numpy as np
 from sweeps.storage import files
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
+from sweeps.study.methods import declined, per_method
 
 
 def stored_values(path: Path, variable: variables.Variable, manifest: Manifest) -> np.ndarray:
@@ -19,6 +20,16 @@ def stored_values(path: Path, variable: variables.Variable, manifest: Manifest) 
         shared = tuple(slice(min(sizes)) for sizes in zip(shape, array.shape, strict=True))
         values[shared] = array[shared]
     return values
+
+
+def current_status(path: Path, manifest: Manifest) -> np.ndarray:
+    """`status`, but pending where an earlier release skipped a cell that the built-in method now takes."""
+    status, study = stored_values(path, variables.STATUS, manifest), manifest.study
+    is_built_in = per_method(study, [name not in manifest.plugins["methods"] for name in manifest.methods])
+    status[(status == variables.SKIPPED) & is_built_in & ~declined(study, manifest.methods)] = (
+        variables.PENDING
+    )
+    return status
 
 
 def stored_files(path: Path, variable: variables.Variable, manifest: Manifest) -> np.ndarray:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fmcore.arrays import Integers, Mask
 from sweeps.storage.access import Lease, store_errors
+from sweeps.storage.contents import current_status
 from sweeps.storage.damage import Inspector, is_bookkeeping, is_derived
 from sweeps.storage.files import open_array, size
 from sweeps.storage.layout import Place
@@ -52,7 +53,7 @@ class ReuseSource:
 
     def _survey(self) -> None:
         inspector = Inspector(self.path, self._old)
-        self._status, self._scored = inspector.status, inspector.scored
+        self._status, self._scored = current_status(self.path, self._old), inspector.scored
         finished = variables.is_finished(self._status)
         self._unsound: set[Variable | None] = set()
         for member in members(self._old) if finished.any() else ():

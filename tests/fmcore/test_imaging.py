@@ -22,6 +22,7 @@ from fmcore import (
 from fmcore.methods.factorization import indicator
 from fmcore.methods.sums import ACCURACY, NonUniformSum, SeparableSum
 from fmcore.metrics.images import TrueShape
+from fmcore.metrics.operators import TrueFarField
 from support import relative_error, scenes, transcription
 from support.outside import data_file
 
@@ -114,7 +115,6 @@ def test_rtm_matches_its_formula(R, L, extent):
     [
         (Measurement(np.where(np.eye(8), np.nan, 1), 1, 5), "missing"),
         (Measurement(np.ones((8, 8)), 1, 5, receiver_angles=np.linspace(0, 3, 8)), "evenly spaced"),
-        (Measurement(np.ones((8, 8)), 1, 5, source_radius=6), "plane waves"),
     ],
 )
 def test_the_paper_s_method_says_what_it_cannot_take_and_what_can(data, cause):
@@ -180,3 +180,31 @@ def test_both_sums_of_plane_waves_keep_their_accuracy(kind, grid):
     )
     direct = np.exp(1j * (grid.z[..., None] * frequencies.conj()).real) @ strengths
     assert np.abs(kind(frequencies, grid)(strengths) - direct.real).max() < ACCURACY * np.abs(strengths).sum()
+
+
+@pytest.mark.parametrize(
+    ("ratio", "expected"),
+    [
+        (np.inf, [0.31439, 0.17626, 0.12054, 0.08166, 0.04244]),
+        (1.5, [0.33414, 0.14324, 0.12979, 0.09185, 0.05027]),
+    ],
+)
+def test_the_paper_s_method_converges_with_line_sources(ratio, expected):
+    """The relative operator errors come from a separate program."""
+    solution = solve(Scene([scenes.KITE]), 2)
+    exact = TrueFarField(solution.far_field(1271, 533), 12)
+    for R, error in zip([4, 16, 64, 256, 1024], expected, strict=True):
+        data = simulate(solution, R, 1271, directions=533, source_radius=ratio * R)
+        found = exact.errors(reconstruct(data, Grid(1, 3), M=12))["operator_error"]
+        assert found == pytest.approx(error, abs=1e-5)
+
+
+def test_a_receiver_on_a_source_counts_as_zero_and_the_sources_strengths_cancel():
+    data, grid = simulate(scenes.example(3), 8, 40, source_radius=8), Grid(2, 9)
+    result = reconstruct(data, grid)
+    assert np.isnan(data.modulus).sum() == 40 and np.array_equal(
+        result.far_field == 0, np.isnan(data.modulus)
+    )
+    factors = np.linspace(1, 3, 40) * np.exp(1j * np.arange(40))
+    louder = replace(data, modulus=data.modulus * abs(factors), source_strength=data.strength * factors)
+    assert reconstruct(louder, grid).indicator == pytest.approx(result.indicator)

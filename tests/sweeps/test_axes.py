@@ -72,10 +72,10 @@ def test_each_cell_is_the_experiment_that_its_coordinates_say(experiments):
 
 def test_what_a_method_cannot_take_is_skipped_and_said_once(experiments, client, tmp_path):
     store, outcome, log = experiments
-    assert (outcome.computed, outcome.skipped, outcome.failed) == (40, 24, 0)
+    assert (outcome.computed, outcome.skipped, outcome.failed) == (48, 16, 0)
     assert sum("skipped" in note for note in log.notes) == 1 and not log.failures
     found = json.loads(invoke("status", store, "--json", "--verify").stdout)
-    assert (found["skipped"], found["pending"], found["damaged"]) == (24, 0, [])
+    assert (found["skipped"], found["pending"], found["damaged"]) == (16, 0, [])
     assert outcome_of(EXPERIMENTS, store, client).kept == 64
     assert "will be skipped" in invoke("run", written(EXPERIMENTS, tmp_path / "s.toml"), "--dry-run").stdout
 
@@ -109,7 +109,7 @@ def test_stored_moduli_give_the_same_image_by_hand(experiments, tmp_path):
     assert xr.load_dataset(tmp_path / "u.zarr", consolidated=False)["indicator"].values == pytest.approx(
         expected.values, rel=1e-5
     )
-    assert "plane waves" in invoke(*command).stderr
+    assert "no missing values" in invoke(*command).stderr
 
 
 def test_the_report_takes_every_axis_and_a_selection(experiments, tmp_path, undrawn):
@@ -156,3 +156,17 @@ def test_a_store_may_join_values_that_are_impossible_together(client, tmp_path):
     assert sweeps.status(tmp_path / "out.zarr", verify=True)["pending"] == 2
     gallery = sweeps.plot_gallery(sweeps.open_store(tmp_path / "out.zarr"), "a", "d")
     assert [[text.get_text() for text in axes.texts] for axes in gallery.axes][1] == ["pending"]
+
+
+def test_what_holds_for_plane_waves_is_not_shown_for_line_sources(client, tmp_path, undrawn):
+    study, log = small(R=[4, 8, 16], source_radius=[np.inf, 20], noise=0, seed=0), Log()
+    results = sweeps.open_store(sweep(study, tmp_path / "s.zarr", client, log=log))
+    assert not results["resolved"].any() and "not marked for line sources" in " ".join(log.notes)
+    table = sweeps.to_table(results).set_index("source_radius")[["resolved", "resolving_L", "limit_error"]]
+    assert table.loc[20].isna().all(axis=None) and table.loc[np.inf].notna().all(axis=None)
+    for radius, is_plane in ((np.inf, True), (20, False)):
+        lines = sweeps.plot_convergence(results, source_radius=radius).axes[0].get_legend_handles_labels()[1]
+        assert ("aliased" in lines, "L → ∞, no noise" in lines) == (is_plane, is_plane)
+        assert ("L → ∞" in sweeps.plot_strip(results, source_radius=radius).get_suptitle()) == is_plane
+        page = sweeps.report(results, tmp_path / "report", source_radius=radius).read_text()
+        assert ("unlimited angles" in page, "too coarse" in page, "The theorem" in page) == (is_plane,) * 3

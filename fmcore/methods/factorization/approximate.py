@@ -1,8 +1,11 @@
-"""The approximate factorization method, exactly as Zhang and Zhang define it, and extended to unequal counts."""
+"""The approximate factorization method, exactly as Zhang and Zhang define it, and extended to unequal counts
+and to line sources.
+"""
 
 import numpy as np
 
 from fmcore.arrays import Complex
+from fmcore.data.layouts import LINE_SOURCES, MEASURED_INCIDENT
 from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
@@ -10,7 +13,7 @@ from fmcore.methods.factorization.indicator import indicator, lower_sharp
 from fmcore.methods.factorization.modes import paper_modes
 from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import DEFAULT_M, MAX_M, Reconstruction
-from fmcore.waves import incident_field
+from fmcore.waves import incident_field, unit_strength
 
 
 def _seconds(work: Workload) -> float:
@@ -18,7 +21,7 @@ def _seconds(work: Workload) -> float:
 
 
 @declared(
-    layouts=(),
+    layouts=(LINE_SOURCES, MEASURED_INCIDENT),
     ranges={"M": (1, MAX_M)},
     cost=_seconds,
     far_field=ESTIMATED,
@@ -41,9 +44,21 @@ def approximate(data: Measurement, grid: Grid, *, M: int = DEFAULT_M) -> Reconst
 
 
 def estimate_far_field(data: Measurement) -> Complex:
-    """√(8πkR) exp(−i(kR + π/4)) N, with N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j)."""
+    """√(8πkR) exp(−i(kR + π/4)) N, with N = (|u|² − |u^i|²) / conj(u^i) for waves that are 1 at the origin.
+
+    For plane waves that is the paper's N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j). A receiver on a source counts as 0.
+    """
     k, R = data.k, data.R
-    estimate: Complex = incident_field(k, R, *data.modulus.shape) * (data.modulus**2 - 1)
+    if not data.layouts:
+        estimate: Complex = incident_field(k, R, *data.modulus.shape) * (data.modulus**2 - 1)
+    else:
+        incident = data.incident_at_receivers
+        at_origin = data.strength / (
+            1 if data.source_radius is None else unit_strength(k, data.source_radius)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            estimate = (data.modulus**2 - np.abs(incident) ** 2) / (np.conj(incident) * at_origin + 0j)
+        estimate[~np.isfinite(estimate)] = 0
     estimate *= far_field_scale(k, R) * paper_phase(k, R)
     return estimate
 
