@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweeps.analysis.results import loaded
+from sweeps.analysis.results import loaded, options_of
 from sweeps.analysis.selection import has_results, narrowed, varied
 from sweeps.study.axes import AXES
 
@@ -34,6 +34,8 @@ def default_selection(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
             resolved = loaded(narrowed(results, at), "resolved")
             counts = resolved.sum([dim for dim in resolved.dims if dim != name]).broadcast_like(results[name])
             at[name] = max(values, key=lambda value: (counts.sel({name: value}).item(), value))
+        elif values and name in options_of(results):  # a swept range usually has its extremes at its ends
+            at[name] = values[len(values) // 2]
         elif name in ("method", "noise_model") and AXES[name].default in values:
             at[name] = AXES[name].default
     return at

@@ -9,7 +9,7 @@ import xarray as xr
 from fmcore.errors import InputError, suggestion
 from fmcore.methods.declaration import BORROWED, Method
 from sweeps.study import variables
-from sweeps.study.axes import AXES
+from sweeps.study.axes import AXES, axis_named
 from sweeps.study.methods import built_in
 
 _ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
@@ -29,30 +29,53 @@ def require(results: xr.Dataset, *names: str) -> None:
 
 
 def axes_of(results: xr.Dataset) -> list[str]:
-    """A cell's dimensions, and those that a selection has fixed. The user's own follow the scene."""
+    """A cell's dimensions, and those that a selection has fixed. Parameters follow the scene."""
     fixed = [
         name
         for name, values in results.coords.items()
         if not values.ndim and name != variables.ALGORITHM.name
     ]
     names = [str(name) for name in (*results["status"].dims, *fixed)]
-    return sorted(names, key=lambda name: list(AXES).index(name) if name in AXES else 0.5)
+    order = [*AXES, *options_of(results)]
+    return sorted(names, key=lambda name: order.index(name) if name in order else 0.5)
+
+
+def options_of(results: xr.Dataset) -> list[str]:
+    """The coordinates that are methods' options."""
+    return [str(name) for name, values in results.coords.items() if variables.OPTION in values.attrs]
+
+
+def is_independent(results: xr.Dataset, variable: str, axis: str) -> bool:
+    """Whether one of the store's own variables cannot depend on an axis."""
+    own = variables.ALL.get(variable)
+    return own is not None and not own.depends_on(axis_named(axis, options_of(results)))
+
+
+def output_of(results: xr.Dataset, name: str) -> xr.DataArray | None:
+    """What a method declares under this name."""
+    stored = (results.get(prefix + name) for prefix in (variables.OUTPUT_PREFIX, ""))
+    return next(
+        (each for each in stored if each is not None and each.attrs.get(variables.OUTPUT) == name), None
+    )
 
 
 def numeric_variables(results: xr.Dataset) -> list[str]:
-    """Those with one number for a cell or for many, and not an image."""
+    """Those with one number for a cell or for many, and not an image or a curve."""
+    cell = set(results["status"].dims)
     return [
         str(name)
         for name, values in results.data_vars.items()
-        if values.dtype.kind in "biuf" and not variables.PLANE_COORDINATES.keys() & values.dims
+        if values.dtype.kind in "biuf"
+        and not variables.PLANE_COORDINATES.keys() & values.dims
+        and (variables.OUTPUT not in values.attrs or cell.issuperset(values.dims))
     ]
 
 
 def loaded(results: xr.Dataset, name: str) -> xr.DataArray:
     """A small variable on its own dimensions. `Dataset.where` spreads it over those of the mask."""
     require(results, name)
-    values, own = results[name].compute(), variables.ALL.get(name)
-    spread = [dim for dim in values.dims if own and dim in AXES and not own.depends_on(AXES[str(dim)])]
+    values = results[name].compute()
+    spread = [dim for dim in values.dims if is_independent(results, name, str(dim))]
     return values.reduce(np.fmax.reduce, spread) if spread else values
 
 

@@ -13,7 +13,7 @@ from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan
 from sweeps.execution.request import Request
 from sweeps.study import aliasing
-from sweeps.study.methods import layouts_of_cells
+from sweeps.study.methods import built_in, layouts_of_cells
 from sweeps.study.model import Study
 
 
@@ -26,6 +26,7 @@ def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
             yield f"no scene of this study uses the parameter {name}, so its cells are all alike along it"
     for name in request.plugins.functions["methods"].keys() - study.axes["method"]:
         yield f"your method {name!r} is not used; to run it, list it under method in [sweep]"
+    yield from _about_methods(request, plan)
     for name in plan.layout.metrics:
         if plan.missing and name not in request.plugins.functions["metrics"]:
             yield f"the metric {name!r} stays NaN in the new cells until a run is given its function"
@@ -46,6 +47,20 @@ def skipping_notes(study: Study, plan: Plan) -> Iterator[str]:
     for name in study.axes["method"]:
         if refusal := plan.methods[name].refusal(layouts):
             yield f"{refusal}, so some of its cells will be skipped"
+
+
+def _about_methods(request: Request, plan: Plan) -> Iterator[str]:
+    for name in plan.manifest.plugins["methods"].keys() & request.study.axes["method"]:
+        if built_in(name):
+            yield f"{name!r} means your own method here, and not fmsweep's of that name"
+    for name, output in plan.layout.output_variables.items():
+        if output.name != name:
+            yield f"the output {name!r} is stored as {output.name!r}, since one of your names is the same"
+    if count := plan.count_without_outputs():
+        yield (
+            f"{count:,} cells come from a release that did not store their method's outputs, such as fitted curves; "
+            "to have those, compute the cells again in a new store"
+        )
 
 
 def _aliasing(study: Study, plan: Plan) -> Iterator[str]:

@@ -17,6 +17,8 @@ from sweeps.storage.members import members
 from sweeps.study.model import Study
 
 IDLE_WORKER_BYTES = 200e6
+# To store a result again, along an option that its method does not take.
+COPYING_SECONDS = 1e-3
 # The complex matrices of the data's size that the paper's method holds at once, with its metrics.
 MATRICES_HELD = 9
 
@@ -71,14 +73,22 @@ def limit_seconds(study: Study) -> float:
 def disk_bytes(manifest: Manifest) -> int:
     """The size of the store's arrays before compression, which gains little."""
     large = [member for member in members(manifest) if member.variable.plane]
-    planes = sum(math.prod(member.shape) * np.dtype(member.variable.dtype).itemsize for member in large)
-    return planes + 50 * math.prod(manifest.study.shape)
+    planes = sum(
+        math.prod(member.shape)
+        * np.dtype(member.variable.dtype).itemsize
+        * (manifest.declares(member.variable.output).mean() if member.variable.output else 1)
+        for member in large
+    )
+    return round(planes) + 50 * math.prod(manifest.study.shape)
 
 
 def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> int:
     """What imaging adds to an idle worker: a few L × L arrays, and a block of results awaiting its write."""
     work, seeds, pixels = Workloads(study).largest, min(block, len(study.axes["seed"])), study.image.points**2
-    entries, variants = work.L * work.J, len(study.axes["method"]) * len(study.along("M"))
+    entries, variants = (
+        work.L * work.J,
+        math.prod(len(study.along(name)) for name in ("method", "M", *study.options)),
+    )
     listed = [methods[name] for name in study.axes["method"]]
     matrices = max(each.memory(work) if each.memory else 16 * entries * MATRICES_HELD for each in listed)
     waiting = 4 * pixels * seeds * variants + min(8 * entries * seeds, MAX_SHARD_BYTES) * study.store.moduli

@@ -87,7 +87,10 @@ def _reuse(lease: Lease, assessment: Assessment, manifest: Manifest, observer: O
     recorder = Recorder(lease, plan.layout, plan.status)
     for source in assessment.sources:
         if (wanted := plan.cells & ~variables.is_finished(plan.status) & source.offered).any():
-            observer.note(f"copying {wanted.sum():,} cells from {source.path}")
+            whence = (
+                "along options that their method does not take" if source.is_own else f"from {source.path}"
+            )
+            observer.note(f"copying {wanted.sum():,} cells {whence}")
             manifest = manifest.with_versions(source.versions)
             with store_errors(lease.root):
                 write_manifest(lease, manifest)

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-from fmcore.methods.declaration import Workload
 from sweeps.execution import costs
 from sweeps.execution.timing import Timing
 from sweeps.storage.contents import current_status, stored_files, stored_values
-from sweeps.storage.layout import PICTURE_BIT, Place
+from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 from sweeps.study.axes import Stage
+from sweeps.study.methods import per_method
 from sweeps.study.model import Study
 from sweeps.study.plugins import Plugins
 from sweeps.study.variables import Variable
@@ -43,7 +43,7 @@ class Plan:
         """`plugins` are the user's functions that the run has. Cells that are `reusable` come from elsewhere."""
         self.manifest, self.layout, self._path = manifest, manifest.layout, path
         metrics = set(plugins.functions["metrics"])
-        self.methods = {name: plugins.methods.get(name, method) for name, method in manifest.methods.items()}
+        self.methods = plugins.with_functions(manifest.methods)
         self.asked = manifest.positions_of(study)
         self._problem_dims = self.layout.dims_at(Stage.SCENE, Stage.FORWARD)
         self._sampling_dims = self.layout.dims_at(Stage.SAMPLING)
@@ -136,6 +136,14 @@ class Plan:
             if count
         }
 
+    def count_without_outputs(self) -> int:
+        declares = per_method(self.manifest.study, [bool(each.outputs) for each in self.methods.values()])
+        if not (done := self.cells & declares & (self.status == variables.DONE)).any():
+            return 0
+        return int(
+            np.sum(done & (stored_values(self._path, variables.SCORED, self.manifest) & OUTPUTS_BIT == 0))
+        )
+
     def _find_missing_bits(self, metrics: set[str]) -> Integers:
         """The metrics that the study's done cells lack. Without stored images, format 1's cells go without."""
         done = self.cells & (self.status == variables.DONE)
@@ -168,13 +176,7 @@ class Plan:
         distinct = np.stack([in_blocks[:, :, ~noisy].sum(axis=(0, 2, 3)), cells[:, 1]], axis=1)
         workloads = costs.Workloads(study)
         self._cost = np.array(
-            [
-                [
-                    [self._cell_seconds(v, workloads.at(s | v, kind)) for v in self.variants]
-                    for kind in (False, True)
-                ]
-                for s in self.samplings
-            ]
+            [[self._variant_seconds(workloads, s, kind) for kind in (False, True)] for s in self.samplings]
         )
         is_known = np.array(
             [bool(self.methods[v["method"]].cost) and not has_own_metrics for v in self.variants]
@@ -198,8 +200,19 @@ class Plan:
         problems = np.flatnonzero((busy | self._restoring).any(axis=1))
         self.problems: Integers = problems[np.argsort(self.solve_of[problems], kind="stable")]
 
-    def _cell_seconds(self, variant: Place, work: Workload) -> float:
-        return costs.image_seconds(self.methods[variant["method"]], work) + costs.scoring_seconds(work)
+    def _variant_seconds(self, workloads: costs.Workloads, sampling: Place, is_noisy: bool) -> list[float]:
+        """A method runs once for each value of its own options, and is scored once for each M as well."""
+        seconds, imaged, scored = [], set(), set()
+        for variant in self.variants:
+            method, work = self.methods[variant["method"]], workloads.at(sampling | variant, is_noisy)
+            key = variant["method"], *self.layout.options_of(method, variant).items()
+            seconds.append(
+                (0 if key in imaged else costs.image_seconds(method, work))
+                + (costs.COPYING_SECONDS if (key, work.M) in scored else costs.scoring_seconds(work))
+            )
+            imaged.add(key)
+            scored.add((key, work.M))
+        return seconds
 
     def _block(self, problem: int, sampling: int, setting: int, number: int) -> Block:
         seeds = slice(number * self.manifest.block, (number + 1) * self.manifest.block)

@@ -12,6 +12,7 @@ from sweeps.storage.access import store_errors
 from sweeps.storage.extension import extended, stored_manifest
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.reuse import ReuseSource
+from sweeps.study.methods import require_options
 from sweeps.study.model import Study
 from sweeps.study.plugins import KINDS, Plugins, Records
 
@@ -36,11 +37,9 @@ class Request:
             reusable = {kind: records | old.plugins[kind] | records for kind, records in reusable.items()}
         with store_errors(self.out):
             stored = stored_manifest(self.out)
-            return (
-                stored,
-                extended(self.out, stored, self.title, self.study, self.plugins.records, reusable),
-                olds,
-            )
+            manifest = extended(self.out, stored, self.title, self.study, self.plugins.records, reusable)
+        require_options(self.study, self.plugins.with_functions(manifest.methods))
+        return stored, manifest, olds
 
     def plan(self, manifest: Manifest, sources: list[ReuseSource] | None = None) -> Plan:
         """What is left to compute, once the `sources` have given what they offer."""
@@ -67,12 +66,20 @@ class Assessment:
         ]
         # The arrays that a newer format adds are not there yet.
         is_whole = self.stored is not None and self.stored.layout == self.manifest.layout
+        if self.stored and is_whole and _has_unused_option(self.manifest):
+            self.sources.insert(0, ReuseSource(request.out, self.stored, self.manifest, is_own=True))
         self.plan = request.plan(
             self.manifest if is_whole else replace(self.manifest, settled=False), self.sources
         )
 
     def reuse_notes(self) -> Iterator[str]:
         for source in self.sources:
-            if not (source.offered & self.plan.cells).any():
+            if not (source.is_own or (source.offered & self.plan.cells).any()):
                 reason = source.mismatch or "none of its finished cells is one of this study's"
                 yield f"nothing is reused from {source.path}: {reason}"
+
+
+def _has_unused_option(manifest: Manifest) -> bool:
+    return any(
+        option not in each.options for option in manifest.study.options for each in manifest.methods.values()
+    )

@@ -13,6 +13,14 @@ from sweeps.interface.exits import WORK_FAILED, Commands, exit_with
 from sweeps.version import __version__
 
 PATH = click.Path(path_type=Path)
+PLUGIN = click.option(
+    "--plugin",
+    "plugin_files",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="A Python file with your own methods and metrics.",
+)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -37,14 +45,7 @@ def main() -> None:
     "--cluster", type=PATH, metavar="PROFILE", help="Start workers on Slurm or PBS, from a profile."
 )
 @click.option("--dry-run", is_flag=True, help="Print the cells, tasks, disk and memory, and write nothing.")
-@click.option(
-    "--plugin",
-    "plugin_files",
-    type=PATH,
-    multiple=True,
-    metavar="FILE",
-    help="A Python file with your own METHODS and METRICS.",
-)
+@PLUGIN
 @click.option(
     "--reuse",
     type=PATH,
@@ -133,7 +134,7 @@ def studies(name: str | None) -> None:
     texts = bundled.studies()
     if name is None:
         for each, text in texts.items():
-            click.echo(f"{each:13}{text.splitlines()[0].lstrip('# ')}")
+            click.echo(f"{each:16}{text.splitlines()[0].lstrip('# ')}")
     elif name in texts:
         click.echo(texts[name], nl=False)
     else:
@@ -227,7 +228,7 @@ def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
 @click.option(
     "--method",
     metavar="NAME",
-    help="approximate, retrieved, rtm or fitted.  [default: approximate; Fresnel: retrieved]",
+    help="A built-in method, or one from --plugin.  [default: the paper's, where it applies]",
 )
 @click.option(
     "--extent", type=float, metavar="E", help="The image's half-width.  [default: what the data resolve]"
@@ -257,12 +258,39 @@ def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
 @click.option("--variable", metavar="NAME", help="The array to read, in a file with several.")
 @click.option("--angles", metavar="UNIT", help="degrees or radians, where the labels leave it open.")
 @click.option("--decimal", metavar="MARK", help="point or comma, where the text leaves it open.")
-def image(data: Path, out: Path, **options: Any) -> None:
-    """Image measured moduli: a receiver × incident matrix, a long table, or a Fresnel file."""
+@click.option("--kind", metavar="KIND", help="modulus, field, far_field or far_modulus.  [default: modulus]")
+@click.option(
+    "--option",
+    "typed_options",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="An option of the method, as in alpha=0.01.",
+)
+@PLUGIN
+def image(
+    data: Path,
+    out: Path,
+    method: str | None,
+    typed_options: tuple[str, ...],
+    plugin_files: tuple[Path, ...],
+    **options: Any,
+) -> None:
+    """Image measured data: a receiver × incident matrix, a long table, or a Fresnel file."""
+    from fmcore.errors import InputError
     from sweeps.measured import imaging
+    from sweeps.study.methods import method_named
+    from sweeps.study.plugins import Plugins
 
     warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
-    result = imaging.image(data, out, **options)
+    own = Plugins.from_files(plugin_files).methods
+    if own and method is None:
+        if len(own) > 1:
+            raise InputError(f"the plugins have the methods {', '.join(own)}; choose one with --method")
+        method = next(iter(own))
+    chosen = None if method is None else method_named(method, own)
+    result = imaging.image(
+        data, out, method=chosen, options=dict(map(_typed_option, typed_options)), **options
+    )
     for line in result.attrs["reading"].splitlines():
         click.echo(f"Read:    {line}")
     for line in result.attrs.get("summary", "").splitlines():
@@ -270,3 +298,14 @@ def image(data: Path, out: Path, **options: Any) -> None:
     click.echo(f"Store:   {out}\nPicture: {result.encoding['picture']}")
     if "scene" in result.encoding:
         click.echo(f"Scene:   {result.encoding['scene']}")
+
+
+def _typed_option(text: str) -> tuple[str, Any]:
+    """NAME=VALUE, where the value is a number if it reads as one."""
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not (name and value):
+        raise click.BadParameter(f"write NAME=VALUE, as in alpha=0.01, not {text!r}", param_hint="--option")
+    try:
+        return name, float(value)
+    except ValueError:
+        return name, {"true": True, "false": False}.get(value.lower(), value)

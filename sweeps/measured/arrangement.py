@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmcore.arrays import Real
+from fmcore.arrays import Complex, Real
+from fmcore.data import kinds
 from fmcore.errors import InputError
 from fmcore.waves import MAX_L
 from sweeps.measured.angles import IN_RADIANS, TURN, distinct_labels, in_order
@@ -40,11 +41,16 @@ class Arranged:
 
 
 def arrange(
-    workspace: Workspace, variable: str | None, layout: str | None, transpose: bool, unit: str | None
+    workspace: Workspace,
+    variable: str | None,
+    layout: str | None,
+    transpose: bool,
+    unit: str | None,
+    kind: str,
 ) -> Arranged:
     """`layout` is "matrix", "long", or None to tell from the values."""
-    name = select(workspace, variable)
-    values = _moduli(workspace[name])
+    name = select(workspace, variable, kind)
+    values = _values(workspace[name], kind)
     if values.ndim == 2 and not workspace[name].dims:  # it may have its angles in it, as a spreadsheet does
         workspace = workspace | unpacked(Table(values), name, layout)
         values = workspace[name].values
@@ -70,16 +76,25 @@ def arrange(
     return Arranged(np.ascontiguousarray(values.T), next(sides), next(sides), name, found.is_transposed)
 
 
-def _moduli(entry: Entry) -> Real:
+def _values(entry: Entry, kind: str) -> Complex:
     if not entry.is_numeric:
         raise InputError(f"the values are of the type {entry.dtype}, not numbers; save a plain numeric array")
     if len(entry.sides) not in (1, 2) or 0 in entry.sides:
         raise InputError(f"the data have the shape {entry.shape}; select one receiver × incident matrix")
     if re.match(r"(?i)db|decibel", entry.units):
         raise InputError(f"the values are in {entry.units}; convert them to moduli")
-    if np.iscomplexobj(entry.values):
-        raise InputError("the values are complex, and moduli are real; save their absolute values")
-    values = entry.values.astype(float)
+    has_phase = kind in kinds.WITH_PHASE
+    if np.iscomplexobj(entry.values) and not has_phase:
+        raise InputError(
+            f"the values are complex, and data of the kind {kinds.in_words(kind)} are real; save their absolute "
+            "values, or give --kind field or --kind far_field"
+        )
+    if has_phase and not np.iscomplexobj(entry.values):
+        raise InputError(
+            f"the values are real, and data of the kind {kinds.in_words(kind)} are complex; for moduli, give "
+            "--kind modulus or --kind far_modulus"
+        )
+    values = entry.values.astype(complex if has_phase else float)
     return np.where(entry.unstored().squeeze(), np.nan, values) if entry.unstored else values
 
 
@@ -102,7 +117,7 @@ def _pivoted(values: Real, lines: list[Real]) -> tuple[Real, list[Real]]:
             f"the angles ({rows[row]:g}, {columns[column]:g}) occur more than once; keep one frequency or run, "
             "or average the values"
         )
-    matrix = np.full((len(rows), len(columns)), np.nan)
+    matrix = np.full((len(rows), len(columns)), np.nan, values.dtype)
     matrix[i, j] = values.ravel()
     return matrix, [rows, columns]
 

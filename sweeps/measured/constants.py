@@ -30,7 +30,9 @@ class SetUp:
     read: tuple[str, ...]
 
 
-def set_up(workspace: Workspace, matrix: Arranged, options: dict[str, float | None]) -> SetUp:
+def set_up(
+    workspace: Workspace, matrix: Arranged, options: dict[str, float | None], needs_radius: bool
+) -> SetUp:
     """Lengths in different units are all turned into metres."""
     stated = {name: _stated(workspace, matrix.name, name) for name in NAMES}
     for name, side in (("R", matrix.receivers), ("source_radius", matrix.incidents)):
@@ -47,7 +49,7 @@ def set_up(workspace: Workspace, matrix: Arranged, options: dict[str, float | No
     values = {"source_radius": math.inf} | {name: converted(name, *read[name]) for name in read}
     values |= {name: value for name, value in options.items() if value is not None}
     for name, what in (("k", "the wavenumber"), ("R", "the radius of the receivers' circle")):
-        if name not in values:
+        if name not in values and (name == "k" or needs_radius):
             raise InputError(f"the data do not say what {name} is; give {what} with {OPTIONS[name]}")
     for name, found in stated.items():
         for entry in found:

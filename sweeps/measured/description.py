@@ -4,6 +4,7 @@ import numpy as np
 
 from fmcore import Measurement, waves
 from fmcore.arrays import Real
+from fmcore.data.kinds import KINDS
 from sweeps.measured.arrangement import Arranged, Side
 from sweeps.measured.constants import SetUp
 from sweeps.measured.formats.fresnel import LIGHT_SPEED
@@ -16,7 +17,7 @@ def described(matrix: Arranged, set_up: SetUp) -> list[str]:
         + f"{' per' * (name == 'k')} {set_up.unit}" * bool(set_up.unit)
         + " (from the data)" * (name in set_up.read)
         for name in ("k", "R", "source_radius")
-        if np.isfinite(set_up.values[name])
+        if np.isfinite(set_up.values.get(name, np.inf))
     )
     return [*_layout(name, matrix.values, matrix.receivers, matrix.incidents), ", ".join(constants)]
 
@@ -26,7 +27,7 @@ def described_chamber(data: list[Measurement], polarisation: str) -> list[str]:
     gigahertz = ", ".join(f"{each.k * LIGHT_SPEED / (2 * np.pi):.4g}" for each in data)
     return [
         *_layout(
-            "the total field's modulus",
+            KINDS[first.kind],
             first.modulus,
             Side(None, origin),
             Side(first.incident_angles, origin),

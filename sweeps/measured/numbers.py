@@ -13,7 +13,9 @@ MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 
 _PLAIN = r"[+\-−]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD]?[+\-−]\d{3}|[eEdD][+\-−]?\d+)?"
 NUMBER = re.compile(_PLAIN)
-_COMPLEX = re.compile(rf"\(?(?:{_PLAIN})?\s*[+\-]?\s*(?:{_PLAIN})[ij]\)?|\({_PLAIN},\s*{_PLAIN}\)")
+_COMPLEX = re.compile(
+    rf"\(?(?:({_PLAIN})\s*(?=[+\-]))?([+\-]?)\s*({_PLAIN})[ij]\)?|\(({_PLAIN}),\s*({_PLAIN})\)"
+)
 _DATE = re.compile(r"\d+\.\d\d?\.\d+")
 # A label such as 2.4°, "0.04 rad" or "theta=10".
 _LABEL = re.compile(rf"(?!Unnamed: )\D*?({_PLAIN})\D*")
@@ -48,8 +50,6 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
 def parse_value(cell: str, mark: str) -> float:
     if cell.lower() in MISSING:
         return np.nan
-    if _COMPLEX.fullmatch(cell):
-        raise InputError(f"{cell} is complex, and moduli are real; save their absolute values")
     separator = "," if mark == "." else "."
     grouped = re.fullmatch(rf"[+\-]?[1-9]\d{{0,2}}(\{separator}\d{{3}})+(\{mark}\d*)?", cell)
     if NUMBER.fullmatch(cell) and cell.count(mark) <= 1 and (grouped or separator not in cell):
@@ -57,6 +57,16 @@ def parse_value(cell: str, mark: str) -> float:
         # Fortran writes 1.5D-01, and drops the letter from a three-digit exponent.
         return float(re.sub(r"[dD]|(?<=[\d.])(?=[+-])", "e", plain))
     raise InputError(f"{cell[:40]!r} is not a finite number; correct it, or leave the cell empty")
+
+
+def parse_complex(cell: str, mark: str) -> complex:
+    """As MATLAB, NumPy and Fortran write one, or a real value."""
+    if not (found := _COMPLEX.fullmatch(cell)):
+        return parse_value(cell, mark)
+    real, imaginary = (
+        parse_value(found[n] or found[n + shift] or "0", mark) for n, shift in ((1, 3), (3, 2))
+    )
+    return complex(real, -imaginary if found[2] == "-" else imaginary)
 
 
 def parse_label(cell: str, mark: str) -> float:

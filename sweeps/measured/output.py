@@ -12,8 +12,10 @@ from zarr.codecs import ZstdCodec
 
 from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from fmcore.arrays import Complex
-from fmcore.methods.declaration import Method
+from fmcore.data import kinds
+from fmcore.methods.declaration import COMMON_OPTIONS, Method
 from fmcore.methods.registry import METHODS
+from fmcore.metrics.images import checked_image
 from sweeps import provenance
 from sweeps.measured import bodies
 from sweeps.plotting.style import draw_image, new_figure, save_sidecar, wrapped
@@ -21,14 +23,16 @@ from sweeps.storage.manifest import require_readable_version, root_attributes
 from sweeps.storage.sidecar_files import is_system_file, sidecar_path
 from sweeps.study import variables
 
-FORMAT, FORMAT_VERSION = "fmsweep-image", 2
+FORMAT, FORMAT_VERSION = "fmsweep-image", 3
+# The variable that holds the data. `far_field` is the method's estimate.
+DATA_NAMES = {kind: kind for kind in kinds.KINDS} | {kinds.FAR_FIELD: "measured_far_field"}
 
 
 def as_dataset(
     data: list[Measurement],
     grid: Grid,
     method: Method,
-    M: int,
+    options: dict[str, Any],
     result: Reconstruction,
     source: str,
     in_metres: bool,
@@ -45,7 +49,7 @@ def as_dataset(
         dataset.coords[name] = name, values, variables.PLANE_COORDINATES[name].attributes
     dataset["indicator"] = (
         variables.IMAGE,
-        result.indicator.astype(np.float32),
+        checked_image(result.indicator, grid),
         variables.INDICATOR.attributes,
     )
     dataset.attrs = {
@@ -55,9 +59,23 @@ def as_dataset(
         "method": method.name,
         **set_up,
     }
-    dataset.attrs |= {"M": M, "versions": json.dumps([provenance.versions()])}
+    if data[0].kind in kinds.AT_INFINITY:
+        del dataset.attrs["R"]
+    own = {name: value for name, value in method.arguments(options).items() if name not in COMMON_OPTIONS}
+    dataset.attrs |= {
+        "M": options["M"],
+        "kind": data[0].kind,
+        "versions": json.dumps([provenance.versions()]),
+    }
+    dataset.attrs |= {"options": json.dumps(own, default=repr)} if own else {}
     for name, values in result.outputs.items():
         declared = method.outputs[name]
+        if taken := [
+            each
+            for each in (name, *declared.coords)
+            if each in (*variables.ALL, *DATA_NAMES.values(), *variables.MATRIX)
+        ]:
+            raise InputError(f"the output {taken[0]!r} has the name of a variable of the store; rename it")
         labels = {
             dim: declared.coords[dim][:size]
             for dim, size in zip(declared.dims, values.shape, strict=True)
@@ -76,6 +94,7 @@ def as_dataset(
         lines = bodies.in_words(fit, result.scene, in_metres) if result.scene else []
         lines.append(f"misfit {fit.misfit:.2g}, {fit.verdict.name.lower().replace('_', ' ')}")
         dataset.attrs["summary"] = "\n".join(lines)
+    dataset.attrs["variables"] = " ".join(map(str, dataset.variables))
     return dataset
 
 
@@ -85,7 +104,8 @@ def _matrices(data: Measurement, far_field: Complex | None) -> xr.Dataset:
         name: (name, values, variables.PLANE_COORDINATES[name].attributes)
         for name, values in zip(variables.MATRIX, turns, strict=True)
     }
-    dataset = xr.Dataset({"modulus": (variables.MATRIX, data.modulus, variables.MODULUS.attributes)}, coords)
+    attributes = {"long_name": kinds.KINDS[data.kind].removeprefix("the ")}
+    dataset = xr.Dataset({DATA_NAMES[data.kind]: (variables.MATRIX, data.values, attributes)}, coords)
     if far_field is not None:
         dataset["far_field"] = (
             variables.MATRIX,
@@ -104,6 +124,8 @@ def require_replaceable(out: Path) -> None:
     attributes = root_attributes(out)
     known = {
         "zarr.json",
+        *attributes.get("variables", "").split(),
+        # An image of format 2 does not list them.
         "indicator",
         "far_field",
         "modulus",
@@ -152,7 +174,7 @@ def _picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
     image, name = (
         (fit.retrieved, "retrieved image")
         if fit and fit.retrieved is not None
-        else (result.indicator, "indicator")
+        else (dataset["indicator"].values, "indicator")
     )
     figure.colorbar(draw_image(axes, image, dataset["x"].values, dataset["y"].values), label=name)
     for body in fit.bodies if fit else ():
@@ -161,11 +183,12 @@ def _picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
         band = np.concatenate([ring + 2 * sigma * normal, (ring - 2 * sigma * normal)[::-1]])
         axes.fill(band.real, band.imag, color="#ff3030", alpha=0.35, linewidth=0)
         axes.plot(ring.real, ring.imag, color="#ff3030", linewidth=0.8)
-    k, R = (
-        " to ".join(dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n])))) for n in "kR"
-    )
+    ranges = {
+        n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
+    }
+    set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
     lines = [
-        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, k = {k}, R = {R}",
+        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
         *attrs.get("summary", "").splitlines(),
     ]
     lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)

@@ -5,15 +5,22 @@ import re
 
 import numpy as np
 
+from fmcore.data import kinds
 from fmcore.errors import InputError, suggestion
 from sweeps.measured.angles import is_count
 from sweeps.measured.names import meaning
 from sweeps.measured.workspace import MAX_VALUES, Entry, Workspace
 
-PREFERRED = re.compile(r"(?i)(.*\.)?modul(us|i)(\W.*)?")
+# The names that mark the data, for each kind of them.
+PREFERRED = {
+    kinds.MODULUS: "modul(us|i)",
+    kinds.FIELD: "(total[ _]?)?field",
+    kinds.FAR_FIELD: "far[ _]?field",
+    kinds.FAR_MODULUS: "(far[ _]?)?modul(us|i)",
+}
 
 
-def select(workspace: Workspace, variable: str | None) -> str:
+def select(workspace: Workspace, variable: str | None, kind: str) -> str:
     """`variable` may name the data, as in scan.I or scan(2).I, or the struct that holds them."""
     names = [name for name, entry in workspace.items() if not entry.is_attribute]
     if variable is not None:
@@ -38,11 +45,13 @@ def select(workspace: Workspace, variable: str | None) -> str:
     longest = max((workspace[name].sides for name in numeric if name not in matrices), default=())
     lists = [name for name in numeric if workspace[name].sides == longest]
     candidates = (
-        [name for name in matrices + lists if PREFERRED.fullmatch(name)]
+        [name for name in matrices + lists if re.fullmatch(rf"(?i)(.*\.)?{PREFERRED[kind]}(\W.*)?", name)]
         or [name for name in matrices if not _is_scaffolding(name, workspace[name])]
         or [name for name in lists if len(lists) > 2 and not _is_scaffolding(name, workspace[name])]
         or [name for name in matrices if not meaning(name).is_geometry]
     )
+    if kind in kinds.WITH_PHASE and len(candidates) > 1:
+        candidates = [name for name in candidates if np.iscomplexobj(workspace[name].values)] or candidates
     if not candidates:
         raise InputError("the file holds no matrix of numbers, and no long table; save the moduli as one")
     if len(candidates) > 1:

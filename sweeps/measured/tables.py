@@ -44,7 +44,7 @@ def unpacked(table: Table, name: str, layout: str | None) -> Workspace:
             )
         return {
             f"{name}.position {n + 1}": Entry.of(
-                body[:, n], dims=ROW, units=table.unit, origin=f"column {n + 1}"
+                body[:, n].real, dims=ROW, units=table.unit, origin=f"column {n + 1}"
             )
             for n in (0, 1)
         } | {name: Entry.of(body[:, 2], dims=ROW)}
@@ -55,7 +55,9 @@ def _without_counts(table: Table) -> Real:
     """Without the headings and the numbers that pandas and R give the lines of a long table."""
     values = table.values
     has_index = (
-        values.shape[1] > 3 and len(np.unique(values[1:, 0])) == len(values) - 1 and is_count(values[1:, 0])
+        values.shape[1] > 3
+        and len(np.unique(values[1:, 0])) == len(values) - 1
+        and is_count(values[1:, 0].real)
     )
     values = values[:, int(has_index) :]
     is_headed = (
@@ -80,15 +82,16 @@ def _matrix(table: Table, name: str) -> Workspace:
     def are_labels(line: Real, is_likely: bool) -> bool:
         """Moduli neither step evenly nor dwarf their neighbours."""
         known = np.abs(line[np.isfinite(line)])
-        if 2 * len(known) <= len(line):
+        if 2 * len(known) <= len(line) or line.imag.any():
             return False
+        line = line.real
         rises = (np.diff(line[np.isfinite(line)]) > 0).all() and (
             len(known) > 7 or len(line) < len(values) / 3
         )
         is_alike = rises or looks_like_angles(line) or np.median(known) > usual or known.std() > 2.5 * spread
         return bool(is_even(line) or np.median(known) > 3 * usual or (is_likely and is_alike))
 
-    has_corner, is_named = not values[0, 0] > 0, meaning(corner).mentions_geometry
+    has_corner, is_named = not (values[0, 0].real > 0 or values[0, 0].imag), meaning(corner).mentions_geometry
     top = int(bool(table.top) or is_named or are_labels(values[0, 1:], has_corner))
     left = int(bool(table.left) or is_named or are_labels(values[1:, 0], has_corner))
     if corner and not top:
@@ -99,7 +102,7 @@ def _matrix(table: Table, name: str) -> Workspace:
         raise InputError("the last row or column seems to hold angles; put them in the first")
     columns = values[0, left:]
     if (
-        top and left and table.top and is_count(values[0])
+        top and left and table.top and is_count(values[0].real)
     ):  # Var1, Var2, ... have counted the labels' column too
         columns = columns - 1
     # The corner names the rows, or both sides as in "receiver \\ incident". Alone, "receiver" says nothing new.
@@ -116,7 +119,7 @@ def _matrix(table: Table, name: str) -> Workspace:
     margins = (left, values[top:, 0], table.left, "column"), (top, columns, table.top, "row")
     labels = {
         f"{name}.{dim}": Entry.of(
-            line, dims=(dim,), units=f"{corner} {sample} {table.unit}", origin=f"the first {place}"
+            line.real, dims=(dim,), units=f"{corner} {sample} {table.unit}", origin=f"the first {place}"
         )
         for dim, (is_there, line, sample, place) in zip(dims, margins, strict=True)
         if is_there

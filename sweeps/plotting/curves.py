@@ -14,6 +14,7 @@ from sweeps.analysis.results import (
     finished,
     has_plane_waves,
     is_aliased,
+    is_independent,
     is_of_cells,
     with_borrowed_far_field,
 )
@@ -22,7 +23,7 @@ from sweeps.analysis.selection import along, select, thinned
 from sweeps.analysis.terms import SCORES, TERMS, term
 from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.study import variables
-from sweeps.study.axes import AXES, caption
+from sweeps.study.axes import caption
 
 # The paper's orders in R.
 THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5}
@@ -215,11 +216,8 @@ def _curve_name(results: xr.Dataset, metric: str, coordinates: dict[str, Any]) -
 
 
 def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any]) -> str:
-    own = variables.ALL.get(metric)
-    shown = {
-        name: value
-        for name, value in fixed.items()
-        if not own or name not in AXES or own.depends_on(AXES[name])
-    }
-    is_of_others = own in variables.OF_PLANE_WAVES and not has_plane_waves(results).all()
+    shown = {name: value for name, value in fixed.items() if not is_independent(results, metric, name)}
+    is_of_others = (
+        variables.ALL.get(metric) in variables.OF_PLANE_WAVES and not has_plane_waves(results).all()
+    )
     return _curve_name(results, metric, shown) + ", plane waves" * is_of_others

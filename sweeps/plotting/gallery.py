@@ -6,23 +6,28 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from fmcore import InputError, Verdict
-from sweeps.analysis.results import dimension_of, has_plane_waves, is_aliased, require
+from sweeps.analysis.results import dimension_of, has_plane_waves, is_aliased, is_independent, require
 from sweeps.analysis.selection import along, select, thinned
-from sweeps.plotting.outlines import Outlines
+from sweeps.plotting.outlines import Outlines, fitted_curves
 from sweeps.plotting.panels import Panels
 from sweeps.plotting.style import draw_image
 from sweeps.study import variables
-from sweeps.study.axes import AXES, caption
+from sweeps.study.axes import caption
 
 MAX_ROWS, MAX_COLUMNS, MAX_IN_STRIP = 8, 8, 6
+# So that a white curve shows on the brightest colour too.
+EDGED = [withStroke(linewidth=2, foreground="black")]
 
 
 def plot_gallery(
     results: xr.Dataset, columns: str = "R", rows: str | None = None, *, ax: Any = None, **at: Any
 ) -> Figure:
-    """Images over one or two axes (at most eight values of each), under the true boundary.
+    """Images over one or two axes (at most eight values of each), under the true boundary, which is dashed.
+
+    A fit's curves are white.
 
     Each image is scaled from its own least to its greatest value. `at` fixes the other axes, as in `noise=0.1`.
     `ax` is an Axes to divide, or an array with one for each image.
@@ -57,11 +62,8 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
         phased = results[variables.REFERENCE.name]
     has_phased = dim not in phased.dims
     if is_limit:
-        fixed = {
-            n: value
-            for n, value in fixed.items()
-            if n not in AXES or variables.LIMIT_INDICATOR.depends_on(AXES[n])
-        }
+        name = variables.LIMIT_INDICATOR.name
+        fixed = {axis: value for axis, value in fixed.items() if not is_independent(results, name, axis)}
     panels = Panels(1, len(cells) + has_phased, ax, caption(fixed) + ", L → ∞, no noise" * is_limit)
     for axes, (_, cell) in zip(panels.grid[0], cells, strict=False):
         panels.name(axes, caption({x: cell[x].item()}))
@@ -108,6 +110,10 @@ def _draw_cell(axes: Axes, cell: xr.Dataset, outlines: Outlines) -> None:
     status = int(np.nan_to_num(cell["status"].values, nan=variables.PENDING))
     verdict = int(np.nan_to_num(cell["verdict"].values, nan=variables.NO_FIT))
     _draw(axes, cell["indicator"].where(status == variables.DONE), cell, outlines)
+    for line in fitted_curves(cell) if status == variables.DONE else ():
+        axes.plot(
+            line.real, line.imag, color="white", linewidth=1.1, zorder=1.9, path_effects=EDGED, gid="fitted"
+        )
     if text := remark(status, verdict, bool(is_aliased(cell))):
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
         axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")

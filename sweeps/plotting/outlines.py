@@ -1,4 +1,4 @@
-"""The true boundary under a cell's image."""
+"""The true and the fitted boundary, to draw over a cell's image."""
 
 from contextlib import suppress
 from typing import Any
@@ -10,6 +10,7 @@ from contourpy import contour_generator
 from fmcore import InputError
 from fmcore.arrays import Complex
 from fmcore.metrics.images import boundary_points
+from sweeps.analysis.results import output_of
 from sweeps.storage.reading import study_of
 
 
@@ -50,3 +51,12 @@ class Outlines:
             return [np.append(curve.outline.points, curve.outline.points[0]) for curve in curves]
         lines: Any = contour_generator(x, y, mask).lines(0.5) if mask.any() else []
         return [line @ [1, 1j] for line in lines]
+
+
+def fitted_curves(cell: xr.Dataset) -> list[Complex]:
+    """The closed lines x + iy that a cell's method has found."""
+    x, y = output_of(cell, "boundary_x"), output_of(cell, "boundary_y")
+    if x is None or y is None:
+        return []
+    rings = (ring[np.isfinite(ring)] for ring in np.atleast_2d(x.values + 1j * y.values))
+    return [np.append(ring, ring[0]) for ring in rings if len(ring)]

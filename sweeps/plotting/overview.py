@@ -22,6 +22,7 @@ MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "directions", "L", "k")
 # With this many values along its main axis, a study ends in plots against it. Convergence in R is
 # slow, so its radii must also span this factor.
 WORTH_A_PLOT, WIDE_RANGE = 5, 10
+MAX_METHODS = 6
 WIDTH, PLOTS_HEIGHT, ROW_HEIGHT = 12, 3.9, 2.1
 
 
@@ -62,7 +63,9 @@ def _against(results: xr.Dataset, x: str) -> Figure:
     """Images along the main axis, above plots of their quality against it."""
     by = compared(results, x)
     at = (default_selection if x == "R" else noisy_selection)(results, x, by)
-    rows = (min(results.sizes["method"], 4) if by == "method" else 1) * (variables.INDICATOR.name in results)
+    rows = (min(results.sizes["method"], MAX_METHODS) if by == "method" else 1) * (
+        variables.INDICATOR.name in results
+    )
     # Placed by hand, in inches: an automatic layout would take longer than all the drawing.
     height = PLOTS_HEIGHT + rows * ROW_HEIGHT + 0.4 * bool(rows)
     figure = Plot(figsize=(WIDTH, height))

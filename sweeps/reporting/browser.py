@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from fmcore.arrays import Complex
-from sweeps.analysis.results import axes_of, is_aliased, is_of_cells, numeric_variables
+from sweeps.analysis.results import axes_of, is_aliased, is_of_cells, numeric_variables, output_of
 from sweeps.analysis.selection import started, thinned
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.gallery import remark
-from sweeps.plotting.outlines import Outlines
+from sweeps.plotting.outlines import Outlines, fitted_curves
 from sweeps.plotting.thumbnails import thumbnail
 from sweeps.study import variables
 from sweeps.study.axes import label
@@ -27,7 +27,7 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
         return None
     side, dims = min(results.sizes["x"], MAX_SIDE), [name for name in axes_of(results) if name in done.dims]
     # An image that does not compress takes a byte a pixel, and a third more as text.
-    sample = _sample(started(results), min(MAX_IMAGES, budget // (side**2 * 4 // 3 + 2000))).transpose(
+    sample = _sample(started(results), min(MAX_IMAGES, budget // (side**2 * 4 // 3 + 4000))).transpose(
         *dims, ...
     )
     status, verdict = sample["status"].fillna(0).values, sample["verdict"].fillna(variables.NO_FIT).values
@@ -42,6 +42,7 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
         Outlines(results),
         [n for n, dim in enumerate(dims) if dim in sample.get("truth", done).dims],
     )
+    has_curves = output_of(sample, "boundary_x") is not None
     paths: dict[tuple[int, ...], str] = {}
     cells = []
     for index in np.ndindex(status.shape):
@@ -53,6 +54,8 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
         }
         if status[index] == variables.DONE:
             cell["image"] = thumbnail(sample["indicator"].variable[index].values, side)
+            if has_curves and (curves := fitted_curves(sample.isel(dict(zip(dims, index, strict=True))))):
+                cell["fitted"] = _path(curves, sample)
             cell["metrics"] = [
                 [term(name).label, f"{v[index]:.3g}"] for name, v in metrics.items() if np.isfinite(v[index])
             ]
@@ -87,7 +90,7 @@ def _sample(results: xr.Dataset, most: int) -> xr.Dataset:
 
 
 def _path(lines: list[Complex], results: xr.Dataset) -> str:
-    """The true boundary as an SVG path on the unit square."""
+    """Boundaries as an SVG path on the unit square."""
     x, y, paths = results["x"].values, results["y"].values, []
     for line in lines:
         few = line[:: max(1, len(line) // max(160 // len(lines), 24))]

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
-from sweeps.analysis.results import has_plane_waves, numeric_variables
+from sweeps.analysis.results import has_plane_waves, numeric_variables, output_of
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
@@ -61,7 +61,7 @@ def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
         caption = f"The image along {_meaning(x)}."
     if figure.axes[-1].get_title().split() == ["phased", "image"]:
         caption += f" Last is {PHASED}."
-    yield CaptionedFigure("strip", f"{caption} The true boundary is dashed.", figure)
+    yield CaptionedFigure("strip", f"{caption} The true boundary is dashed.{_about_curves(results)}", figure)
 
 
 def headline(results: xr.Dataset) -> Iterator[CaptionedFigure]:
@@ -96,7 +96,9 @@ def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
             yield from _plot(results, name, x, f"own-{number + 1}")
     if variables.INDICATOR.name in results:
         yield CaptionedFigure(
-            "gallery", "Images from the simulated measurements, under the true boundary.", gallery(results)
+            "gallery",
+            "Images from the simulated measurements. The true boundary is dashed." + _about_curves(results),
+            gallery(results),
         )
         if (
             "R" in (axes := varied(results))
@@ -158,6 +160,10 @@ def _plot(
         else f"Your {metric} against {_meaning(x)}."
     )
     yield CaptionedFigure(name, caption, figure)
+
+
+def _about_curves(results: xr.Dataset) -> str:
+    return " A fitted one is white." * (output_of(results, "boundary_x") is not None)
 
 
 def _has(results: xr.Dataset, metric: str) -> bool:

@@ -16,7 +16,7 @@ import xarray as xr
 from PIL import Image
 
 from fmcore.errors import InputError
-from sweeps.analysis.results import axes_of, dimension_of, numeric_variables, require
+from sweeps.analysis.results import axes_of, dimension_of, is_independent, numeric_variables, require
 from sweeps.analysis.selection import narrowed, started, with_labels
 from sweeps.analysis.tables import to_csv
 from sweeps.plotting.overview import without_borrowed_errors
@@ -118,8 +118,9 @@ def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
     results = results.assign({name: results[name].compute() for name in names})
     # What a selection has fixed becomes a dimension again, in the variables that depend on it.
     for name in [name for name in axes_of(results) if name not in results.dims]:
-        known = {n: v.depends_on(axis_named(name)) for n, v in variables.ALL.items()}
-        wider = results[[n for n in results.data_vars if known.get(str(n), True)]].expand_dims(name)
+        wider = results[
+            [n for n in results.data_vars if not is_independent(results, str(n), name)]
+        ].expand_dims(name)
         results = results.drop_vars(name).assign(wider.data_vars)
     return without_borrowed_errors(results)
 

@@ -163,6 +163,8 @@ class Inspector:
             if variable.stage == Stage.IMAGE
             else variables.is_finished(self.status)
         )
+        if variable.output:
+            cells = cells & self._manifest.declares(variable.output)
         bit = self._manifest.layout.bit(variable)
         return cells & (self.scored & bit > 0) if bit else cells
 
@@ -170,7 +172,7 @@ class Inspector:
         if variable.name in variables.FAR_FIELD_ERRORS:
             estimates = [method.far_field == ESTIMATED for method in self._manifest.methods.values()]
             return cells & per_method(self._manifest.study, estimates)
-        return cells & bool(variable.plane or variable in NEVER_NAN)
+        return cells & bool((variable.plane and not variable.output) or variable in NEVER_NAN)
 
     def _along(self, member: Member, fixed: dict[str, slice], cells: Mask) -> Mask:
         dims = self._manifest.layout.dims

@@ -17,7 +17,7 @@ from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
 from sweeps.storage.members import members
 from sweeps.study import variables
 from sweeps.study.feasibility import require_within_limits
-from sweeps.study.methods import method_named
+from sweeps.study.methods import declared_outputs, method_named
 from sweeps.study.model import Study, about
 from sweeps.study.names import require_distinct
 from sweeps.study.plugins import Records
@@ -51,30 +51,39 @@ def extended(
     """
     manifest = _with_study(stored.upgraded(), study) if stored else Manifest.new(title, study)
     plugins = {kind: dict(records) for kind, records in manifest.plugins.items()}
+    built_in = {name for name in stored.methods if name not in plugins["methods"]} if stored else set()
     for kind, records in plugins.items():
-        for name, record in (reusable[kind] | records | given[kind]).items():
-            if kind == "metrics" or name in study.axes["method"]:
-                if stored and records.get(name, record)["digest"] != record["digest"]:
+        taken = built_in if kind == "methods" else set()
+        adopted = {name: record for name, record in reusable[kind].items() if name not in taken}
+        for name, record in (adopted | records | given[kind]).items():
+            if kind == "metrics" or name in manifest.study.axes["method"]:
+                if stored and (name in taken or records.get(name, record)["digest"] != record["digest"]):
                     _require_unused(path, stored, kind, name)
-                    records[name] = record
-                records.setdefault(name, record)
+                records[name] = record
     with about("sweep.method"):
         for name in study.axes["method"]:
             method_named(name, {own: Method(own) for own in plugins["methods"] | given["methods"]})
     if len(plugins["metrics"]) > MAX_METRICS:
         raise InputError(f"there are {len(plugins['metrics'])} metrics, and a store's limit is {MAX_METRICS}")
     manifest = replace(manifest, plugins=plugins)
+    manifest = replace(manifest, outputs=declared_outputs(manifest.methods.values()))
     require_distinct([member.path for member in members(manifest) if "/" not in member.path])
-    keeps_arrays = stored and (manifest.study.shape, manifest.layout.metrics) == (
-        stored.study.shape,
-        stored.layout.metrics,
-    )
+    keeps_arrays = stored and _arrays(manifest) == _arrays(stored)
     return manifest if keeps_arrays else replace(manifest, settled=False)
+
+
+def _arrays(manifest: Manifest) -> tuple[Any, ...]:
+    """What the arrays depend on, apart from the format."""
+    return manifest.study.shape, manifest.layout.metrics, manifest.outputs
 
 
 def _with_study(manifest: Manifest, study: Study) -> Manifest:
     old = manifest.study
-    if added := [name for name in study.axes if name not in old.axes]:
+    if added := [
+        name
+        for name in study.axes
+        if name not in old.axes or (name in study.options) != (name in old.options)
+    ]:
         raise InputError(f"the study has the axis {added[0]!r}, and a store cannot gain one. {NEW_STORE}")
     if lacking := [name for name in old.axes if name not in study.axes]:
         raise InputError(
@@ -87,7 +96,9 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
     stored, asked = old.as_table(), study.as_table()
     kept = {name: bodies for name, bodies in asked["scene"].items() if name in stored["scene"]}
     comparable = (
-        asked | {key: stored[key] for key in ("sweep", "parameters")} | {"scene": stored["scene"] | kept}
+        asked
+        | {key: stored[key] for key in ("sweep", "parameters", "options") if key in stored}
+        | {"scene": stored["scene"] | kept}
     )
     if differences := list(_differences(stored, comparable, "")):
         raise InputError(

@@ -1,15 +1,18 @@
 """Creating and extending a store. Both are one repeatable step: make the arrays match the manifest."""
 
 import json
+import shutil
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
+from zarr.errors import UnstableSpecificationWarning
 
 from sweeps.storage.access import Lease
-from sweeps.storage.layout import KEY_SEPARATOR
+from sweeps.storage.layout import KEY_SEPARATOR, Layout
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
 from sweeps.study import variables
@@ -18,6 +21,8 @@ from sweeps.study.aliasing import needed_L, resolved
 
 def grow(lease: Lease, stored: Manifest | None, manifest: Manifest) -> Manifest:
     """From the `stored` manifest to one that extends it. A kill at any step loses nothing."""
+    if stored:
+        _move_outputs(lease, stored.layout, manifest.layout)
     if stored is None or not manifest.settled:
         return settle(lease, manifest)
     # A newer format only adds arrays. Readers ignore them until the manifest lists them.
@@ -28,13 +33,25 @@ def grow(lease: Lease, stored: Manifest | None, manifest: Manifest) -> Manifest:
             variables.VERDICT.name,
         }
         _create(lease, manifest, [member for member in members(manifest) if member.path not in present])
-    if (stored.layout, stored.scene_order, stored.plugins) != (
-        manifest.layout,
-        manifest.scene_order,
-        manifest.plugins,
-    ):
+    if stored.attributes() != manifest.attributes():
         write_manifest(lease, manifest)
     return manifest
+
+
+def _move_outputs(lease: Lease, old: Layout, new: Layout) -> None:
+    """A new metric may take an output's name, and a method that left no result may declare other outputs now."""
+    labels = {dim: values for output in new.outputs.values() for dim, values in output.coords.items()}
+    is_kept = {name: new.outputs.get(name) == output for name, output in old.outputs.items()}
+    is_kept |= {
+        dim: labels.get(dim) == output.coords[dim] for output in old.outputs.values() for dim in output.coords
+    }
+    for name, stays in is_kept.items():
+        source, target = (lease.root / layout.stored_name(name) for layout in (old, new))
+        if not stays:
+            shutil.rmtree(source, ignore_errors=True)
+        elif source != target and source.exists():
+            shutil.rmtree(target, ignore_errors=True)
+            source.rename(target)
 
 
 def settle(lease: Lease, manifest: Manifest) -> Manifest:
@@ -81,16 +98,18 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
     """Chunks keep their keys when the shape grows, so this also resizes an array."""
     variable = member.variable
     metadata: dict[str, Any] = {}
-    zarr.create_array(
-        metadata,
-        shape=member.shape,
-        dtype=variable.dtype,
-        fill_value=variable.fill,
-        # Noisy numbers hardly compress, so images and matrices take the quickest level.
-        compressors=ZstdCodec(level=-1 if variable.plane else 1, checksum=True),
-        chunk_key_encoding={"name": "default", "separator": KEY_SEPARATOR},
-        dimension_names=tuple(member.sizes),
-        attributes=variable.attributes,
-        **member.chunking(manifest),
-    )
+    # Text of a fixed length is a registered extension of Zarr. Unlike its usual text, it survives xarray's `where`.
+    with warnings.catch_warnings(action="ignore", category=UnstableSpecificationWarning):
+        zarr.create_array(
+            metadata,
+            shape=member.shape,
+            dtype=variable.dtype,
+            fill_value=variable.fill,
+            # Noisy numbers hardly compress, so images and matrices take the quickest level.
+            compressors=ZstdCodec(level=-1 if variable.plane else 1, checksum=True),
+            chunk_key_encoding={"name": "default", "separator": KEY_SEPARATOR},
+            dimension_names=tuple(member.sizes),
+            attributes=variable.attributes,
+            **member.chunking(manifest),
+        )
     lease.write(f"{member.path}/zarr.json", metadata["zarr.json"].to_bytes())

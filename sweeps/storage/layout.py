@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from fmcore.methods.declaration import Method
+from fmcore.methods.outputs import Output
 from sweeps.study import variables
-from sweeps.study.axes import Stage, axis_named
+from sweeps.study.axes import Axis, Stage, axis_named
 from sweeps.study.variables import Variable
 
 KEY_SEPARATOR = "."  # "/" would triple the number of inodes
@@ -18,7 +20,7 @@ SHARED_CHUNK = {"scene": 8, "k": 16, "L": 4, "R": 64}
 MAX_SHARD_BYTES = 128_000_000
 # Zarr's cost for each inner chunk outweighs the data below this size.
 MIN_INNER_BYTES = 128_000
-PICTURE_BIT = 1
+PICTURE_BIT, OUTPUTS_BIT = 1, 1 << 62
 _LATER = {variable.name for variable in variables.AFTER_FORMAT_1}
 
 
@@ -41,44 +43,85 @@ class Layout:
     """It holds none of the axes' values, so that it is small enough to go with every task.
 
     `dims` are those of a cell. `names` are the store's `variables.ALL`, and `metrics` those of the user.
+    `options` are the dimensions that are methods' options, and `outputs` what the methods declare.
     """
 
     dims: tuple[str, ...]
     names: tuple[str, ...]
     metrics: tuple[str, ...]
     shapes_follow_k: bool
+    options: tuple[str, ...]
+    outputs: Mapping[str, Output]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what it has cached: variables are told apart by identity, which a copy would lose."""
-        return Layout, (self.dims, self.names, self.metrics, self.shapes_follow_k)
+        return Layout, (self.dims, self.names, self.metrics, self.shapes_follow_k, self.options, self.outputs)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         own = (Variable(name, f"the user's metric {name}") for name in self.metrics)
-        return (*(variables.ALL[name] for name in self.names), *own)
+        return (*(variables.ALL[name] for name in self.names), *own, *self.output_variables.values())
+
+    @cached_property
+    def output_variables(self) -> dict[str, Variable]:
+        """By the name that the methods give them."""
+        return {
+            name: Variable(
+                self.stored_name(name),
+                output.description,
+                plane=tuple(dim if dim in variables.IMAGE else self.stored_name(dim) for dim in output.dims),
+                dtype=output.dtype,
+                fill=output.fill,
+                output=name,
+            )
+            for name, output in self.outputs.items()
+        }
+
+    @cached_property
+    def output_labels(self) -> dict[str, list[float]]:
+        """Along the outputs' own dimensions."""
+        return {
+            self.stored_name(dim): each.coords[dim] for each in self.outputs.values() for dim in each.coords
+        }
+
+    def stored_name(self, name: str) -> str:
+        """Of an output or its dimension. A user's axis or metric keeps its name, whatever a method declares."""
+        is_taken = name.lower() in (taken.lower() for taken in (*self.dims, *self.metrics))
+        return variables.OUTPUT_PREFIX * is_taken + name
+
+    def axis(self, dim: str) -> Axis:
+        return axis_named(dim, self.options)
 
     @cached_property
     def cell_values(self) -> tuple[Variable, ...]:
-        return tuple(v for v in self.variables if v in variables.CELL_VALUES or v.name in self.metrics)
+        """The variables that have one number for each cell."""
+        further = (v for v in self.variables if v.name in self.metrics or (v.output and not v.plane))
+        return (*(v for v in self.variables if v in variables.CELL_VALUES), *further)
+
+    def options_of(self, method: Method, place: Place) -> dict[str, Any]:
+        """The values in a cell of those of the method's options that can be axes."""
+        return method.arguments({name: place[name] for name in ("M", *self.options)})
 
     def has(self, variable: Variable) -> bool:
-        return variable.name in self.names or variable.name in self.metrics
+        return variable.name in self.names or variable.name in self.metrics or variable.output in self.outputs
 
     def bit(self, variable: Variable) -> int:
         """The bit of `variables.SCORED` that says whether a finished cell has it; 0 if every one has."""
+        if variable.output:
+            return OUTPUTS_BIT
         if variable.name in self.metrics:
             return 2 << self.metrics.index(variable.name)
         return PICTURE_BIT if variable.name in _LATER else 0
 
     def dims_at(self, *stages: Stage) -> tuple[str, ...]:
         """The dimensions that enter at these stages."""
-        return tuple(dim for dim in self.dims if axis_named(dim).stage in stages)
+        return tuple(dim for dim in self.dims if self.axis(dim).stage in stages)
 
     def dims_of(self, variable: Variable) -> tuple[str, ...]:
         """The cell's dimensions that a variable has. A matrix lacks those that its group stands for."""
         fixed = self.dims_at(Stage.SAMPLING) if variable.plane == variables.MATRIX else ()
         further = ("k",) if variable is variables.TRUTH and self.shapes_follow_k else ()
-        own = (dim for dim in self.dims if variable.depends_on(axis_named(dim)) or dim in further)
+        own = (dim for dim in self.dims if variable.depends_on(self.axis(dim)) or dim in further)
         return tuple(dim for dim in own if dim not in fixed)
 
     def index(self, variable: Variable, place: Place) -> tuple[int, ...]:

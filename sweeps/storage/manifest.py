@@ -3,35 +3,36 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fmcore.arrays import Integers
+from fmcore.arrays import Integers, Mask
 from fmcore.errors import InputError
 from fmcore.methods.declaration import Method
+from fmcore.methods.outputs import Output
 from sweeps import provenance
 from sweeps.storage import files
 from sweeps.storage.layout import KEY_SEPARATOR, Layout, Place, seeds_per_block, small_chunk
 from sweeps.study import variables
-from sweeps.study.methods import from_record, method_named
+from sweeps.study.methods import from_record, method_named, output_record, per_method
 from sweeps.study.model import Study
 from sweeps.study.names import require_variable_name
 from sweeps.study.plugins import KINDS, Records
 from sweeps.study.values import positions_in
 
-FORMAT, FORMAT_VERSION = "fmsweep-sweep", 2
+FORMAT, FORMAT_VERSION = "fmsweep-sweep", 3
 
 
 @dataclass(frozen=True)
 class Manifest:
     """`study` is the union of all studies run into the store, with its values in the store's order.
 
-    `names` are the store's variables, apart from the metrics among the `plugins`. Readers show the scenes in
-    `scene_order`. `settled` is false while the arrays are being created or resized to match.
+    `names` are the store's variables, apart from the metrics among the `plugins` and the methods' `outputs`.
+    Readers show the scenes in `scene_order`. `settled` is false while the arrays are being created or resized to match.
     """
 
     title: str
@@ -44,6 +45,7 @@ class Manifest:
     plugins: Records
     settled: bool = False
     version: int = FORMAT_VERSION
+    outputs: dict[str, Output] = field(default_factory=dict)
 
     @classmethod
     def new(cls, title: str, study: Study) -> "Manifest":
@@ -82,10 +84,15 @@ class Manifest:
                 versions=json.loads(attributes["versions"]),
                 plugins={kind: {} for kind in KINDS} | json.loads(attributes.get("plugins", "{}")),
                 version=version,
+                outputs={
+                    name: Output(**each) for name, each in json.loads(attributes.get("outputs", "{}")).items()
+                },
                 **format_1 | json.loads(attributes["layout"]),
             )
             for metric in manifest.layout.metrics:  # each names a folder
                 require_variable_name(metric, "metric")
+            for name in (*manifest.outputs, *manifest.layout.output_labels):
+                require_variable_name(name, "output")
             return manifest
         except (KeyError, TypeError, json.JSONDecodeError) as error:
             raise InputError(
@@ -96,8 +103,23 @@ class Manifest:
     def layout(self) -> Layout:
         study = self.study
         return Layout(
-            tuple(study.axes), tuple(self.names), tuple(self.plugins["metrics"]), study.shapes_follow_k
+            tuple(study.axes),
+            tuple(self.names),
+            tuple(self.plugins["metrics"]),
+            study.shapes_follow_k,
+            tuple(study.options),
+            self.stored_outputs,
         )
+
+    @property
+    def stored_outputs(self) -> dict[str, Output]:
+        """A store that keeps no images keeps none of the methods' either."""
+        keeps_images = self.study.store.images
+        return {
+            name: each
+            for name, each in self.outputs.items()
+            if keeps_images or not {*each.dims} & {*variables.IMAGE}
+        }
 
     @cached_property
     def methods(self) -> dict[str, Method]:
@@ -105,6 +127,10 @@ class Manifest:
         records = self.plugins["methods"]
         own = {name: from_record(name, record.get("declaration", {})) for name, record in records.items()}
         return {name: method_named(name, own) for name in self.study.axes["method"]}
+
+    def declares(self, output: str) -> Mask:
+        """The cells whose method has this output, shaped to broadcast against them."""
+        return per_method(self.study, [output in method.outputs for method in self.methods.values()])
 
     def sizes(self, dims: Iterable[str]) -> tuple[int, ...]:
         return tuple(len(self.study.axes[dim]) for dim in dims)
@@ -143,6 +169,8 @@ class Manifest:
         else:
             layout |= {"names": self.names, "scene_order": self.scene_order}
             later = {"plugins": json.dumps(self.plugins), "coordinates": variables.ALGORITHM.name}
+        if self.outputs:
+            later["outputs"] = json.dumps({name: output_record(each) for name, each in self.outputs.items()})
         return {
             "format": FORMAT,
             "format_version": self.version,

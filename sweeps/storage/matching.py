@@ -7,7 +7,8 @@ import numpy as np
 
 from fmcore.arrays import Integers, Mask
 from sweeps.storage.manifest import Manifest
-from sweeps.study.axes import Stage
+from sweeps.study.axes import AXES, Stage
+from sweeps.study.methods import per_method
 from sweeps.study.values import positions_in
 
 
@@ -31,7 +32,7 @@ def counterparts(old: Manifest, new: Manifest, finished: Mask) -> tuple[dict[str
     """
     positions = _problems(old, new, finished) | _samplings(old, new)
     for stage in (Stage.EXPERIMENT, Stage.DATA, Stage.IMAGE):
-        for name in {*old.layout.dims_at(stage), *new.layout.dims_at(stage), "M"}:
+        for name in {*old.layout.dims_at(stage), *new.layout.dims_at(stage), "M"} & AXES.keys():
             found = positions_in(old.study.along(name), new.study.along(name))
             positions[name] = found.reshape(new.study.spread(name).shape)
 
@@ -43,7 +44,45 @@ def counterparts(old: Manifest, new: Manifest, finished: Mask) -> tuple[dict[str
     conditions = [np.reshape(methods, positions["method"].shape), *(each >= 0 for each in positions.values())]
     if old.study.experiment != new.study.experiment:
         conditions.append(new.study.spread("aperture") == 360)
-    return {dim: positions[dim] for dim in old.layout.dims}, reduce(np.logical_and, conditions)
+    for option in {*old.study.options, *new.study.options}:
+        conditions.append((found := _option_positions(old, new, option)) >= 0)
+        positions |= {option: found} if option in old.study.options else {}
+    index = {dim: positions[dim] for dim in old.layout.dims}
+    return _at_finished_copies(old, index, finished), reduce(np.logical_and, conditions)
+
+
+def _option_positions(old: Manifest, new: Manifest, option: str) -> Integers:
+    """Where a study does not name an option, a method has its default. Any value serves a method without it."""
+    study = new.study
+    shape = study.spread(option).shape if option in study.options else ()
+    rows = []
+    for method in new.methods.values():
+        default = [method.options.get(option)]
+        found = positions_in(old.study.options.get(option, default), study.options.get(option, default))
+        rows.append(
+            (found if option in method.options else np.zeros_like(found)).reshape(
+                shape or (1,) * len(study.axes)
+            )
+        )
+    return np.concatenate(rows, axis=new.layout.dims.index("method"))
+
+
+def _at_finished_copies(old: Manifest, index: dict[str, Integers], finished: Mask) -> dict[str, Integers]:
+    """Along an option that its method does not take, a cell's copies are equal, so any finished one serves."""
+    dims = old.layout.dims
+    for option in old.layout.options:
+        others = old.layout.options[old.layout.options.index(option) + 1 :]
+        is_free = {
+            name: per_method(old.study, [name not in m.options for m in old.methods.values()])
+            for name in (option, *others)
+        }
+        exists = finished
+        for name in others:
+            exists = np.where(is_free[name], exists.any(dims.index(name), keepdims=True), exists)
+        first, at = exists.argmax(dims.index(option), keepdims=True), tuple(index.values())
+        chosen, is_chosen = (np.broadcast_to(each, finished.shape)[at] for each in (first, is_free[option]))
+        index = index | {option: np.where(is_chosen, chosen, index[option])}
+    return index
 
 
 def _is_same_method(old: Manifest, new: Manifest, name: str) -> bool:

@@ -1,16 +1,14 @@
 """The arrays of a store one by one, with their shapes and coordinates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from fmcore.waves import angles
-from sweeps.storage.layout import SHARED_CHUNK, Place, large_chunks
+from sweeps.storage.layout import SHARED_CHUNK, Layout, Place, large_chunks
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
-from sweeps.study.axes import Stage, axis_named
+from sweeps.study.axes import Axis, Stage
 from sweeps.study.variables import Variable
 
 
@@ -44,7 +42,7 @@ def members(manifest: Manifest) -> Iterator[Member]:
     others = [variable for variable in layout.variables if variable not in matrices]
     for group in dict.fromkeys(variable.group for variable in others):
         here = [variable for variable in others if variable.group == group]
-        yield from _group(manifest, group, here, {"y": grid.y, "x": grid.x}, Place())
+        yield from _group(manifest, group, here, {"y": grid.y, "x": grid.x} | layout.output_labels, Place())
     if manifest.version > 1:
         methods = manifest.study.axes["method"]
         yield Member(variables.ALGORITHM.name, variables.ALGORITHM, {"method": len(methods)}, labels=methods)
@@ -54,12 +52,19 @@ def members(manifest: Manifest) -> Iterator[Member]:
 
 
 def _group(
-    manifest: Manifest, group: str, contents: list[Variable], plane: dict[str, np.ndarray], fixed: Place
+    manifest: Manifest, group: str, contents: list[Variable], plane: Mapping[str, Any], fixed: Place
 ) -> Iterator[Member]:
-    prefix, labels = group and f"{group}/", manifest.study.axes | plane
+    prefix, labels = group and f"{group}/", {**manifest.study.axes, **plane}
     dims = {variable: (*manifest.layout.dims_of(variable), *variable.plane) for variable in contents}
     for dim in dict.fromkeys(dim for own in dims.values() for dim in own if group != variables.LEDGER):
-        coordinate = variables.PLANE_COORDINATES.get(dim) or variables.coordinate(axis_named(dim))
-        yield Member(prefix + dim, coordinate, {dim: len(labels[dim])}, labels=labels[dim])
+        yield Member(
+            prefix + dim, _coordinate(manifest.layout, dim), {dim: len(labels[dim])}, labels=labels[dim]
+        )
     for variable, own in dims.items():
         yield Member(prefix + variable.name, variable, {dim: len(labels[dim]) for dim in own}, fixed=fixed)
+
+
+def _coordinate(layout: Layout, dim: str) -> Variable:
+    if dim in layout.output_labels:
+        return variables.coordinate(Axis(dim, Stage.SCENE, dim, type(layout.output_labels[dim][0])))
+    return variables.PLANE_COORDINATES.get(dim) or variables.coordinate(layout.axis(dim))

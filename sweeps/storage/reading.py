@@ -28,7 +28,7 @@ def open_store(
     """
     dataset = open_plain(Path(store).expanduser(), L, directions)
     for name, array in dataset.data_vars.items():
-        if array.dims[-1] in variables.PLANE_COORDINATES:
+        if array.dims[-1] in variables.PLANE_COORDINATES or array.encoding.get("shards"):
             files = array.encoding.get("shards") or array.encoding["chunks"]
             dataset[name] = array.variable.chunk(dict(zip(array.dims, files, strict=True)))
     for variable in dataset.variables.values():

@@ -14,7 +14,7 @@ from sweeps.storage.access import Lease, store_errors
 from sweeps.storage.contents import current_status
 from sweeps.storage.damage import Inspector, is_bookkeeping, is_derived
 from sweeps.storage.files import open_array, size
-from sweeps.storage.layout import Place
+from sweeps.storage.layout import OUTPUTS_BIT, Place
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.matching import counterparts, is_same_plugin, mismatch
 from sweeps.storage.members import members
@@ -33,8 +33,9 @@ Positions = dict[str, NDArray[Any]]
 class ReuseSource:
     """An old store, as a source for the cells of `new`. Whatever is damaged in it is left to be computed."""
 
-    def __init__(self, path: Path, old: Manifest, new: Manifest) -> None:
-        self.path, self._old, self._new = path, old, new
+    def __init__(self, path: Path, old: Manifest, new: Manifest, is_own: bool = False) -> None:
+        """It `is_own` if it is the new store itself, whose cells are then copied along their unused options."""
+        self.path, self._old, self._new, self.is_own = path, old, new, is_own
         self._array = cache(lambda name: open_array(path / name))
         self.versions, self.mismatch = old.versions, mismatch(old, new)
         self.offered: Mask = np.zeros(new.study.shape, bool)
@@ -52,19 +53,19 @@ class ReuseSource:
                 yield self._copy_cells(lease, group[start : start + CELLS_AT_A_TIME])
 
     def _survey(self) -> None:
-        inspector = Inspector(self.path, self._old)
+        inspector, quick = (Inspector(self.path, self._old, thorough) for thorough in (True, False))
         self._status, self._scored = current_status(self.path, self._old), inspector.scored
         finished = variables.is_finished(self._status)
         self._unsound: set[Variable | None] = set()
         for member in members(self._old) if finished.any() else ():
             if (
-                member.variable.plane
+                (member.variable.plane and not member.variable.output)
                 or is_derived(member)
                 or is_bookkeeping(member)
                 or member.variable is variables.ERROR
             ):
                 continue  # large arrays are checked as they are read
-            for damage in inspector.inspect(member):
+            for damage in (quick if member.variable.plane else inspector).inspect(member):
                 if member.variable.stage == Stage.IMAGE:
                     finished[damage.index(self._old.layout.dims)] = False
                 else:
@@ -80,8 +81,8 @@ class ReuseSource:
         is_done, is_whole = self._status[tuple(old.values())] == variables.DONE, np.ones(len(cells), bool)
         unsound = set(self._unsound)
         for variable in layout.variables:
-            if variable.plane and self._old.layout.has(variable):
-                rows = np.flatnonzero(is_done | (variable is not variables.INDICATOR))
+            if variable.plane and self._counterpart(variable):
+                rows = np.flatnonzero(self._hold(variable, old, is_done))
                 lost = self._copy_planes(lease, variable, _rows(old, rows), _rows(new, rows))
                 if "seed" in layout.dims_of(variable):
                     is_whole[rows[lost]] = False
@@ -96,24 +97,39 @@ class ReuseSource:
                 results.shared = self._shared_values(old, new, unsound)
         return results
 
+    def _counterpart(self, variable: Variable) -> Variable | None:
+        """The old store's variable that means the same, if it has one and that is not this very array."""
+        old, new = self._old.layout, self._new.layout
+        if variable.output:
+            is_same = old.outputs.get(variable.output) == new.outputs[variable.output]
+            return old.output_variables[variable.output] if is_same else None
+        if variable.name in new.metrics:
+            return variable if is_same_plugin(self._old, self._new, "metrics", variable.name) else None
+        is_there = variable.name in old.names and not (self.is_own and variable.stage < Stage.IMAGE)
+        return variable if is_there else None
+
+    def _hold(self, variable: Variable, old: Positions, is_done: Mask) -> Mask:
+        """Which of the old cells have an image or a matrix of this variable."""
+        if not variable.output:
+            return is_done | (variable is not variables.INDICATOR)
+        index = tuple(old.values())
+        is_declared = np.broadcast_to(self._old.declares(variable.output), self._status.shape)[index]
+        return is_done & is_declared & (self._scored[index] & OUTPUTS_BIT > 0)
+
     def _read_cell_values(self, results: Results, old: Positions) -> None:
         layout, index = self._new.layout, tuple(old.values())
+        results.scored |= self._scored[index] & OUTPUTS_BIT
         for variable in layout.cell_values:
-            is_plugin = variable.name in layout.metrics
-            if (
-                is_same_plugin(self._old, self._new, "metrics", variable.name)
-                if is_plugin
-                else self._old.layout.has(variable)
-            ):
-                results.values[variable.name][:] = self._array(variable.name).vindex[index]
-                results.scored |= (self._scored[index] & self._old.layout.bit(variable) > 0) * layout.bit(
+            if source := self._counterpart(variable):
+                results.values[variable.name][:] = self._array(source.name).vindex[index]
+                results.scored |= (self._scored[index] & self._old.layout.bit(source) > 0) * layout.bit(
                     variable
                 )
 
     def _shared_values(self, old: Positions, new: Positions, unsound: set[Variable | None]) -> SharedValues:
         shared: SharedValues = {}
         for variable in variables.SHARED_VALUES:
-            if self._old.layout.has(variable) and variable not in unsound:
+            if self._counterpart(variable) and variable not in unsound:
                 targets, rows = self._distinct(variable, new)
                 index = tuple(old[dim][rows] for dim in self._old.layout.dims_of(variable))
                 values = np.asarray(self._array(self._old.layout.path(variable)).vindex[index])
@@ -144,7 +160,9 @@ class ReuseSource:
             if "seed" not in dims and _file(lease.root, self._new, variable, place).exists():
                 continue
             writer = ShardWriter(lease, layout, variable, place)
-            for rows, plane in zip(sharers, self._read(variable, _rows(old, firsts)), strict=True):
+            for rows, plane in zip(
+                sharers, self._read(self._counterpart(variable) or variable, _rows(old, firsts)), strict=True
+            ):
                 if plane is None:
                     lost[rows] = True
                 else:
@@ -160,12 +178,15 @@ class ReuseSource:
             try:
                 array = self._array(self._old.layout.path(variable, place))
                 planes = np.asarray(array.oindex[tuple(at[dim] for dim in dims)]).reshape(
-                    len(seeds), *array.shape[-2:]
+                    len(seeds), *array.shape[len(dims) :]
                 )
                 is_there = "seed" in dims or size(_file(self.path, self._old, variable, place)) > 0
             except Exception:  # a damaged chunk can surface as almost anything
                 planes, is_there = np.zeros(len(seeds)), False
-            yield from (plane if is_there and not np.isnan(plane).all() else None for plane in planes)
+            # An output may well be NaN throughout. The survey has looked for its files.
+            yield from (
+                p if is_there and (variable.output or not np.isnan(p).all()) else None for p in planes
+            )
 
 
 def _rows(positions: Positions, rows: Mask | Integers | list[int]) -> Positions:

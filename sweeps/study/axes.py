@@ -1,7 +1,7 @@
 """The one table of axes. The study file, the plan, the graph, the store, tables and plots all read it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, Any
@@ -63,8 +63,8 @@ def _whole(least: int, most: int) -> Any:
 
 Positive = Annotated[Number, Field(gt=0)]
 
-# In the order of the store's dimensions, which is that of the stages; a study's parameters follow the scene.
-# The seed is the last of its stage.
+# In the order of the store's dimensions, which is that of the stages; a study's parameters follow the scene,
+# and its options come last. The seed is the last of its stage.
 _TABLE = (
     Axis("scene", Stage.SCENE, "scene", str),
     Axis("k", Stage.FORWARD, "wavenumber", float, Positive),
@@ -134,8 +134,10 @@ _TABLE = (
 AXES = {axis.name: axis for axis in _TABLE}
 
 
-def axis_named(name: str) -> Axis:
-    """Any name outside the table is a parameter of the scenes."""
+def axis_named(name: str, options: Container[str] = ()) -> Axis:
+    """A name outside the table is one of the methods' `options`, or else a parameter of the scenes."""
+    if name in options:
+        return Axis(name, Stage.IMAGE, f"option {name}", float)
     return AXES.get(name) or Axis(name, Stage.SCENE, f"parameter {name}", float)
 
 

@@ -22,6 +22,8 @@ from typing import Any
 
 import numpy as np
 
+from fmcore.methods.declaration import Method
+
 PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic)
 MAX_SHOWN_VALUE = 200
 _Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -55,6 +57,13 @@ class Fingerprint:
             return self._describe(list(value.items()))
         if isinstance(value, MethodType):
             return self._describe([value.__func__, value.__self__])
+        if isinstance(value, FunctionType) and isinstance(
+            method := getattr(value, "declaration", None), Method
+        ):
+            self._describe(method.cost)  # for the modules that it needs
+            return repr((method.data, sorted(method.layouts), method.outputs)) + self._describe(
+                vars(value)["__wrapped__"], always
+            )
         if isinstance(value, FunctionType) and (self._is_own(value.__globals__.get("__name__")) or always):
             return self._function(value)
         if isinstance(value, type) and self._is_own(value.__module__):

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -11,10 +11,10 @@ import numpy as np
 from fmcore.arrays import Mask
 from fmcore.data.layouts import GAPS, LINE_SOURCES
 from fmcore.errors import InputError, suggestion
-from fmcore.methods.declaration import Method
+from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.outputs import Output
 from fmcore.methods.registry import METHODS
-from sweeps.study.model import Study
+from sweeps.study.model import Study, about
 from sweeps.study.tables import letters
 
 
@@ -74,3 +74,31 @@ def declined(study: Study, methods: Mapping[str, Method]) -> Mask:
 def per_method(study: Study, values: list[Any]) -> np.ndarray:
     """A value for each of the study's methods, shaped to broadcast against the cells."""
     return np.reshape(values, study.spread("method").shape)
+
+
+def declared_outputs(methods: Iterable[Method]) -> dict[str, Output]:
+    """Methods share a variable, or a dimension, if they declare it alike."""
+    outputs: dict[str, Output] = {}
+    labels: dict[str, Any] = {}
+    for method in methods:
+        for name, output in method.outputs.items():
+            clashes = [
+                dim for dim, values in output.coords.items() if labels.setdefault(dim, values) != values
+            ]
+            first = outputs.setdefault(name, output)
+            if clashes or (first.dims, first.dtype) != (output.dims, output.dtype):
+                raise InputError(
+                    f"the method {method.name!r} declares {[*clashes, name][0]!r} with other dimensions, labels or "
+                    "type than an earlier output does; rename it"
+                )
+    return outputs
+
+
+def require_options(study: Study, methods: Mapping[str, Method]) -> None:
+    """Before any work. `methods` are all of a store's, since a study must name every axis that the store has."""
+    with about("options"):
+        require_taken(study.options, methods.values())
+        for name in study.axes["method"]:
+            for extreme in (min, max) if methods[name].function else ():
+                values = {option: extreme(study.along(option)) for option in ("M", *study.options)}
+                methods[name].require_options(values | study.assumptions)

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from sweeps.study.tables import Length, Number, Point, Table, Whole, one_of, pri
 from sweeps.study.values import plain, values_of
 
 MAX_SCENES, MAX_BODIES, MAX_PARAMETERS = 1000, 32, 8
+COMMON_OPTION_TABLES = {"M": "[sweep]", "discs": "[retrieval]", "condition": "[fit]", "bodies": "[fit]"}
 
 
 def _one_M(M: Any) -> Any:
@@ -73,15 +74,15 @@ class ExperimentTable(Table):
     aperture_center: Annotated[str | float, BeforeValidator(_aperture_center)] = "forward"
 
 
-def _parameter_names(parameters: Any) -> Any:
-    if isinstance(parameters, Mapping):
-        if len(parameters) > MAX_PARAMETERS:
-            raise InputError(
-                f"there are {len(parameters)}, and the limit is {MAX_PARAMETERS}; fix some of them"
-            )
-        for name in parameters:
-            require_variable_name(str(name), "parameter")
-    return parameters
+def _axis_names(kind: str, table: Any) -> Any:
+    if isinstance(table, Mapping):
+        if len(table) > MAX_PARAMETERS:
+            raise InputError(f"there are {len(table)}, and the limit is {MAX_PARAMETERS}; fix some of them")
+        for name in table:
+            if kind == "option" and name in COMMON_OPTION_TABLES:
+                raise InputError(f"{name} has a key of its own; move it to {COMMON_OPTION_TABLES[name]}")
+            require_variable_name(str(name), kind)
+    return table
 
 
 def _bodies(bodies: Any) -> Any:
@@ -97,13 +98,16 @@ def _scenes(scenes: Any) -> Any:
     return scenes
 
 
+Numbers = values_of(Number, float)
+NamedAxes = dict[str, Numbers]  # type: ignore[valid-type]
 SceneName = Annotated[str, AfterValidator(lambda name: printable_name(name, "scene"))]
 Bodies = Annotated[list[BodyTable], BeforeValidator(_bodies)]
 
 
 class Study(Table):
     sweep: Sweep  # type: ignore[valid-type]
-    parameters: Annotated[dict[str, values_of(Number, float)], BeforeValidator(_parameter_names)] = {}  # type: ignore[valid-type]
+    parameters: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "parameter"))] = {}
+    options: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "option"))] = {}
     experiment: ExperimentTable = ExperimentTable()
     image: ImageTable = ImageTable()
     solver: SolverTable = SolverTable()
@@ -118,9 +122,11 @@ class Study(Table):
         return (*(map(str, parameters) if isinstance(parameters, Mapping) else ()), "k")
 
     @model_validator(mode="after")
-    def _has_one_M(self) -> Self:
+    def _names_each_axis_once(self) -> Self:
         if "M" in self.axes and "M" in self.image.model_fields_set:
             raise InputError("M is given in both [sweep] and [image]; remove it from [image]")
+        for name in self.options.keys() & self.parameters.keys():
+            raise InputError(f"{name} is in both [parameters] and [options]; rename the parameter")
         return self
 
     @cached_property
@@ -141,7 +147,7 @@ class Study(Table):
     def axes(self) -> dict[str, list[Any]]:
         """The values on each of a cell's axes, in the order of the store's dimensions."""
         named = {name: values for name, values in vars(self.sweep).items() if values is not None}
-        return {"scene": list(self.scene), **self.parameters, **named}
+        return {"scene": list(self.scene), **self.parameters, **named, **self.options}
 
     @cached_property
     def fixed(self) -> dict[str, Any]:
@@ -223,13 +229,14 @@ class Study(Table):
         )
         if "source_radius" in self.axes:  # JSON has no infinity
             table["sweep"]["source_radius"] = [plain(radius) for radius in self.axes["source_radius"]]
-        return table
+        return {key: part for key, part in table.items() if part or key != "options"}
 
     def with_values(self, axes: Mapping[str, list[Any]], **tables: Any) -> "Study":
         """With other values on some numeric axes or methods, and other tables."""
         table = self.as_table() | tables
         for name, values in axes.items():
-            table["parameters" if name in self.parameters else "sweep"][name] = values
+            home = "parameters" if name in self.parameters else "options" if name in self.options else "sweep"
+            table[home][name] = values
         return Study.checked(table)
 
 

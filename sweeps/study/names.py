@@ -17,9 +17,10 @@ TAKEN = {
     "a group of the store": [variables.FAILURES, variables.LEDGER],
     "a keyword of xarray's sel": ["indexers", "method", "tolerance", "drop", "self", "missing_dims"],
 }
-# A metric may have these names, since it is neither in formulas nor a dimension.
-TAKEN_FOR_PARAMETERS = {
-    "a variable, a constant or a function of formulas": ["t", "r", *formula.CONSTANTS, *formula.FUNCTIONS],
+IN_FORMULAS = {
+    "a variable, a constant or a function of formulas": ["t", "r", *formula.CONSTANTS, *formula.FUNCTIONS]
+}
+TAKEN_FOR_AXES = {
     "an argument of the plots or the report": [
         "results",
         "metric",
@@ -39,13 +40,14 @@ TAKEN_FOR_PARAMETERS = {
 
 
 def require_variable_name(name: str, kind: str) -> str:
-    """For a "parameter" or a "metric", which becomes a folder of the store and a variable of its dataset."""
+    """For a "parameter", an "option", a "metric" or an "output", which becomes a folder and a variable of the store."""
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or len(name) > MAX_NAME_LENGTH:
         raise InputError(
             f"the {kind} {name[:80]!r} needs a name of at most {MAX_NAME_LENGTH} English letters, digits and _, "
             "that begins with a letter"
         )
-    for what, taken in (TAKEN | (TAKEN_FOR_PARAMETERS if kind == "parameter" else {})).items():
+    further = {"parameter": IN_FORMULAS | TAKEN_FOR_AXES, "option": TAKEN_FOR_AXES}
+    for what, taken in (TAKEN | further.get(kind, {})).items():
         if name in taken:
             raise InputError(f"the {kind} {name!r} has the name of {what}; rename it")
     if re.fullmatch(r"(?i)L\d+(x\d+)?", name):

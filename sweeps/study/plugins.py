@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -39,6 +39,10 @@ class Plugins:
         self.methods = {
             name: Method.of(function, name) for name, function in self.functions["methods"].items()
         }
+        for method in self.methods.values():
+            for name, output in method.outputs.items():
+                for each in (name, *output.coords):
+                    names.require_variable_name(each, "output")
         self._prints = {
             kind: {name: _fingerprint(name, function) for name, function in functions.items()}
             for kind, functions in self.functions.items()
@@ -46,13 +50,16 @@ class Plugins:
 
     @classmethod
     def from_files(cls, paths: Iterable[Path]) -> "Plugins":
-        """Run Python files, and take their dictionaries METHODS and METRICS."""
+        """Run Python files, and take their dictionaries METHODS, or else their declared functions, and METRICS."""
         found: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
         for path in dict.fromkeys(path.expanduser() for path in paths):
             defined = _run_file(path)
+            if declared := {name: value for name, value in defined.items() if _is_declared(value)}:
+                defined.setdefault("METHODS", declared)
             if not any(kind.upper() in defined for kind in KINDS):
                 raise InputError(
-                    f'{path} defines neither METHODS nor METRICS; add a line such as METHODS = {{"mine": f}}'
+                    f"{path} defines neither METHODS nor METRICS; put @fmcore.method above a function, or add a line "
+                    'such as METHODS = {"mine": f}'
                 )
             for kind, functions in found.items():
                 for name, function in _checked(defined.get(kind.upper()), f"{path}: {kind.upper()}").items():
@@ -69,6 +76,10 @@ class Plugins:
         for name, method in self.methods.items():
             records["methods"][name]["declaration"] = as_record(method)
         return records
+
+    def with_functions(self, methods: Mapping[str, Method]) -> dict[str, Method]:
+        """A store's `methods`, with the functions of those that are given here."""
+        return {name: self.methods.get(name, method) for name, method in methods.items()}
 
     def packed(self) -> bytes:
         """The functions for a worker, with the code of the user's modules, which it need not be able to import."""
@@ -102,6 +113,10 @@ class _Pickler(cloudpickle.Pickler):
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
     return functools.lru_cache(**parameters)(function)
+
+
+def _is_declared(value: Any) -> bool:
+    return isinstance(value, FunctionType) and isinstance(getattr(value, "declaration", None), Method)
 
 
 def _checked(functions: Any, origin: str) -> dict[str, Callable[..., Any]]:

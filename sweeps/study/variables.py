@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmcore import Verdict
-from sweeps.study.axes import Axis, Stage
+from sweeps.study.axes import AXES, Axis, Stage
 
 PENDING, DONE, FAILED, SKIPPED = 0, 1, 2, 3
 STATES = {PENDING: "pending", DONE: "done", FAILED: "failed", SKIPPED: "skipped"}
@@ -17,6 +17,10 @@ IMAGE, MATRIX = ("y", "x"), ("receiver", "incident")
 FAILURES = "failures"
 # What a run needs to know, and a reader does not.
 LEDGER = "ledger"
+# The attributes that mark a method's output, and the coordinate of a method's option.
+OUTPUT, OPTION = "output", "option"
+# Put before the name of an output, or of its dimension, if one of the user's axes or metrics has that name.
+OUTPUT_PREFIX = "output_"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,7 @@ class Variable:
 
     Each entry is a number, or an array on the dimensions `plane`. Matrices lie in a group for each size.
     What many cells share has a `guard`: a number that is NaN until this variable is stored as well.
+    What a method declares has that declaration's name as its `output`.
     """
 
     name: str
@@ -37,10 +42,11 @@ class Variable:
     extras: dict[str, Any] = field(default_factory=dict)
     group: str = ""
     guard: "Variable | None" = None
+    output: str = ""
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {"long_name": self.long_name, **self.extras}
+        return {"long_name": self.long_name, **self.extras} | ({OUTPUT: self.output} if self.output else {})
 
     def depends_on(self, axis: Axis) -> bool:
         return axis.stage <= self.stage or axis.name in self.also
@@ -76,7 +82,7 @@ CURVE_METRICS = (
 )
 SCORED = Variable(
     "scored",
-    "bit 0: the cell has leakage and interior_error; bit n: it has the user's nth metric",
+    "bit 0: the cell has leakage and interior_error; bit n: the user's nth metric; bit 62: its method's outputs",
     dtype="int64",
     fill=0,
     group=LEDGER,
@@ -214,7 +220,10 @@ PLANE_COORDINATES = {
 
 def coordinate(axis: Axis) -> Variable:
     dtype, fill = {str: (str, ""), int: ("int64", -1), float: ("float64", np.nan)}[axis.dtype]
-    return Variable(axis.name, axis.long_name, dtype=dtype, fill=fill)
+    is_option = axis.stage == Stage.IMAGE and axis.name not in AXES
+    return Variable(
+        axis.name, axis.long_name, dtype=dtype, fill=fill, extras={OPTION: axis.name} if is_option else {}
+    )
 
 
 def is_finished(status: Any) -> Any:

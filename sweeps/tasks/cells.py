@@ -1,44 +1,33 @@
 """The main task: simulate, image, score and store a batch of cells."""
 
-import copy
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, lru_cache, partial
-from typing import Any
 
 import numpy as np
 
-from fmcore import LayoutError, Measurement, Reconstruction
-from fmcore.arrays import Real
+from fmcore import InputError, Measurement, Solution
 from fmcore.data import kinds
 from fmcore.data.experiment import exact_measurement, observed, within_aperture
-from fmcore.metrics.curves import curve_error, is_identified
-from fmcore.metrics.images import checked_image
 from sweeps.errors import summary
 from sweeps.storage.access import store_errors
-from sweeps.storage.layout import PICTURE_BIT, Place
+from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place
 from sweeps.storage.recorder import Results, SharedValues
 from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
+from sweeps.study.variables import Variable
 from sweeps.tasks.batches import Batch, Block, Reply
 from sweeps.tasks.context import Context
 from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
-from sweeps.tasks.plugins import method_to_run, plugin_score, unpacked
+from sweeps.tasks.plugins import unpacked
+from sweeps.tasks.scoring import Cell, Scoring, Variants
 from sweeps.tasks.stages import ImageReference, Reference, Solved
 
 # After so long a task hands back what it has, however expensive its cells turn out to be.
 TASK_SECONDS = 10.0
 # A cell in which so many workers have retired will not fit into the next one's life either.
 MAX_INTERRUPTIONS = 3
-
-
-@dataclass(frozen=True)
-class _Cell:
-    image: Real | None = None
-    values: dict[str, float] = field(default_factory=dict)
-    error: str = ""
-    skipped: str = ""
 
 
 def image(
@@ -50,111 +39,100 @@ def image(
     image_references: dict[int, ImageReference],
     *limits: SharedValues,
 ) -> Reply:
-    layout, imager = context.layout, _Imager(context, batch, plugins, solved, reference, image_references)
+    unpacked(plugins)  # if that fails, the run stops and no cell is to blame
+    scoring = Scoring(context, plugins, solved.solution.scene, reference, image_references)
+    layout, imager = context.layout, _Imager(scoring, batch, solved.solution)
     cells, times = [], [time.perf_counter()]
     for block in batch.blocks:
-        for cell in () if imager.is_over() else imager.run(block):
-            cells.append(replace(cell, image=None))
+        for finished in () if imager.is_over() else imager.run(block):
+            cells.append(finished)
             times.append(time.perf_counter())
     results = Results.blank(layout, batch.cells()[: len(cells)])
     results.note = solved.shortfall
     for shared in (reference.shared, *limits):
         results.shared |= shared
     bits = {variable.name: layout.bit(variable) for variable in layout.cell_values}
-    for row, cell in enumerate(cells):
-        for name, value in cell.values.items():
+    for row, (cell, is_whole) in enumerate(cells):
+        for name, value in (cell.values | cell.outputs if is_whole else cell.values).items():
             results.values[name][row] = value
             results.scored[row] |= bits[name]
         if cell.error:
             results.errors[row] = cell.error
         elif cell.skipped:
             results.skipped[row] = cell.skipped
+        elif is_whole:
+            results.scored[row] |= OUTPUTS_BIT
     was_interrupted = bool(imager.retirement and imager.retirement.is_serious and not imager.overran)
     return Reply(results, np.diff(times), was_interrupted, imager.overran)
 
 
 class _Imager:
-    def __init__(
-        self,
-        context: Context,
-        batch: Batch,
-        plugins: bytes,
-        solved: Solved,
-        reference: Reference,
-        image_references: dict[int, ImageReference],
-    ) -> None:
-        self.context, self.place, self.plugins = context, batch.place, unpacked(plugins)
-        self.scene, self.far_fields, self.image_references = (
-            solved.solution.scene,
-            reference.far_fields,
-            image_references,
-        )
-        self.method = partial(method_to_run, plugins)
-        self.exact = lru_cache(maxsize=len(kinds.KINDS))(partial(exact_measurement, solved.solution))
+    def __init__(self, scoring: Scoring, batch: Batch, solution: Solution) -> None:
+        self.scoring, self.context, self.place = scoring, scoring.context, batch.place
+        self.exact = lru_cache(maxsize=len(kinds.KINDS))(partial(exact_measurement, solution))
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
+        self._writers: dict[tuple[Variable, int], ShardWriter] = {}
 
     def is_over(self) -> bool:
         return bool(self.retirement) or time.perf_counter() > self._end
 
-    def run(self, block: Block) -> Iterator[_Cell]:
-        """The block's cells in order, until time is up. Their arrays are in the store once the last has been taken."""
-        context, place = self.context, self.place | block.place
-        moduli = ShardWriter(context.lease, context.layout, variables.MODULUS, place)
-        images = [
-            ShardWriter(context.lease, context.layout, variables.INDICATOR, place | each)
-            for each in context.variants
-        ]
-        start = time.perf_counter()
-        for cell in self._cells(block, place, moduli, images):
-            yield cell
-            self._end, self._interruptions = min(self._end, start + TASK_SECONDS), 0
-            if self.is_over():
-                break
-        for writer in (moduli, *images):
-            writer.flush()
+    def run(self, block: Block) -> Iterator[tuple[Cell, bool]]:
+        """The block's cells in order, until time is up, each with whether it is new and not only scored again.
 
-    def _cells(
-        self, block: Block, place: Place, moduli: ShardWriter, images: list[ShardWriter]
-    ) -> Iterator[_Cell]:
-        context, layout = self.context, self.context.layout
-        measure = None
+        Their arrays are in the store once the last has been taken.
+        """
+        start = time.perf_counter()
+        for cell, is_whole in self._cells(block, self.place | block.place):
+            yield replace(cell, arrays={}), is_whole
+            self._end, self._interruptions = min(self._end, start + TASK_SECONDS), 0
+        for writer in self._writers.values():
+            writer.flush()
+        self._writers.clear()
+
+    def _cells(self, block: Block, place: Place) -> Iterator[tuple[Cell, bool]]:
+        variants = None
         for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
             position = block.first_seed + offset
-            if place["noise"] or measure is None:  # without noise, all seeds share one result
-                measure = cache(partial(self._measurement, place, int(block.seeds[offset])))
-                cells: dict[int, _Cell] = {}
-                last: dict[Any, Reconstruction] = {}
-            if layout.has(variables.MODULUS) and block.needs_modulus[offset]:
-                try:
-                    modulus = measure(kinds.MODULUS).modulus
-                except Exception as error:  # the batch's other blocks lie at other radii
-                    yield from [_Cell(error=summary(error))] * int(block.wanted[offset:].sum())
-                    return
-                moduli.add(position, modulus)
+            if place["noise"] or variants is None:  # without noise, all seeds share one result
+                variants = Variants(
+                    self.scoring, cache(partial(self._measurement, place, int(block.seeds[offset])))
+                )
+            needs_modulus = self.context.layout.has(variables.MODULUS) and block.needs_modulus[offset]
             for variant in np.flatnonzero(block.wanted[offset]).tolist():
-                at, missing_bits = place | context.variants[variant], block.missing_bits[offset, variant]
+                at, missing_bits = place | self.context.variants[variant], block.missing_bits[offset, variant]
+                if not (cell := variants.known(at)) and self.is_over():
+                    return
                 if missing_bits == PICTURE_BIT:
-                    yield self._scored_from_store(at | Place({"seed": position}))
-                    continue
-                if variant not in cells:
-                    if not (cell := self._in_time(partial(self._cell, measure, at, last))):
-                        return
-                    cells[variant] = cell
-                if (
-                    layout.has(variables.INDICATOR)
-                    and not missing_bits
-                    and (picture := cells[variant].image) is not None
-                ):
-                    images[variant].add(position, picture)
-                yield cells[variant]
+                    cell = self._scored_from_store(at | Place({"seed": position}))
+                elif not (cell := cell or self._in_time(partial(variants.compute, at))):
+                    return
+                if needs_modulus and not cell.error:
+                    try:
+                        modulus, needs_modulus = variants.measure(kinds.MODULUS).modulus, False
+                    except InputError as error:  # the cell's own kind of data may have been within reach
+                        cell = Cell(error=summary(error))
+                    else:
+                        self._write(variables.MODULUS, 0, place, position, modulus)
+                for variable, values in () if missing_bits else cell.arrays.items():
+                    self._write(variable, variant, at, position, values)
+                yield cell, not missing_bits
+
+    def _write(
+        self, variable: Variable, variant: int, place: Place, position: int, values: np.ndarray
+    ) -> None:
+        if (variable, variant) not in self._writers:
+            self._writers[variable, variant] = ShardWriter(
+                self.context.lease, self.context.layout, variable, place
+            )
+        self._writers[variable, variant].add(position, values)
 
     def _measurement(self, place: Place, seed: int, kind: str) -> Measurement:
         exact = self.exact(place["R"], place["L"], place["directions"], place["source_radius"], kind)
         inside = within_aperture(exact.modulus.shape, place["aperture"], self.context.aperture_center)
         return observed(exact, inside, place["noise"], place["noise_model"], seed)
 
-    def _in_time(self, work: Callable[[], _Cell]) -> _Cell | None:
+    def _in_time(self, work: Callable[[], Cell]) -> Cell | None:
         """None if the cell must be left to another worker."""
         try:
             return before_retirement(work)
@@ -163,49 +141,14 @@ class _Imager:
             self.overran = end.is_hopeless or (
                 end.is_serious and self._interruptions + 1 >= MAX_INTERRUPTIONS
             )
-            return _Cell(error=too_long("this cell")) if self.overran else None
+            return Cell(error=too_long("this cell")) if self.overran else None
 
-    def _cell(
-        self, measure: Callable[[str], Measurement], place: Place, last: dict[Any, Reconstruction]
-    ) -> _Cell:
-        """`last` remembers the latest reconstruction of these data, for a method that is the same at every M."""
-        grid, method, M = self.context.grid, self.method(place["method"]), place["M"]
-        options = method.arguments({"M": M} | self.context.assumptions)
-        key = place["method"], *options.items()
-        try:
-            if key not in last:
-                last.clear()
-                last[key] = method.run(copy.deepcopy(measure(method.data)), grid, options)
-            result, picture = last[key], checked_image(last[key].indicator, grid)
-            if result.far_field is not None and not np.isfinite(result.far_field.sum()):
-                raise FloatingPointError("the method's far field is not finite")
-            values = self.image_references[M].scorer(picture) | self.far_fields[M].errors(result)
-            for name, metric in self.plugins["metrics"].items():
-                values[name] = plugin_score(name, metric, result, self.scene, grid)
-            if fit := result.fit:
-                values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
-                values |= (
-                    {} if fit.curve_uncertainty is None else {"curve_uncertainty": fit.curve_uncertainty}
-                )
-            if found := result.scene:
-                values |= {
-                    "curve_error": curve_error(found, self.scene),
-                    "identified": is_identified(found, self.scene),
-                }
-        except LayoutError as error:
-            return _Cell(
-                skipped=" ".join(str(error).split())[:500] or f"the method {method.name!r} cannot take them"
-            )
-        except (Exception, SystemExit) as error:  # one cell's fault must not cost the others
-            return _Cell(error=summary(error))
-        return _Cell(picture, values)
-
-    def _scored_from_store(self, place: Place) -> _Cell:
+    def _scored_from_store(self, place: Place) -> Cell:
         lease, layout = self.context.lease, self.context.layout
         with store_errors(lease.root):
             picture = np.asarray(
                 lease.opened(variables.INDICATOR.name)[layout.index(variables.INDICATOR, place)]
             )
         if np.isnan(picture).any():
-            return _Cell(error="its stored image is lost; run: fmsweep status --verify")
-        return _Cell(values=self.image_references[place["M"]].scorer(picture))
+            return Cell(error="its stored image is lost; run: fmsweep status --verify")
+        return Cell(values=self.scoring.image_references[place["M"]].scorer(picture))

@@ -30,5 +30,5 @@ def test_tasks_that_stop_after_every_cell_fill_the_same_store(finished, client, 
             sweep(small(), tmp_path / "store.zarr", client)
     finally:
         client.run(allow, cells.TASK_SECONDS)
-    assert sum(task["key"][0] == "image" for task in stream.data) == 12
+    assert sum(task["key"][0] == "image" for task in stream.data) == 8  # without noise, the seeds are copies
     assert_same(tmp_path / "store.zarr", finished)

@@ -98,7 +98,7 @@ def read(above: list[Row], body: list[Row], mark: str, unit: str) -> Table:
     first, *rest = body
     corner, names = UNNAMED.sub("", first.cells[0]), [row.cells[0] for row in rest]
     left = "" if 2 * sum(map(numbers.is_value, names)) >= len(names) else names[-1] or names[0]
-    grid = np.full((len(body), width), np.nan)
+    grid = np.full((len(body), width), np.nan, complex)
     grid[0, 1:] = parse_labels(first.cells[1:], mark) if top else values([first.part(1)], mark)
     if rest:
         grid[1:, 1:] = values([row.part(1) for row in rest], mark)
@@ -111,7 +111,7 @@ def read(above: list[Row], body: list[Row], mark: str, unit: str) -> Table:
         grid[0, 0], corner = values([replace(first, cells=[corner])], mark).item(), ""
     elif (top or left) and np.isfinite(label := numbers.parse_label(corner, mark)):
         grid[0, 0], corner = label, ""
-    return Table(grid, corner, top, left, unit, first.line)
+    return Table(grid if grid.imag.any() else grid.real.copy(), corner, top, left, unit, first.line)
 
 
 def _has_row_numbers(body: list[Row]) -> bool:

@@ -1,7 +1,7 @@
 """The Institut Fresnel's microwave data: Belkebir and Saillard (2001); Geffrin, Sabouroux and Eyraud (2005).
 
 A line holds the view, the receiver, the frequency in GHz, and the real and imaginary parts of the total and of
-the incident field. Of the total field, only the modulus is kept.
+the incident field. Of the total field, only the modulus is kept, unless its phase is asked for.
 """
 
 import re
@@ -14,6 +14,7 @@ import numpy as np
 
 from fmcore import InputError, Measurement
 from fmcore.arrays import Real
+from fmcore.data.kinds import MODULUS
 from fmcore.waves import angles, hankel
 from sweeps.measured.formats.text import MAX_BYTES
 from sweeps.measured.numbers import NUMBER, parse_value
@@ -46,7 +47,7 @@ CHAMBER_2005 = Chamber(1.67, 1.67, places=360, measured=241)
 
 
 def read_fresnel(
-    path: Path, frequency: Frequency | Sequence[Frequency] | None
+    path: Path, frequency: Frequency | Sequence[Frequency] | None, kind: str = MODULUS
 ) -> tuple[list[Measurement], str]:
     """A measurement for each chosen frequency, from the lowest up, and the polarisation. "all" chooses every one."""
     text = read_text(path, MAX_BYTES, fallback="cp1252")
@@ -60,7 +61,7 @@ def read_fresnel(
     )
     if (polarisation := _polarisation(text, path.name)) == "TE":
         warn(f"this file is TE, not TM. {TE_MEANS}")
-    return [_measurement(table[table[:, 2] == gigahertz]) for gigahertz in chosen], polarisation
+    return [_measurement(table[table[:, 2] == gigahertz], kind) for gigahertz in chosen], polarisation
 
 
 def _polarisation(text: str, name: str) -> str:
@@ -78,7 +79,7 @@ def _polarisation(text: str, name: str) -> str:
     return ""
 
 
-def _measurement(table: Real) -> Measurement:
+def _measurement(table: Real, kind: str) -> Measurement:
     chamber = CHAMBER_2005 if table[:, 1].max() > CHAMBER_2001.places else CHAMBER_2001
     view, receiver = table[:, 0].astype(int) - 1, table[:, 1].astype(int) - 1
     shape = chamber.places, view.max() + 1
@@ -86,19 +87,22 @@ def _measurement(table: Real) -> Measurement:
     modulus[receiver, view] = np.hypot(table[:, 3], table[:, 4])
     incident[receiver, view] = table[:, 5] - 1j * table[:, 6]  # the files' time factor is exp(+iωt)
     _require_whole(modulus, chamber, len(table))
+    total = np.full(shape, complex(np.nan))
+    total[receiver, view] = table[:, 3] - 1j * table[:, 4]
 
     # Near the target the horn acts as a line source, whose strength shows at the receiver opposite.
     k, views = 2 * np.pi * table[0, 2] / LIGHT_SPEED, np.arange(shape[1])
     opposite = np.round(chamber.places * (views / len(views) + 0.5)).astype(int) % chamber.places
     across = np.array([k * (chamber.source_radius + chamber.receiver_radius)])
     return Measurement(
-        modulus,
+        modulus if kind == MODULUS else total,
         k,
         chamber.receiver_radius,
         incident_angles=(angles(len(views)) + np.pi) % (2 * np.pi),
         source_radius=chamber.source_radius,
         source_strength=incident[opposite, views] / (0.25j * hankel(0, across)),
         incident=incident,
+        kind=kind,
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmcore.arrays import Real
+from fmcore.arrays import Complex
 from fmcore.errors import InputError
 from sweeps.measured import numbers
 
@@ -55,17 +55,17 @@ def trimmed(rows: list[Row]) -> list[Row]:
     return kept
 
 
-def values(rows: list[Row], mark: str) -> Real:
-    """Of rows of one length, [row, cell]. `mark` is the decimal one."""
-    return np.array([_values(row, mark) for row in rows], float)
+def values(rows: list[Row], mark: str) -> Complex:
+    """Of rows of one length, [row, cell]; real unless some are complex. `mark` is the decimal one."""
+    return np.array([_values(row, mark) for row in rows])
 
 
-def _values(row: Row, mark: str) -> Real:
+def _values(row: Row, mark: str) -> Complex:
     if mark == "." and "_" not in "".join(row.cells):
         with suppress(ValueError):  # the common case, at NumPy's speed
             return np.array(row.cells, float)
     try:
-        return np.array([numbers.parse_value(cell, mark) for cell in row.cells])
+        return np.array([numbers.parse_complex(cell, mark) for cell in row.cells])
     except InputError as error:
         raise InputError(f"line {row.line}: {error}") from None
 

@@ -87,7 +87,11 @@ def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimit
     if long:
         return columns.read(headings, body, mark, unit)
     table = block.read(headings, body, mark, unit)
-    if delimiter == "," and table.values.shape[1] == 2 * len(body) and not (table.values % 1).any():
+    if (
+        delimiter == ","
+        and table.values.shape[1] == 2 * len(body)
+        and not (table.values != table.values.round()).any()
+    ):
         raise InputError("commas seem to separate both the columns and the decimals; save it with semicolons")
     workspace = unpacked(table, "", layout)
     if len(workspace) == 1 and blank_width > table.values.shape[1]:

@@ -1,0 +1,157 @@
+"""From what a user hands over to measurements."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fmcore import InputError, Measurement
+from fmcore.arrays import Complex
+from fmcore.data import kinds
+from fmcore.data.experiment import with_line_sources
+from fmcore.methods.declaration import Method
+from fmcore.methods.registry import MAX_MEASUREMENTS
+from sweeps.measured.angles import UNITS
+from sweeps.measured.arrangement import Arranged, arrange
+from sweeps.measured.constants import set_up
+from sweeps.measured.description import described, described_chamber
+from sweeps.measured.formats.detection import read_file
+from sweeps.measured.formats.fresnel import Frequency, read_fresnel
+from sweeps.measured.formats.python import from_object
+from sweeps.measured.workspace import warn
+from sweeps.study.tables import one_of
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+# Scattering moves the mean modulus this far from the incident amplitude only if the body fills the circle.
+AMPLITUDE_TOLERANCE = 0.25
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of the data: the arguments of `image` with these names."""
+
+    k: float | None
+    radius: float | None
+    source_radius: float | None
+    amplitude: float | None
+    intensity: bool
+    transpose: bool
+    format: str | None
+    frequency: Frequency | Sequence[Frequency] | None
+    variable: str | None
+    angles: str | None
+    decimal: str | None
+    kind: str | None
+
+    @property
+    def of_set_up(self) -> list[str]:
+        """The flags of those that are given, and that data with a set-up of their own have no use for."""
+        names = "k", "radius", "source_radius", "amplitude", "intensity", "transpose"
+        return [name.replace("_", "-") for name in names if getattr(self, name)]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`lines` say how the data were understood, and `source` names them."""
+
+    measurements: list[Measurement]
+    source: str = "array"
+    lines: list[str] = field(default_factory=list)
+    polarisation: str = ""
+
+
+def read(data: Any, hints: Hints, method: Method | None) -> Reading:
+    """`method` is the one that the user has named."""
+    listed = list(data) if isinstance(data, list | tuple) else [data]
+    if hints.format != "fresnel" and hints.frequency not in (None, (), []):
+        raise InputError("--frequency goes with --format fresnel; for other data, give --k")
+    if hints.format != "fresnel" and any(isinstance(each, Measurement) for each in listed):
+        return Reading(_as_given(listed, hints))
+    path, kind = (
+        Path(data).expanduser() if isinstance(data, str | os.PathLike) else None,
+        hints.kind or kinds.MODULUS,
+    )
+    if method and method.data != kind:
+        raise InputError(
+            f"the method {method.name!r} takes data of the kind {kinds.in_words(method.data)}, and these are taken "
+            f"as {kinds.in_words(kind)}; if they are the former, give --kind {method.data}"
+        )
+    try:
+        return _fresnel(path, hints, kind) if hints.format == "fresnel" else _table(path, data, hints, kind)
+    except InputError as error:
+        raise InputError(f"{path}: {error}" if path and str(path) not in str(error) else str(error)) from None
+
+
+def _as_given(measurements: list[Any], hints: Hints) -> list[Measurement]:
+    if not all(isinstance(each, Measurement) for each in measurements):
+        raise InputError(f"the data must be a Measurement, or a list of up to {MAX_MEASUREMENTS}")
+    if unused := hints.of_set_up + ["kind"] * any(
+        hints.kind not in (None, each.kind) for each in measurements
+    ):
+        raise InputError(f"a Measurement fixes its own set-up; leave out {' and '.join(unused)}")
+    return measurements
+
+
+def _fresnel(path: Path | None, hints: Hints, kind: str) -> Reading:
+    if path is None:
+        raise InputError("the format fresnel needs the path of a file")
+    if unused := hints.of_set_up:
+        raise InputError(f"a Fresnel file fixes its own set-up; leave out --{' and --'.join(unused)}")
+    if kind in kinds.AT_INFINITY:
+        raise InputError(f"a Fresnel file holds {kinds.in_words(kinds.FIELD)}, not {kinds.in_words(kind)}")
+    measurements, polarisation = read_fresnel(path, hints.frequency, kind)
+    return Reading(measurements, path.name, described_chamber(measurements, polarisation), polarisation)
+
+
+def _table(path: Path | None, data: Any, hints: Hints, kind: str) -> Reading:
+    mark = hints.decimal and DECIMAL_MARKS[one_of(hints.decimal, DECIMAL_MARKS, "decimal mark")]
+    workspace, variable = (
+        read_file(path, hints.variable, hints.format, mark)
+        if path
+        else from_object(data, hints.variable, hints.format)
+    )
+    unit = hints.angles and one_of(hints.angles, UNITS, "unit")
+    matrix = arrange(workspace, variable, hints.format, hints.transpose, unit, kind)
+    amplitude = 1 if hints.amplitude is None else hints.amplitude
+    values = _for_unit_amplitude(matrix, hints.intensity, amplitude)
+    given = {"k": hints.k, "R": hints.radius, "source_radius": hints.source_radius}
+    found = set_up(workspace, matrix, given, needs_radius=kind not in kinds.AT_INFINITY)
+    k, R = found.values["k"], found.values.get("R", 1)
+    plain = Measurement(values, k, R, matrix.receivers.angles, matrix.incidents.angles, kind=kind)
+    measurement = with_line_sources(plain, found.values["source_radius"])
+    if kind not in kinds.AT_INFINITY:
+        _check_level(measurement, amplitude)
+    return Reading([measurement], path.name if path else "array", described(matrix, found))
+
+
+def _for_unit_amplitude(matrix: Arranged, intensity: bool, amplitude: float) -> Complex:
+    values = matrix.values
+    if not 0 < amplitude < np.inf:
+        raise InputError(f"the amplitude must be positive and finite, not {amplitude}")
+    if np.iscomplexobj(values):
+        if intensity:
+            raise InputError("complex values are no intensities; leave out --intensity")
+        return values / amplitude
+    if "intens" in matrix.name.lower() and not intensity:
+        warn(f"the values are called {matrix.name!r}, but were read as moduli; for |u|², give --intensity")
+    if (bad := (values < 0) | np.isinf(values)).any():
+        receiver, incident = np.argwhere(bad)[0]
+        raise InputError(
+            f"receiver {receiver + 1}, direction {incident + 1} has the value {values[receiver, incident]:g}, and a "
+            "modulus is neither negative nor infinite; convert decibels, and mark a missing value with NaN"
+        )
+    if not (values > 0).any():
+        raise InputError("there is no positive value")
+    return (np.sqrt(values) if intensity else values) / amplitude
+
+
+def _check_level(data: Measurement, amplitude: float) -> None:
+    incident = 1 if data.source_radius is None else np.abs(data.incident_at_receivers)
+    if abs((mean := np.nanmean(data.modulus / incident)) - 1) > AMPLITUDE_TOLERANCE:
+        warn(
+            f"the moduli average {mean * amplitude:.3g}, far from the incident amplitude {amplitude:g}; check "
+            "--amplitude and --intensity, and that the data are of the total field"
+        )

@@ -1,0 +1,108 @@
+"""One cell: a method's result, and every number that the store keeps of it."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fmcore import LayoutError, Measurement, Reconstruction, Scene
+from fmcore.methods.declaration import Method
+from fmcore.metrics.curves import curve_error, is_identified
+from fmcore.metrics.images import checked_image
+from sweeps.errors import summary
+from sweeps.storage.layout import Place
+from sweeps.study import variables
+from sweeps.tasks.context import Context
+from sweeps.tasks.plugins import method_to_run, plugin_score, unpacked
+from sweeps.tasks.stages import ImageReference, Reference
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`values` are its metrics, and `outputs` the numbers that its method declares. `arrays` include its image."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, float] = field(default_factory=dict)
+    arrays: dict[variables.Variable, np.ndarray] = field(default_factory=dict)
+    error: str = ""
+    skipped: str = ""
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What the cells of one scene, k and size of the matrices are measured against."""
+
+    context: Context
+    plugins: bytes
+    scene: Scene
+    reference: Reference
+    image_references: dict[int, ImageReference]
+
+    def cell(self, method: Method, result: Reconstruction, M: int) -> Cell:
+        layout, grid = self.context.layout, self.context.grid
+        picture = checked_image(result.indicator, grid)
+        if result.far_field is not None and not np.isfinite(result.far_field.sum()):
+            raise FloatingPointError("the method's far field is not finite")
+        values = self.image_references[M].scorer(picture) | self.reference.far_fields[M].errors(result)
+        for name, metric in unpacked(self.plugins)["metrics"].items():
+            values[name] = plugin_score(name, metric, result, self.scene, grid)
+        if fit := result.fit:
+            values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
+            values |= {} if fit.curve_uncertainty is None else {"curve_uncertainty": fit.curve_uncertainty}
+        if found := result.scene:
+            values |= {
+                "curve_error": curve_error(found, self.scene),
+                "identified": is_identified(found, self.scene),
+            }
+        cell = Cell(values, arrays={variables.INDICATOR: picture} if layout.has(variables.INDICATOR) else {})
+        for name, output in result.outputs.items():
+            if (variable := layout.output_variables.get(name)) and variable.plane:
+                cell.arrays[variable] = method.outputs[name].padded(output, grid)
+            elif variable:
+                cell.outputs[variable.name] = float(output)
+        return cell
+
+
+class Variants:
+    """The cells that share their data. A method runs once for each value of the options that it takes."""
+
+    def __init__(self, scoring: Scoring, measure: Callable[[str], Measurement]) -> None:
+        """`measure` gives the data of a kind."""
+        self._scoring, self.measure = scoring, measure
+        self._cells: dict[Any, Cell] = {}
+        self._results: dict[Any, Reconstruction] = {}
+
+    def known(self, place: Place) -> Cell | None:
+        return self._cells.get((self._key(place), place["M"]))
+
+    def compute(self, place: Place) -> Cell:
+        try:
+            cell = self._scoring.cell(self._method(place), self._result(place), place["M"])
+        except LayoutError as error:
+            reason = " ".join(str(error).split())[:500]
+            cell = Cell(skipped=reason or f"the method {place['method']!r} cannot take them")
+        except (Exception, SystemExit) as error:  # one cell's fault must not cost the others
+            cell = Cell(error=summary(error))
+        self._cells[self._key(place), place["M"]] = cell
+        return cell
+
+    def _result(self, place: Place) -> Reconstruction:
+        context, method, key = self._scoring.context, self._method(place), self._key(place)
+        if result := self._results.get(key):
+            return result
+        options = context.layout.options_of(method, place) | context.assumptions
+        # A copy, so that no method can change what another sees.
+        result = method.run(copy.deepcopy(self.measure(method.data)), context.grid, options)
+        if len(context.orders) > 1 and "M" not in method.options:  # it is scored again at the next M
+            self._results = {each: kept for each, kept in self._results.items() if each[0] == key[0]} | {
+                key: result
+            }
+        return result
+
+    def _method(self, place: Place) -> Method:
+        return method_to_run(self._scoring.plugins, place["method"])
+
+    def _key(self, place: Place) -> tuple[Any, ...]:
+        return place["method"], *self._scoring.context.layout.options_of(self._method(place), place).items()
