@@ -35,6 +35,10 @@ if __name__ == "__main__":
         rounds.append([plain, plain / alone, one.whole, two.whole, one.computing, two.computing])
         watched = timed_run(SWEEP, IMAGE, watched=True)
         watching.append((watched.driver_seconds - two.driver_seconds) / (2 * watched.computing))
+    ratios = [CELLS / two / plain for plain, _, _, two, *_ in rounds]
+    print(
+        f"whole command against the transcription, by round: {np.round(ratios, 1)}; median {np.median(ratios):.1f}"
+    )
     plain, ceiling, *times = np.median(rounds, axis=0)
     print(f"plain transcription, two processes: {plain:.1f} cells/s, {ceiling:.2f} times one process")
     for name, (one, two) in {"whole command": times[:2], "first to last task": times[2:]}.items():

@@ -148,7 +148,8 @@ def boundary_points(mask: Mask) -> Integers:
 
 
 def _otsu_threshold(ascending: Real) -> float:
-    sums = np.cumsum(ascending, dtype=float)
+    sums = ascending.astype(float)
+    np.cumsum(sums, out=sums)  # twice as fast as a sum that converts as it goes
     count, weights = _splits(len(sums))
     between = count * (sums[-1] / len(sums))
     between -= sums[:-1]

@@ -14,24 +14,25 @@ LANCZOS_SIZE, LANCZOS_STEPS, LANCZOS_RESIDUAL = 80, 64, 1e-9
 
 def spectral_norm(matrix: Complex) -> float:
     """‖matrix‖₂, from the top eigenvalue of its Gram matrix."""
-    gram = blas.zherk(1, matrix.T, lower=1)
-    top = _lanczos_top(gram) if len(gram) >= LANCZOS_SIZE else None
+    columns = np.asfortranarray(matrix.T, complex)
+    top = _lanczos_top(columns) if len(columns) >= LANCZOS_SIZE else None
     if top is None:
+        gram = blas.zherk(1, columns, lower=1)
         top = linalg.eigvalsh(
             gram, subset_by_index=[len(gram) - 1] * 2, overwrite_a=True, check_finite=False
         )[0]
     return float(np.sqrt(max(top, 0)))
 
 
-def _lanczos_top(lower: Complex) -> float | None:
-    """The top eigenvalue of a Hermitian matrix, if a few steps settle it. ARPACK's overhead would eat the gain."""
-    basis = np.empty((len(lower), LANCZOS_STEPS), complex, order="F")
-    vector = np.exp(1j * np.arange(len(lower)) ** 2.5)  # as good as random
+def _lanczos_top(A: Complex) -> float | None:
+    """The top eigenvalue of AA*, if a few steps settle it. ARPACK's overhead would eat the gain."""
+    basis = np.empty((len(A), LANCZOS_STEPS), complex, order="F")
+    vector = np.exp(1j * np.arange(len(A)) ** 2.5)  # as good as random
     diagonal, beside, length = np.empty(LANCZOS_STEPS), np.empty(LANCZOS_STEPS), blas.dznrm2(vector)
     for step in range(LANCZOS_STEPS):
         known = basis[:, : step + 1]
         np.divide(vector, length, out=basis[:, step])
-        vector = blas.zhemv(1, lower, basis[:, step], lower=1)
+        vector = blas.zgemv(1, A, blas.zgemv(1, A, basis[:, step], trans=2))
         overlaps = blas.zgemv(1, known, vector, trans=2)
         vector = blas.zgemv(-1, known, overlaps, 1, vector, overwrite_y=1)
         diagonal[step], beside[step] = overlaps[step].real, (length := blas.dznrm2(vector))

@@ -19,7 +19,9 @@ SMALL_CHUNK = 32_768
 SHARED_CHUNK = {"scene": 8, "k": 16, "L": 4, "R": 64}
 MAX_SHARD_BYTES = 128_000_000
 # Zarr's cost for each inner chunk outweighs the data below this size.
-MIN_INNER_BYTES = 128_000
+INNER_BYTES = 750_000
+# Stores that do not record that size have this one.
+FIRST_INNER_BYTES = 128_000
 PICTURE_BIT, OUTPUTS_BIT = 1, 1 << 62
 _LATER = {variable.name for variable in variables.AFTER_FORMAT_1}
 
@@ -150,7 +152,7 @@ def small_chunk(sizes: dict[str, int]) -> dict[str, int]:
     return chunk
 
 
-def large_chunks(variable: Variable, sizes: dict[str, int], block: int) -> dict[str, Any]:
+def large_chunks(variable: Variable, sizes: dict[str, int], block: int, inner_bytes: int) -> dict[str, Any]:
     """Zarr's `chunks` and `shards` for an array of images or matrices: seeds share a file, nothing else does."""
     size = np.dtype(variable.dtype).itemsize * math.prod(sizes[dim] for dim in variable.plane)
 
@@ -162,7 +164,7 @@ def large_chunks(variable: Variable, sizes: dict[str, int], block: int) -> dict[
     per_file = _power_of_two(MAX_SHARD_BYTES / size, block)
     return {
         "shards": with_seeds(per_file),
-        "chunks": with_seeds(_power_of_two(MIN_INNER_BYTES / size, per_file)),
+        "chunks": with_seeds(_power_of_two(inner_bytes / size, per_file)),
     }
 
 

@@ -16,7 +16,15 @@ from fmcore.methods.declaration import Method
 from fmcore.methods.outputs import Output
 from sweeps import provenance
 from sweeps.storage import files
-from sweeps.storage.layout import KEY_SEPARATOR, Layout, Place, seeds_per_block, small_chunk
+from sweeps.storage.layout import (
+    FIRST_INNER_BYTES,
+    INNER_BYTES,
+    KEY_SEPARATOR,
+    Layout,
+    Place,
+    seeds_per_block,
+    small_chunk,
+)
 from sweeps.study import variables
 from sweeps.study.methods import from_record, method_named, output_record, per_method
 from sweeps.study.model import Study
@@ -46,6 +54,7 @@ class Manifest:
     settled: bool = False
     version: int = FORMAT_VERSION
     outputs: dict[str, Output] = field(default_factory=dict)
+    inner_bytes: int = FIRST_INNER_BYTES
 
     @classmethod
     def new(cls, title: str, study: Study) -> "Manifest":
@@ -54,7 +63,17 @@ class Manifest:
             seeds_per_block(study.image.points),
         )
         names, plugins = variable_names(study), {kind: {} for kind in KINDS}  # type: ignore[var-annotated]
-        return cls(title, study, block, chunk, [provenance.versions()], names, list(study.scene), plugins)
+        return cls(
+            title,
+            study,
+            block,
+            chunk,
+            [provenance.versions()],
+            names,
+            list(study.scene),
+            plugins,
+            inner_bytes=INNER_BYTES,
+        )
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
@@ -160,6 +179,7 @@ class Manifest:
     def attributes(self) -> dict[str, Any]:
         """Nested values are JSON text, so that a dataset that carries them can be saved as NetCDF."""
         layout = {"block": self.block, "chunk": self.chunk, "settled": self.settled}
+        layout |= {"inner_bytes": self.inner_bytes} if self.version > 2 else {}
         table = self.study.as_table()
         if self.version == 1:  # a store that is only repaired stays readable by the release that wrote it
             table, later = (

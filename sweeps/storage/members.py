@@ -31,7 +31,7 @@ class Member:
         if self.labels is not None:
             return {"chunks": (1024 if self.variable.dtype is str else 16_384,)}
         if self.variable.plane:
-            return large_chunks(self.variable, self.sizes, manifest.block)
+            return large_chunks(self.variable, self.sizes, manifest.block, manifest.inner_bytes)
         lengths = manifest.chunk | ({} if self.variable.stage == Stage.IMAGE else SHARED_CHUNK)
         return {"chunks": tuple(lengths[dim] for dim in self.sizes)}
 

@@ -2,6 +2,8 @@
 and to line sources.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from fmcore.arrays import Complex
@@ -10,7 +12,7 @@ from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.factorization.indicator import indicator, lower_sharp
-from fmcore.methods.factorization.modes import paper_modes
+from fmcore.methods.factorization.modes import Modes, paper_modes
 from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import DEFAULT_M, MAX_M, Reconstruction
 from fmcore.waves import incident_field, unit_strength
@@ -38,9 +40,14 @@ def approximate(data: Measurement, grid: Grid, *, M: int = DEFAULT_M) -> Reconst
     operator = modes.project(far_field)
     image = indicator(
         lower_sharp(operator * (1 / far_field_scale(data.k, data.R))),
-        Probe(data.k, grid, modes, repeated=True),
+        _probe(data.k, grid, modes),
     )
     return Reconstruction(image, far_field, operator)
+
+
+@lru_cache(maxsize=4)
+def _probe(k: float, grid: Grid, modes: Modes) -> Probe:
+    return Probe(k, grid, modes, repeated=True)
 
 
 def estimate_far_field(data: Measurement) -> Complex:

@@ -1,7 +1,6 @@
 """Kirsch's indicator W(z) = 1 / Σ_l |(Bφ_z)* ψ_l|² / λ_l, over the eigenpairs of an operator's F#."""
 
 import numpy as np
-from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex, Real
@@ -28,14 +27,14 @@ def lower_sharp(operator: Complex) -> Complex:
     """
     half = np.multiply(operator, 0.5, order="F")
     adjoint = np.conjugate(half.T, order="F")
-    real, imaginary = half + adjoint, half - adjoint
-    imaginary *= -1j
+    real, imaginary = half + adjoint, np.subtract(adjoint, half, out=half)
+    imaginary *= 1j
     (sign, factor), (other_sign, other_factor) = _minority(real), _minority(imaginary)
-    total, factors = (
-        (np.add if sign == other_sign else np.subtract)(real, imaginary, out=real),
-        np.hstack([factor, other_factor]),
-    )
-    return blas.zherk(2, factors, sign, total, lower=1, overwrite_c=1) if factors.size else sign * total
+    total = (np.add if sign == other_sign else np.subtract)(real, imaginary, out=real)
+    total *= sign
+    for each in (factor, other_factor):
+        total = blas.zherk(2, each, 1, total, lower=1, overwrite_c=1) if each.size else total
+    return total
 
 
 def indicator(matrix: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
@@ -73,15 +72,18 @@ def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: fl
 def _minority(hermitian: Complex) -> tuple[int, Complex]:
     """The sign of most eigenvalues, and V √|Λ| for the others."""
     n = len(hermitian)
+    if n == 1:
+        return (1 if hermitian[0, 0].real > 0 else -1), np.empty((1, 0), complex)
     reflectors, diagonal, beside, scales, _ = lapack.zhetrd(hermitian, lower=1, lwork=8 * n)
-    values, vectors = linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
+    values, vectors, failed = lapack.dstevd(diagonal, beside)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
     sign = 1 if values[n // 2] > 0 else -1
-    few = sign * values < 0
+    few = slice(np.searchsorted(values, 0)) if sign > 0 else slice(np.searchsorted(values, 0, "right"), n)
     factor = (vectors[:, few] * np.sqrt(np.abs(values[few]))).astype(complex, order="F")
-    if n > 1 and few.any():
-        factor[1:] = lapack.zunmqr("L", "N", reflectors[1:, :-1], scales, factor[1:], lwork=16 * n + 65 * 64)[
-            0
-        ]
+    if factor.size:  # the workspace sets LAPACK's block size, of which 16 is the quickest here
+        workspace = 16 * factor.shape[1] + 65 * 64
+        factor[1:] = lapack.zunmqr("L", "N", reflectors[1:, :-1], scales, factor[1:], lwork=workspace)[0]
     return sign, factor
 
 
