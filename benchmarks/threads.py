@@ -1,45 +1,29 @@
-"""Each method from Python, with NumPy's default threads against one thread. Each runs in a process of its own."""
+"""Each method from Python, with NumPy's default threads against one thread."""
 
-import json
-import os
-import subprocess
-import sys
 import timeit
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fmcore
 from fmcore.methods.registry import METHODS
 from tests.support import scenes
 
-ROUNDS = 3
-SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-
-
-def seconds():
-    times = {}
-    for name, method in METHODS.items():
-        data = fmcore.simulate(scenes.example(2), 10, 150, noise=0.1, kind=method.data)
-        run = partial(fmcore.reconstruct, data, fmcore.Grid(3), name)
-        repeats = int(np.clip(1 / timeit.timeit(run, number=1), 2, 15))
-        times[name] = float(np.median(timeit.repeat(run, number=1, repeat=repeats)))
-    return times
-
-
-def in_a_process(limits):
-    environment = {name: value for name, value in os.environ.items() if name not in SETTINGS} | limits
-    command = [sys.executable, "-m", "benchmarks.threads", "child"]
-    return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
-
+SECONDS = 6
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        print(json.dumps(seconds()))
-        sys.exit()
-    rounds = [(in_a_process({}), in_a_process(dict.fromkeys(SETTINGS, "1"))) for _ in range(ROUNDS)]
-    for name in METHODS:
-        default, single = (np.median([pair[n][name] for pair in rounds]) for n in (0, 1))
+    print(
+        "default threads:", [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+    )
+    for name, method in METHODS.items():
+        data = fmcore.simulate(scenes.example(2), 10, 150, noise=0.1, kind=method.data)
+        run, pairs = partial(fmcore.reconstruct, data, fmcore.Grid(3), name), []
+        while len(pairs) < 5 or np.sum(pairs) < SECONDS:  # in turn, since the machine's speed drifts
+            default = timeit.timeit(run, number=1)
+            with threadpool_limits(1):
+                pairs.append((default, timeit.timeit(run, number=1)))
+        default, single = np.median(pairs, axis=0)
         print(
             f"{name}: {1e3 * default:.0f} ms with default threads, {default / single:.2f} times that on one"
         )

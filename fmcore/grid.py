@@ -14,7 +14,13 @@ MAX_K_REACH = 2000
 
 @dataclass(frozen=True)
 class Grid:
-    """`points` × `points` samples from center − extent to center + extent, ends included. Images are [y, x]."""
+    """The points of an image, which is an array [y, x].
+
+    Args:
+        extent: x and y run from the center less this to the center plus this, ends included.
+        points: The number of points along each side.
+        center: The middle (x, y).
+    """
 
     extent: float
     points: int = 201

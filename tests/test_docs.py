@@ -1,5 +1,6 @@
 """The manual against the code."""
 
+import inspect
 import os
 import re
 import runpy
@@ -50,7 +51,12 @@ def test_python_examples_run(code, client, tmp_path, monkeypatch, undrawn):
 def test_study_examples_run(study, client, tmp_path):
     table = tomllib.loads(study)
     assert load_study(table)[1].scene
-    table["sweep"] |= {"L": 40, "seed": 0, "method": "approximate", "R": 8}
+    table["sweep"] |= {
+        "L": 40,
+        "seed": 0,
+        "method": "linear_sampling" if "options" in table else "approximate",
+        "R": 8,
+    }
     table["image"] = table.get("image", {}) | {"points": 21}
     assert sweeps.status(sweep(table, tmp_path / "store.zarr", client))["pending"] == 0
 
@@ -92,6 +98,14 @@ def test_the_reference_gives_every_public_signature():
     for module in (fmcore, sweeps):
         for name in module.__all__:
             assert f"`{interface.signature(module, name)}`" in text_of("docs/api.md")
+
+
+def test_every_public_function_documents_its_parameters():
+    for module in (fmcore, sweeps):
+        for name in (name for name in module.__all__ if "(" in interface.signature(module, name)):
+            text = inspect.getdoc(function := getattr(module, name))
+            for parameter in inspect.signature(function).parameters:
+                assert re.search(rf"(?m)`{parameter}`|^ +{parameter}: ", text), (name, parameter)
 
 
 def test_every_option_key_and_variable_is_documented(finished):

@@ -33,8 +33,9 @@ def studies(folder):
     left, right = figure.subplots(1, 2)
     sweeps.plot_convergence(convergence, ax=left)
     save(sweeps.plot_convergence(convergence, "limit_error", ax=right), "convergence", dpi=110)
-    results("directions")
-    shutil.copy(folder / "directions.png", HERE)
+    for name in ("directions", "price-of-phase"):
+        results(name)
+        shutil.copy(folder / f"{name}.png", HERE)
 
 
 def laboratory(folder):

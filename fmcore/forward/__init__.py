@@ -15,10 +15,13 @@ USELESS_ERROR = 0.1
 
 
 def solve(scene: Scene, k: float, tolerance: float = 1e-10) -> Solution:
-    """Solve the scattering problem for all incident plane waves, at a resolution that meets `tolerance`.
+    """Solve the scattering problem for all incident waves, with the time factor exp(−iωt).
 
-    Where none within the solver's limits does, this gives an `AccuracyWarning`, and `Solution.error` says
-    what was reached.
+    Args:
+        scene: The bodies.
+        k: The wavenumber outside them, in the reciprocal of the scene's unit of length.
+        tolerance: The relative error to reach. If the solver cannot, it gives an `AccuracyWarning`, and
+            `Solution.error` says what it has reached.
     """
     solution, shortfall = solve_quietly(scene, k, tolerance)
     if shortfall:

@@ -30,7 +30,10 @@ class SoundHard:
 
 @dataclass(frozen=True, eq=False)
 class Impedance:
-    """∂u/∂ν + ρu = 0 with ν outward and Im ρ ≥ 0; ρ is a number or a function of the curve's parameter."""
+    """The Robin condition ∂u/∂ν + ρu = 0 on the `curve`, with ν outward and the time factor exp(−iωt).
+
+    The `impedance` ρ has Im ρ ≥ 0. It is a number, or a function of an array of the curve's parameter t.
+    """
 
     curve: Curve
     impedance: complex | Callable[[Real], ArrayLike]
@@ -52,7 +55,10 @@ class Impedance:
 
 @dataclass(frozen=True, eq=False)
 class Penetrable:
-    """Δu + k²nu = 0 inside, with Re n > 0 and Im n ≥ 0; n is a number or a function of x and y."""
+    """A body with Δu + k²nu = 0 inside the `curve`, and the time factor exp(−iωt).
+
+    The `index` n has Re n > 0 and Im n ≥ 0. It is a number, or a function of two arrays x and y of one shape.
+    """
 
     curve: Curve
     index: complex | Callable[[Real, Real], ArrayLike]
@@ -85,7 +91,7 @@ Body = SoundSoft | SoundHard | Impedance | Penetrable
 
 
 class Scene:
-    """Bodies that neither touch nor hold one another."""
+    """A list of `bodies` that neither touch nor hold one another."""
 
     def __init__(self, bodies: Iterable[Body]) -> None:
         self.bodies = tuple(bodies) if isinstance(bodies, Iterable) else ()
@@ -132,6 +138,7 @@ class Scene:
         return 1.001 * float(np.abs(self.rim - self.center).max())
 
     def contains(self, points: Complex) -> Mask:
+        """Whether each of the `points` x + iy, in an array of any shape, lies inside a body."""
         return np.any([body.curve.contains(points) for body in self.bodies], axis=0)
 
     def require_inside(self, R: float, name: str = "R") -> None:

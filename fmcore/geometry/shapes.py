@@ -27,7 +27,10 @@ PAPER_SHAPES: dict[str, Callable[[Real], Complex]] = {
 
 @cache
 def shape(name: str) -> Curve:
-    """One of the paper's five curves, about the origin."""
+    """One of the paper's five curves, about the origin.
+
+    The `name` is "circle", "kite", "peanut", "rounded_square" or "rounded_triangle".
+    """
     if name not in PAPER_SHAPES:
         raise InputError(f"unknown shape {name!r}; {suggestion(name, PAPER_SHAPES)}")
     return _expand(PAPER_SHAPES[name])
@@ -41,12 +44,12 @@ def ellipse(a: float, b: float) -> Curve:
 
 
 def parametric(x: Callable[[Real], ArrayLike], y: Callable[[Real], ArrayLike]) -> Curve:
-    """The curve (x(t), y(t)), from smooth functions of period 2π that take arrays."""
+    """The curve (x(t), y(t)). `x` and `y` are smooth functions of period 2π, from an array (n,) to one like it."""
     return _simple(_expand(lambda t: _real(x, t, "x") + 1j * _real(y, t, "y")))
 
 
 def polar(r: Callable[[Real], ArrayLike]) -> Curve:
-    """The curve r(t) (cos t, sin t), from a smooth positive function of period 2π that takes arrays."""
+    """The curve r(t) (cos t, sin t). `r` is a smooth positive function of period 2π, from an array (n,) to one like it."""
     if _real(r, angles(4096), "r").min() <= 0:
         raise InputError("r(t) must be positive for every t; add a constant to it")
     return _simple(_expand(lambda t: _real(r, t, "r") * np.exp(1j * t)))

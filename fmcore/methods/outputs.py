@@ -1,7 +1,7 @@
 """What a method returns beside its image."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,23 +21,23 @@ class Output:
     Args:
         description: A few words, for the variable's `long_name`.
         dims: Its dimensions: none for one number, ("y", "x") for an image on the grid, or names from `coords`.
-        coords: The numbers that label each dimension other than y and x. A method may return fewer entries
-            than there are labels; the rest are then NaN.
-        dtype: `float`, or for an array also `complex`, or a NumPy type of text such as "U10".
+        coords: By name, the numbers that label each dimension other than y and x. A method may return fewer
+            entries than there are labels; the rest are then NaN.
+        dtype: That of real numbers, or for an array also `complex`, or a NumPy type of text such as "U10".
     """
 
     description: str
     dims: Sequence[str] = ()
-    coords: Mapping[str, Any] = field(default_factory=dict)
-    dtype: Any = float
+    coords: Any = None
+    dtype: Any = "float64"
 
     def __post_init__(self) -> None:
         dims = (self.dims,) if isinstance(self.dims, str) else tuple(self.dims)
-        if len(set(dims)) < len(dims) or set(dims) - set(IMAGE_DIMS) != set(self.coords):
+        if len(set(dims)) < len(dims) or set(dims) - set(IMAGE_DIMS) != set(self.coords or ()):
             raise InputError(
                 f"an output with the dims {dims} needs coords for each but y and x, and no others"
             )
-        labels = {dim: np.asarray(values) for dim, values in self.coords.items()}
+        labels = {dim: np.asarray(values) for dim, values in (self.coords or {}).items()}
         if any(
             v.ndim != 1 or v.dtype.kind not in "iuf" or not (np.diff(v) > 0).all() or not len(v)
             for v in labels.values()

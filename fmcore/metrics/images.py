@@ -17,16 +17,21 @@ IMAGE_METRICS = ("iou", "best_iou", "auc", "boundary_error")
 
 
 def segment(image: Real) -> Mask:
-    """The points above Otsu's threshold, which best splits the image's own values in two."""
+    """The mask of the points of an `image` above Otsu's threshold, which best splits its own values in two."""
     return image > _otsu_threshold(np.sort(image, axis=None))
 
 
 def score(
     image: ArrayLike, scene: Scene, grid: Grid, k: float | None = None, phased: ArrayLike | None = None
 ) -> dict[str, float]:
-    """The metrics that a sweep stores for an image [y, x]: "iou", "best_iou", "auc" and "boundary_error".
+    """The metrics that a sweep stores: "iou", "best_iou", "auc" and "boundary_error".
 
-    With `k` there is also "leakage", and with the `phased` image that it should resemble, "interior_error".
+    Args:
+        image: Real values [y, x], which are larger inside the scatterer.
+        scene: The true bodies.
+        grid: The image's points.
+        k: The wavenumber. With it there is also "leakage".
+        phased: The image [y, x] that this one should resemble. With it there is also "interior_error".
     """
     image, truth = checked_image(image, grid), TrueShape(scene.contains(grid.z), grid.step)
     scores = truth.scores(image)

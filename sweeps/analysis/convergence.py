@@ -21,14 +21,22 @@ def convergence_order(
     confidence: float = 0.95,
     x: str = "R",
 ) -> xr.Dataset:
-    """The `order` p in metric ≈ C R^p, by least squares in the logarithms of the mean over seeds.
+    """The order p in metric ≈ C R^p, by least squares in the logarithms of the mean over seeds.
 
-    `low` and `high` are its confidence interval, `R_min` and `R_max` the range that was fitted, and `radii`
-    the number of radii in it. With fewer than three the order is NaN. Settings in which the twin term aliases
-    are left out unless `include_aliased`; they are kept for methods that have no such term.
+    Args:
+        results: A Dataset from `run` or `open_store`, or a selection of one.
+        metric: The name of a numeric variable.
+        R_min: The least radius to fit.
+        R_max: The greatest.
+        include_aliased: Whether to keep the settings in which the twin aliases. They are always kept for methods
+            that have no twin.
+        confidence: The level of the order's interval.
+        x: Another numeric axis or coordinate in the place of R. Values that are not positive and finite are left out.
 
-    With another numeric axis or coordinate as `x`, such as "noise", the range is named after it, as `noise_min`,
-    and the count is `points`. Its values that are not positive and finite are left out.
+    Returns:
+        On the other axes: the `order`, which is NaN with fewer than three radii, and its interval from `low` to
+        `high`. `R_min` and `R_max` are the range that was fitted, and `radii` is the number of radii in it. With
+        another `x` the range is named after that, as `noise_min`, and the count is `points`.
     """
     values, dim = _along(results, metric, x)
     if results[x].dtype.kind not in "iuf":
@@ -68,13 +76,18 @@ def best_radius(
     x: str = "R",
     maximize: bool | None = None,
 ) -> xr.Dataset:
-    """For each noise level and other setting, the radius `R` with the best mean, and that `value`.
+    """The radius at which a metric's mean over the seeds is best.
 
-    `at_edge` marks a best R that is the least or greatest with results, where the true best may lie beyond.
-    `aliased` marks one at which the twin term aliases, and which may be best by a lucky resonance;
-    `include_aliased=False` passes such radii over.
+    Args:
+        results: A Dataset from `run` or `open_store`, or a selection of one.
+        metric: The name of a numeric variable.
+        include_aliased: Whether radii at which the twin aliases may be the best.
+        x: Another numeric axis in the place of R.
+        maximize: Whether the greatest value is the best. By default it is for scores such as "iou".
 
-    Any other numeric axis can be `x`. The best is the least, unless the metric is a score or `maximize` is true.
+    Returns:
+        On the other axes: the best `R`, and the metric's `value` there. `at_edge` marks a best R that is the least or
+        greatest with results, so that the true best may lie beyond. `aliased` marks one that may be a lucky resonance.
     """
     values, dim = _along(results, metric, x)
     if results[x].dtype.kind not in "iuf":

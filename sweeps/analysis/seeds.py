@@ -12,9 +12,16 @@ from sweeps.study import variables
 def seed_statistics(
     results: xr.Dataset, metric: str = "operator_error", *, confidence: float = 0.95
 ) -> xr.Dataset:
-    """The `mean` over seeds, with Student's interval for it from `low` to `high` (NaN for one seed).
+    """The mean of a metric over the seeds.
 
-    `count` is the number of seeds that entered, and `pending`, `failed` and `skipped` count those left out.
+    Args:
+        results: A Dataset from `run` or `open_store`, or a selection of one.
+        metric: The name of a variable with one number for each cell.
+        confidence: The level of Student's interval for the mean.
+
+    Returns:
+        On the other axes: the `mean`, and its interval from `low` to `high` (NaN for one seed). `count` is the number
+        of seeds that entered, and `pending`, `failed` and `skipped` count those left out.
     """
     values, status = finished(results, metric), results["status"].compute()
     if not has_seeds(results, metric):

@@ -14,7 +14,7 @@ from sweeps.study import variables
 
 
 def to_table(results: xr.Dataset) -> pd.DataFrame:
-    """A row for each cell that is done, and a column for each axis, coordinate and number that it has.
+    """A row for each cell of the `results` that is done, and a column for each axis, coordinate and number that it has.
 
     `attrs` counts the "pending" and "failed" cells that have no row, and the "skipped" ones if there are any.
     What holds for plane waves alone, such as `resolved`, is blank in the rows of line sources.
@@ -44,7 +44,10 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
 
 
 def to_csv(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write `to_table` as CSV. Text that a spreadsheet would run as a formula gets a leading '."""
+    """Write `to_table(results)` to the CSV file `path`.
+
+    `results` is a Dataset from `open_store`. Text that a spreadsheet would run as a formula gets a leading '.
+    """
     table = to_table(results)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map({text: _inert(text) for text in table[name].unique()})

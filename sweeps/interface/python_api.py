@@ -39,16 +39,22 @@ def run(
     metrics: Functions | None = None,
     reuse: Location | Iterable[Location] = (),
 ) -> xr.Dataset:
-    """Compute the cells of `study` that the store `out` lacks, draw an overview, and return all that it holds.
+    """Compute the cells of a study that a store lacks, draw an overview, and return all that the store holds.
 
-    `study` is a TOML file, a bundled name, or a mapping with a file's tables. `out` defaults to the study's
-    name with ".zarr". The work runs on local processes, unless `scheduler`, `cluster` or `client` says
-    otherwise. Cells that fail give a `RuntimeWarning`, and `status` lists their errors. Fits that should not be
-    trusted give an `AccuracyWarning`.
+    Cells that fail give a `RuntimeWarning`, and `status` lists their errors. Fits that should not be trusted give an
+    `AccuracyWarning`.
 
-    `methods` and `metrics` are your own, by name. A method `f(measurement, grid)` gives an image or a
-    `Reconstruction`, and a metric `g(reconstruction, scene, grid)` a number. `reuse` names other stores, whose
-    finished cells are copied where they mean the same.
+    Args:
+        study: A TOML file, a bundled study's name, or a mapping with a file's tables.
+        out: The Zarr store; by default the study's name with ".zarr".
+        workers: The number of local processes; by default one for each core.
+        scheduler: The address or the scheduler file of a running Dask scheduler, to work there instead.
+        cluster: The profile of a Slurm or PBS queue, likewise.
+        client: Your own `distributed.Client`, likewise.
+        progress: Whether to print notes and the progress.
+        methods: Your own imaging methods by name; see `fmcore.method`.
+        metrics: Your own metrics by name. Each is `g(reconstruction, scene, grid)`, and gives a number.
+        reuse: Other stores, whose finished cells are copied where they mean the same.
     """
     request = _request(study, out, methods, metrics, reuse)
     source = choose_workers(workers, scheduler, cluster, client)
@@ -71,7 +77,7 @@ def dry_run(
     metrics: Functions | None = None,
     reuse: Location | Iterable[Location] = (),
 ) -> dict[str, Any]:
-    """What `run` would do, without writing anything.
+    """What `run` would do with the same `study`, `out`, `methods`, `metrics` and `reuse`. Nothing is written.
 
     The keys are "cells", "missing", "reused", "tasks", "notes", and the estimates "disk_bytes", "worker_bytes" and
     "core_seconds".

@@ -39,11 +39,19 @@ def plot_convergence(
     ax: Axes | None = None,
     **at: Any,
 ) -> Figure:
-    """Any numeric variable against the axis or coordinate `x`, with a curve for each value of `by` (at most six).
+    """A metric against one axis.
 
-    Against R, `by` defaults to L or `directions`, or to k for a limit, and the theory is drawn beside the curves.
-    Otherwise it defaults to the method. Bands are 95% intervals over seeds. Hollow points are aliased, and crosses
-    mark fits that are not trusted. `at` fixes the other axes, as in `noise=0.1`.
+    Bands are 95% intervals over the seeds. Hollow points are aliased, and crosses mark fits that are not trusted.
+    Against R, the theory is drawn beside the curves.
+
+    Args:
+        results: A Dataset from `run` or `open_store`, or a selection of one.
+        metric: The name of a numeric variable.
+        by: The axis with a curve for each value. Against R it defaults to L or `directions`, or to k for a value
+            for L → ∞, and otherwise to the method.
+        x: The horizontal axis, or a coordinate of your own.
+        ax: A Matplotlib Axes to draw on.
+        at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
     own, dim = finished(results, metric).dims, dimension_of(results, x, by)
     if dim not in own:
@@ -86,7 +94,16 @@ def plot_error_map(
     ax: Axes | None = None,
     **at: Any,
 ) -> Figure:
-    """The mean of any numeric variable over two axes. Crosses mark aliased settings. `at` fixes the other axes."""
+    """A metric's mean over the seeds, in colour over two axes. Crosses mark aliased settings.
+
+    Args:
+        results: A Dataset from `run` or `open_store`, or a selection of one.
+        metric: The name of a numeric variable.
+        x: The horizontal axis.
+        y: The vertical axis.
+        ax: A Matplotlib Axes to draw on.
+        at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
+    """
     own = finished(results, metric).dims
     across = dimension_of(results, x, y)
     up = dimension_of(results, y, across)

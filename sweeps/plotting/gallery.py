@@ -25,12 +25,16 @@ EDGED = [withStroke(linewidth=2, foreground="black")]
 def plot_gallery(
     results: xr.Dataset, columns: str = "R", rows: str | None = None, *, ax: Any = None, **at: Any
 ) -> Figure:
-    """Images over one or two axes (at most eight values of each), under the true boundary, which is dashed.
+    """Images over one or two axes, each scaled from its own least to its greatest value.
 
-    A fit's curves are white.
+    The true boundary is dashed, and a fitted one is white.
 
-    Each image is scaled from its own least to its greatest value. `at` fixes the other axes, as in `noise=0.1`.
-    `ax` is an Axes to divide, or an array with one for each image.
+    Args:
+        results: A Dataset from `run` or `open_store`, or a selection of one.
+        columns: The axis that runs across. At most eight values of it are shown.
+        rows: The axis that runs down, likewise.
+        ax: A Matplotlib Axes to divide, or an array with one for each image.
+        at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
     _require_images(results)
     outlines, across = Outlines(results), dimension_of(results, columns, rows)
@@ -47,10 +51,16 @@ def plot_gallery(
 
 
 def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) -> Figure:
-    """A row of images along an axis (at most six values), and last the phased image that they should resemble.
+    """A row of images along an axis, and last the phased image that they should resemble.
 
-    Along R they are the paper's images for L → ∞ without noise, for plane waves. The phased image is
-    left out along an axis that changes it. `ax` and `at` are as for `plot_gallery`.
+    Along R and for plane waves, they are the paper's images for L → ∞ without noise. The phased image is left out
+    along an axis that changes it.
+
+    Args:
+        results: A Dataset from `run` or `open_store`, or a selection of one.
+        x: The axis. At most six values of it are shown.
+        ax: As for `plot_gallery`.
+        at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
     _require_images(results)
     outlines, dim = Outlines(results), dimension_of(results, x)

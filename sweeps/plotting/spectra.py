@@ -27,9 +27,13 @@ SIMULATED = ("R", "L", "directions", "source_radius", "noise", "noise_model", "s
 
 
 def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, **at: Any) -> Figure:
-    """The eigenvalues of √(8πkR) Ñ# for each value of the axis `by`, against those of F̃#, which it estimates.
+    """The eigenvalues of √(8πkR) Ñ#, against those of F̃#, which it estimates.
 
-    The data are simulated again from the study, so the store need not keep them. `at` fixes the other axes.
+    Args:
+        results: A Dataset from `run` or `open_store`. The data are simulated again from its study.
+        by: The axis with a curve for each value.
+        ax: A Matplotlib Axes to draw on.
+        at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
     study, dim = study_of(results), dimension_of(results, by)
     chosen = at.get("method", at.get("algorithm"))

@@ -42,10 +42,12 @@ FIGURES_ALLOWANCE_BYTES = 5_000_000
 
 
 def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[str], **at: Any) -> Path:
-    """Write `out`/index.html, which needs no other file and no network, and return its path.
+    """Write an HTML page that needs no other file and no network, and return its path.
 
-    Beside it go the plots as PNG and PDF, and the results as CSV. The store may be half finished. `at` selects a
-    part of it, as in `noise=[0, 0.1]`. `store` may also be a Dataset from `open_store`, with your own changes.
+    Args:
+        store: A sweep's store, which may be half finished, or a Dataset from `open_store` with your own changes.
+        out: The folder for index.html, the plots as PNG and PDF, and the results as CSV.
+        at: The part to report on, as in `noise=[0, 0.1]`.
     """
     out, path = Path(out).expanduser(), None if isinstance(store, xr.Dataset) else Path(store).expanduser()
     _require_ours(out, path)

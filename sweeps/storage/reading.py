@@ -21,10 +21,14 @@ from sweeps.study.model import Study
 def open_store(
     store: str | os.PathLike[str], L: int | None = None, directions: int | None = None
 ) -> xr.Dataset:
-    """The results of a sweep, read lazily. Scenes keep the study's order, and every other axis is sorted.
+    """The results of a sweep, read lazily. Images [y, x] and matrices [receiver, incident] are Dask arrays.
 
-    With `L`, and `directions` if the study has several, the matrices of that size instead. Images and matrices
-    are Dask arrays. The store may be zipped. One that has lost files is refused.
+    Scenes keep the study's order, and every other axis is sorted.
+
+    Args:
+        store: Its folder, or a zip archive of that. A store that has lost files is refused.
+        L: If given, the moduli and the far field for this many receivers are opened instead.
+        directions: With `L`, their number of incident directions, if the study has several.
     """
     dataset = open_plain(Path(store).expanduser(), L, directions)
     for name, array in dataset.data_vars.items():

@@ -20,7 +20,7 @@ MAX_FAILURES_LISTED = 100
 
 
 def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, Any]:
-    """Counts of the cells ("total", "done", "failed", "skipped", "pending"), and the first "failures".
+    """Counts of the cells of a `store` ("total", "done", "failed", "skipped", "pending"), and the first "failures".
 
     Each failure has its error. "untrusted" counts the done cells whose fit should not be trusted.
 
