@@ -49,7 +49,7 @@ def parametric(x: Callable[[Real], ArrayLike], y: Callable[[Real], ArrayLike]) -
 
 
 def polar(r: Callable[[Real], ArrayLike]) -> Curve:
-    """The curve r(t) (cos t, sin t). `r` is a smooth positive function of period 2π, from an array (n,) to one like it."""
+    """The curve r(t) (cos t, sin t). `r` is a smooth positive function of period 2π, which takes an array (n,)."""
     if _real(r, angles(4096), "r").min() <= 0:
         raise InputError("r(t) must be positive for every t; add a constant to it")
     return _simple(_expand(lambda t: _real(r, t, "r") * np.exp(1j * t)))

@@ -85,9 +85,10 @@ def _values(entry: Entry, kind: str) -> Complex:
         raise InputError(f"the values are in {entry.units}; convert them to moduli")
     has_phase = kind in kinds.WITH_PHASE
     if np.iscomplexobj(entry.values) and not has_phase:
+        at = np.unravel_index(np.argmax(np.nan_to_num(entry.values.imag) != 0), entry.sides)
         raise InputError(
-            f"the values are complex, and data of the kind {kinds.in_words(kind)} are real; save their absolute "
-            "values, or give --kind field or --kind far_field"
+            f"the values are complex, such as {entry.values[at]:g} in row {at[0] + 1}, and data of the kind "
+            f"{kinds.in_words(kind)} are real; save their absolute values, or give --kind field or --kind far_field"
         )
     if has_phase and not np.iscomplexobj(entry.values):
         raise InputError(

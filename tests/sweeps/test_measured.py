@@ -303,7 +303,7 @@ def npy_header(shape):
 REFUSED = [
     ("a.csv", lambda u: text(with_cell(u, -0.5)), "receiver 5, direction 4 has the value -0.5"),
     ("a.csv", lambda u: text(with_cell(u, "inf")), "infinite"),
-    ("a.csv", lambda u: text(with_cell(u, "1+2i")), "line 5: 1\\+2i is complex"),
+    ("a.csv", lambda u: text(with_cell(u, "1+2i")), "complex, such as 1\\+2j in row 5"),
     ("a.csv", lambda u: text(with_cell(u, "oops", row=0)), "line 1: 'oops' is not a finite number"),
     ("a.csv", lambda u: text(with_cell(u, "oops", 0, 0)), "line 1: 'oops'"),
     ("a.csv", lambda u: text(with_cell(u, "#DIV/0!", 0, 0)), "line 1: '#DIV/0!'"),
