@@ -13,7 +13,8 @@ from sweeps.storage.damage import damaged_files
 
 def estimate(request: Request, profile: Profile | None = None) -> dict[str, Any]:
     """Writes nothing."""
-    assessment, study = Assessment(request), request.study
+    notes: list[str] = []
+    assessment, study = Assessment(request, notes.append), request.study
     plan, resources = assessment.plan, Resources(assessment.plan, study)
     return {
         "cells": int(plan.cells.sum()),
@@ -24,6 +25,7 @@ def estimate(request: Request, profile: Profile | None = None) -> dict[str, Any]
         "worker_bytes": resources.worker_bytes,
         "core_seconds": resources.core_seconds,
         "notes": [
+            *notes,
             *_losses(assessment),
             *assessment.reuse_notes(),
             *opening_notes(request, plan),

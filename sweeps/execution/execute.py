@@ -55,7 +55,7 @@ def execute(request: Request, source: WorkerSource, observer: Observer) -> Outco
                     f"{len(lost):,} of the store's files were missing or empty, such as {lost[0]}; "
                     "what they held is computed again"
                 )
-        assessment = Assessment(request)
+        assessment = Assessment(request, observer.note)
         plan, total, unfinished = assessment.plan, assessment.plan.cells.sum(), assessment.plan.unfinished
         with store_errors(request.out):
             manifest = grow(lease, assessment.stored, assessment.manifest)

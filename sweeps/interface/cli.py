@@ -53,8 +53,15 @@ def main() -> None:
     metavar="STORE",
     help="Copy the finished cells of another store that mean the same.",
 )
+@click.option(
+    "--skip-recheck",
+    multiple=True,
+    metavar="NAME",
+    help="Do not compute finished cells again to see that this random or slow function of yours is unchanged.",
+)
 def run(
     study: str,
+    skip_recheck: tuple[str, ...],
     out: Path | None,
     dry_run: bool,
     plugin_files: tuple[Path, ...],
@@ -81,7 +88,12 @@ def run(
     from sweeps.study.plugins import Plugins
 
     request = Request(
-        title, checked, out, Plugins.from_files(plugin_files), tuple(path.expanduser() for path in reuse)
+        title,
+        checked,
+        out,
+        Plugins.from_files(plugin_files),
+        tuple(path.expanduser() for path in reuse),
+        skip_recheck,
     )
     if dry_run:
         _print_estimate(estimate(request, where["cluster"] and load_profile(where["cluster"])))

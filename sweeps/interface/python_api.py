@@ -38,6 +38,7 @@ def run(
     methods: Functions | None = None,
     metrics: Functions | None = None,
     reuse: Location | Iterable[Location] = (),
+    skip_recheck: str | Iterable[str] = (),
 ) -> xr.Dataset:
     """Compute the cells of a study that a store lacks, draw an overview, and return all that the store holds.
 
@@ -55,8 +56,10 @@ def run(
         methods: Your own imaging methods by name; see `fmcore.method`.
         metrics: Your own metrics by name. Each is `g(reconstruction, scene, grid)`, and gives a number.
         reuse: Other stores, whose finished cells are copied where they mean the same.
+        skip_recheck: The names of methods and metrics that are random or slow, and that you know to be unchanged.
+            For the others, a few finished cells are computed again before any are kept or reused.
     """
-    request = _request(study, out, methods, metrics, reuse)
+    request = _request(study, out, methods, metrics, reuse, skip_recheck)
     source = choose_workers(workers, scheduler, cluster, client)
     observer = (NotebookObserver if in_notebook() else ConsoleObserver) if progress else Observer
     outcome = execute(request, source, observer())
@@ -76,13 +79,16 @@ def dry_run(
     methods: Functions | None = None,
     metrics: Functions | None = None,
     reuse: Location | Iterable[Location] = (),
+    skip_recheck: str | Iterable[str] = (),
 ) -> dict[str, Any]:
-    """What `run` would do with the same `study`, `out`, `methods`, `metrics` and `reuse`. Nothing is written.
+    """What `run` would do with the same `study`, `out`, `methods`, `metrics`, `reuse` and `skip_recheck`.
+
+    Nothing is written.
 
     The keys are "cells", "missing", "reused", "tasks", "notes", and the estimates "disk_bytes", "worker_bytes" and
     "core_seconds".
     """
-    return estimate(_request(study, out, methods, metrics, reuse))
+    return estimate(_request(study, out, methods, metrics, reuse, skip_recheck))
 
 
 def _request(
@@ -91,6 +97,7 @@ def _request(
     methods: Functions | None,
     metrics: Functions | None,
     reuse: Location | Iterable[Location],
+    skip_recheck: str | Iterable[str],
 ) -> Request:
     title, checked = load_study(study)
     stores = [reuse] if isinstance(reuse, str | os.PathLike) else reuse or ()
@@ -100,4 +107,5 @@ def _request(
         store_path(title, out),
         Plugins(methods, metrics),
         tuple(Path(store).expanduser() for store in stores),
+        (skip_recheck,) if isinstance(skip_recheck, str) else tuple(skip_recheck),
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fmcore.arrays import Mask
 from fmcore.errors import InputError
 from fmcore.methods.declaration import Method
 from sweeps.storage.access import WORK, is_unclaimed
@@ -17,6 +18,7 @@ from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
 from sweeps.storage.members import members
 from sweeps.study import variables
 from sweeps.study.feasibility import require_within_limits
+from sweeps.study.fingerprint import is_same_source
 from sweeps.study.methods import declared_outputs, method_named
 from sweeps.study.model import Study, about
 from sweeps.study.names import require_distinct
@@ -57,7 +59,7 @@ def extended(
         adopted = {name: record for name, record in reusable[kind].items() if name not in taken}
         for name, record in (adopted | records | given[kind]).items():
             if kind == "metrics" or name in manifest.study.axes["method"]:
-                if stored and (name in taken or records.get(name, record)["digest"] != record["digest"]):
+                if stored and (name in taken or not is_same_source(records.get(name, record), record)):
                     _require_unused(path, stored, kind, name)
                 records[name] = record
     with about("sweep.method"):
@@ -126,17 +128,26 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
 
 def _require_unused(path: Path, stored: Manifest, kind: str, name: str) -> None:
     """A function that has left no result, as when it always failed, may be corrected under its name."""
+    if count := made_by(path, stored, kind, name).sum():
+        raise changed_function(path, kind, name, count, "its code has changed, or a value that it refers to")
+
+
+def made_by(path: Path, stored: Manifest, kind: str, name: str) -> Mask:
+    """The cells that hold a result of this method or metric."""
     status = stored_values(path, variables.STATUS, stored)
     if kind == "methods":
         used = variables.is_finished(status) & (stored.study.spread("method") == name)
     else:
         bit = stored.layout.bit(variables.Variable(name, ""))
         used = (status == variables.DONE) & (stored_values(path, variables.SCORED, stored) & bit > 0)
-    if used.any():
-        raise InputError(
-            f"the {kind[:-1]} {name!r} differs from the one that made {used.sum():,} cells of {path}, in its code or "
-            f"in what it refers to. Give it a new name. Or else: {NEW_STORE} that it did not make"
-        )
+    return used
+
+
+def changed_function(path: Path, kind: str, name: str, count: int, how: str) -> InputError:
+    return InputError(
+        f"the {kind[:-1]} {name!r} differs from the one that made {count:,} cells of {path}: {how}. "
+        f"Undo the change, or give it a new name. Or else: {NEW_STORE} that it did not make"
+    )
 
 
 def _differences(stored: Any, asked: Any, key: str) -> Iterator[str]:

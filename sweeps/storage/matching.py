@@ -8,6 +8,7 @@ import numpy as np
 from fmcore.arrays import Integers, Mask
 from sweeps.storage.manifest import Manifest
 from sweeps.study.axes import AXES, Stage
+from sweeps.study.fingerprint import is_same_source
 from sweeps.study.methods import per_method
 from sweeps.study.values import positions_in
 
@@ -95,8 +96,13 @@ def _is_same_method(old: Manifest, new: Manifest, name: str) -> bool:
 
 
 def is_same_plugin(old: Manifest, new: Manifest, kind: str, name: str) -> bool:
-    digests = [each.plugins[kind].get(name, {}).get("digest") for each in (old, new)]
-    return digests[0] is not None and digests[0] == digests[1]
+    first, second = (each.plugins[kind].get(name) for each in (old, new))
+    return (
+        first is not None
+        and second is not None
+        and not first.get("is_stale")
+        and is_same_source(first, second)
+    )
 
 
 def _problems(old: Manifest, new: Manifest, finished: Mask) -> dict[str, Integers]:

@@ -1,32 +1,33 @@
-"""What a user's function is made of: its source, and a digest that changes whenever its meaning may.
+"""What a user's function is made of: its code, the user's helpers that it names, and the plain values that it holds.
 
-The digest covers the function's code, the user's helpers that it names, and the values that it closes over.
-Comments, layout and docstrings do not count, nor whether it comes from a script, a notebook or a plugin.
+No inspection can be complete, so this passes over libraries' objects and files. A run also checks the behaviour.
 """
 
-import ast
-import copy
 import dis
 import hashlib
-import inspect
+import importlib
+import importlib.util
 import linecache
+import os
 import sys
 import sysconfig
-import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import cached_property
+from enum import Enum
+from functools import cached_property, partial
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from fmcore.methods.declaration import Method
+from sweeps.study.definitions import definition, imported_by, instructions, meanings_in
 
-PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic)
+PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, np.generic)
 MAX_SHOWN_VALUE = 200
-_Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+# What Python keeps about a class, and its place in a file.
+_BOOKKEEPING = ("__dict__", "__weakref__", "__module__", "__qualname__", "__doc__", "__name__", "__file__")
 
 
 class Fingerprint:
@@ -35,167 +36,163 @@ class Fingerprint:
     def __init__(self, function: Any) -> None:
         self.modules: set[ModuleType] = set()
         self._sources: dict[str, None] = {}
-        self._seen: dict[int, Any] = {}
-        self.digest = hashlib.sha256(self._describe(function, always=True).encode()).hexdigest()[:16]
+        self._seen: dict[int, tuple[int, Any]] = {}
+        self.digest = hashlib.sha256(self._describe(function).encode()).hexdigest()[:16]
         self.source = "\n\n".join(self._sources) or repr(function)
 
-    def _describe(self, value: Any, always: bool = False) -> str:
+    def _describe(self, value: Any) -> str:
+        if isinstance(value, str) and os.path.isabs(value) and os.path.exists(value):  # noqa: PTH110, PTH117
+            return "a path"  # which changes when the folder moves
+        if isinstance(value, float | complex):  # another machine may compute its last digits otherwise
+            return f"{value:.12g}"
         if isinstance(value, PLAIN):
             return repr(value)
+        if isinstance(value, Enum):
+            return value.name + self._describe(value.value)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+            return (
+                f"{value.dtype}{value.shape}{hashlib.sha256(_without_rounding(value).tobytes()).hexdigest()}"
+            )
+        if isinstance(value, tuple):
+            return f"({', '.join(map(self._describe, value))})"
+        if id(value) in self._seen:
+            return f"as number {self._seen[id(value)][0]}"
+        self._seen[id(value)] = len(self._seen), value  # held, so that its id is not given to another
+        return self._describe_once(value)
+
+    def _describe_once(self, value: Any) -> str:
         if isinstance(value, ModuleType):
             return "module" if self._is_own(value.__name__) else value.__name__
-        if id(value) in self._seen and not isinstance(value, tuple):
-            return "again"
-        self._seen[id(value)] = value  # held, so that its id is not given to another
-        if isinstance(value, list | tuple):
-            return f"[{', '.join(map(self._describe, value))}]"
+        if isinstance(value, list):
+            return self._describe(tuple(value))
         if isinstance(value, set | frozenset):
             return repr(sorted(map(self._describe, value)))
-        if isinstance(value, Mapping):
-            return self._describe(list(value.items()))
+        if isinstance(value, dict):
+            return self._describe(tuple(value.items()))
         if isinstance(value, MethodType):
-            return self._describe([value.__func__, value.__self__])
-        if isinstance(value, FunctionType) and isinstance(
-            method := getattr(value, "declaration", None), Method
-        ):
-            self._describe(method.cost)  # for the modules that it needs
-            return repr((method.data, sorted(method.layouts), method.outputs)) + self._describe(
-                vars(value)["__wrapped__"], always
-            )
-        if isinstance(value, FunctionType) and (self._is_own(value.__globals__.get("__name__")) or always):
+            return self._describe((value.__func__, value.__self__))
+        if isinstance(value, partial):
+            return self._describe((value.func, value.args, *sorted(value.keywords.items())))
+        if isinstance(value, FunctionType) and self._is_own(value.__globals__.get("__name__")):
             return self._function(value)
         if isinstance(value, type) and self._is_own(value.__module__):
             return self._class(value)
+        if isinstance(value, SimpleNamespace) or self._is_own(type(value).__module__):
+            return self._instance(value)
         if callable(value) and (wrapped := getattr(value, "__wrapped__", None)):
-            return self._describe(wrapped, always)
-        if isinstance(value, type | FunctionType):
-            return f"{value.__module__}.{value.__qualname__}"
-        return self._instance(value)
+            return self._declaration(value) + self._describe(wrapped)
+        named = value if hasattr(value, "__name__") and callable(value) else type(value)
+        return str(named.__name__)  # a library's own affair
+
+    def _declaration(self, function: Any) -> str:
+        if not isinstance(method := getattr(function, "declaration", None), Method):
+            return ""
+        self.modules |= Fingerprint(method.cost).modules
+        outputs = {name: (each.dims, each.coords, each.dtype) for name, each in method.outputs.items()}
+        return repr((method.data, sorted(method.layouts), sorted(outputs.items())))
 
     def _function(self, function: FunctionType) -> str:
-        code, named = function.__code__, {}
-        text, meaning = _definition(code)
+        code = function.__code__
+        text, meaning, names = definition(code)
         self._sources[text] = None
-        instructions = list(_instructions(code))
-        for each in instructions:
-            if each.opname in ("LOAD_GLOBAL", "LOAD_NAME") and each.argval in function.__globals__:
-                named[each.argval] = function.__globals__[each.argval]
+        steps = list(instructions(code))
+        loaded = {each.argval for each in steps if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")} - {
+            *_BOOKKEEPING
+        }
+        scope = {name: function.__globals__[name] for name in loaded & function.__globals__.keys()}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # a cell that is still empty
-                named[name] = cell.cell_contents
-        attributes = {each.argval for each in instructions if each.opcode in dis.hasname}
+                scope[name] = cell.cell_contents
+        named = {name: scope[name] for name in names if name in scope}
+        imported = imported_by(code, function.__globals__.get("__package__"))
+        named |= {f"import {name}": module for name in imported if (module := self._own_module(name))}
+        attributes = sorted({each.argval for each in steps if each.opcode in dis.hasname} - {*_BOOKKEEPING})
         for name, value in list(named.items()):
-            if isinstance(value, ModuleType) and self._is_own(value.__name__):
-                named |= {f"{name}.{key}": vars(value)[key] for key in attributes & vars(value).keys()}
+            named |= self._members(name.removeprefix("import "), value, attributes, set())
         for name, value in named.items():
             if isinstance(value, (*PLAIN, tuple)):
                 self._sources[f"{name} = {repr(value)[:MAX_SHOWN_VALUE]}"] = None
-        return meaning + self._describe(
-            [dict(sorted(named.items())), function.__defaults__, function.__kwdefaults__]
-        )
+        return meaning + self._describe((*named.values(), function.__defaults__, function.__kwdefaults__))
+
+    def _members(self, name: str, module: Any, attributes: list[str], above: set[str]) -> dict[str, Any]:
+        """Those that a function may name in one of the user's modules, and in its submodules."""
+        if (
+            not isinstance(module, ModuleType)
+            or module.__name__ in above
+            or not self._is_own(module.__name__)
+        ):
+            return {}
+        members = {f"{name}.{key}": vars(module)[key] for key in attributes if key in vars(module)}
+        for key, member in list(members.items()):
+            members |= self._members(key, member, attributes, above | {module.__name__})
+        return members
 
     def _class(self, kind: type) -> str:
         members = {}
-        for name, member in vars(kind).items():
-            for holder in (
-                "__func__",
-                "fget",
-                "func",
-            ):  # static and class methods, and both kinds of property
+        for name, member in sorted(vars(kind).items()):
+            # Static and class methods, and both kinds of property.
+            for holder in ("__func__", "fget", "func") if not isinstance(member, partial) else ():
                 member = getattr(member, holder, member)
             is_written = isinstance(member, FunctionType) and linecache.getlines(member.__code__.co_filename)
             if is_written or not name.startswith("__"):
                 members[name] = member
-        return self._describe([members, kind.__bases__])
+        return self._describe((members, kind.__bases__))
 
     def _instance(self, value: Any) -> str:
-        """What pickle would keep of it, but for what it has merely cached."""
-        try:
-            recipe = value.__reduce_ex__(4)
-        except Exception:  # it is then named by its type, and refused when it is packed for the workers
-            return type(value).__qualname__
-        if isinstance(recipe, str):
-            return recipe
-        parts = [list(part) if isinstance(part, Iterator) else part for part in recipe[1:]]
-        if len(parts) > 1 and isinstance(state := parts[1], dict):
-            cached = [
-                name for name in state if isinstance(getattr(type(value), str(name), None), cached_property)
-            ]
-            parts[1] = {name: part for name, part in state.items() if name not in cached}
-        return self._describe([type(value), parts])
+        """Of one of the user's classes, apart from what it has merely cached."""
+        state = object.__getstate__(value)
+        parts = [part or {} for part in (state if isinstance(state, tuple) else (state,))]
+        kept = {
+            name: member
+            for part in parts
+            for name, member in part.items()
+            if not isinstance(getattr(type(value), name, None), cached_property) and name not in _BOOKKEEPING
+        }
+        return self._describe((type(value), *sorted(kept.items())))
+
+    def _own_module(self, name: str) -> ModuleType | None:
+        """One of the user's that a function imports when it runs."""
+        with suppress(Exception):  # the function's own cells will say what is wrong
+            spec = importlib.util.find_spec(name.partition(".")[0])
+            if spec and _is_own_location(
+                spec.origin or next(iter(spec.submodule_search_locations or ()), "")
+            ):
+                return importlib.import_module(name)
+        return None
 
     def _is_own(self, name: str | None) -> bool:
         """Whether a module is the user's, and not an installed library."""
         module = sys.modules.get(name or "")
         if module is None or name == "__main__":
             return True
-        if not (file := getattr(module, "__file__", None)) or module.__name__.split(".")[0] in (
-            "fmcore",
-            "sweeps",
-        ):
-            return False
-        path = Path(file)
-        is_installed = {"site-packages", "dist-packages"} & set(path.parts)
-        if path.suffix != ".py" or is_installed or path.is_relative_to(sysconfig.get_path("stdlib")):
+        location = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), "")
+        if module.__name__.partition(".")[0] in ("fmcore", "sweeps") or not _is_own_location(location):
             return False
         self.modules.add(module)
         return True
 
 
-def _definition(code: CodeType) -> tuple[str, str]:
-    """The text that defines a function, and its meaning in one spelling. Without a text, its instructions serve."""
-    text, running = "".join(linecache.getlines(code.co_filename)), _essence(code)
-    with suppress(SyntaxError, ValueError):
-        tree = ast.parse(text)
-        # The file may have been edited since it was imported.
-        compiled = compile(tree, "", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
-        is_current = any(
-            _essence(each) == running for each in _nested(compiled) if each.co_name == code.co_name
-        )
-        found = [node for node in ast.walk(tree) if isinstance(node, _Definition) and _defines(node, code)]
-        if found and is_current:
-            node = copy.deepcopy(found[-1])
-            if isinstance(node, ast.Lambda):
-                return ast.unparse(node), ast.unparse(node)
-            node.name, node.body = "function", node.body[ast.get_docstring(node) is not None :]
-            return textwrap.dedent(inspect.getsource(code)).rstrip(), ast.unparse(node)
-    return f"# The source of {code.co_qualname} was not at hand.", running
+def is_same_source(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """For two records. Format 2 had another digest, so against a later record, its source must all be there."""
+    for key in ("fingerprint", "digest"):
+        if key in first and key in second:
+            return bool(first[key] == second[key])
+    older, newer = (first, second) if "digest" in first else (second, first)
+    known = meanings_in(newer["source"])
+    return not known or meanings_in(older["source"]) <= known
 
 
-def _defines(node: _Definition, code: CodeType) -> bool:
-    if not isinstance(node, ast.Lambda):
-        return (
-            node.name == code.co_name
-            and min(n.lineno for n in [node, *node.decorator_list]) == code.co_firstlineno
-        )
-    # Lambdas can share a line.
-    start, end = (node.body.lineno, node.body.col_offset), (node.body.end_lineno, node.body.end_col_offset)
-    places = [(line, column) for line, _, column, _ in code.co_positions() if column]
-    return node.lineno == code.co_firstlineno and all(start <= place <= end for place in places[:1])
+def _without_rounding(values: np.ndarray) -> np.ndarray:
+    """Six digits of the largest value. A smaller change is left to the check of the behaviour."""
+    if values.dtype.kind not in "fc":
+        return values
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0) or 1
+    return np.append(np.round(values / largest, 6) + 0.0, float(f"{largest:.6g}"))
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    return (instruction for part in _nested(code) for instruction in dis.get_instructions(part))
-
-
-def _essence(code: CodeType) -> str:
-    """The names, constants and operators in order. Calls compile differently in a notebook, so they are left out."""
-    parts = []
-    for each in _instructions(code):
-        if each.opcode in dis.hasjrel or each.opname.startswith("UNARY"):
-            parts.append(each.opname)
-        elif each.opname.endswith("_OP") or each.opname == "LOAD_SMALL_INT":
-            parts.append(f"{each.opname}{each.arg}")
-        elif each.opcode in (*dis.hasname, *dis.haslocal, *dis.hasfree, *dis.hasconst):
-            value = sorted(map(repr, each.argval)) if isinstance(each.argval, frozenset) else each.argval
-            parts.append("code" if isinstance(value, CodeType) else repr(value))
-    return " ".join(parts)
+def _is_own_location(location: str) -> bool:
+    path = Path(location)
+    is_installed = {"site-packages", "dist-packages"} & set(path.parts) or path.is_relative_to(
+        sysconfig.get_path("stdlib")
+    )
+    return path.is_absolute() and (path.suffix == ".py" or path.is_dir()) and not is_installed

@@ -25,7 +25,7 @@ MAX_FILE_BYTES = 16_000_000
 KINDS = ("methods", "metrics")
 
 Functions = Mapping[str, Callable[..., Any]]
-# What a store keeps: for each of `KINDS` and each name, the "source" and the "digest", and a method's "declaration".
+# What a store keeps, by kind and name: the "source", its "fingerprint", and a method's "declaration".
 Records = dict[str, dict[str, dict[str, Any]]]
 
 
@@ -70,7 +70,7 @@ class Plugins:
     @property
     def records(self) -> Records:
         records: Records = {
-            kind: {name: {"source": each.source, "digest": each.digest} for name, each in prints.items()}
+            kind: {name: {"source": each.source, "fingerprint": each.digest} for name, each in prints.items()}
             for kind, prints in self._prints.items()
         }
         for name, method in self.methods.items():
@@ -81,8 +81,11 @@ class Plugins:
         """A store's `methods`, with the functions of those that are given here."""
         return {name: self.methods.get(name, method) for name, method in methods.items()}
 
-    def packed(self) -> bytes:
-        """The functions for a worker, with the code of the user's modules, which it need not be able to import."""
+    def packed(self, metrics: Iterable[str] | None = None) -> bytes:
+        """The functions for a worker, with the code of the user's modules, which it need not be able to import.
+
+        They include all the metrics, or else those that are named.
+        """
         if not any(self.functions.values()):
             return b""
         modules = {
@@ -93,8 +96,11 @@ class Plugins:
                 if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            chosen = (
+                {} if metrics is None else {"metrics": {n: self.functions["metrics"][n] for n in metrics}}
+            )
             try:
-                _Pickler(buffer := io.BytesIO()).dump(self.functions)
+                _Pickler(buffer := io.BytesIO()).dump(self.functions | chosen)
             except Exception as error:  # whatever an object raises that cannot be pickled
                 raise InputError(
                     f"your methods and metrics cannot be sent to the workers ({summary(error)}); "

@@ -40,8 +40,12 @@ def image(
     *limits: SharedValues,
 ) -> Reply:
     unpacked(plugins)  # if that fails, the run stops and no cell is to blame
-    scoring = Scoring(context, plugins, solved.solution.scene, reference, image_references)
-    layout, imager = context.layout, _Imager(scoring, batch, solved.solution)
+    layout, scorers = context.layout, {M: each.scorer for M, each in image_references.items()}
+    scene = solved.solution.scene
+    scoring = Scoring(
+        layout, context.grid, context.assumptions, plugins, scene, reference.far_fields, scorers
+    )
+    imager = _Imager(context, scoring, batch, solved.solution)
     cells, times = [], [time.perf_counter()]
     for block in batch.blocks:
         for finished in () if imager.is_over() else imager.run(block):
@@ -67,8 +71,8 @@ def image(
 
 
 class _Imager:
-    def __init__(self, scoring: Scoring, batch: Batch, solution: Solution) -> None:
-        self.scoring, self.context, self.place = scoring, scoring.context, batch.place
+    def __init__(self, context: Context, scoring: Scoring, batch: Batch, solution: Solution) -> None:
+        self.scoring, self.context, self.place = scoring, context, batch.place
         self.exact = lru_cache(maxsize=len(kinds.KINDS))(partial(exact_measurement, solution))
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
@@ -151,4 +155,4 @@ class _Imager:
             )
         if np.isnan(picture).any():
             return Cell(error="its stored image is lost; run: fmsweep status --verify")
-        return Cell(values=self.scoring.image_references[place["M"]].scorer(picture))
+        return Cell(values=self.scoring.scorers[place["M"]](picture))

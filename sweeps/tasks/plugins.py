@@ -1,6 +1,7 @@
 """The user's methods and metrics on a worker."""
 
 import copy
+import io
 import numbers
 import pickle
 from collections.abc import Callable
@@ -16,11 +17,21 @@ from sweeps.errors import RunError, summary
 from sweeps.study.methods import method_named
 
 
+class _Unpickler(pickle.Unpickler):
+    """Makes new classes. In the user's own process, cloudpickle would overwrite the originals' members."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if name in ("_make_skeleton_class", "_make_skeleton_enum"):
+            return lambda *arguments: found(*arguments[:-2], None, arguments[-1])  # without the original's id
+        return found
+
+
 @lru_cache(maxsize=2)
 def unpacked(packed: bytes) -> dict[str, dict[str, Callable[..., Any]]]:
     """The "methods" and the "metrics" by name, from what the driver of this run has sent."""
     try:
-        return pickle.loads(packed) if packed else {"methods": {}, "metrics": {}}
+        return _Unpickler(io.BytesIO(packed)).load() if packed else {"methods": {}, "metrics": {}}
     except Exception as error:  # whatever an import raises
         raise RunError(
             f"a worker cannot load your methods and metrics ({summary(error)}); install what they import there"

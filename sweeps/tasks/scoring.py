@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from fmcore import LayoutError, Measurement, Reconstruction, Scene
+from fmcore import Grid, LayoutError, Measurement, Reconstruction, Scene
 from fmcore.methods.declaration import Method
 from fmcore.metrics.curves import curve_error, is_identified
-from fmcore.metrics.images import checked_image
+from fmcore.metrics.images import Scorer, checked_image
+from fmcore.metrics.operators import TrueFarField
 from sweeps.errors import summary
-from sweeps.storage.layout import Place
+from sweeps.storage.layout import Layout, Place
 from sweeps.study import variables
-from sweeps.tasks.context import Context
 from sweeps.tasks.plugins import method_to_run, plugin_score, unpacked
-from sweeps.tasks.stages import ImageReference, Reference
 
 
 @dataclass(frozen=True)
@@ -32,20 +31,22 @@ class Cell:
 
 @dataclass(frozen=True)
 class Scoring:
-    """What the cells of one scene, k and size of the matrices are measured against."""
+    """What the cells of one scene, k and size of the matrices are measured against, at each M."""
 
-    context: Context
+    layout: Layout
+    grid: Grid
+    assumptions: dict[str, Any]
     plugins: bytes
     scene: Scene
-    reference: Reference
-    image_references: dict[int, ImageReference]
+    far_fields: dict[int, TrueFarField]
+    scorers: dict[int, Scorer]
 
     def cell(self, method: Method, result: Reconstruction, M: int) -> Cell:
-        layout, grid = self.context.layout, self.context.grid
+        layout, grid = self.layout, self.grid
         picture = checked_image(result.indicator, grid)
         if result.far_field is not None and not np.isfinite(result.far_field.sum()):
             raise FloatingPointError("the method's far field is not finite")
-        values = self.image_references[M].scorer(picture) | self.reference.far_fields[M].errors(result)
+        values = self.scorers[M](picture) | self.far_fields[M].errors(result)
         for name, metric in unpacked(self.plugins)["metrics"].items():
             values[name] = plugin_score(name, metric, result, self.scene, grid)
         if fit := result.fit:
@@ -89,13 +90,13 @@ class Variants:
         return cell
 
     def _result(self, place: Place) -> Reconstruction:
-        context, method, key = self._scoring.context, self._method(place), self._key(place)
+        scoring, method, key = self._scoring, self._method(place), self._key(place)
         if result := self._results.get(key):
             return result
-        options = context.layout.options_of(method, place) | context.assumptions
+        options = scoring.layout.options_of(method, place) | scoring.assumptions
         # A copy, so that no method can change what another sees.
-        result = method.run(copy.deepcopy(self.measure(method.data)), context.grid, options)
-        if len(context.orders) > 1 and "M" not in method.options:  # it is scored again at the next M
+        result = method.run(copy.deepcopy(self.measure(method.data)), scoring.grid, options)
+        if len(scoring.scorers) > 1 and "M" not in method.options:  # it is scored again at the next M
             self._results = {each: kept for each, kept in self._results.items() if each[0] == key[0]} | {
                 key: result
             }
@@ -105,4 +106,4 @@ class Variants:
         return method_to_run(self._scoring.plugins, place["method"])
 
     def _key(self, place: Place) -> tuple[Any, ...]:
-        return place["method"], *self._scoring.context.layout.options_of(self._method(place), place).items()
+        return place["method"], *self._scoring.layout.options_of(self._method(place), place).items()

@@ -53,9 +53,9 @@ class Log(Observer):
         self.failures.append((coordinates, error))
 
 
-def outcome_of(study, out, client, log=None, reuse=(), **plugins):
+def outcome_of(study, out, client, log=None, reuse=(), skip_recheck=(), **plugins):
     """A run without its picture, which would take longer than a small study does."""
-    request = Request(*load_study(study), out, Plugins(**plugins), tuple(reuse))
+    request = Request(*load_study(study), out, Plugins(**plugins), tuple(reuse), skip_recheck)
     return execute(request, choose_workers(client=client), log or Log())
 
 

@@ -322,6 +322,9 @@ def test_a_released_program_keeps_the_names_that_are_now_built_in(client, tmp_pa
     )
     wider = FITTED | {"sweep": FITTED["sweep"] | {"method": ["fitted", "factorization"], "seed": [0, 1]}}
     assert "need your method" in invoke("run", written(wider, tmp_path / "w.toml"), "--out", store).stderr
+    edited = {"factorization": lambda measurement, grid: np.abs(grid.z) ** 2 + 3 + (measurement.R > 5)}
+    with pytest.raises(sweeps.InputError, match="its code has changed"):
+        sweeps.dry_run(wider, store, methods=edited)
     assert outcome_of(wider, store, client, log, **own).computed == 2
     new = contents(store)[None]
     xr.testing.assert_identical(new[list(old)].sel(seed=[0]), old)
