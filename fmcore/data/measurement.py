@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fmcore.alignment import aligned
 from fmcore.arrays import Complex, Real
 from fmcore.data import kinds, layouts
 from fmcore.errors import InputError, require_real
@@ -18,6 +19,7 @@ class Measurement:
     Args:
         modulus: The data (L, J), as [receiver, incident], with NaN where a value is missing. They are complex
             if `kind` has a phase. Afterwards they are the attribute `values`, and `modulus` is their modulus.
+            A DataArray with the dimensions `receiver` and `incident` is put in that order.
         k: The wavenumber.
         R: The circle's radius. Far fields do not depend on it.
         receiver_angles: (L,) in radians, anticlockwise from +x; by default 2πi/L.
@@ -42,6 +44,9 @@ class Measurement:
 
     def __post_init__(self) -> None:
         kinds.require_kind(self.kind)
+        for name in ("modulus", "incident"):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, aligned(given, self.sides, f"`{name}`", strict=False))
         if self.kind in kinds.WITH_PHASE:
             if not np.iscomplexobj(self.modulus):
                 raise InputError(
@@ -84,6 +89,11 @@ class Measurement:
                 raise InputError(f"{name} has the shape {given.shape}, but the moduli need {size}")
             if name.endswith("angles") and not np.abs(given).max() <= 4 * np.pi:
                 raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
+
+    @property
+    def sides(self) -> dict[str, Real | None]:
+        """The angles along each side of the data, by its name; None where they are the default ones."""
+        return {"receiver": self.receiver_angles, "incident": self.incident_angles}
 
     @cached_property
     def values(self) -> Complex:

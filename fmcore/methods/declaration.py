@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from fmcore.alignment import aligned
 from fmcore.arrays import Real
 from fmcore.data import kinds
 from fmcore.data.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES
 from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError, LayoutError, suggestion
 from fmcore.grid import Grid
+from fmcore.methods.images import real_image
 from fmcore.methods.outputs import Output
 from fmcore.methods.reconstruction import Reconstruction
 from fmcore.threads import one_thread
@@ -140,13 +142,17 @@ class Method:
         with one_thread():
             result = self.function(data, grid, **self.arguments(options))
         result = result if isinstance(result, Reconstruction) else Reconstruction(result)
-        far_field = None if result.far_field is None else np.asarray(result.far_field, complex)
-        shape = (data if isinstance(data, Measurement) else data[0]).modulus.shape
-        if far_field is not None and far_field.shape != shape:
-            raise InputError(f"the far field has the shape {far_field.shape}, and the data {shape}")
+        first = data if isinstance(data, Measurement) else data[0]
+        if (far_field := result.far_field) is not None:
+            far_field = np.asarray(aligned(far_field, first.sides, "the far field"), complex)
+            if far_field.shape != first.modulus.shape:
+                raise InputError(
+                    f"the far field has the shape {far_field.shape}, and the data {first.modulus.shape}"
+                )
         # Another method's operator may belong to another M, or to a far field that it has since changed.
         operator = result.operator if self.obeys_theorem else None
-        return replace(result, far_field=far_field, operator=operator, outputs=self._outputs(result, grid))
+        image, outputs = real_image(result.indicator, grid), self._outputs(result, grid)
+        return replace(result, indicator=image, far_field=far_field, operator=operator, outputs=outputs)
 
     def _outputs(self, result: Reconstruction, grid: Grid) -> dict[str, np.ndarray]:
         if missing := [name for name in self.outputs if name not in result.outputs]:

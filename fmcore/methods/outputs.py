@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fmcore.alignment import aligned
 from fmcore.errors import InputError
 from fmcore.grid import Grid
 
@@ -70,7 +71,9 @@ class Output:
 
     def checked(self, name: str, value: Any, grid: Grid) -> np.ndarray:
         """What a method has returned, as an array of the declared type."""
-        values, shape, dtype = np.asarray(value), self.shape(grid), np.dtype(self.dtype)
+        labels = {"y": grid.y, "x": grid.x} | self.coords
+        values = aligned(value, {dim: labels[dim] for dim in self.dims}, f"the output {name!r}")
+        shape, dtype = self.shape(grid), np.dtype(self.dtype)
         if values.size and not (
             np.can_cast(values.dtype, dtype, "safe") and values.dtype.kind == "U"
             if dtype.kind == "U"

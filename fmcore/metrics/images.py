@@ -9,9 +9,9 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from fmcore.arrays import Integers, Mask, Real
-from fmcore.errors import InputError
 from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
+from fmcore.methods.images import real_image, to_score
 
 IMAGE_METRICS = ("iou", "best_iou", "auc", "boundary_error")
 
@@ -27,34 +27,20 @@ def score(
     """The metrics that a sweep stores: "iou", "best_iou", "auc" and "boundary_error".
 
     Args:
-        image: Real values [y, x], which are larger inside the scatterer.
+        image: Real values [y, x], which are larger inside the scatterer. A DataArray is aligned by its labels.
         scene: The true bodies.
         grid: The image's points.
         k: The wavenumber. With it there is also "leakage".
         phased: The image [y, x] that this one should resemble. With it there is also "interior_error".
     """
-    image, truth = checked_image(image, grid), TrueShape(scene.contains(grid.z), grid.step)
+    image, truth = to_score(real_image(image, grid)), TrueShape(scene.contains(grid.z), grid.step)
     scores = truth.scores(image)
     if k is not None:
         scores["leakage"] = leakage(image, truth.mask, far_outside(scene, grid, k))
     if phased is not None:
-        scores["interior_error"] = interior_error(image[truth.mask], checked_image(phased, grid)[truth.mask])
+        phased = to_score(real_image(phased, grid))
+        scores["interior_error"] = interior_error(image[truth.mask], phased[truth.mask])
     return scores
-
-
-def checked_image(image: ArrayLike, grid: Grid) -> Real:
-    """In single precision, as a store keeps it, so that anyone can recompute the scores from there."""
-    values = np.asarray(image)
-    if values.dtype.kind not in "biuf":
-        kind = "complex numbers; take their modulus" if values.dtype.kind == "c" else type(image).__name__
-        raise InputError(f"an image must be an array of real numbers, not {kind}")
-    if values.shape != (grid.points, grid.points):
-        raise InputError(f"the image has the shape {values.shape}, and the grid {(grid.points, grid.points)}")
-    with np.errstate(over="ignore"):
-        single = values.astype(np.float32)
-    if not np.isfinite(single).all():
-        raise InputError("the image is not finite in single precision")
-    return single
 
 
 class TrueShape:

@@ -14,8 +14,8 @@ from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
 from fmcore.arrays import Complex
 from fmcore.data import kinds
 from fmcore.methods.declaration import COMMON_OPTIONS, Method
+from fmcore.methods.images import to_store
 from fmcore.methods.registry import METHODS
-from fmcore.metrics.images import checked_image
 from sweeps import provenance
 from sweeps.measured import bodies
 from sweeps.plotting.style import draw_image, new_figure, save_sidecar, wrapped
@@ -49,7 +49,7 @@ def as_dataset(
         dataset.coords[name] = name, values, variables.PLANE_COORDINATES[name].attributes
     dataset["indicator"] = (
         variables.IMAGE,
-        checked_image(result.indicator, grid),
+        to_store(result.indicator),
         variables.INDICATOR.attributes,
     )
     dataset.attrs = {

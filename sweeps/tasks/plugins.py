@@ -5,7 +5,6 @@ import io
 import numbers
 import pickle
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -49,7 +48,7 @@ def plugin_score(
 ) -> float:
     """The metric gets a copy, so that it cannot change what another sees."""
     try:
-        value = metric(copy.deepcopy(replace(result, indicator=np.asarray(result.indicator))), scene, grid)
+        value = metric(copy.deepcopy(result), scene, grid)
     except (Exception, SystemExit) as error:
         raise InputError(f"the metric {name!r} raised {summary(error)}") from None
     if not isinstance(np.asarray(value)[()], numbers.Real | np.bool_):

@@ -9,8 +9,9 @@ import numpy as np
 
 from fmcore import Grid, LayoutError, Measurement, Reconstruction, Scene
 from fmcore.methods.declaration import Method
+from fmcore.methods.images import to_score, to_store
 from fmcore.metrics.curves import curve_error, is_identified
-from fmcore.metrics.images import Scorer, checked_image
+from fmcore.metrics.images import Scorer
 from fmcore.metrics.operators import TrueFarField
 from sweeps.errors import summary
 from sweeps.storage.layout import Layout, Place
@@ -43,7 +44,7 @@ class Scoring:
 
     def cell(self, method: Method, result: Reconstruction, M: int) -> Cell:
         layout, grid = self.layout, self.grid
-        picture = checked_image(result.indicator, grid)
+        picture = to_score(result.indicator)
         if result.far_field is not None and not np.isfinite(result.far_field.sum()):
             raise FloatingPointError("the method's far field is not finite")
         values = self.scorers[M](picture) | self.far_fields[M].errors(result)
@@ -57,7 +58,11 @@ class Scoring:
                 "curve_error": curve_error(found, self.scene),
                 "identified": is_identified(found, self.scene),
             }
-        cell = Cell(values, arrays={variables.INDICATOR: picture} if layout.has(variables.INDICATOR) else {})
+        cell = Cell(values)
+        if layout.has(variables.INDICATOR):
+            cell.arrays[variables.INDICATOR] = (
+                picture if picture.dtype == np.float32 else to_store(result.indicator)
+            )
         for name, output in result.outputs.items():
             if (variable := layout.output_variables.get(name)) and variable.plane:
                 cell.arrays[variable] = method.outputs[name].padded(output, grid)

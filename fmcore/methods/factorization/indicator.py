@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from fmcore.alignment import SIDES, aligned
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.grid import Grid
@@ -59,6 +60,7 @@ def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: fl
         M: The highest Fourier mode in the paper's matrix B.
         cutoff: Eigenvalues below this share of the largest are raised to it.
     """
+    far_field = aligned(far_field, dict.fromkeys(SIDES), "the far field", strict=False)
     if np.ndim(far_field) != 2 or not np.size(far_field):
         raise InputError(
             f"the far field must be a matrix [receiver, incident], not of shape {np.shape(far_field)}"
