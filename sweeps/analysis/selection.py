@@ -9,7 +9,7 @@ import xarray as xr
 from fmcore.errors import InputError
 from sweeps.analysis.results import axes_of, dimension_of, require
 from sweeps.study import variables
-from sweeps.study.values import positions_in
+from sweeps.study.values import as_typed, positions_in
 
 
 def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
@@ -18,7 +18,10 @@ def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
         dim = dimension_of(results, name)
         if results[name].ndim > 1:
             raise InputError(f"{name} varies along several axes; select along one of those")
-        present, values = np.atleast_1d(results[name].values).tolist(), np.atleast_1d(wanted).tolist()
+        present, values = (
+            np.atleast_1d(results[name].values).tolist(),
+            np.atleast_1d(as_typed(wanted)).tolist(),
+        )
         positions = positions_in(present, values)
         if not len(values) or (positions < 0).any():
             absent = values[int(positions.argmin())] if values else values

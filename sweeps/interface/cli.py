@@ -85,6 +85,7 @@ def run(
     from sweeps.execution.execute import execute
     from sweeps.execution.request import Request
     from sweeps.interface.console import ConsoleObserver
+    from sweeps.paths import local_path
     from sweeps.study.plugins import Plugins
 
     request = Request(
@@ -92,7 +93,7 @@ def run(
         checked,
         out,
         Plugins.from_files(plugin_files),
-        tuple(path.expanduser() for path in reuse),
+        tuple(map(local_path, reuse)),
         skip_recheck,
     )
     if dry_run:

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -17,13 +16,12 @@ from sweeps.execution.execute import execute
 from sweeps.execution.request import Request
 from sweeps.interface.console import ConsoleObserver
 from sweeps.interface.notebook import NotebookObserver, in_notebook
+from sweeps.paths import Location, local_path
 from sweeps.plotting.overview import write_overview
 from sweeps.storage.reading import open_store
 from sweeps.storage.status import caution
 from sweeps.study.loading import StudySource, load_study, store_path
 from sweeps.study.plugins import Functions, Plugins
-
-Location = str | os.PathLike[str]
 
 
 def run(
@@ -106,6 +104,6 @@ def _request(
         checked,
         store_path(title, out),
         Plugins(methods, metrics),
-        tuple(Path(store).expanduser() for store in stores),
+        tuple(map(local_path, stores)),
         (skip_recheck,) if isinstance(skip_recheck, str) else tuple(skip_recheck),
     )

@@ -17,6 +17,7 @@ from sweeps.measured import output
 from sweeps.measured.formats.fresnel import Frequency
 from sweeps.measured.reading import Hints, read
 from sweeps.measured.workspace import warn
+from sweeps.paths import local_path
 from sweeps.study.methods import method_named
 from sweeps.study.tables import one_of
 
@@ -91,7 +92,7 @@ def image(
     )
     settings = common_options(M, discs, condition and one_of(condition, CONDITIONS, "condition"), bodies)
     if out is not None:
-        output.require_replaceable(out := Path(out).expanduser())
+        output.require_replaceable(out := local_path(out))
     format = format and one_of(format, FORMATS, "format")
     kind = kind and one_of(kind, kinds.KINDS, "kind")
     hints = Hints(

@@ -19,6 +19,7 @@ from fmcore.errors import InputError
 from sweeps.analysis.results import axes_of, dimension_of, is_independent, numeric_variables, require
 from sweeps.analysis.selection import narrowed, started, with_labels
 from sweeps.analysis.tables import to_csv
+from sweeps.paths import local_path
 from sweeps.plotting.overview import without_borrowed_errors
 from sweeps.plotting.thumbnails import data_url
 from sweeps.reporting import figures
@@ -49,7 +50,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         out: The folder for index.html, the plots as PNG and PDF, and the results as CSV.
         at: The part to report on, as in `noise=[0, 0.1]`.
     """
-    out, path = Path(out).expanduser(), None if isinstance(store, xr.Dataset) else Path(store).expanduser()
+    out, path = local_path(out), None if isinstance(store, xr.Dataset) else local_path(store)
     _require_ours(out, path)
     with store_errors(path or out):
         results = _loaded(open_plain(path) if path else store, at)
@@ -93,7 +94,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
 
 def typed_selection(store: Path, selections: Iterable[str]) -> dict[str, list[Any]]:
     """From the command line's AXIS=VALUE,VALUE to the keywords of `report`."""
-    axes = Manifest.read(store).study.axes
+    axes = Manifest.read(local_path(store)).study.axes
     at: dict[str, list[Any]] = defaultdict(list)
     for selection in selections:
         name, _, text = (part.strip() for part in selection.partition("="))

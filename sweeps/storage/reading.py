@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
+from sweeps.paths import local_path
 from sweeps.storage.access import store_errors
 from sweeps.storage.damage import require_whole
 from sweeps.storage.files import zarr_node
@@ -30,7 +31,7 @@ def open_store(
         L: If given, the moduli and the far field for this many receivers are opened instead.
         directions: With `L`, their number of incident directions, if the study has several.
     """
-    dataset = open_plain(Path(store).expanduser(), L, directions)
+    dataset = open_plain(local_path(store), L, directions)
     for name, array in dataset.data_vars.items():
         if array.dims[-1] in variables.PLANE_COORDINATES or array.encoding.get("shards"):
             files = array.encoding.get("shards") or array.encoding["chunks"]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fmcore import Verdict
+from sweeps.paths import local_path
 from sweeps.storage import verification
 from sweeps.storage.access import store_errors
 from sweeps.storage.contents import stored_values
@@ -27,7 +28,7 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
     Files that are missing or empty are listed under "damaged". This works while a run is writing. `verify` does
     not: it also reads every chunk, and has the next run recompute the bad ones, unless the store is read-only.
     """
-    path = Path(store).expanduser()
+    path = local_path(store)
     damaged = verification.verify(path) if verify else []
     with store_errors(path):
         manifest = Manifest.read(path)

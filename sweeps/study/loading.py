@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from fmcore.errors import InputError, suggestion
+from sweeps.paths import local_path
 from sweeps.study import bundled
 from sweeps.study.feasibility import require_feasible
 from sweeps.study.model import Study, about
 from sweeps.study.tables import read_toml
-from sweeps.study.values import without_duplicates
+from sweeps.study.values import as_typed, without_duplicates
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -18,9 +19,9 @@ StudySource = str | os.PathLike[str] | Mapping[str, Any]
 def load_study(source: StudySource) -> tuple[str, Study]:
     """The name and the study, from a TOML file, a bundled name, or a mapping with a file's tables."""
     if isinstance(source, Mapping):
-        name, origin, table = "study", "study", dict(source)
+        name, origin, table = "study", "study", as_typed(source)
     else:
-        path = _locate(Path(source).expanduser())
+        path = _locate(local_path(source))
         name, origin, table = path.stem, str(source), read_toml(path)
     study = Study.checked(table, origin)
     axes = {name: without_duplicates(values) for name, values in study.axes.items()}
@@ -33,7 +34,7 @@ def load_study(source: StudySource) -> tuple[str, Study]:
 
 def store_path(title: str, out: str | os.PathLike[str] | None) -> Path:
     """Where the user asked, or else named after the study."""
-    return Path(f"{title}.zarr" if out is None else out).expanduser()
+    return local_path(f"{title}.zarr" if out is None else out)
 
 
 def _locate(path: Path) -> Path:

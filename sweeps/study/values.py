@@ -1,11 +1,12 @@
 """The values along an axis, as a study gives them: one, a list, or a range."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
 
 from fmcore.arrays import Integers, Mask, Real
 from fmcore.errors import InputError
@@ -42,9 +43,31 @@ class Range(Table):
         return np.rint(spaced).tolist() if whole else [float(f"{value:.12g}") for value in spaced]
 
 
+def as_typed(value: Any) -> Any:
+    """With lists for arrays of any kind, and each number as it prints: 0.1 in single precision is 0.1."""
+    if isinstance(value, Mapping):
+        return {key: as_typed(member) for key, member in value.items()}
+    if type(value) in (int, float, str, bytes, range) or isinstance(value, BaseModel):
+        return value
+    if hasattr(value, "__array__"):
+        if (size := math.prod(getattr(value, "shape", ()))) > MAX_AXIS_LENGTH:
+            raise InputError(f"an array has {size:,} values; an axis needs from 1 to {MAX_AXIS_LENGTH:,}")
+        array = np.asarray(value)
+        if np.ma.is_masked(value):
+            raise InputError("an array has masked values; leave them out, as with its method compressed()")
+        if array.dtype.char in "efF":
+            array = array.astype(str).astype(np.result_type(array, float))
+        return (
+            [as_typed(each) for each in array.flat]
+            if array.dtype.hasobject and array.ndim
+            else array.tolist()
+        )
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [as_typed(each) for each in islice(value, 2 * MAX_AXIS_LENGTH)]
+    return value
+
+
 def _listed(axis: Any) -> list[Any]:
-    if isinstance(axis, np.ndarray):
-        axis = axis.tolist()
     values = axis if isinstance(axis, list | tuple | range) else [axis]
     if not 1 <= len(values) <= MAX_AXIS_LENGTH:
         raise InputError(f"has {len(values):,} values; an axis needs from 1 to {MAX_AXIS_LENGTH:,}")
