@@ -13,7 +13,6 @@ from sweeps.measured.angles import IN_RADIANS, TURN, distinct_labels, in_order
 from sweeps.measured.geometry import RENAME, geometry, unit_for
 from sweeps.measured.labels import Labels, labels_beside
 from sweeps.measured.names import SIDES
-from sweeps.measured.selection import select
 from sweeps.measured.tables import Table, unpacked
 from sweeps.measured.workspace import Entry, Workspace, warn
 
@@ -42,14 +41,13 @@ class Arranged:
 
 def arrange(
     workspace: Workspace,
-    variable: str | None,
+    name: str,
     layout: str | None,
     transpose: bool,
     unit: str | None,
     kind: str,
 ) -> Arranged:
     """`layout` is "matrix", "long", or None to tell from the values."""
-    name = select(workspace, variable, kind)
     values = _values(workspace[name], kind)
     if values.ndim == 2 and not workspace[name].dims:  # it may have its angles in it, as a spreadsheet does
         workspace = workspace | unpacked(Table(values), name, layout)
@@ -81,8 +79,6 @@ def _values(entry: Entry, kind: str) -> Complex:
         raise InputError(f"the values are of the type {entry.dtype}, not numbers; save a plain numeric array")
     if len(entry.sides) not in (1, 2) or 0 in entry.sides:
         raise InputError(f"the data have the shape {entry.shape}; select one receiver × incident matrix")
-    if re.match(r"(?i)db|decibel", entry.units):
-        raise InputError(f"the values are in {entry.units}; convert them to moduli")
     has_phase = kind in kinds.WITH_PHASE
     if np.iscomplexobj(entry.values) and not has_phase:
         at = np.unravel_index(np.argmax(np.nan_to_num(entry.values.imag) != 0), entry.sides)

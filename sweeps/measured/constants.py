@@ -9,7 +9,7 @@ import numpy as np
 from fmcore.errors import InputError
 from sweeps.measured.arrangement import Arranged
 from sweeps.measured.labels import OFF_CIRCLE
-from sweeps.measured.workspace import Entry, Workspace, neighbours, warn, without_bytes
+from sweeps.measured.workspace import ROW, Entry, Workspace, neighbours, text_of, warn
 
 NAMES = {"k": "k|k_?0|wave_?number", "R": "R|receiver_radius", "source_radius": "source_radius"}
 OPTIONS = {"k": "--k", "R": "--radius", "source_radius": "--source-radius"}
@@ -65,18 +65,18 @@ def _stated(workspace: Workspace, data: str, name: str) -> list[Entry]:
     found = {}
     for other, nearness in neighbours(workspace, data).items():
         entry, leaf = workspace[other], other.rpartition(".")[2]
-        match = re.fullmatch(rf"(?:{NAMES[name]})(?:[ _]*[(\[](.*)[)\]]|[ _](.*))?", leaf)
+        match = re.fullmatch(rf"(?i)(?:{NAMES[name]})(?:[ _]*[(\[](.*)[)\]]|[ _](.*))?", leaf)
         if not (match and entry.is_numeric and entry.sides in ((), workspace[data].sides[:1])):
             continue
-        units = entry.units or match[1] or match[2] or _text(workspace.get(f"{other}_units"))
+        if (
+            re.match(r"r(?![a-z])", leaf) and entry.dims != ROW
+        ):  # in a script, that is as often a body's radius
+            continue
+        units = entry.units or match[1] or match[2] or text_of(workspace.get(f"{other}_units"))
         if len(values := np.unique(entry.values)) == 1 and (not match[2] or _unit(name, units)):
-            found[nearness, leaf == name, other] = Entry.of(values[0], units=units, origin=repr(other))
+            rank = bool(re.match(NAMES[name], leaf)), nearness  # beside a k, a K is something else
+            found[rank, leaf == name, other] = Entry.of(values[0], units=units, origin=repr(other))
     return [found[key] for key in sorted(found, reverse=True) if key[0] == max(found)[0]]
-
-
-def _text(entry: Entry | None) -> str:
-    value = without_bytes(entry.values.item()) if entry and not entry.sides else ""
-    return value if isinstance(value, str) else ""
 
 
 def _measure(name: str, entry: Entry) -> tuple[float, str]:

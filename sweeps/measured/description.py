@@ -8,9 +8,15 @@ from fmcore.data.kinds import KINDS
 from sweeps.measured.arrangement import Arranged, Side
 from sweeps.measured.constants import SetUp
 from sweeps.measured.formats.fresnel import LIGHT_SPEED
+from sweeps.measured.quantity import DOUBTFUL, SQUARES
+
+_TAKEN = {
+    SQUARES: ["the values are taken as squares of moduli"],
+    DOUBTFUL: ["the values are taken as moduli; if they are |u|², give --intensity"],
+}
 
 
-def described(matrix: Arranged, set_up: SetUp) -> list[str]:
+def described(matrix: Arranged, set_up: SetUp, quantity: str) -> list[str]:
     name = (repr(matrix.name) if matrix.name else "the table") + ", transposed" * matrix.is_transposed
     constants = (
         f"{name} = {set_up.values[name]:.6g}"
@@ -19,7 +25,11 @@ def described(matrix: Arranged, set_up: SetUp) -> list[str]:
         for name in ("k", "R", "source_radius")
         if np.isfinite(set_up.values.get(name, np.inf))
     )
-    return [*_layout(name, matrix.values, matrix.receivers, matrix.incidents), ", ".join(constants)]
+    return [
+        *_layout(name, matrix.values, matrix.receivers, matrix.incidents),
+        ", ".join(constants),
+        *_TAKEN.get(quantity, ()),
+    ]
 
 
 def described_chamber(data: list[Measurement], polarisation: str) -> list[str]:

@@ -21,7 +21,10 @@ from sweeps.measured.description import described, described_chamber
 from sweeps.measured.formats.detection import read_file
 from sweeps.measured.formats.fresnel import Frequency, read_fresnel
 from sweeps.measured.formats.python import from_object
+from sweeps.measured.quantity import MODULI, SQUARES, quantity_of
+from sweeps.measured.selection import select
 from sweeps.measured.workspace import warn
+from sweeps.paths import local_path
 from sweeps.study.tables import one_of
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -71,7 +74,7 @@ def read(data: Any, hints: Hints, method: Method | None) -> Reading:
     if hints.format != "fresnel" and any(isinstance(each, Measurement) for each in listed):
         return Reading(_as_given(listed, hints))
     path, kind = (
-        Path(data).expanduser() if isinstance(data, str | os.PathLike) else None,
+        local_path(data) if isinstance(data, str | os.PathLike) else None,
         hints.kind or kinds.MODULUS,
     )
     if method and method.data != kind:
@@ -114,9 +117,13 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str) -> Reading:
         else from_object(data, hints.variable, hints.format)
     )
     unit = hints.angles and one_of(hints.angles, UNITS, "unit")
-    matrix = arrange(workspace, variable, hints.format, hints.transpose, unit, kind)
+    name = select(workspace, variable, kind)
+    quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
+    matrix = arrange(workspace, name, hints.format, hints.transpose, unit, kind)
     amplitude = 1 if hints.amplitude is None else hints.amplitude
-    values = _for_unit_amplitude(matrix, hints.intensity, amplitude)
+    if kind in kinds.WITH_PHASE and not hints.intensity:
+        quantity = MODULI
+    values = _for_unit_amplitude(matrix, quantity == SQUARES, amplitude)
     given = {"k": hints.k, "R": hints.radius, "source_radius": hints.source_radius}
     found = set_up(workspace, matrix, given, needs_radius=kind not in kinds.AT_INFINITY)
     k, R = found.values["k"], found.values.get("R", 1)
@@ -124,7 +131,7 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str) -> Reading:
     measurement = with_line_sources(plain, found.values["source_radius"])
     if kind not in kinds.AT_INFINITY:
         _check_level(measurement, amplitude)
-    return Reading([measurement], path.name if path else "array", described(matrix, found))
+    return Reading([measurement], path.name if path else "array", described(matrix, found, quantity))
 
 
 def _for_unit_amplitude(matrix: Arranged, intensity: bool, amplitude: float) -> Complex:
@@ -135,8 +142,6 @@ def _for_unit_amplitude(matrix: Arranged, intensity: bool, amplitude: float) -> 
         if intensity:
             raise InputError("complex values are no intensities; leave out --intensity")
         return values / amplitude
-    if "intens" in matrix.name.lower() and not intensity:
-        warn(f"the values are called {matrix.name!r}, but were read as moduli; for |u|², give --intensity")
     if (bad := (values < 0) | np.isinf(values)).any():
         receiver, incident = np.argwhere(bad)[0]
         raise InputError(

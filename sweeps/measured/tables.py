@@ -9,10 +9,9 @@ from fmcore.arrays import Real
 from fmcore.errors import InputError
 from sweeps.measured.angles import is_count, is_even, looks_like_angles
 from sweeps.measured.names import RECEIVER, meaning
-from sweeps.measured.workspace import Entry, Workspace
+from sweeps.measured.workspace import ROW, Entry, Workspace
 
 MAX_LONG_COLUMNS = 8
-ROW = ("row",)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from fmcore.errors import AccuracyWarning, InputError
 from fmcore.waves import MAX_L
 
 MAX_VALUES = (MAX_L + 2) ** 2  # with room for labels and a repeated 360° line
+ROW = ("row",)  # the dimensions of a long table's column
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Entry:
     """`dims`, `units` and `title` are as the file gives them, and `origin` says where a nameless array stood.
 
     `unstored` marks the values that the file only implies. As angles they count; as moduli they are missing.
+    `remarks` are the lines of text about a table, such as its title.
     """
 
     shape: tuple[int, ...]
@@ -35,6 +37,7 @@ class Entry:
     origin: str = ""
     is_attribute: bool = False
     unstored: Callable[[], Mask] | None = None
+    remarks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, values: Any, **description: Any) -> Self:
@@ -120,6 +123,14 @@ def neighbours(workspace: Workspace, name: str) -> dict[str, int]:
         if each != name and not is_foreign:
             near[each] = 2 * shared - each.startswith(others)
     return near
+
+
+def text_of(entry: Entry | None) -> str:
+    """That of a single value, or the first of a column's; "" if it has none."""
+    if entry is None or entry.is_numeric or 0 in entry.shape or (entry.sides and entry.dims != ROW):
+        return ""
+    value = without_bytes(entry.values.flat[0])
+    return str(value) if isinstance(value, str) else ""
 
 
 def without_bytes(value: Any) -> Any:

@@ -209,8 +209,10 @@ def test_what_a_file_says_is_not_passed_over_in_silence(u, tmp_path):
     np.savez(tmp_path / "a.npz", u=u, steps=DEGREES, R=6, radius=1.5)
     with pytest.warns(AccuracyWarning, match="steps was not used"):
         assert sweeps.image(tmp_path / "a.npz", k=2, points=5).attrs["R"] == 6
-    with pytest.warns(AccuracyWarning, match="--intensity"):
-        sweeps.image(saved("receiver,incident,intensity\n" + text(long(u**2)), tmp_path / "a.csv"), **OPTIONS)
+    np.savez(tmp_path / "b.npz", I=u)
+    assert (
+        "if they are |u|², give --intensity" in sweeps.image(tmp_path / "b.npz", **OPTIONS).attrs["reading"]
+    )
     with pytest.warns(AccuracyWarning, match="one direction, yet their values differ"):
         sweeps.image(array(u, angles=np.linspace(0, 360, L)), **OPTIONS)
     for option in ({"discs": [(0, 0, 2)]}, {"variable": "u"}):

@@ -11,8 +11,8 @@ from fmcore.errors import InputError
 from sweeps.measured import numbers
 from sweeps.measured.formats.rows import DASHES, UNNAMED, Row, ragged, values
 from sweeps.measured.names import SIDES, meaning
-from sweeps.measured.tables import MAX_LONG_COLUMNS, ROW
-from sweeps.measured.workspace import Entry, Workspace
+from sweeps.measured.tables import MAX_LONG_COLUMNS
+from sweeps.measured.workspace import ROW, Entry, Workspace
 
 MAX_TITLE_ROWS = 200
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +11,23 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 from fmcore.errors import InputError
 from sweeps.measured import numbers
 from sweeps.measured.formats import block, columns
+from sweeps.measured.formats.empty_lines import with_empty_lines
 from sweeps.measured.formats.failures import reading
 from sweeps.measured.formats.rows import DEGREE_SIGN, Row, trimmed
 from sweeps.measured.tables import unpacked
-from sweeps.measured.workspace import OPAQUE, Workspace, warn
+from sweeps.measured.workspace import OPAQUE, ROW, Workspace
 
 MAX_BYTES = 300_000_000
 # A sheet that is no table is passed over, if it has no more cells in rows of numbers than this.
 MAX_NOTES = 100
+MAX_REMARKS, MAX_REMARK_LENGTH = 500, 500
 # Not a spreadsheet's #DIV/0!, but with the "columns:" that may lead a list of headings.
 COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|!)( *\w+: )?")
 
 
 def read(text: str, layout: str | None, decimal: str | None) -> Workspace:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    plain = [line for _, line in lines if not COMMENT.match(line)]
+    lines = list(enumerate(text.split("\n"), 1))
+    plain = [line for _, line in lines if line.strip() and not COMMENT.match(line)]
     if not plain:
         raise InputError("the file holds no numbers")
     delimiter = _delimiter(plain[len(plain) // 2 :][:20])
@@ -36,8 +39,8 @@ def read(text: str, layout: str | None, decimal: str | None) -> Workspace:
         )
         for number, line in lines
     ]
-    if not text.endswith("\n") and len(rows) > 8 and rows[-1].is_data:
-        *lengths, last = (len(row.cells[-1]) for row in rows[len(rows) // 2 :] if row.cells)
+    if len(rows) > 8 and any(rows[-1].cells) and rows[-1].is_data:
+        *lengths, last = (len(row.cells[-1]) for row in rows[len(rows) // 2 :] if any(row.cells))
         if len(set(lengths)) == 1 and last < lengths[0] and numbers.NUMBER.fullmatch(rows[-1].cells[-1]):
             raise InputError(
                 f"line {rows[-1].line} ends in a shortened value; the file seems to be truncated"
@@ -76,16 +79,18 @@ def _cells(sheet: CalamineSheet) -> list[list[Any]]:
 
 
 def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimiter: str | None) -> Workspace:
+    whole, rows = rows, [row for row in rows if any(row.cells)]
     unit = "degrees" * any(
         DEGREE_SIGN.search(cell) for row in rows[len(rows) // 2 :][:1] for cell in row.cells[:2]
     )
-    blank_width = max((len(row.cells) for row in rows if not any(row.cells)), default=0)
     rows = trimmed(rows)
     long = None if layout == "matrix" else columns.headings_and_body(rows)
     headings, body = long or block.headings_and_body(rows)
     mark = decimal or numbers.decimal_mark((cell for row in body for cell in row.cells), delimiter)
+    taken = {row.line for row in (*body, *(headings if long else ()))}
+    remarks = tuple("\t".join(row.cells) for row in whole if row.line not in taken and any(row.cells))
     if long:
-        return columns.read(headings, body, mark, unit)
+        return _with_remarks(columns.read(headings, body, mark, unit), remarks)
     table = block.read(headings, body, mark, unit)
     if (
         delimiter == ","
@@ -94,9 +99,14 @@ def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimit
     ):
         raise InputError("commas seem to separate both the columns and the decimals; save it with semicolons")
     workspace = unpacked(table, "", layout)
-    if len(workspace) == 1 and blank_width > table.values.shape[1]:
-        warn("an empty row and an empty column were left out; if they are missing values, write them as NaN")
-    return workspace
+    if workspace[""].dims != ROW:
+        workspace[""] = with_empty_lines(workspace, body, whole)
+    return _with_remarks(workspace, (body[0].cells[0], table.top, *remarks))
+
+
+def _with_remarks(workspace: Workspace, remarks: tuple[str, ...]) -> Workspace:
+    kept = tuple(line[:MAX_REMARK_LENGTH] for line in remarks[:MAX_REMARKS])
+    return {name: replace(entry, remarks=kept) for name, entry in workspace.items()}
 
 
 def _delimiter(sample: list[str]) -> str | None:
