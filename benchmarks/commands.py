@@ -30,6 +30,12 @@ class Timing:
     files: int = 0
 
 
+def seconds(folder, *arguments):
+    start = time.perf_counter()
+    subprocess.run([FMSWEEP, *arguments], cwd=folder, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
 def timed_run(sweep, image, workers=2, stop_at_first_result=False, watched=False, bodies=(KITE,)):
     with tempfile.TemporaryDirectory() as folder:
         study, store = Path(folder, "study.toml"), Path(folder, "study.zarr")

@@ -1,14 +1,12 @@
 """What the check of a user's functions adds to resuming the tutorial's study."""
 
 import re
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.commands import FMSWEEP
+from benchmarks.commands import seconds
 
 PLUGIN = """
 import fmcore
@@ -16,14 +14,8 @@ import fmcore
 METHODS = {"mine": lambda data, grid: fmcore.probe_norm(data.modulus[:, :8].T - 1, data, grid)}
 METRICS = {"peak": lambda result, scene, grid: result.indicator.max()}
 """
+RUN = "run", "pair.toml", "--plugin", "mine.py"
 ROUNDS = 5
-
-
-def seconds(folder, *options):
-    start = time.perf_counter()
-    command = [FMSWEEP, "run", "pair.toml", "--plugin", "mine.py", *options]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - start
 
 
 if __name__ == "__main__":
@@ -31,9 +23,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "pair.toml").write_text(study.replace('"retrieved"', '"retrieved", "mine"', 1))
         Path(folder, "mine.py").write_text(PLUGIN)
-        seconds(folder)
+        seconds(folder, *RUN)
         skipping = ("--skip-recheck", "mine", "--skip-recheck", "peak")
         checked, unchecked = np.median(
-            [(seconds(folder), seconds(folder, *skipping)) for _ in range(ROUNDS)], axis=0
+            [(seconds(folder, *RUN), seconds(folder, *RUN, *skipping)) for _ in range(ROUNDS)], axis=0
         )
     print(f"resuming takes {checked:.2f} s with the check, and {unchecked:.2f} s without")

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
+from sweeps.analysis.joined import regular
 from sweeps.analysis.results import dimension_of, is_aliased, is_of_cells, labelled
 from sweeps.analysis.seeds import left_out, seed_mean, student_factor
 from sweeps.analysis.terms import SCORES
@@ -38,7 +39,7 @@ def convergence_order(
         `high`. `R_min` and `R_max` are the range that was fitted, and `radii` is the number of radii in it. With
         another `x` the range is named after that, as `noise_min`, and the count is `points`.
     """
-    values, dim = _along(results, metric, x)
+    values, dim = _along(results := regular(results), metric, x)
     if results[x].dtype.kind not in "iuf":
         raise InputError(f"an order needs a numeric axis, and {x} is not one")
     abscissa = results[x].astype(float).compute()
@@ -89,7 +90,7 @@ def best_radius(
         On the other axes: the best `R`, and the metric's `value` there. `at_edge` marks a best R that is the least or
         greatest with results, so that the true best may lie beyond. `aliased` marks one that may be a lucky resonance.
     """
-    values, dim = _along(results, metric, x)
+    values, dim = _along(results := regular(results), metric, x)
     if results[x].dtype.kind not in "iuf":
         raise InputError(f"this needs a numeric axis, and {x} is not one")
     of_cells, abscissa = is_of_cells(results, metric), results[x].astype(float).compute()
@@ -115,7 +116,8 @@ def best_radius(
     best = {x: found, "value": at_best(values), "at_edge": (ends[0] == found) | (ends[1] == found)}
     if aliased is not None:
         best["aliased"] = at_best(aliased) & found.notnull()
-    return labelled(best | (left_out(results["status"], [dim, "seed"]) if of_cells else {}), metric=metric)
+    counts = left_out(results["status"], [dim, "seed"]) if of_cells else {}
+    return labelled(best | counts, metric=metric)
 
 
 def _along(results: xr.Dataset, metric: str, x: str) -> tuple[xr.DataArray, str]:

@@ -1,7 +1,7 @@
 """A dataset of results, with whatever dimensions and variables a study or a user has given it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,7 @@ def require(results: xr.Dataset, *names: str) -> None:
             raise InputError(
                 f"the results lack {name!r}; keep all their variables, and select without drop=True"
             )
-        if not results[name].size:
+        if not results.variables[name].size:
             raise InputError(f"the selection has no value of {name}; widen it")
 
 
@@ -32,7 +32,7 @@ def axes_of(results: xr.Dataset) -> list[str]:
     """A cell's dimensions, and those that a selection has fixed. Parameters follow the scene."""
     fixed = [
         name
-        for name, values in results.coords.items()
+        for name, values in results.coords.variables.items()
         if not values.ndim and name != variables.ALGORITHM.name
     ]
     names = [str(name) for name in (*results["status"].dims, *fixed)]
@@ -42,7 +42,9 @@ def axes_of(results: xr.Dataset) -> list[str]:
 
 def options_of(results: xr.Dataset) -> list[str]:
     """The coordinates that are methods' options."""
-    return [str(name) for name, values in results.coords.items() if variables.OPTION in values.attrs]
+    return [
+        str(name) for name, values in results.coords.variables.items() if variables.OPTION in values.attrs
+    ]
 
 
 def is_independent(results: xr.Dataset, variable: str, axis: str) -> bool:
@@ -61,10 +63,10 @@ def output_of(results: xr.Dataset, name: str) -> xr.DataArray | None:
 
 def numeric_variables(results: xr.Dataset) -> list[str]:
     """Those with one number for a cell or for many, and not an image or a curve."""
-    cell = set(results["status"].dims)
+    cell = set(results.variables["status"].dims)
     return [
         str(name)
-        for name, values in results.data_vars.items()
+        for name, values in results.data_vars.variables.items()
         if values.dtype.kind in "biuf"
         and not variables.PLANE_COORDINATES.keys() & values.dims
         and (variables.OUTPUT not in values.attrs or cell.issuperset(values.dims))
@@ -72,11 +74,8 @@ def numeric_variables(results: xr.Dataset) -> list[str]:
 
 
 def loaded(results: xr.Dataset, name: str) -> xr.DataArray:
-    """A small variable on its own dimensions. `Dataset.where` spreads it over those of the mask."""
     require(results, name)
-    values = results[name].compute()
-    spread = [dim for dim in values.dims if is_independent(results, name, str(dim))]
-    return values.reduce(np.fmax.reduce, spread) if spread else values
+    return results[name].compute()
 
 
 def finished(results: xr.Dataset, metric: str) -> xr.DataArray:
@@ -89,7 +88,11 @@ def finished(results: xr.Dataset, metric: str) -> xr.DataArray:
             )
         raise InputError(f"unknown metric {metric!r}; {suggestion(str(metric), known)}")
     values = loaded(results, metric).astype(float)
-    return values.where(results["status"] == variables.DONE) if is_of_cells(results, metric) else values
+    return (
+        values.where(results.variables["status"] == variables.DONE)
+        if is_of_cells(results, metric)
+        else values
+    )
 
 
 def is_of_cells(results: xr.Dataset, metric: str) -> bool:
@@ -127,13 +130,15 @@ def has_plane_waves(results: xr.Dataset) -> xr.DataArray:
 
 def is_aliased(results: xr.Dataset, metric: str = "status") -> xr.DataArray:
     """Where the twin term aliases into a method's result; nowhere, for a metric that no method enters."""
-    aliased = (loaded(results, "resolved") == 0) & has_plane_waves(results)
-    aliased = aliased & results["method"].isin(methods_where(results, lambda method: method.has_twin))
+    require(results, "resolved", metric)
+    plain, twins = results.variables, methods_where(results, lambda method: method.has_twin)
+    has_twin = xr.Variable(plain["method"].dims, np.isin(plain["method"].values, twins))
+    aliased = (plain["resolved"].compute() == 0) & has_plane_waves(results).variable & has_twin
     is_of_a_method = is_of_cells(results, metric) or (
-        metric not in variables.ALL and "method" in results[metric].dims
+        metric not in variables.ALL and "method" in plain[metric].dims
     )
-    own = loaded(results, metric).dims
-    return (aliased & is_of_a_method).any([dim for dim in aliased.dims if dim not in own])
+    aliased = (aliased & is_of_a_method).any([dim for dim in aliased.dims if dim not in plain[metric].dims])
+    return xr.DataArray(aliased, {dim: plain[dim] for dim in aliased.dims if dim in plain})
 
 
 def dimension_of(results: xr.Dataset, name: str, taken: str | None = None) -> str:
@@ -146,9 +151,9 @@ def dimension_of(results: xr.Dataset, name: str, taken: str | None = None) -> st
     return dims[-1] if dims else name
 
 
-def labelled(arrays: dict[str, xr.DataArray], **attributes: object) -> xr.Dataset:
+def labelled(arrays: Mapping[str, xr.DataArray | xr.Variable], **attributes: object) -> xr.Dataset:
     """A dataset whose variables do not carry the names of those they were computed from."""
     dataset = xr.Dataset(arrays, attrs=attributes)
     for name in arrays:
-        dataset[name].attrs = {}
+        dataset.variables[name].attrs = {}
     return dataset

@@ -1,12 +1,17 @@
 """Means over the noise's seeds."""
 
+from typing import TypeVar
+
 import numpy as np
 import xarray as xr
 from scipy import special
 
 from fmcore.errors import InputError
+from sweeps.analysis.joined import regular
 from sweeps.analysis.results import finished, is_of_cells, labelled
 from sweeps.study import variables
+
+Array = TypeVar("Array", xr.DataArray, xr.Variable)
 
 
 def seed_statistics(
@@ -23,18 +28,21 @@ def seed_statistics(
         On the other axes: the `mean`, and its interval from `low` to `high` (NaN for one seed). `count` is the number
         of seeds that entered, and `pending`, `failed` and `skipped` count those left out.
     """
+    results = regular(results)
     values, status = finished(results, metric), results["status"].compute()
     if not has_seeds(results, metric):
         raise InputError(f"{metric} does not depend on the seed; use results[{metric!r}] as it is")
     if "seed" not in values.dims:
         values, status = (each.drop_vars("seed").expand_dims("seed") for each in (values, status))
-    count = values.count("seed")
-    mean = values.sum("seed") / count.where(count > 0)
-    variance = ((values - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
+    # Plain variables, since aligning the coordinates at each step would take most of a plot's time.
+    count = values.variable.count("seed")
+    mean = values.variable.sum("seed") / count.where(count > 0)
+    variance = ((values.variable - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
     half_width = student_factor(count - 1, confidence) * (variance / count) ** 0.5
     statistics = {"mean": mean, "low": mean - half_width, "high": mean + half_width, "count": count}
-    left = left_out(status, ["seed"]) if is_of_cells(results, metric) else {}
-    return labelled(statistics | left, metric=metric, confidence=confidence)
+    left = left_out(status.variable, ["seed"]) if is_of_cells(results, metric) else {}
+    summary = labelled(statistics | left, metric=metric, confidence=confidence)
+    return summary.assign_coords(values.coords.to_dataset().drop_dims("seed").coords)
 
 
 def has_seeds(results: xr.Dataset, metric: str) -> bool:
@@ -51,14 +59,14 @@ def seed_mean(results: xr.Dataset, metric: str) -> xr.DataArray:
     )
 
 
-def student_factor(freedom: xr.DataArray, confidence: float) -> xr.DataArray:
+def student_factor(freedom: Array, confidence: float) -> Array:
     """The half-width of a two-sided interval, in standard errors; NaN without degrees of freedom."""
     if not 0 < confidence < 1:
         raise InputError(f"the confidence must lie between 0 and 1, such as 0.95, not {confidence}")
     return freedom.copy(data=special.stdtrit(np.where(freedom > 0, freedom, np.nan), (1 + confidence) / 2))
 
 
-def left_out(status: xr.DataArray, dims: list[str]) -> dict[str, xr.DataArray]:
+def left_out(status: Array, dims: list[str]) -> dict[str, Array]:
     states = {name: state for state, name in variables.STATES.items() if state != variables.DONE}
     return {
         name: (status == state).sum([dim for dim in dims if dim in status.dims])

@@ -11,10 +11,14 @@ from sweeps.analysis.results import axes_of, dimension_of, require
 from sweeps.study import variables
 from sweeps.study.values import as_typed, positions_in
 
+# An attribute, so that every figure of thinned results can say what it leaves out.
+_FULL_SIZES = "full_sizes"
+
 
 def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
     """With only the given values of some axes or coordinates. Every dimension stays."""
     for name, wanted in at.items():
+        name = "method" if name == variables.ALGORITHM.name else name  # a join can leave that with gaps
         dim = dimension_of(results, name)
         if results[name].ndim > 1:
             raise InputError(f"{name} varies along several axes; select along one of those")
@@ -42,13 +46,14 @@ def select(
     kept = [dim for dim in free if dim is not None]
     if len(set(kept)) < len(kept):
         raise InputError(f"a figure cannot use one axis twice: {', '.join(kept)}")
-    results = narrowed(with_labels(results), at)
+    results = narrowed(results, at)
     for name, wanted in at.items():
         if np.size(wanted) > 1 and dimension_of(results, name) not in kept:
             raise InputError(
                 f"this figure shows one value of {name}; give one, or make it an axis of the figure"
             )
-    results = results.assign(status=results["status"].compute())
+    if results.variables["status"].chunks:
+        results = results.assign(status=results["status"].compute())
     others = [
         name
         for name in dict.fromkeys((*axes_of(results), *map(str, results[metric].dims)))
@@ -57,26 +62,20 @@ def select(
     for dim in others:
         if dim in results.dims:
             results = results.isel({dim: int(np.argmax(has_results(results, dim)))})
-    return results, {name: results[name].item() for name in others}
-
-
-def with_labels(results: xr.Dataset) -> xr.Dataset:
-    """A dimension that `concat` has left without a coordinate is numbered."""
-    return results.assign_coords(
-        {dim: np.arange(n) for dim, n in results.sizes.items() if dim not in results.coords}
-    )
+    return results, {name: results.variables[name].values.item() for name in others}
 
 
 def has_results(results: xr.Dataset, dim: str) -> np.ndarray:
     """For each value along a dimension, whether any of its cells is done."""
-    done = results["status"] == variables.DONE
-    return np.broadcast_to(done.any([other for other in done.dims if other != dim]), results.sizes[dim])
+    status = results.variables["status"]
+    others = tuple(number for number, other in enumerate(status.dims) if other != dim)
+    return np.broadcast_to((status.values == variables.DONE).any(others), results.sizes[dim])
 
 
 def started(results: xr.Dataset) -> xr.Dataset:
     """Without the values of any axis that have no cell done."""
-    return results.isel(
-        {dim: np.flatnonzero(has_results(results, str(dim))) for dim in results["status"].dims}
+    return _reduced(
+        results, {str(dim): np.flatnonzero(has_results(results, str(dim))) for dim in results["status"].dims}
     )
 
 
@@ -98,4 +97,21 @@ def thinned(results: xr.Dataset, dim: str | None, most: int) -> xr.Dataset:
     """At most `most` values along a dimension, evenly spread and with both ends."""
     if dim is None or results.sizes.get(dim, 1) <= most:
         return results
-    return results.isel({dim: np.linspace(0, results.sizes[dim] - 1, most).round().astype(int)})
+    return _reduced(results, {dim: np.linspace(0, results.sizes[dim] - 1, most).round().astype(int)})
+
+
+def omissions(results: xr.Dataset, *dims: str | None) -> list[str]:
+    """What `started` and `thinned` have left out along some dimensions, in words."""
+    before = results.attrs.get(_FULL_SIZES, {})
+    return [
+        f"{results.sizes[dim]} of {before[dim]} values of {dim} shown"
+        for dim in dims
+        if dim in before and dim in results.dims
+    ]
+
+
+def _reduced(results: xr.Dataset, kept: dict[str, np.ndarray]) -> xr.Dataset:
+    sizes = {
+        dim: results.sizes[dim] for dim, positions in kept.items() if len(positions) < results.sizes[dim]
+    }
+    return results.isel(kept).assign_attrs({_FULL_SIZES: sizes | results.attrs.get(_FULL_SIZES, {})})

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweeps.analysis.results import axes_of, numeric_variables, require
+from sweeps.analysis.joined import regular
+from sweeps.analysis.results import axes_of, numeric_variables
 from sweeps.analysis.seeds import left_out
 from sweeps.study import variables
 
@@ -19,7 +20,7 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
     `attrs` counts the "pending" and "failed" cells that have no row, and the "skipped" ones if there are any.
     What holds for plane waves alone, such as `resolved`, is blank in the rows of line sources.
     """
-    require(results)
+    results = regular(results)
     status = results["status"].compute()
     position = dict(zip(status.dims, (rows := np.argwhere(status.values == variables.DONE)).T, strict=True))
     order = {variable.name: number for number, variable in enumerate(variables.SMALL)}

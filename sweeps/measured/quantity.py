@@ -62,7 +62,7 @@ def quantity_of(workspace: Workspace, name: str, intensity: bool) -> str:
 
 
 def _meaning(text: str) -> str:
-    spaced = re.sub(r"_|(?<=[a-z])(?=[A-Z][a-z]|\d)|(?<=\d)(?=log)|(?<=^[UE])(?=\d)", " ", text)
+    spaced = re.sub(r"_|(?<=[a-z])(?!(?<=d)B)(?=[A-Z][a-z]|\d)|(?<=\d)(?=log)|(?<=^[UE])(?=\d)", " ", text)
     return next((meaning for meaning, sign in _SIGNS if re.search(sign, spaced, re.IGNORECASE)), "")
 
 

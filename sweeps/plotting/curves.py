@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from fmcore.errors import InputError
+from sweeps.analysis.joined import regular
 from sweeps.analysis.results import (
     dimension_of,
     finished,
@@ -19,7 +20,7 @@ from sweeps.analysis.results import (
     with_borrowed_far_field,
 )
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
-from sweeps.analysis.selection import along, select, thinned
+from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.analysis.terms import SCORES, TERMS, term
 from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.study import variables
@@ -28,6 +29,7 @@ from sweeps.study.axes import caption
 # The paper's orders in R.
 THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5}
 MAX_TICKS = 8
+_STYLES = [(form, color) for form in ("o-", "s--") for color in COLORS]
 
 
 def plot_convergence(
@@ -42,7 +44,7 @@ def plot_convergence(
     """A metric against one axis.
 
     Bands are 95% intervals over the seeds. Hollow points are aliased, and crosses mark fits that are not trusted.
-    Against R, the theory is drawn beside the curves.
+    Against R, the theory is drawn beside the curves. At most twelve curves are shown. The title says what is left out.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -53,6 +55,7 @@ def plot_convergence(
         ax: A Matplotlib Axes to draw on.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
+    results = regular(results)
     own, dim = finished(results, metric).dims, dimension_of(results, x, by)
     if dim not in own:
         raise InputError(
@@ -61,17 +64,17 @@ def plot_convergence(
     by = by or _usual_curves(results, metric, dim)
     by_dim = by and dimension_of(results, by, dim)
     results, fixed = select(results, [dim, by_dim, None if "seed" in (dim, by_dim) else "seed"], at, metric)
-    curves = along(thinned(results, by_dim, len(COLORS)), by_dim)
+    curves = along(results := thinned(results, by_dim, len(_STYLES)), by_dim)
     figure, axes = axes_to_draw_on(ax)
     names = results[x].values.ravel().tolist()
     ticks = (
         None if results[x].dtype.kind in "iuf" and np.isfinite(names).all() else list(dict.fromkeys(names))
     )
     marks: set[str] = set()
-    for color, (_, part) in zip(COLORS, curves, strict=False):
+    for style, (_, part) in zip(_STYLES, curves, strict=False):
         where = np.array([ticks.index(name) for name in part[x].values.tolist()]) if ticks else part[x].values
         name = literal(_curve_name(results, metric, {by: part[by].item()} if by else {}))
-        marks |= _draw_curve(axes, part, metric, dim, where, color, name)
+        marks |= _draw_curve(axes, part, metric, dim, where, style, name)
     for mark in sorted(marks):
         axes.plot([], [], linestyle="none", color="0.3", label=mark, **_MARKS[mark])
     plane = [bool(has_plane_waves(part).all()) for _, part in curves]
@@ -81,7 +84,7 @@ def plot_convergence(
     _scale(axes, metric, x, ticks)
     axes.set_xlabel(literal(x), fontsize=FONT)
     axes.set_ylabel(literal(term(metric).label), fontsize=FONT)
-    finish(axes, _title(results, metric, fixed))
+    finish(axes, _title(results, metric, fixed, dim, by_dim))
     return figure
 
 
@@ -104,6 +107,7 @@ def plot_error_map(
         ax: A Matplotlib Axes to draw on.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
+    results = regular(results)
     own = finished(results, metric).dims
     across = dimension_of(results, x, y)
     up = dimension_of(results, y, across)
@@ -131,7 +135,7 @@ def plot_error_map(
         shown = np.arange(0, labels.size, -(-labels.size // (MAX_TICKS - 2)))
         axis.set_ticks(shown, [_tick(value) for value in labels.values[shown].tolist()])
         axis.set_label_text(literal(str(labels.name)), fontsize=FONT)
-    finish(axes, _title(results, metric, fixed) + " (× aliased)" * bool(len(rows)), grid=False)
+    finish(axes, _title(results, metric, fixed, across, up) + " (× aliased)" * bool(len(rows)), grid=False)
     return figure
 
 
@@ -152,22 +156,29 @@ def _usual_curves(results: xr.Dataset, metric: str, dim: str) -> str | None:
 
 
 def _draw_curve(
-    axes: Axes, results: xr.Dataset, metric: str, dim: str, where: np.ndarray, color: str, name: str
+    axes: Axes,
+    results: xr.Dataset,
+    metric: str,
+    dim: str,
+    where: np.ndarray,
+    style: tuple[str, str],
+    name: str,
 ) -> set[str]:
     """Returns the marks that it has used."""
     has_band = dim != "seed" and has_seeds(results, metric)
     statistics = (
         seed_statistics(results, metric) if has_band else xr.Dataset({"mean": finished(results, metric)})
     )
-    mean = statistics["mean"].values
-    shown = [n for n in np.argsort(where, kind="stable") if np.isfinite(mean[n])]
+    mean, (form, color) = statistics["mean"].values, style
+    shown = [n for n in np.argsort(where, kind="stable") if np.isfinite(mean[n] + where[n])]
     if not shown:
+        axes.plot([], [], " ", label=f"{name}: no values".lstrip(": "))
         return set()
     if has_band:
         low, high = statistics["low"].values, statistics["high"].values
         low = np.maximum(low, mean / 10) if (mean[shown] > 0).all() else low
         axes.fill_between(where[shown], low[shown], high[shown], color=color, alpha=0.2, linewidth=0)
-    axes.plot(where[shown], mean[shown], "o-", color=color, markersize=4.5, linewidth=1.3, label=name)
+    axes.plot(where[shown], mean[shown], form, color=color, markersize=4.5, linewidth=1.3, label=name)
     marked = {"aliased": is_aliased(results, metric)}
     if is_of_cells(results, metric) and "verdict" in results:
         marked["not trusted"] = results["verdict"] > 0
@@ -232,9 +243,14 @@ def _curve_name(results: xr.Dataset, metric: str, coordinates: dict[str, Any]) -
     return caption(coordinates)
 
 
-def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any]) -> str:
+def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str | None) -> str:
     shown = {name: value for name, value in fixed.items() if not is_independent(results, metric, name)}
     is_of_others = (
         variables.ALL.get(metric) in variables.OF_PLANE_WAVES and not has_plane_waves(results).all()
     )
-    return _curve_name(results, metric, shown) + ", plane waves" * is_of_others
+    values = finished(results, metric).values
+    lacking = values.size - np.count_nonzero(np.isfinite(values))
+    notes = omissions(results, *free) + [f"no value in {lacking:,} of {values.size:,} cells"] * bool(lacking)
+    return ", ".join(
+        filter(None, [_curve_name(results, metric, shown), "plane waves" * is_of_others, *notes])
+    )

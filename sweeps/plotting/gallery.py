@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from fmcore import InputError, Verdict
+from sweeps.analysis.joined import has_one_grid, regular
 from sweeps.analysis.results import dimension_of, has_plane_waves, is_aliased, is_independent, require
-from sweeps.analysis.selection import along, select, thinned
+from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.outlines import Outlines, fitted_curves
 from sweeps.plotting.panels import Panels
 from sweeps.plotting.style import draw_image
@@ -36,13 +37,18 @@ def plot_gallery(
         ax: A Matplotlib Axes to divide, or an array with one for each image.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
-    _require_images(results)
+    _require_images(results := regular(results))
     outlines, across = Outlines(results), dimension_of(results, columns, rows)
     down = rows and dimension_of(results, rows, across)
     results, fixed = select(results, [down, across], at)
     results = thinned(thinned(results, down, MAX_ROWS), across, MAX_COLUMNS)
     lines = along(results, down)
-    panels = Panels(len(lines), results.sizes.get(across, 1), ax, caption(fixed))
+    panels = Panels(
+        len(lines),
+        results.sizes.get(across, 1),
+        ax,
+        ", ".join([caption(fixed), *omissions(results, down, across)]),
+    )
     for line_axes, (_, line) in zip(panels.grid, lines, strict=True):
         for axes, (_, cell) in zip(line_axes, along(line, across), strict=True):
             panels.name(axes, caption({name: cell[name].item() for name in (rows, columns) if name}))
@@ -62,11 +68,11 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
         ax: As for `plot_gallery`.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
-    _require_images(results)
+    _require_images(results := regular(results))
     outlines, dim = Outlines(results), dimension_of(results, x)
     results, fixed = select(results, [dim], at)
     is_limit = shows_limit(results, x)
-    cells = along(thinned(results, dim, MAX_IN_STRIP), dim)
+    cells = along(results := thinned(results, dim, MAX_IN_STRIP), dim)
     phased = results.get(variables.PHASED.name)
     if phased is None or phased.isnull().all():
         phased = results[variables.REFERENCE.name]
@@ -74,7 +80,8 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
     if is_limit:
         name = variables.LIMIT_INDICATOR.name
         fixed = {axis: value for axis, value in fixed.items() if not is_independent(results, name, axis)}
-    panels = Panels(1, len(cells) + has_phased, ax, caption(fixed) + ", L → ∞, no noise" * is_limit)
+    title = ", ".join([caption(fixed) + ", L → ∞, no noise" * is_limit, *omissions(results, dim)])
+    panels = Panels(1, len(cells) + has_phased, ax, title)
     for axes, (_, cell) in zip(panels.grid[0], cells, strict=False):
         panels.name(axes, caption({x: cell[x].item()}))
         if is_limit:
@@ -97,12 +104,12 @@ def shows_limit(results: xr.Dataset, x: str) -> bool:
     )
 
 
-def remark(status: int, verdict: int, aliased: bool) -> str:
+def remark(status: float, verdict: float, aliased: bool) -> str:
     """What a reader must know about a cell's image, in a word or two."""
     if status != variables.DONE:
-        return variables.STATES[status]
+        return "left out" if np.isnan(status) else variables.STATES[int(status)]
     if verdict > Verdict.TRUSTED:
-        return "not trusted: " + Verdict(verdict).name.lower().replace("_", " ")
+        return "not trusted: " + Verdict(int(verdict)).name.lower().replace("_", " ")
     return "aliased" if aliased else ""
 
 
@@ -110,20 +117,26 @@ def _require_images(results: xr.Dataset) -> None:
     require(results, "verdict")
     if variables.INDICATOR.name not in results:
         raise InputError("this store keeps no images; run the study with images = true in [store]")
+    if not has_one_grid(results):
+        raise InputError(
+            "the images' points x and y are not evenly spaced, as when stores with different grids are joined; "
+            "plot each store's images, or keep whole ranges of x and y"
+        )
 
 
-def _draw(axes: Axes, image: xr.DataArray, cell: xr.Dataset, outlines: Outlines) -> None:
-    draw_image(axes, image.transpose("y", "x").values, cell["x"].values, cell["y"].values, outlines(cell))
+def _draw(axes: Axes, image: xr.DataArray, cell: xr.Dataset, outlines: Outlines, text: str = "") -> None:
+    values = image.variable.transpose("y", "x").values
+    draw_image(axes, values, cell["x"].values, cell["y"].values, outlines(cell))
+    if text := text or "no image" * bool(np.isnan(values).all()):
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
+        axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")
 
 
 def _draw_cell(axes: Axes, cell: xr.Dataset, outlines: Outlines) -> None:
-    status = int(np.nan_to_num(cell["status"].values, nan=variables.PENDING))
-    verdict = int(np.nan_to_num(cell["verdict"].values, nan=variables.NO_FIT))
-    _draw(axes, cell["indicator"].where(status == variables.DONE), cell, outlines)
+    status, image = float(cell["status"]), cell["indicator"]
+    text = remark(status, float(cell["verdict"]), bool(is_aliased(cell)))
+    _draw(axes, image if status == variables.DONE else image.where(False), cell, outlines, text)
     for line in fitted_curves(cell) if status == variables.DONE else ():
         axes.plot(
             line.real, line.imag, color="white", linewidth=1.1, zorder=1.9, path_effects=EDGED, gid="fitted"
         )
-    if text := remark(status, verdict, bool(is_aliased(cell))):
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
-        axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.ticker import NullLocator
 
 from fmcore import InputError
 from sweeps.plotting.style import COLOR_MAP, Plot, adopted, wrapped
@@ -39,10 +40,11 @@ class Panels:
         self._font = 10 if self._side > 1.6 else 7.5
         for (row, column), axes in np.ndenumerate(self.grid):
             axes.locator_params(nbins=5 if self._side > 1.2 else 3, steps=[1, 2, 5], prune="both")
-            is_low, is_left = row == rows - 1, column == 0
-            axes.tick_params(
-                labelsize=self._font - 1, bottom=is_low, labelbottom=is_low, left=is_left, labelleft=is_left
-            )
+            axes.tick_params(labelsize=self._font - 1)
+            for axis, has_ticks in ((axes.xaxis, row == rows - 1), (axes.yaxis, column == 0)):
+                axis.set_label_coords(0, 0)  # there is no label to find a place for
+                if not has_ticks:  # hidden ones would take as long to lay out as shown ones
+                    axis.set_major_locator(NullLocator())
         bar = self.figure.colorbar(
             ScalarMappable(Normalize(0, 1), COLOR_MAP),
             cax=self.grid[0, -1].inset_axes((1.05, 0, 0.06, 1)),

@@ -15,8 +15,9 @@ from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.factorization.indicator import sharp
 from fmcore.methods.factorization.modes import integral_operator
+from sweeps.analysis.joined import regular
 from sweeps.analysis.results import dimension_of, has_plane_waves
-from sweeps.analysis.selection import along, select, thinned
+from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
 from sweeps.study.axes import caption
@@ -35,6 +36,7 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         ax: A Matplotlib Axes to draw on.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
+    results = regular(results)
     study, dim = study_of(results), dimension_of(results, by)
     chosen = at.get("method", at.get("algorithm"))
     if dim == "method" or (
@@ -58,14 +60,14 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         return solve_quietly(scene, values[-1], study.solver.tolerance)[0]
 
     figure, axes = axes_to_draw_on(ax)
-    cells, lowest = along(thinned(results, dim, MAX_CURVES), dim), np.inf
+    cells, lowest = along(results := thinned(results, dim, MAX_CURVES), dim), np.inf
     for color, (_, cell) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(cells))), cells, strict=True):
         value = study.fixed | {name: cell[name].item() for name in study.axes}
         solution = solved(*(value[name] for name in problem))
         options = {name: value[name] for name in SIMULATED}
         values = _spectrum(estimate_far_field(simulate(solution, **options)), value["M"])
         name = literal(caption({by: cell[by].item()})) + " (aliased)" * bool(
-            has_plane_waves(cell) & ~cell["resolved"].astype(bool)
+            has_plane_waves(cell) & (cell["resolved"] == 0)
         )
         axes.semilogy(np.arange(1, len(values) + 1), values, color=color, label=name)
         lowest = min(lowest, values[-1])
@@ -78,9 +80,8 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     axes.set_ylabel("eigenvalue, scaled by √(8πkR)", fontsize=FONT)
     axes.set_ylim(max(lowest / 10, 1e-13), None)
     plain_log_ticks(axes.yaxis)
-    finish(
-        axes, caption({name: value for name, value in fixed.items() if name not in ("method", "aperture")})
-    )
+    shown = {name: value for name, value in fixed.items() if name not in ("method", "aperture")}
+    finish(axes, ", ".join([caption(shown), *omissions(results, dim)]))
     return figure
 
 

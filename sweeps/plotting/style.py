@@ -4,7 +4,8 @@ import io
 import re
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -64,12 +65,21 @@ def finish(axes: Axes, title: str, grid: bool = True) -> None:
     """The title, the ticks and the legend, to suit the axes' width."""
     inches = axes.get_window_extent().width / axes.figure.dpi
     font = FONT - (1 if inches > 2.9 else 2.5)
-    axes.set_title(wrapped(title, inches + 0.3, font), fontsize=font)
+    axes.set_title(wrapped(title, inches + 0.3, font), fontsize=font, y=1)
     axes.tick_params(labelsize=font)
     if grid:
         axes.grid(alpha=0.25)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=font, labelspacing=0.2, handlelength=1.4, borderpad=0.3, framealpha=0.7)
+    if count := len(axes.get_legend_handles_labels()[0]):
+        font -= 1.5 * (count > 9)
+        axes.legend(
+            ncols=1 + (count > 9),
+            columnspacing=0.8,
+            fontsize=font,
+            labelspacing=0.2,
+            handlelength=1.4,
+            borderpad=0.3,
+            framealpha=0.7,
+        )
 
 
 def wrapped(text: str, inches: float, font: float) -> str:
@@ -119,11 +129,18 @@ def draw_image(
 
 
 def _save(figure: Figure, *arguments: Any, **options: Any) -> None:
-    """Journals refuse Type 3 fonts; and a scene's name may have letters that the font lacks."""
-    with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        warnings.filterwarnings("ignore", message="constrained_layout not applied")
+    """Journals refuse Type 3 fonts."""
+    with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), quietly():
         Figure.savefig(figure, *arguments, **options)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A scene's name may be too long for the layout, or have letters that the font lacks."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        warnings.filterwarnings("ignore", message="(constrained_|Tight )layout not applied")
+        yield
 
 
 def save_sidecar(figure: Figure, store: Path) -> Path:

@@ -13,14 +13,17 @@ _VIRIDIS = np.frombuffer(
 PALETTE = np.array(
     [np.interp(np.linspace(0, 10, 256), range(11), part) for part in _VIRIDIS.T], np.uint8
 ).T.tobytes()
+# zlib's higher levels take three times as long, and save a tenth.
+COMPRESSION = 2
 
 
 def thumbnail(image: np.ndarray, side: int) -> str:
     """An image [y, x] from its least to its greatest value, as a data URL."""
-    scaled = np.nan_to_num((image - image.min()) / max(np.ptp(image), 1e-37))
+    low, high = np.fmin.reduce(image, axis=None), np.fmax.reduce(image, axis=None)
+    scaled = np.nan_to_num((image.astype(float) - low) / (float(high) - float(low) or 1))
     picture = Image.fromarray(np.uint8(255 * scaled[::-1])).resize((side, side), Image.Resampling.BOX)
     picture.putpalette(PALETTE)
-    picture.save(buffer := io.BytesIO(), "png")
+    picture.save(buffer := io.BytesIO(), "png", compress_level=COMPRESSION)
     return data_url(buffer.getvalue())
 
 

@@ -30,7 +30,7 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
     sample = _sample(started(results), min(MAX_IMAGES, budget // (side**2 * 4 // 3 + 4000))).transpose(
         *dims, ...
     )
-    status, verdict = sample["status"].fillna(0).values, sample["verdict"].fillna(variables.NO_FIT).values
+    status, verdict = sample["status"].values, sample["verdict"].values
     aliased = is_aliased(sample).broadcast_like(sample["status"]).transpose(*dims).values
     shown = [name for name in numeric_variables(sample) if name in TERMS or name not in variables.ALL]
     metrics = {
@@ -49,7 +49,7 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
         if (scene := tuple(index[n] for n in scenes)) not in paths:
             paths[scene] = _path(outlines(sample.isel(dict(zip(dims, index, strict=True)))), sample)
         cell: dict[str, Any] = {
-            "remark": remark(int(status[index]), int(verdict[index]), bool(aliased[index])),
+            "remark": remark(float(status[index]), float(verdict[index]), bool(aliased[index])),
             "outline": list(paths).index(scene),
         }
         if status[index] == variables.DONE:

@@ -48,6 +48,14 @@ def main_axis(results: xr.Dataset) -> str:
     return next(iter(plotted_axes(results) or [name for name in varied(results) if name != "seed"]), "R")
 
 
+def own_metrics(results: xr.Dataset) -> list[str]:
+    """The user's variables, and the methods' outputs, that can be plotted against the main axis."""
+    x = main_axis(results)
+    return [
+        name for name in numeric_variables(results) if name not in variables.ALL and x in results[name].dims
+    ]
+
+
 def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     if variables.INDICATOR.name not in results:
         return
@@ -87,12 +95,7 @@ def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
         yield from _plot(results, "curve_error", axis, f"curve-error-{number + 1}", noisy=True)
     if x in varied(results):
         yield from _plot(results, "leakage", x, "leakage")
-        own = [
-            name
-            for name in numeric_variables(results)
-            if name not in variables.ALL and x in results[name].dims
-        ]
-        for number, name in enumerate(own[:MAX_OWN_METRICS]):
+        for number, name in enumerate(own_metrics(results)[:MAX_OWN_METRICS]):
             yield from _plot(results, name, x, f"own-{number + 1}")
     if variables.INDICATOR.name in results:
         yield CaptionedFigure(

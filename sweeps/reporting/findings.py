@@ -41,10 +41,10 @@ class Finding:
     is_warning: bool = False
 
 
-def findings(results: xr.Dataset, study: Study) -> list[Finding]:
-    found = [_forward_accuracy(results, study), _doubted_fits(results), _aliasing(results)]
+def findings(results: xr.Dataset, study: Study | None) -> list[Finding]:
+    found = [_forward_accuracy(results, study) if study else None, _doubted_fits(results), _aliasing(results)]
     if "R" in varied(results):
-        found += [_theorem(results, study), _orders(results), _best_radii(results)]
+        found += [_theorem(results, study) if study else None, _orders(results), _best_radii(results)]
     return [finding for finding in (*found, _methods(results)) if finding]
 
 
@@ -77,7 +77,7 @@ def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
         return None
     dims = [dim for dim, size in zip(study.axes, study.reach.shape, strict=True) if size > 1]
     reach = xr.DataArray(study.reach.squeeze(), {dim: study.axes[dim] for dim in dims}, dims)
-    onset = ONSET * results["k"] * reach.sel({dim: results[dim] for dim in dims}) ** 2
+    onset = ONSET * results["k"] * reach.reindex({dim: results[dim].values for dim in dims}) ** 2
     late = results.assign(limit_error=results["limit_error"].where(results["R"] >= onset))
     fit, whole = convergence_order(late), convergence_order(results)
     text = (

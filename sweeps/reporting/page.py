@@ -1,11 +1,11 @@
 """Putting the report together."""
 
-import io
 import json
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +13,17 @@ import jinja2
 import numpy as np
 import tomli_w
 import xarray as xr
-from PIL import Image
 
 from fmcore.errors import InputError
+from sweeps.analysis.joined import has_one_grid, regular, require_distinct
 from sweeps.analysis.results import axes_of, dimension_of, is_independent, numeric_variables, require
-from sweeps.analysis.selection import narrowed, started, with_labels
+from sweeps.analysis.selection import narrowed, started
 from sweeps.analysis.tables import to_csv
 from sweeps.paths import local_path
 from sweeps.plotting.overview import without_borrowed_errors
-from sweeps.plotting.thumbnails import data_url
 from sweeps.reporting import figures
 from sweeps.reporting.browser import IMAGE_BUDGET_BYTES, browser_data
+from sweeps.reporting.drawing import Drawers, Group
 from sweeps.reporting.findings import findings
 from sweeps.reporting.summary import sentences
 from sweeps.storage.access import store_errors
@@ -40,6 +40,13 @@ MAX_STUDY_CHARACTERS = 200_000
 # Scenes beyond the first number get the first screen alone, and beyond the second only the sliders.
 FULL_SCENES, SHOWN_SCENES = 8, 30
 FIGURES_ALLOWANCE_BYTES = 5_000_000
+GROUPS: dict[str, Group] = {
+    "quality": figures.quality,
+    "operator": figures.operator,
+    "headline": figures.headline,
+    "strip": figures.strip,
+}
+FIRST_SCREEN = "headline", "strip"
 
 
 def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[str], **at: Any) -> Path:
@@ -52,17 +59,36 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
     """
     out, path = local_path(out), None if isinstance(store, xr.Dataset) else local_path(store)
     _require_ours(out, path)
-    with store_errors(path or out):
+    with Drawers() as drawers, store_errors(path or out):
         results = _loaded(open_plain(path) if path else store, at)
-        study, progress = study_of(results), counts(results["status"].values)
-        scenes = _each_scene(started(results)) if progress["done"] else []
-        files: dict[str, bytes] = {}
-        pages = [_scene(started(part), number, files) for number, part in enumerate(scenes[:SHOWN_SCENES])]
-        spent = sum(len(plot["url"]) for page in pages for group in page["plots"].values() for plot in group)
-        browser = browser_data(
-            results, max(IMAGE_BUDGET_BYTES - max(spent - FIGURES_ALLOWANCE_BYTES, 0), 1_000_000)
+        study, progress = (
+            study_of(results) if "study" in results.attrs else None,
+            counts(results["status"].values),
         )
-        failures = _failures(results, path)
+        scenes = _each_scene(results)
+        shown = [started(part) for part in scenes if (part["status"] == variables.DONE).any()][:SHOWN_SCENES]
+        # The longest first, so that the processes finish together.
+        jobs = [
+            (name, number)
+            for name in GROUPS
+            for number in range(len(shown))
+            if number < FULL_SCENES or name in FIRST_SCREEN
+        ]
+        drawings = drawers.draw([GROUPS[name] for name, _ in jobs], [shown[number] for _, number in jobs])
+        pages = [_scene(part, number) for number, part in enumerate(shown)]
+        found, failures = findings(results, study), _failures(results, path)
+        browser = browser_data(results, IMAGE_BUDGET_BYTES)
+        files: dict[str, bytes] = {}
+        for (name, number), group in zip(jobs, drawings, strict=True):
+            plots = [replace(each, name=each.name + f"-scene-{number + 1}" * bool(number)) for each in group]
+            files |= {
+                f"{each.name}.{kind}": content for each in plots for kind, content in each.files.items()
+            }
+            pages[number]["plots"][name] = plots
+        spent = sum(len(plot.url) for page in pages for group in page["plots"].values() for plot in group)
+        budget = max(IMAGE_BUDGET_BYTES - max(spent - FIGURES_ALLOWANCE_BYTES, 0), 1_000_000)
+        if browser and sum(len(cell.get("image", "")) for cell in browser["cells"]) > budget:
+            browser = browser_data(results, budget)
 
     has_csv = progress["done"] <= MAX_CSV_ROWS
     template = jinja2.Template(
@@ -75,10 +101,12 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         scenes=pages,
         hidden_scenes=len(scenes) - len(pages),
         failures=failures,
-        findings=findings(results, study),
+        findings=found,
         browser=browser,
         has_csv=has_csv,
-        study=_study_file(study),
+        study=study and _study_file(study),
+        absent=results["status"].size - progress["total"],
+        lacks_grid=results.attrs.get("lacks_grid"),
         plugins=json.loads(results.attrs.get("plugins", "{}")),
         versions=json.loads(results.attrs.get("versions", "[]")),
     )
@@ -115,7 +143,18 @@ def typed_selection(store: Path, selections: Iterable[str]) -> dict[str, list[An
 
 def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
     require(results, *(v.name for v in variables.SMALL if v not in variables.AFTER_FORMAT_1))
-    results = narrowed(with_labels(results), at)
+    results = narrowed(regular(results), at)
+    require_distinct(results, *(dims := [str(dim) for dim in results["status"].dims]))
+    numeric = [dim for dim in dims if results[dim].dtype.kind in "iuf"]
+    results = results.isel(
+        {
+            dim: np.argsort(results[dim].values)
+            for dim in numeric
+            if not results.indexes[dim].is_monotonic_increasing
+        }
+    )
+    if variables.INDICATOR.name in results and not has_one_grid(results):
+        results = results.drop_vars(variables.INDICATOR.name).assign_attrs(lacks_grid=True)
     # `status` is read first: during a run, the numbers of the cells that it calls done are then there.
     names = dict.fromkeys([variables.STATUS.name, *numeric_variables(results)])
     results = results.assign({name: results[name].compute() for name in names})
@@ -133,37 +172,15 @@ def _each_scene(results: xr.Dataset) -> list[xr.Dataset]:
     return [results.isel({dim: [number]}) for number in range(results.sizes[dim])]
 
 
-def _scene(results: xr.Dataset, number: int, files: dict[str, bytes]) -> dict[str, Any]:
-    groups = {"strip": figures.strip, "headline": figures.headline}
-    if number < FULL_SCENES:
-        groups |= {"quality": figures.quality, "operator": figures.operator}
-    suffix = f"-scene-{number + 1}" if number else ""
-    plots = {
-        name: list(_saved(group_figures(results), suffix, files)) for name, group_figures in groups.items()
-    }
-    return {"name": str(results["scene"].values.flat[0]), "sentences": sentences(results), "plots": plots}
-
-
-def _saved(
-    group_figures: Iterable[figures.CaptionedFigure], suffix: str, files: dict[str, bytes]
-) -> Iterable[dict[str, Any]]:
-    for captioned in group_figures:
-        name, figure = captioned.name + suffix, captioned.figure
-        for kind in ("png", "pdf"):
-            figure.savefig(buffer := io.BytesIO(), format=kind, dpi=130 if figure.get_figwidth() > 6 else 170)
-            files[f"{name}.{kind}"] = buffer.getvalue()
-            figure.set_layout_engine("none")  # one layout serves both
-        # With 256 colours, the page's copy takes a third of the room.
-        picture = Image.open(io.BytesIO(files[f"{name}.png"])).convert("RGB")
-        picture.quantize(method=Image.Quantize.FASTOCTREE if figure.get_figwidth() < 4.5 else None).save(
-            buffer := io.BytesIO(), "png"
-        )
-        yield {
-            "name": name,
-            "caption": captioned.caption,
-            "url": data_url(buffer.getvalue()),
-            "inches": figure.get_figwidth(),
-        }
+def _scene(results: xr.Dataset, number: int) -> dict[str, Any]:
+    """Its page, as yet without the plots."""
+    notes = ["This scene has the first screen alone; for its other plots, use --select."] * (
+        number >= FULL_SCENES
+    )
+    if unplotted := figures.own_metrics(results)[figures.MAX_OWN_METRICS :]:
+        notes.append(f"There is no plot of {', '.join(unplotted)}; the CSV file has them.")
+    name = str(results["scene"].values.flat[0])
+    return {"name": name, "sentences": sentences(results), "notes": notes, "plots": {}}
 
 
 def _failures(results: xr.Dataset, store: Path | None) -> list[tuple[str, str]]:
