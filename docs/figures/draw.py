@@ -1,13 +1,19 @@
 """Draw the manual's figures. Give the folder of the Institut Fresnel files to redraw theirs too."""
 
+import re
 import shutil
 import sys
 import tempfile
+import tomllib
 import warnings
 from pathlib import Path
 
+import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
+from scipy import ndimage
 
+import fmcore
 import sweeps
 
 HERE = Path(__file__).parent
@@ -38,6 +44,27 @@ def studies(folder):
         shutil.copy(folder / f"{name}.png", HERE)
 
 
+def tutorial(folder):
+    """Its figure, and the counts of its table."""
+    study = tomllib.loads(
+        re.search(r"```toml\n(.*?)```", (HERE.parent / "tutorial.md").read_text(), re.DOTALL)[1]
+    )
+    results = sweeps.run(study, folder / "pair.zarr", progress=False)
+    save(sweeps.plot_gallery(results, "gap", "method"), "pair")
+    merged = xr.apply_ufunc(
+        is_merged, results["indicator"].load(), input_core_dims=[["y", "x"]], vectorize=True
+    )
+    print(merged.sum("seed").squeeze().to_pandas().T)
+
+
+def is_merged(image):
+    regions, half = ndimage.label(fmcore.segment(image))[0], len(image) // 2
+    left, right = (
+        regions[part].flat[image[part].argmax()] for part in (np.s_[:, :half], np.s_[:, half + 1 :])
+    )
+    return left == right
+
+
 def laboratory(folder):
     figure = Figure(figsize=(11.5, 6), layout="constrained")
     for row, frequency in zip(figure.subplots(2, 4, sharex=True, sharey=True), (4, 8), strict=True):
@@ -53,5 +80,6 @@ def laboratory(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         studies(Path(scratch))
+        tutorial(Path(scratch))
     if sys.argv[1:]:
         laboratory(Path(sys.argv[1]))
