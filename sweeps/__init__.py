@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sweeps.analysis.seeds import seed_statistics
     from sweeps.analysis.tables import to_csv, to_table
     from sweeps.errors import RunError
+    from sweeps.exporting.writing import export
     from sweeps.interface.python_api import dry_run, run
     from sweeps.measured.imaging import image
     from sweeps.plotting.curves import plot_convergence, plot_error_map
@@ -29,6 +30,7 @@ __all__ = [
     "best_radius",
     "convergence_order",
     "dry_run",
+    "export",
     "image",
     "open_store",
     "plot_convergence",
@@ -52,6 +54,7 @@ _HOMES = {
     "sweeps.analysis.seeds": ("seed_statistics",),
     "sweeps.analysis.tables": ("to_csv", "to_table"),
     "sweeps.errors": ("RunError",),
+    "sweeps.exporting.writing": ("export",),
     "sweeps.measured.imaging": ("image",),
     "sweeps.plotting.curves": ("plot_convergence", "plot_error_map"),
     "sweeps.plotting.gallery": ("plot_gallery", "plot_strip"),

@@ -1,5 +1,6 @@
 """Choosing a part of the results, such as the part that one figure shows."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -115,3 +116,23 @@ def _reduced(results: xr.Dataset, kept: dict[str, np.ndarray]) -> xr.Dataset:
         dim: results.sizes[dim] for dim, positions in kept.items() if len(positions) < results.sizes[dim]
     }
     return results.isel(kept).assign_attrs({_FULL_SIZES: sizes | results.attrs.get(_FULL_SIZES, {})})
+
+
+def typed_selection(axes: Mapping[str, list[Any]], selections: Iterable[str]) -> dict[str, list[Any]]:
+    """From the command line's AXIS=VALUE,VALUE to a selection. `axes` are the store's, with their values."""
+    at: dict[str, list[Any]] = defaultdict(list)
+    for selection in selections:
+        name, _, text = (part.strip() for part in selection.partition("="))
+        name = "method" if name == variables.ALGORITHM.name else name
+        if name not in axes or not text:
+            raise InputError(
+                f"--select {selection}: write AXIS=VALUE, with one of the axes {', '.join(axes)}"
+            )
+        kind = str if isinstance(axes[name][0], str) else float
+        try:
+            at[name] += [text] if text in axes[name] else [kind(part.strip()) for part in text.split(",")]
+        except ValueError:
+            raise InputError(
+                f"--select {selection}: {name} takes numbers, with commas between them"
+            ) from None
+    return dict(at)

@@ -49,10 +49,14 @@ def to_csv(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
     `results` is a Dataset from `open_store`. Text that a spreadsheet would run as a formula gets a leading '.
     """
-    table = to_table(results)
+    inert(to_table(results)).to_csv(path, index=False)
+
+
+def inert(table: pd.DataFrame) -> pd.DataFrame:
+    """With no text that a spreadsheet would run."""
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map({text: _inert(text) for text in table[name].unique()})
-    table.rename(columns=_inert).to_csv(path, index=False)
+    return table.rename(columns=_inert)
 
 
 def _inert(text: Any) -> str:

@@ -22,6 +22,10 @@ PLUGIN = click.option(
     help="A Python file with your own methods and metrics.",
 )
 
+SELECT = click.option(
+    "--select", "selections", multiple=True, metavar="AXIS=VALUES", help="Only a part, as in noise=0,0.1."
+)
+
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="fmsweep")
@@ -202,18 +206,38 @@ def status(store: Path, as_json: bool, verify: bool) -> None:
 @click.option(
     "--out", type=PATH, metavar="DIR", required=True, help="The folder for index.html, plots and CSV."
 )
-@click.option(
-    "--select",
-    "selections",
-    multiple=True,
-    metavar="AXIS=VALUES",
-    help="Report on a part, as in noise=0,0.1.",
-)
+@SELECT
 def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
     """Write a self-contained HTML report on STORE."""
+    from sweeps.analysis.selection import typed_selection
+    from sweeps.paths import local_path
     from sweeps.reporting import page
+    from sweeps.storage.manifest import Manifest
 
-    click.echo(f"Report:  {page.report(store, out, **page.typed_selection(store, selections))}")
+    at = typed_selection(Manifest.read(local_path(store)).study.axes, selections)
+    click.echo(f"Report:  {page.report(store, out, **at)}")
+
+
+@main.command()
+@click.argument("store", type=PATH)
+@click.option(
+    "--out", type=PATH, metavar="FILE", required=True, help="A file that ends in .nc, .mat or .csv."
+)
+@SELECT
+@click.option(
+    "--variable",
+    "names",
+    multiple=True,
+    metavar="NAME",
+    help="Only this variable.  [default: all that the format takes]",
+)
+def export(store: Path, out: Path, selections: tuple[str, ...], names: tuple[str, ...]) -> None:
+    """Write the results in STORE as NetCDF, for MATLAB, or as CSV."""
+    from sweeps.analysis.selection import typed_selection
+    from sweeps.exporting import groups, writing
+
+    at = typed_selection(groups.axes_in(store), selections)
+    click.echo(f"Export:  {writing.export(store, out, variables=names, **at)}")
 
 
 @main.command()

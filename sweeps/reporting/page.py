@@ -3,8 +3,6 @@
 import json
 import os
 import re
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,11 +25,10 @@ from sweeps.reporting.drawing import Drawers, Group
 from sweeps.reporting.findings import findings
 from sweeps.reporting.summary import sentences
 from sweeps.storage.access import store_errors
-from sweeps.storage.manifest import Manifest
 from sweeps.storage.reading import open_plain, study_of
 from sweeps.storage.status import MAX_FAILURES_LISTED, counts, errors_at
 from sweeps.study import variables
-from sweeps.study.axes import axis_named, describe
+from sweeps.study.axes import describe
 from sweeps.study.model import Study
 
 SIGNATURE = b'<meta name="generator" content="fmsweep">'
@@ -118,27 +115,6 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
     if has_csv:
         to_csv(results, out / "results.csv")
     return out / "index.html"
-
-
-def typed_selection(store: Path, selections: Iterable[str]) -> dict[str, list[Any]]:
-    """From the command line's AXIS=VALUE,VALUE to the keywords of `report`."""
-    axes = Manifest.read(local_path(store)).study.axes
-    at: dict[str, list[Any]] = defaultdict(list)
-    for selection in selections:
-        name, _, text = (part.strip() for part in selection.partition("="))
-        name = "method" if name == variables.ALGORITHM.name else name
-        if name not in axes or not text:
-            raise InputError(
-                f"--select {selection}: write AXIS=VALUE, with one of the axes {', '.join(axes)}"
-            )
-        kind = float if axis_named(name).dtype is not str else str
-        try:
-            at[name] += [text] if text in axes[name] else [kind(part.strip()) for part in text.split(",")]
-        except ValueError:
-            raise InputError(
-                f"--select {selection}: {name} takes numbers, with commas between them"
-            ) from None
-    return dict(at)
 
 
 def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy.io
 
 from fmcore.errors import InputError
+from sweeps.libraries import matio
 from sweeps.measured.formats.failures import reading
 from sweeps.measured.workspace import OPAQUE, Entry, Workspace, flattened
 
@@ -25,7 +25,7 @@ def read(path: Path) -> Workspace:
     _require_whole(path)
     workspace: Workspace = {}
     with reading("MATLAB", FIX):
-        variables = _matio().whosmat(path)
+        variables = matio().whosmat(path)
     for name, (shape, kind) in variables.items():
         if kind.startswith(NUMBERS):
             dtype = np.dtype(complex if "complex" in kind else float)
@@ -39,7 +39,7 @@ def nests(path: Path) -> Workspace:
     """Of a file of version 7.3, what HDF5 alone does not show, such as tables and sparse matrices."""
     workspace: Workspace = {}
     with suppress(Exception):
-        for name, (_, kind) in _matio().whosmat(path).items():
+        for name, (_, kind) in matio().whosmat(path).items():
             workspace |= _members(path, name, kind)
     return workspace
 
@@ -53,19 +53,11 @@ def _members(path: Path, name: str, kind: str) -> Workspace:
     return {}
 
 
-def _matio() -> Any:
-    """On import it sets an option of pandas, which is the user's to set."""
-    option = "future.infer_string"
-    with warnings.catch_warnings(action="ignore"), pd.option_context(option, pd.get_option(option)):
-        import matio
-    return matio
-
-
 def _load(path: Path, name: str) -> Any:
     with reading("MATLAB", FIX), warnings.catch_warnings(action="ignore"):
         # mat-io needs every object of the file to be sound. SciPy passes over them all.
         with suppress(Exception):
-            return _matio().load_from_mat(path, variable_names=[name])[name]
+            return matio().load_from_mat(path, variable_names=[name])[name]
         return scipy.io.loadmat(path, variable_names=[name])[name]
 
 

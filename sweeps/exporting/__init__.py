@@ -1,0 +1,1 @@
+"""Results as NetCDF, for MATLAB, or as CSV."""
