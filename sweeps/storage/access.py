@@ -1,7 +1,8 @@
 """The right to write to a store, which one run holds at a time.
 
 Every file is written in the run's own staging folder and then renamed into place. The next run removes
-that folder first, so a worker that outlived its driver can no longer write anything.
+that folder first, so a worker that outlived its driver can no longer write anything. Each worker has its own folder
+in there, which is removed in the same way when the run loses that worker.
 """
 
 import os
@@ -16,13 +17,14 @@ from functools import lru_cache
 from pathlib import Path
 
 import zarr
-from filelock import FileLock, Timeout
+from filelock import Timeout
 from zarr.abc.store import Store
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore, WrapperStore
 
 from fmcore.errors import InputError
 from sweeps.errors import RunError
+from sweeps.storage.locks import acquired
 from sweeps.storage.sidecar_files import is_system_file
 
 # Inside an array's folder, where Zarr readers do not look for members and so do not warn.
@@ -64,6 +66,20 @@ class Lease:
         """`array`, opened once. For when the store has its shape, which then lasts as long as the lease."""
         return _opened(self, name)
 
+    def for_worker(self, name: str) -> "Lease":
+        """One that can be revoked on its own."""
+        with store_errors(self.root):
+            (self.staging / name).mkdir(exist_ok=True)
+        return Lease(self.root, self.staging / name)
+
+    def revoke_from(self, name: str) -> None:
+        """A file takes the folder's place, so that the worker cannot make it again."""
+        while not (folder := self.staging / name).is_file():
+            if folder.is_dir():
+                _revoke(folder)
+            with suppress(FileExistsError):
+                folder.touch(exist_ok=False)
+
     def write(self, key: str, content: bytes) -> None:
         staged, target = self.staging / uuid.uuid4().hex, self.root / key
         try:
@@ -74,7 +90,8 @@ class Lease:
             target.parent.mkdir(parents=True, exist_ok=True)
             staged.replace(target)
         finally:
-            staged.unlink(missing_ok=True)
+            with suppress(OSError):
+                staged.unlink()
 
 
 _opened = lru_cache(maxsize=64)(Lease.array)
@@ -84,10 +101,9 @@ _opened = lru_cache(maxsize=64)(Lease.array)
 def exclusive(path: Path) -> Iterator[Lease]:
     """Hold the store's lock. Where there is `flock`, the system releases it when the process dies."""
     root = path.resolve()
-    lock = FileLock(root / WORK / "lock", blocking=False)
     try:
         (root / WORK).mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        lock = acquired(root / WORK / "lock")
     except Timeout:
         raise InputError(_in_use(path)) from None
     except OSError as error:

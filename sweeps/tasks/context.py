@@ -1,10 +1,11 @@
 """What every task of one run shares, and the conditions under which a task runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from distributed import get_worker
 
 from fmcore import Grid
 from fmcore.threads import one_thread
@@ -51,5 +52,6 @@ def perform(stage: Callable[..., Result], context: Context, *arguments: Any) -> 
         raise RunError(
             f"a worker cannot see the store {context.lease.root}; put --out on a shared file system"
         )
+    context = replace(context, lease=context.lease.for_worker(get_worker().id))
     with one_thread():  # workers share the cores, and results must not depend on their number
         return stage(context, *arguments)

@@ -138,20 +138,25 @@ def test_a_read_only_store_is_verified_and_not_changed(finished, tmp_path):
     assert files(store) == before
 
 
-@pytest.mark.filterwarnings("ignore:flock not supported")
-def test_without_flock_the_lock_names_its_holder_and_what_to_remove(finished, client, tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
+def test_without_flock_the_lock_names_its_holder_and_what_to_remove(
+    number, finished, client, tmp_path, monkeypatch
+):
     def unsupported(*_):
-        raise OSError(errno.ENOSYS, "no flock here")
+        raise OSError(number, "no flock here")
 
     store = shutil.copytree(finished, tmp_path / "store.zarr")
     monkeypatch.setattr("fcntl.flock", unsupported)
-    lock = store / "status/.writer/lock"
-    lock.unlink(missing_ok=True)
     with exclusive(store):
+        with pytest.raises(sweeps.InputError, match="in use"), exclusive(store):
+            pass
         killed = shutil.copytree(store, tmp_path / "killed.zarr")
     lock = killed / "status/.writer/lock"
     lock.write_text(lock.read_text().replace(socket.gethostname(), "another-node"))
     with pytest.raises(sweeps.InputError, match=f"process {os.getpid()} on .* remove {re.escape(str(lock))}"):
+        outcome_of(small(), killed, client)
+    with monkeypatch.context() as elsewhere, pytest.raises(sweeps.InputError, match="in use"):
+        elsewhere.setattr("fcntl.flock", lambda *_: None)
         outcome_of(small(), killed, client)
     lock.unlink()
     assert outcome_of(small(), killed, client).kept == 12
