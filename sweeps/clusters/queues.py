@@ -5,6 +5,7 @@ import re
 import subprocess
 from abc import ABC, abstractmethod
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
@@ -15,17 +16,23 @@ COMMAND_SECONDS = 600
 class Phase(Enum):
     WAITING = auto()
     RUNNING = auto()
+    ENDING = auto()  # or on its way back into the queue
     ENDED = auto()
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A job as the queue lists it. `reason` is why it waits, and `is_final` says that this will never change."""
+    """A job as the queue lists it. `reason` is why it waits, and `is_final` says that this will never change.
+
+    One that `is_held` waits until someone releases it. `was_requeued` says that it has been started before.
+    """
 
     phase: Phase
     reason: str = ""
     is_final: bool = False
     script: str = ""
+    is_held: bool = False
+    was_requeued: bool = False
 
 
 class QueueError(Exception):
@@ -63,10 +70,16 @@ class Slurm(Queue):
     """An id is "123", or "123;name" for a job on another cluster, as `sbatch --parsable` prints it."""
 
     submit_command = "sbatch"
-    _WAITING = ("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "RESV_DEL_HOLD")
-    _RUNNING = ("RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING")
+    _PHASES = (
+        dict.fromkeys(("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD"), Phase.WAITING)
+        | dict.fromkeys(("RESV_DEL_HOLD", "SPECIAL_EXIT"), Phase.WAITING)
+        | dict.fromkeys(("RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING"), Phase.RUNNING)
+        | dict.fromkeys(("COMPLETING", "STAGE_OUT"), Phase.ENDING)
+    )
+    # In the state or the reason.
+    _HELD, _REQUEUED = re.compile(r"(?i)h[eo]ld|SPECIAL_EXIT"), re.compile(r"(?i)requeue|SPECIAL_EXIT")
     _FINAL = re.compile(
-        r"Partition(TimeLimit|NodeLimit|Config)|BadConstraints|DependencyNeverSatisfied|Invalid(Account|QOS)"
+        r"Partition(TimeLimit|Config)|BadConstraints|DependencyNeverSatisfied|Invalid(Account|QOS)"
         r"|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)(Limit)?"
     )
 
@@ -82,30 +95,42 @@ class Slurm(Queue):
             options = "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%o"
             listing = _run("squeue", *options, *_on(cluster))
             for job, state, reason, script in re.findall(r"(?m)^ *(\d+)\|(\w+)\|(.*?)\|(.*)$", listing):
-                phase = (
-                    Phase.WAITING
-                    if state in self._WAITING
-                    else Phase.RUNNING
-                    if state in self._RUNNING
-                    else Phase.ENDED
+                key, phase = f"{job};{cluster}".rstrip(";"), self._PHASES.get(state, Phase.ENDED)
+                is_final = bool(self._FINAL.fullmatch(reason))
+                if reason == "PartitionNodeLimit" and key in jobs:
+                    is_final = self._exceeds_partitions(job, cluster)
+                is_held, was_requeued = (
+                    bool(sign.search(state + reason)) for sign in (self._HELD, self._REQUEUED)
                 )
-                entries[f"{job};{cluster}".rstrip(";")] = Entry(
-                    phase,
-                    "" if reason == "None" else reason,
-                    bool(self._FINAL.fullmatch(reason)),
-                    script.strip(),
-                )
+                said = "" if reason == "None" else reason
+                entries[key] = Entry(phase, said, is_final, script.strip(), is_held, was_requeued)
         return entries
 
     def cancel(self, jobs: Collection[str]) -> None:
         for cluster, numbers in _by_cluster(jobs).items():
             _run("scancel", *_on(cluster), *numbers)
 
+    @staticmethod
+    def _exceeds_partitions(job: str, cluster: str) -> bool:
+        """Slurm gives the same reason while too many of a partition's nodes are down or drained."""
+        fits = []
+        with suppress(QueueError, ValueError, KeyError):  # in doubt, the job waits
+            listing = _run("squeue", "--noheader", f"--jobs={job}", "--format=%D|%P", *_on(cluster))
+            for count, partitions in re.findall(r"(?m)^ *(\d+)\S*?\|(\S+)", listing):
+                for partition in partitions.split(","):
+                    answer = _run("scontrol", *_on(cluster), "show", "partition", partition)
+                    limits = dict(re.findall(r"(\w+)Nodes=(\S+)", answer.replace("UNLIMITED", "inf")))
+                    most = min(float(limits["Max"]), float(limits["Total"]))
+                    fits.append(float(limits["Min"]) <= int(count) <= most)
+            return bool(fits) and not any(fits)
+        return False
+
 
 class PBS(Queue):
     """PBS Professional, OpenPBS and Torque."""
 
     submit_command = "qsub"
+    _PHASES = dict.fromkeys("RBSU", Phase.RUNNING) | dict.fromkeys("FXC", Phase.ENDED) | {"E": Phase.ENDING}
     _GONE = re.compile(r"Unknown Job Id|Job has finished|invalid for state of job", re.IGNORECASE)
 
     def submit(self, script: Path) -> str:
@@ -120,13 +145,25 @@ class PBS(Queue):
         for number, text in re.findall(r"(?ms)^Job Id: *(\d+)(.*?)(?=^Job Id:|\Z)", listing):
             fields = dict(re.findall(r"(?m)^ +(\w+) = (.*)$", text))
             state = fields.get("job_state", "Q")
-            phase = Phase.RUNNING if state in "RBSU" else Phase.ENDED if state in "EFXC" else Phase.WAITING
             reason = fields.get("comment", "held" if state == "H" else "")
-            entries[known.get(number, number)] = Entry(phase, reason, reason.startswith("Can Never Run"))
+            entries[known.get(number, number)] = Entry(
+                self._PHASES.get(state, Phase.WAITING),
+                reason,
+                reason.startswith("Can Never Run") and not self._lacks_nodes_for_now(reason),
+                is_held=state == "H",
+                was_requeued=state == "H" and fields.get("run_count", fields.get("start_count", "0")) != "0",
+            )
         return entries
 
     def cancel(self, jobs: Collection[str]) -> None:
         _run("qdel", *jobs, harmless=self._GONE)
+
+    @staticmethod
+    def _lacks_nodes_for_now(reason: str) -> bool:
+        """Whether a job is short of nodes or their resources while some are down or offline."""
+        with suppress(QueueError):
+            return bool(re.search(r"(?i)nodes|insufficient", reason) and _run("pbsnodes", "-l").strip())
+        return False
 
 
 QUEUES: dict[str, Queue] = {"slurm": Slurm(), "pbs": PBS()}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -16,6 +17,10 @@ POLL = 10.0
 LONGEST_PAUSE = 300.0
 IDLE_BEFORE_RELEASE = 20.0
 SILENCE_BEFORE_HINT = 60.0
+# A job that has lost all its workers, or that takes this long to end, is on a node that is cut off or stuck.
+STUCK_AFTER = 120.0
+# An ended job can be requeued. So many of the last ones are still asked about.
+REMEMBERED = 100
 # Until its scheduler has run, Slurm gives a vaguer reason than the true one.
 FINAL_AFTER = 8.0
 # How long a full or unreachable queue is borne while there is no worker.
@@ -39,13 +44,18 @@ class Demand:
 class _Job:
     name: str
     entry: Entry = field(default_factory=lambda: Entry(Phase.WAITING))
-    since: float = 0  # when it began to run, or was last busy
+    since: float = 0  # when it entered its phase, or was last busy
+    last_present: float = 0  # likewise, or when it last had a worker
+    has_run: bool = False
     absences: int = 0
     final_since: float = math.inf
 
 
 class Supervisor:
-    """`write_script` saves the job of a given name in `folder`. A job that waits is cancelled only by `close`."""
+    """`write_script` saves the job of a given name in `folder`.
+
+    A job is followed until it has ended, through any requeue. One that waits its turn is cancelled only by `close`.
+    """
 
     def __init__(
         self,
@@ -64,6 +74,7 @@ class Supervisor:
         self._refusals = self._failed_starts = self._joined = self._accepted = 0
         self._refused_since = self._unanswered_since = math.inf
         self._in_doubt: set[str] = set()  # names whose submission failed, but may still have made a job
+        self._former: dict[str, str] = {}  # the names of ended and cancelled jobs, by id
         self._is_polled = True
 
     def step(self, now: float, demand: Demand) -> bool:
@@ -75,7 +86,8 @@ class Supervisor:
             self._joined, self._failed_starts = len(demand.joined), 0
         for job in self._jobs.values():
             job.since = now if job.name in demand.busy else job.since
-        if now >= self._next_poll and (self._jobs or self._in_doubt):
+            job.last_present = now if job.name in demand.present else job.last_present
+        if now >= self._next_poll and (self._jobs or self._in_doubt or self._former):
             self._next_poll = now + POLL
             self._poll(now, demand)
             self._release(now, demand, wanted)
@@ -84,9 +96,10 @@ class Supervisor:
         return False
 
     def close(self) -> None:
+        with suppress(QueueError):  # the jobs that are known must be cancelled even so
+            if self._in_doubt or self._former:
+                self._adopt(self._queue.entries([*self._jobs, *self._former]))
         try:
-            if self._in_doubt:
-                self._adopt(self._queue.entries(self._jobs))
             if self._jobs:
                 self._queue.cancel(self._jobs)
         except QueueError as error:
@@ -123,7 +136,7 @@ class Supervisor:
 
     def _poll(self, now: float, demand: Demand) -> None:
         try:
-            entries = self._queue.entries(self._jobs)
+            entries = self._queue.entries([*self._jobs, *self._former])
         except QueueError as error:
             self._unanswered_since = now if demand.present else min(self._unanswered_since, now)
             if now > self._unanswered_since + PATIENCE:
@@ -133,8 +146,13 @@ class Supervisor:
         self._unanswered_since, self._is_polled = math.inf, True
         self._adopt(entries)
         ended = [job for job in self._jobs if self._has_ended(self._jobs[job], entries.get(job), now, demand)]
-        if unjoined := [job for job in ended if self._jobs.pop(job).name not in demand.joined]:
+        self._forget(ended)
+        ended += self._cancel(self._useless(now, demand))
+        if unjoined := [job for job in ended if self._former[job] not in demand.joined]:
             self._ended_unjoined(now, demand, unjoined)
+        # An ended job may have come back after it was replaced.
+        self._cancel([*self._jobs][self._profile.scaling.max_jobs :])
+        self._former = dict([*self._former.items()][-REMEMBERED:])
         self._explain(now, demand)
 
     def _adopt(self, entries: dict[str, Entry]) -> None:
@@ -143,6 +161,40 @@ class Supervisor:
             if script.parent == self._folder and script.stem in self._in_doubt:
                 self._in_doubt.remove(script.stem)
                 self._jobs[job] = _Job(script.stem)
+            elif job in self._former and entry.phase in (Phase.WAITING, Phase.RUNNING):
+                self._jobs[job] = _Job(self._former.pop(job), has_run=True)
+
+    def _useless(self, now: float, demand: Demand) -> list[str]:
+        """The jobs that will give no worker unless someone steps in."""
+        causes = {}
+        for number, job in self._jobs.items():
+            entry = job.entry
+            if entry.phase == Phase.WAITING and entry.is_held and (entry.was_requeued or job.has_run):
+                causes[number] = f"was requeued and is held ({entry.reason})"
+            elif (
+                entry.phase == Phase.RUNNING
+                and job.name in demand.joined
+                and now > job.last_present + STUCK_AFTER
+            ):
+                causes[number] = "has lost its workers"
+            elif entry.phase == Phase.ENDING and now > job.since + STUCK_AFTER:
+                causes[number] = "does not finish ending"
+        for number, cause in causes.items():
+            self._say(f"job {number} {cause}, so it is cancelled and another is submitted")
+        return list(causes)
+
+    def _cancel(self, jobs: list[str]) -> list[str]:
+        """Those that it has cancelled. After a failure, the next poll tries again."""
+        try:
+            if jobs:
+                self._queue.cancel(jobs)
+        except QueueError:
+            return []
+        self._forget(jobs)
+        return jobs
+
+    def _forget(self, jobs: list[str]) -> None:
+        self._former |= {job: self._jobs.pop(job).name for job in jobs}
 
     @staticmethod
     def _has_ended(job: _Job, entry: Entry | None, now: float, demand: Demand) -> bool:
@@ -150,10 +202,11 @@ class Supervisor:
         if entry is None:
             job.absences += 1
             return job.name not in demand.present and (
-                job.absences >= MAX_FAILURES or job.entry.phase == Phase.RUNNING
+                job.absences >= MAX_FAILURES or job.entry.phase != Phase.WAITING
             )
-        job.since = job.since if job.entry.phase == Phase.RUNNING else now
-        job.entry, job.absences = entry, 0
+        if entry.phase != job.entry.phase:
+            job.since = job.last_present = now
+        job.entry, job.absences, job.has_run = entry, 0, job.has_run or entry.phase != Phase.WAITING
         is_final = entry.phase == Phase.WAITING and entry.is_final
         job.final_since = min(job.final_since, now) if is_final else math.inf
         return entry.phase == Phase.ENDED
@@ -179,7 +232,11 @@ class Supervisor:
             if job.entry.phase == Phase.WAITING:
                 if job.entry.reason:
                     reasons.setdefault(job.entry.reason, []).append(number)
-            elif job.name not in demand.joined and now > job.since + SILENCE_BEFORE_HINT:
+            elif (
+                job.entry.phase == Phase.RUNNING
+                and job.name not in demand.joined
+                and now > job.since + SILENCE_BEFORE_HINT
+            ):
                 logs = self._profile.job.log_directory
                 self._say(
                     f"job {number} runs, but no worker has joined; see its log in {logs}.{self._hint()}",
@@ -195,13 +252,7 @@ class Supervisor:
         """Give back running jobs that the last tasks cannot use."""
         working = {number: job for number, job in self._jobs.items() if job.name in demand.present}
         idle = [number for number, job in working.items() if now > job.since + IDLE_BEFORE_RELEASE]
-        if spare := idle[: max(len(working) - wanted, 0)]:
-            try:
-                self._queue.cancel(spare)
-            except QueueError:  # the next poll tries again
-                return
-            for number in spare:
-                del self._jobs[number]
+        self._cancel(idle[: max(len(working) - wanted, 0)])
 
     def _hint(self) -> str:
         if not self._profile.network.is_loopback:

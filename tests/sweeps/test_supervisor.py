@@ -22,10 +22,16 @@ class Job:
     start: float
     end: float
     works: bool
+    ending: float = 0  # until when it is on its way back into the queue
+    away: float = 0  # until when it has no worker
+    is_held: bool = False
 
 
 class Site(Queue):
-    """`trouble` is the chance that a command fails, and `broken` the time from which jobs start no worker."""
+    """`trouble` is the chance that a command fails, and `broken` the time from which jobs start no worker.
+
+    `mishaps` is the chance in each step that a running job is requeued, held, or loses its workers for good.
+    """
 
     def __init__(
         self,
@@ -39,6 +45,7 @@ class Site(Queue):
         life=1e6,
         trouble=0,
         broken=np.inf,
+        mishaps=0,
     ):
         vars(self).update(locals())
         self.rng, self.now, self.jobs, self.notes, self.tasks = np.random.default_rng(seed), 0.0, {}, [], 0
@@ -69,16 +76,31 @@ class Site(Queue):
         if self.pause():
             raise QueueError("squeue: error: Unable to contact slurm controller")
         return {
-            number: Entry(
-                Phase.RUNNING if job.start <= self.now else Phase.WAITING, "Priority", script=str(job.script)
-            )
+            number: Entry(self.phase(job), "Priority", False, str(job.script), job.is_held, job.is_held)
             for number, job in self.jobs.items()
             if job.listed <= self.now < job.end
         }
 
+    def phase(self, job):
+        return (
+            Phase.ENDING
+            if self.now < job.ending
+            else Phase.RUNNING
+            if job.start <= self.now
+            else Phase.WAITING
+        )
+
+    def disturb(self, job):
+        mishap = self.rng.choice(["requeue", "hold", "restart", "stall"])
+        if mishap in ("requeue", "hold"):
+            job.ending, job.is_held = self.now + self.rng.uniform(1, 40), mishap == "hold"
+            job.start = np.inf if job.is_held else job.ending + self.wait + 10
+            job.end = job.start + self.life
+        job.away = {"restart": self.now + 20, "stall": np.inf}.get(mishap, 0)
+
     def cancel(self, jobs):
         for job in map(self.jobs.get, jobs):
-            assert job.start <= self.now or not self.tasks, "a waiting job lost its place"
+            assert job.start <= self.now or job.is_held or not self.tasks, "a waiting job lost its place"
             job.end = min(job.end, self.now)
 
     def run(self, tasks, task_seconds=20):
@@ -92,11 +114,14 @@ class Site(Queue):
         joined, self.tasks = set(), tasks
         try:
             while self.tasks > 0:
-                present = [job.script.stem for job in self.alive() if job.works and job.start <= self.now]
-                joined.update(present)
+                working = [job for job in self.alive() if job.works and max(job.start, job.away) <= self.now]
+                joined.update(present := [job.script.stem for job in working])
                 busy = present[: int(np.ceil(self.tasks / self.cores))]
                 supervisor.step(self.now, Demand(int(np.ceil(self.tasks)), joined, present, busy))
                 self.tasks -= 2 * min(len(busy) * self.cores, np.ceil(self.tasks)) / task_seconds
+                for job in working:
+                    if self.mishaps and self.rng.random() < self.mishaps:
+                        self.disturb(job)
                 self.now += 2
                 assert self.now < 1e5, "the run does not end"
         finally:
@@ -113,6 +138,7 @@ def test_no_waiting_job_is_cancelled_and_no_limit_passed_and_every_run_ends(seed
         choices = {
             "cores": [1, 2, 16], "wait": [0, 30, 900], "limit": [1, 2, 99], "delay": [0, 12, 90],
             "life": [60, 600, 1e6], "trouble": [0, 0.3], "broken": [np.inf, np.inf, 200],
+            "mishaps": [0, 0.02, 0.1],
         }  # fmt: skip
         site = Site(
             case,
@@ -150,6 +176,48 @@ def test_jobs_that_the_last_task_cannot_use_are_given_back():
     site = Site(cores=1, min_jobs=1, wait=0)
     site.run(4, task_seconds=600)
     assert len(site.jobs) == 4 and min(job.end for job in site.jobs.values()) < site.now - 300
+
+
+def test_jobs_that_are_held_every_time_end_the_run():
+    site = Site(wait=1e9)
+    site.entries = lambda jobs: {
+        job: Entry(Phase.WAITING, "held", is_held=True, was_requeued=True)
+        for job in jobs
+        if site.jobs[job].end > site.now
+    }
+    site.cancel = lambda jobs: [setattr(site.jobs[job], "end", 0) for job in jobs]
+    with pytest.raises(RunError, match="keep ending"):
+        site.run(1)
+
+
+def test_an_ended_job_that_comes_back_after_its_replacement_is_cancelled():
+    site = Site(cores=1, max_jobs=1, wait=0, life=100)
+    listing = site.entries
+
+    def entries(jobs):
+        if len(site.jobs) == 2 and not site.notes:
+            site.notes.append("requeued by hand")
+            site.jobs["0"].end = np.inf
+        return listing(jobs)
+
+    site.entries = entries
+    site.run(12)
+    assert site.notes[0] == "requeued by hand" and site.jobs["0"].end < site.jobs["1"].end
+
+
+def test_pbs_s_holds_reruns_and_offline_nodes_are_understood(tmp_path, monkeypatch):
+    jobs = {
+        "1": "E",
+        "2": "H\n    run_count = 21\n    comment = job held, too many failed attempts to run",
+        "3": "H",
+        "4": "Q\n    comment = Can Never Run: Not enough total nodes available",
+    }
+    listing = "".join(f"Job Id: {number}\n    job_state = {rest}\n" for number, rest in jobs.items())
+    for offline in ("", "node7 offline"):
+        commands(tmp_path, monkeypatch, qstat=f"printf '{listing}'", pbsnodes=f"echo {offline}")
+        ending, failed, held, large = PBS().entries(jobs).values()
+        assert ending.phase == Phase.ENDING and large.is_final == (not offline)
+        assert failed.is_held and failed.was_requeued and held.is_held and not held.was_requeued
 
 
 def test_a_queue_that_stays_full_ends_the_run_at_last():
