@@ -36,11 +36,13 @@ def seconds(folder, *arguments):
     return time.perf_counter() - start
 
 
-def timed_run(sweep, image, workers=2, stop_at_first_result=False, watched=False, bodies=(KITE,)):
+def timed_run(
+    sweep, image, workers=2, stop_at_first_result=False, watched=False, bodies=(KITE,), program=(FMSWEEP,)
+):
     with tempfile.TemporaryDirectory() as folder:
         study, store = Path(folder, "study.toml"), Path(folder, "study.zarr")
         study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"scene": bodies}}))
-        command = [FMSWEEP, "run", study, "--out", store, "--workers", str(workers)]
+        command = [*program, "run", study, "--out", store, "--workers", str(workers)]
         timing, start = Timing(), time.perf_counter()
         with subprocess.Popen(
             command,

@@ -13,25 +13,25 @@ from queue import SimpleQueue
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Scheduler, SchedulerPlugin, Security
+from distributed import Client, LocalCluster, Scheduler, SchedulerPlugin
 
 from fmcore.errors import InputError
+from sweeps.clusters.keys import new_keys
 from sweeps.clusters.local import DASK_SETTINGS, LOOPBACK, SCHEDULER_OPTIONS, any_dashboard_port
 from sweeps.clusters.pool import Pool
 from sweeps.clusters.profile import Profile
 from sweeps.clusters.queues import QUEUES
 from sweeps.clusters.scripts import job_script
 from sweeps.clusters.supervisor import Demand, Supervisor
+from sweeps.libraries import jobqueue
+from sweeps.tasks.lifetime import JobDeadline
 
 TICK_SECONDS = 0.25
 
 
 def require_queue(profile: Profile) -> None:
     try:
-        import dask_jobqueue  # noqa: F401
-
-        if profile.network.uses_tls:
-            import cryptography  # noqa: F401
+        jobqueue()
     except ImportError as error:
         raise InputError(
             f'--cluster needs {error.name}; in a checkout, run: pip install ".[cluster]"'
@@ -61,11 +61,14 @@ def job_pool(profile: Profile, note: Callable[[str], None]) -> Iterator[Pool]:
                 scheduler_port=network.scheduler_port,
                 dashboard_address=f"{LOOPBACK}:{network.dashboard_port}",
                 scheduler_kwargs=dict(SCHEDULER_OPTIONS),
-                security=_keys_in(folder) if network.uses_tls else None,
+                security=new_keys(folder) if network.uses_tls else None,
                 protocol="tls://" if network.uses_tls else "tcp://",
                 silence_logs=logging.CRITICAL,
             )
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        client.register_plugin(JobDeadline())
+        if not network.uses_tls:
+            note(f"network.tls is false, so whoever can reach {network.address} can run code as you")
         pool = _JobPool(client, profile, folder)
         stack.callback(pool.close, note)
         yield pool
@@ -139,15 +142,6 @@ class _WorkerTracker(SchedulerPlugin):
 
 def _job_of(worker: Any) -> str:
     return str(worker.name).partition("-")[0]
-
-
-def _keys_in(folder: Path) -> Security:
-    """Keys for this run alone, in a folder that only the user can read."""
-    security = Security.temporary()
-    for part, text in security.get_tls_config_for_role("worker").items():
-        if part != "ciphers":
-            (folder / f"{part.replace('_', '-')}.pem").write_text(text, encoding="ascii")
-    return security
 
 
 @contextmanager

@@ -1,9 +1,11 @@
-"""A cluster of processes on this machine, listening on loopback only."""
+"""A cluster of processes on this machine, listening on loopback, and only to this run."""
 
 import logging
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import dask
 from dask.system import CPU_COUNT
@@ -11,6 +13,7 @@ from distributed import Client, LocalCluster
 
 from fmcore.errors import InputError
 from sweeps.clusters import processes
+from sweeps.clusters.keys import new_keys
 from sweeps.clusters.pool import Pool
 
 LOOPBACK = "127.0.0.1"
@@ -24,6 +27,9 @@ DASK_SETTINGS = {
     "distributed.scheduler.work-stealing-interval": "500ms",
     # Shared results are small, and wanted on every worker.
     "distributed.scheduler.active-memory-manager.start": False,
+    # These need no key. The dashboard adds the scheduler's when someone who may see them asks.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
     # Dask's watch on itself would otherwise take a tenth of a core from the workers.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -44,13 +50,19 @@ def worker_count(workers: int | None) -> int:
 @contextmanager
 def local_pool(workers: int) -> Iterator[Pool]:
     settings = DASK_SETTINGS | {"distributed.worker.multiprocessing-method": processes.start_method}
-    with dask.config.set(settings), processes.environment_restored(), processes.main_module_hidden():
+    with (
+        dask.config.set(settings),
+        processes.environment_restored(),
+        processes.main_module_hidden(),
+        tempfile.TemporaryDirectory(prefix="fmsweep-") as keys,
+    ):
         with processes.interrupts_blocked(), any_dashboard_port():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 processes=True,
                 host=LOOPBACK,
+                security=new_keys(Path(keys)),
                 dashboard_address=f"{LOOPBACK}:{DASHBOARD_PORT}",
                 scheduler_kwargs=dict(SCHEDULER_OPTIONS),
                 silence_logs=logging.CRITICAL,

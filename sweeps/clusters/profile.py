@@ -75,6 +75,7 @@ class ScalingTable(Table):
 
 class NetworkTable(Table):
     interface: Word | None = None
+    worker_interface: Word | None = None
     tls: bool | None = None
     scheduler_port: Port = 0
     dashboard_port: Port = DASHBOARD_PORT
@@ -95,8 +96,7 @@ class NetworkTable(Table):
 
     @property
     def uses_tls(self) -> bool:
-        """Whoever reaches a scheduler can run code on it, so off loopback the default is TLS."""
-        return not self.is_loopback if self.tls is None else self.tls
+        return self.tls is not False
 
 
 class Profile(Table):

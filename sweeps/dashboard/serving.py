@@ -1,6 +1,8 @@
 """The page's address, which is always on loopback."""
 
 import asyncio
+import secrets
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -8,44 +10,52 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client, Scheduler
+from distributed.http import get_handlers
 from tornado import web
 from tornado.httpserver import HTTPServer
-from tornado.netutil import bind_sockets
 
 from sweeps.clusters.local import DASHBOARD_PORT, LOOPBACK
+from sweeps.dashboard.access import cookie_name, guard
 from sweeps.dashboard.state import DashboardState
 
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'"
+# Those that only show. Dask also has a proxy, and an API that retires workers.
+DASK_ROUTES = [
+    f"distributed.http.{name}"
+    for name in ("scheduler.prometheus", "scheduler.info", "scheduler.json", "health", "statics")
+]
 
 
 @contextmanager
-def served(dashboard: DashboardState, client: Client, owns_scheduler: bool) -> Iterator[str]:
+def served(dashboard: DashboardState, client: Client, owns_scheduler: bool, has_token: bool) -> Iterator[str]:
     """The link. A scheduler of fmsweep's own lends its port, so that one SSH tunnel also reaches Dask's pages."""
+    token = secrets.token_urlsafe(24) if has_token else ""
+    page = "sweep" + f"?token={token}" * has_token
+    dask = "status" if owns_scheduler else client.dashboard_link
     routes: list[Any] = [
         ("/", web.RedirectHandler, {"url": "sweep", "permanent": False}),
-        ("/sweep", _Page),
-        (
-            "/sweep.json",
-            _State,
-            {"dashboard": dashboard, "dask": "status" if owns_scheduler else client.dashboard_link},
-        ),
+        ("/sweep", _Page, {"token": token}),
+        ("/sweep.json", _State, {"dashboard": dashboard, "dask": dask}),
     ]
     application = web.Application(routes, log_function=lambda handler: None)
     if owns_scheduler:
         scheduler = client.cluster.scheduler
+        guard(scheduler.http_application, token)
         scheduler.http_application.add_application(application)
         scheduler.http_application.add_application(_DaskOnDemand(scheduler))
-        yield f"http://{LOOPBACK}:{scheduler.http_server.port}/sweep"
+        yield f"http://{LOOPBACK}:{scheduler.http_server.port}/{page}"
         return
 
     async def listen() -> tuple[HTTPServer, int]:
         try:
-            sockets = bind_sockets(DASHBOARD_PORT, LOOPBACK)
+            listener = socket.create_server((LOOPBACK, DASHBOARD_PORT))
         except OSError:
-            sockets = bind_sockets(0, LOOPBACK)
+            listener = socket.create_server((LOOPBACK, 0))
+        listener.setblocking(False)
+        guard(application, token)
         server = HTTPServer(application)
-        server.add_sockets(sockets)
-        return server, sockets[0].getsockname()[1]
+        server.add_socket(listener)
+        return server, listener.getsockname()[1]
 
     async def close() -> None:
         server.stop()
@@ -53,14 +63,20 @@ def served(dashboard: DashboardState, client: Client, owns_scheduler: bool) -> I
 
     server, port = client.sync(listen)
     try:
-        yield f"http://{LOOPBACK}:{port}/sweep"
+        yield f"http://{LOOPBACK}:{port}/{page}"
     finally:
         with suppress(Exception):  # a client that has lost its scheduler may have stopped its loop
             client.sync(close, callback_timeout=5)
 
 
 class _Page(web.RequestHandler):
+    def initialize(self, token: str) -> None:
+        self._token = token
+
     def get(self) -> None:
+        if self._token:  # so that the pages which it leads to need none in their links
+            self.set_cookie(cookie_name(self._token), self._token, httponly=True, samesite="Strict")
+        self.set_header("Referrer-Policy", "no-referrer")
         self.set_header("Content-Security-Policy", POLICY)
         self.write((Path(__file__).parent / "page.html").read_bytes())
 
@@ -92,5 +108,7 @@ class _StartDask(web.RequestHandler):
         router = self._scheduler.http_application
         if self.application in router.applications:
             router.applications.remove(self.application)
+            routes = get_handlers(self._scheduler, DASK_ROUTES)
+            router.add_application(web.Application(routes, log_function=lambda handler: None))
             pages.connect(router, self._scheduler.http_server, self._scheduler)
         self.redirect("/" + (self.request.uri or "").lstrip("/\\"))

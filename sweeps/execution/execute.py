@@ -6,6 +6,7 @@ import numpy as np
 
 from sweeps import provenance
 from sweeps.clusters.choice import WorkerSource
+from sweeps.clusters.fencing import lost_workers_fenced
 from sweeps.clusters.handshake import check_workers
 from sweeps.dashboard.progress import Progress
 from sweeps.dashboard.serving import served
@@ -121,7 +122,10 @@ def _compute(
     }
     progress = Progress(plan.missing + plan.rescoring, states)
     dashboard = DashboardState(lease.root, plan.manifest, progress)
-    with source.connect(observer.note) as pool, served(dashboard, pool.client, pool.owns_scheduler) as link:
+    with (
+        source.connect(observer.note) as pool,
+        served(dashboard, pool.client, pool.owns_scheduler, request.has_token) as link,
+    ):
         observer.connected(link)
         pool.backlog = max(plan.count_batches(plan.count_blocks()), 1)
         pool.await_worker(observer.note)
@@ -129,11 +133,12 @@ def _compute(
         with store_errors(request.out):
             write_manifest(lease, replace(plan.manifest, settled=True).with_versions([provenance.versions()]))
         driver = Driver(pool, context, plan, packed, observer, progress)
-        observer.started(progress, int(plan.cells.sum()))
-        try:
-            driver.run()
-        finally:
-            observer.stopped()
+        with lost_workers_fenced(pool.client, lease):
+            observer.started(progress, int(plan.cells.sum()))
+            try:
+                driver.run()
+            finally:
+                observer.stopped()
     return progress.failed
 
 

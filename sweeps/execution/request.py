@@ -28,6 +28,7 @@ class Request:
     plugins: Plugins = field(default_factory=Plugins)
     reuse: tuple[Path, ...] = ()
     skip_recheck: tuple[str, ...] = ()
+    has_token: bool = False
 
     def manifests(self) -> tuple[Manifest | None, Manifest, list[Manifest]]:
         """That of the store now, that after the run, and those of the stores to reuse."""

@@ -63,8 +63,12 @@ def main() -> None:
     metavar="NAME",
     help="Do not compute finished cells again to see that this random or slow function of yours is unchanged.",
 )
+@click.option(
+    "--token", is_flag=True, help="Put a random token in the dashboard's link, and show it to nobody else."
+)
 def run(
     study: str,
+    token: bool,
     skip_recheck: tuple[str, ...],
     out: Path | None,
     dry_run: bool,
@@ -99,6 +103,7 @@ def run(
         Plugins.from_files(plugin_files),
         tuple(map(local_path, reuse)),
         skip_recheck,
+        token,
     )
     if dry_run:
         _print_estimate(estimate(request, where["cluster"] and load_profile(where["cluster"])))

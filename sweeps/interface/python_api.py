@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -37,6 +38,7 @@ def run(
     metrics: Functions | None = None,
     reuse: Location | Iterable[Location] = (),
     skip_recheck: str | Iterable[str] = (),
+    token: bool = False,
 ) -> xr.Dataset:
     """Compute the cells of a study that a store lacks, draw an overview, and return all that the store holds.
 
@@ -56,8 +58,10 @@ def run(
         reuse: Other stores, whose finished cells are copied where they mean the same.
         skip_recheck: The names of methods and metrics that are random or slow, and that you know to be unchanged.
             For the others, a few finished cells are computed again before any are kept or reused.
+        token: Whether the dashboard needs a random token, which its link holds. Without it, the machine's other
+            users can look at the page.
     """
-    request = _request(study, out, methods, metrics, reuse, skip_recheck)
+    request = replace(_request(study, out, methods, metrics, reuse, skip_recheck), has_token=token)
     source = choose_workers(workers, scheduler, cluster, client)
     observer = (NotebookObserver if in_notebook() else ConsoleObserver) if progress else Observer
     outcome = execute(request, source, observer())

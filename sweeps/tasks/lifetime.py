@@ -7,6 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
+from distributed import Worker, WorkerPlugin
+
 Result = TypeVar("Result")
 
 # The job's script sets these, in seconds.
@@ -30,6 +32,19 @@ class Retiring(Exception):
         return self.share > 0.7
 
 
+class JobDeadline(WorkerPlugin):
+    """Dask counts a lifetime from the process's start, so a worker that was restarted would outlive its job's."""
+
+    def setup(self, worker: Worker) -> None:
+        if LIFETIME in os.environ:
+            # Not at once, since it has yet to finish joining.
+            worker.loop.call_later(max(_time_left(), 1), worker.close_gracefully, restart=False)
+
+
+def _time_left() -> float:
+    return float(os.environ[JOB_START]) + float(os.environ[LIFETIME]) - time.time()
+
+
 def too_long(what: str) -> str:
     return f"{what} does not fit into the {os.environ[LIFETIME]} s that a worker lives; raise job.walltime"
 
@@ -39,7 +54,7 @@ def before_retirement(work: Callable[[], Result]) -> Result:
     if LIFETIME not in os.environ:
         return work()
     life = float(os.environ[LIFETIME])
-    left = float(os.environ[JOB_START]) + life - max(2, life / 100) - time.time()  # a margin, for writing
+    left = _time_left() - max(2, life / 100)  # a margin, for writing
     if left <= 0:
         time.sleep(1)  # or the task would bounce between the driver and this worker
         raise Retiring(0)

@@ -116,13 +116,13 @@ def invoke(*arguments):
 
 
 @contextmanager
-def launched(*arguments, fault=None, cwd=None, module="sweeps"):
+def launched(*arguments, fault=None, cwd=None, module="sweeps", prefix=()):
     """The command line in a process group of its own. `fault` is for `support.faults`."""
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
     if fault:
         environment |= {"DASK_DISTRIBUTED__WORKER__PRELOAD": "['support.faults']", "FAULT": fault}
     process = subprocess.Popen(
-        [sys.executable, "-u", "-m", module, *map(str, arguments)],
+        [*prefix, sys.executable, "-u", "-m", module, *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

@@ -67,8 +67,8 @@ def test_workers_that_cannot_take_part_are_refused_at_the_start(tmp_path):
     assert sweeps.status(tmp_path / "store.zarr")["pending"] == 12
 
 
-def test_tls_is_the_default_off_loopback(monkeypatch):
-    assert not load_profile(PROFILES / "slurm.toml").network.uses_tls
+def test_tls_is_the_default(monkeypatch):
+    assert load_profile(PROFILES / "slurm.toml").network.uses_tls
     monkeypatch.setattr(distributed.utils, "get_ip_interface", lambda name: "192.0.2.1")
     assert Profile.checked(profile(network={"interface": "ib0"})).network.uses_tls
     assert not Profile.checked(profile(network={"interface": "ib0", "tls": False})).network.uses_tls

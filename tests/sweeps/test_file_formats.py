@@ -15,7 +15,7 @@ import zarr
 import fmcore
 from fmcore import InputError
 from support.files import K, R, assert_read, degrees, matlab_object, moduli, octave_text, understood
-from sweeps.measured.formats.matlab import _matio
+from sweeps.libraries import matio
 
 ANGLES = degrees() - 180
 
@@ -55,7 +55,7 @@ def test_a_whole_matlab_workspace_opens(version, u, frame, tmp_path):
         {"I": scipy.sparse.csc_matrix(u), "theta": ANGLES},
         {"results": long(frame)},
     ):
-        _matio().save_to_mat(tmp_path / "data.mat", data | others, version=version)
+        matio().save_to_mat(tmp_path / "data.mat", data | others, version=version)
         assert_read(tmp_path / "data.mat", k=None)
 
 

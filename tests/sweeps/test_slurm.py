@@ -7,9 +7,12 @@ import shutil
 import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.request import urlopen
 
+import psutil
 import pytest
 
 import sweeps
@@ -17,13 +20,14 @@ from support import slurm
 from support.outside import listening_addresses
 from support.runs import assert_same, launched, line_with, small, sweep, wait_until, written
 from support.slurm import PROFILES, commands, profile
-from sweeps.clusters import scripts, supervisor
+from support.strangers import assert_private
+from sweeps.clusters import jobs, scripts, supervisor
 
 
 @pytest.fixture(scope="module")
 def node():
-    with slurm.one_node():
-        yield
+    with slurm.one_node() as home:
+        yield home
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +36,8 @@ def queue(node, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(supervisor, "POLL", 0.5)
     yield
+    for hook in ("prolog", "epilog"):
+        (node / hook).unlink(missing_ok=True)
     wait_until(lambda: not slurm.ask("squeue", "-h"), seconds=30, interval=0.2)
 
 
@@ -67,6 +73,8 @@ def test_a_sweep_on_slurm_survives_scancel(client, tmp_path):
         pids = [int(line.split()[0]) for line in slurm.ask("scontrol", "listpids", job).splitlines()[1:]]
         addresses = [address for pid in (process.pid, *pids) for address in listening_addresses(pid)]
         assert len(addresses) >= 4 and set(addresses) == {"127.0.0.1"}
+        assert_private([process.pid, *pids])
+        assert {key.parent.stat().st_mode & 0o777 for key in tmp_path.rglob("*.pem")} == {0o700}
         slurm.ask("scancel", *slurm.ask("squeue", "-h", "-o", "%i").split())
         wait_until(lambda: job not in slurm.ask("squeue", "-h", "-o", "%i").split(), interval=0.2)
         gate.touch()
@@ -144,6 +152,7 @@ def test_a_hangup_cancels_the_waiting_jobs_unless_it_is_ignored(tmp_path):
     command = "run", written(small(), tmp_path / "study.toml"), "--cluster", waiting
     for handling, signals in [
         (signal.SIG_DFL, [signal.SIGHUP]),
+        (signal.SIG_DFL, [signal.SIGINT]),
         (signal.SIG_IGN, [signal.SIGHUP, signal.SIGTERM]),
     ]:
         before = signal.signal(signal.SIGHUP, handling)  # as nohup does; the command inherits it
@@ -174,3 +183,116 @@ def test_a_block_outlasts_its_workers_and_a_cell_that_cannot_fit_is_named(monkey
     (failure,) = sweeps.status("store.zarr")["failures"]
     assert failure["R"] == 8 and "does not fit into the 21 s that a worker lives" in failure["error"]
     assert sweeps.status("store.zarr", verify=True)["damaged"] == []
+
+
+ONE_WORKER = {"cores": 1, "memory": "1GB"}
+
+
+def states():
+    return dict(line.split() for line in slurm.ask("squeue", "-h", "-o", "%i %T").splitlines())
+
+
+@contextmanager
+def gated_run(folder, job=ONE_WORKER):
+    """A run of one job at a time, which ends with the context. Gives a function that waits for a new worker."""
+
+    def gated(data, grid):
+        (folder / f"{os.getpid()}.worker").touch()
+        while not (folder / "gate").exists():
+            time.sleep(0.05)
+        return grid.z.real
+
+    def next_worker():
+        found = wait_until(
+            lambda: next(folder.glob("*.worker"), None) or (outcome.done() and outcome.result())
+        )
+        found.unlink()
+        return psutil.Process(int(found.stem))
+
+    study = small(method="gated", R=4, noise=0, seed=0)
+    with ThreadPoolExecutor(1) as thread:
+        outcome = thread.submit(run, study, job, {"max_jobs": 1}, methods={"gated": gated})
+        try:
+            yield next_worker
+        finally:
+            (folder / "gate").touch()
+        assert (outcome.result()["status"] == 1).all()
+
+
+def test_a_requeued_job_is_followed_under_its_id(node, tmp_path, undrawn):
+    (node / "epilog").write_text("sleep 3")
+    seen = []
+    with gated_run(tmp_path) as next_worker:
+        next_worker()
+        (job,) = running_jobs()
+        slurm.ask("scontrol", "requeue", job)
+        wait_until(lambda: seen.append(states()) or seen[-1].get(job) == "PENDING", interval=0.2)
+        slurm.ask("scontrol", "update", f"job={job}", "StartTime=now")
+        next_worker()
+        assert {job: "COMPLETING"} in seen and all(each.keys() == {job} for each in (*seen, states()))
+
+
+@pytest.mark.thorough
+def test_a_job_that_is_being_requeued_when_the_run_ends_is_cancelled(node, tmp_path):
+    (node / "epilog").write_text("sleep 4")
+    command = (
+        "run",
+        written(small(), tmp_path / "s.toml"),
+        "--cluster",
+        written(
+            profile(job=ONE_WORKER | {"prologue": ["sleep 600"]}, scaling={"max_jobs": 1}),
+            tmp_path / "p.toml",
+        ),
+    )
+    with launched(*command) as process:
+        (job,) = wait_until(running_jobs, interval=0.2)
+        slurm.ask("scontrol", "requeue", job)
+        process.terminate()
+        process.wait(timeout=60)
+    wait_until(lambda: not states(), interval=0.2)
+
+
+def test_a_job_that_is_held_after_a_failed_prolog_is_replaced(node, tmp_path, capsys, undrawn):
+    (node / "prolog").write_text(f"rm {node}/prolog; exit 1")
+    with gated_run(tmp_path) as next_worker:
+        wait_until(lambda: slurm.ask("sinfo", "-h", "-o", "%t") == "drain", interval=0.2)
+        slurm.ask("scontrol", "update", "nodename=localhost", "state=resume")
+        next_worker()
+        assert len(states()) == 1
+    assert "was requeued and is held" in capsys.readouterr().out
+
+
+def test_a_worker_that_was_restarted_keeps_its_jobs_deadline(tmp_path, monkeypatch, undrawn):
+    """Dask's own lifetime is made endless, as a restart just before the deadline would all but make it."""
+    script = scripts.job_script
+    monkeypatch.setattr(jobs, "job_script", lambda *given: script(*given).replace("--lifetime 24s", ""))
+    monkeypatch.setattr(scripts, "LIFETIME_SHARE", 0.04)
+    with gated_run(tmp_path, ONE_WORKER | {"walltime": "00:10:00"}) as next_worker:
+        worker, (job,) = next_worker(), running_jobs()
+        worker.kill()
+        wait_until(lambda: set(running_jobs()) - {job}, interval=0.2)
+        assert job not in running_jobs()
+
+
+def test_a_job_waits_for_drained_nodes_but_not_for_a_partition_that_is_too_small(
+    tmp_path, monkeypatch, capsys, undrawn
+):
+    """Which reason Slurm gives for drained nodes depends on its version and its scheduler, so a wrapper sets it."""
+    monkeypatch.setattr(supervisor, "FINAL_AFTER", 0.5)
+    rewrite = 'sed "s/|PENDING|[^|]*|/|PENDING|PartitionNodeLimit|/"'
+    squeue = f'{shutil.which("squeue")} "$@" | {rewrite}; echo >> {tmp_path}/asked'
+    with monkeypatch.context() as patch:
+        commands(tmp_path, patch, squeue=squeue)
+        slurm.ask("scontrol", "update", "nodename=localhost", "state=drain", "reason=test")
+        with gated_run(tmp_path):
+            try:
+                wait_until(lambda: (tmp_path / "asked").exists() and (tmp_path / "asked").stat().st_size > 8)
+            finally:
+                slurm.ask("scontrol", "update", "nodename=localhost", "state=resume")
+    assert "(PartitionNodeLimit)" in capsys.readouterr().out
+    slurm.ask("scontrol", "update", "partition=debug", "MinNodes=2")
+    try:
+        with pytest.raises(sweeps.RunError, match=r"never start.*PartitionNodeLimit"):
+            run(small(), {"directives": ["--nodes=1"]})
+    finally:
+        slurm.ask("scontrol", "update", "partition=debug", "MinNodes=0")
