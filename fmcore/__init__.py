@@ -6,8 +6,10 @@ from fmcore.data.noise import add_noise
 from fmcore.errors import AccuracyWarning, InputError, LayoutError
 from fmcore.forward import solve
 from fmcore.forward.solution import Solution
+from fmcore.geometry.bodies import Impedance, Penetrable, SoundHard, SoundSoft
 from fmcore.geometry.curve import Curve
-from fmcore.geometry.scene import Impedance, Penetrable, Scene, SoundHard, SoundSoft
+from fmcore.geometry.polygons import polygon
+from fmcore.geometry.scene import Scene
 from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
 from fmcore.grid import Grid
 from fmcore.methods.declaration import method
@@ -43,6 +45,7 @@ __all__ = [
     "method",
     "parametric",
     "polar",
+    "polygon",
     "probe_form",
     "probe_norm",
     "reconstruct",

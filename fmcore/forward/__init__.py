@@ -62,5 +62,9 @@ def _likely_cause(scene: Scene) -> str:
     if scene.has_varying_medium:
         return "the grid converges slowly where the index or one of its derivatives jumps, as at the boundary"
     if scene.gaps.min() < 0.05 * scene.radius:
-        return f"two bodies nearly touch (gap {scene.gaps.min():.2g}); move them apart"
+        return f"two boundaries nearly touch (gap {scene.gaps.min():.2g}); move them apart"
+    if any(scene.density_ratio(number).real < 0 for number in range(len(scene.bodies))):
+        return "a negative density is close to a value at which the problem is not well posed; add absorption"
+    if scene.has_corners:
+        return "the corners are too many or too sharp, or a polygon too thin, for the limit on unknowns"
     return "a curve or an impedance is not smooth enough, or the tolerance is at the level of rounding"

@@ -8,11 +8,15 @@ from scipy import fft
 
 from fmcore.arrays import Integers, Real
 from fmcore.errors import InputError
+from fmcore.forward.corners import GradedNodes, graded
 from fmcore.forward.solution import Solution, incident_modes
-from fmcore.forward.sources import BoundarySources
+from fmcore.forward.sources import NEAR_SPACINGS, BoundarySources
 from fmcore.forward.spacing import Spacing, crowded
 from fmcore.forward.systems import Refinement
-from fmcore.geometry.scene import Body, Penetrable, Scene
+from fmcore.geometry.bodies import Penetrable
+from fmcore.geometry.polygons import Polygon
+from fmcore.geometry.scene import Scene
+from fmcore.waves import bandwidth, directions
 
 MAX_UNKNOWNS = 6000
 REFINEMENT = 1.3
@@ -22,6 +26,8 @@ CROWDED_CHECK = 1.12
 ROUNDING_LEVEL = 1e-11
 # Nodes are crowded where even ones would have to be this many times as many as the wave needs.
 WORTH_CROWDING = 2
+# With fewer, a polygon's far field would not have even three digits.
+NODES_PER_CORNER = 16
 
 
 def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
@@ -29,31 +35,24 @@ def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
     spacings = node_spacings(scene, k, tolerance)
     refinement = Refinement(scene, k, spacings, resolutions(scene, spacings))
     modes = partial(incident_modes, scene, k)
-    sources, error = refinement.system(0).respond(modes), np.inf
+    sources, change, error = refinement.system(0).respond(modes), np.inf, np.inf
     while error > tolerance and refinement.refine():
         coarse, sources = sources, refinement.system(refinement.level).respond(modes)
-        previous, error = error, max(map(_difference, coarse, sources))
-        if previous / 2 < error < ROUNDING_LEVEL:
+        previous, change = change, max(map(_difference, coarse, sources))
+        error = change
+        if previous / 2 < change < ROUNDING_LEVEL:
             break
+        if scene.has_corners and 1 < previous / change < 2:
+            error = change / (
+                previous / change - 1
+            )  # converging this slowly, the changes to come add up to more
     refinement.settle(max(tolerance, error, ROUNDING_LEVEL))
     return Solution(scene, k, sources, error, refinement.line_source_field)
 
 
 def node_spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
-    needed, curves = needed_nodes(scene, k), [body.curve for body in scene.bodies]
-    spacings = []
-    for curve, count, gap in zip(curves, needed, scene.gaps, strict=True):
-        # The rule between two bodies has the error exp(−2π gap / node spacing).
-        speed = curve.outline.speed.max()
-        for_gap = speed * math.log(1 / tolerance) / gap
-        if for_gap > WORTH_CROWDING * count:
-            # Across a narrow gap, the hypersingular kernel multiplies that error by up to 1000 speed / gap.
-            nodes_per_gap = math.log(max(1000 * speed / gap, 1) / tolerance) / (2 * np.pi)
-            spacings.append(
-                crowded(curve, count, [other for other in curves if other is not curve], nodes_per_gap)
-            )
-        else:
-            spacings.append(Spacing(curve, max(count, for_gap) / (2 * np.pi)))
+    needed = needed_nodes(scene, k)
+    spacings = [_spacing(scene, number, count, tolerance) for number, count in enumerate(needed)]
     extra = np.array([spacing.count for spacing in spacings]) - needed
     share = (MAX_UNKNOWNS / REFINEMENT - _unknowns(scene, needed)) / max(_unknowns(scene, extra), 1)
     if share >= 1:
@@ -63,10 +62,30 @@ def node_spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
     ]
 
 
+def _spacing(scene: Scene, number: int, count: float, tolerance: float) -> Spacing:
+    """For one body, on which the waves need `count` nodes. Its corners and its neighbours add more."""
+    body, gap = scene.bodies[number], scene.gaps[number]
+    curve, speed = body.curve, body.curve.outline.speed.max()
+    neighbours = [other.curve for other in scene.bodies if other is not body]
+    # The rule between two curves has the error exp(−2π gap / node spacing).
+    for_gap = speed * math.log(1 / tolerance) / gap
+    # Across a narrow gap, the hypersingular kernel multiplies that error by up to 1000 speed / gap.
+    nodes_per_gap = math.log(max(1000 * speed / min(gap, speed), 1) / tolerance) / (2 * np.pi)
+    if isinstance(curve, Polygon):
+        for_waves = count - NODES_PER_CORNER * len(curve.corners)
+        even = for_waves * np.diff(curve.knots) / (2 * np.pi)
+        mesh = graded(curve, even, tolerance, scene.density_ratio(number))
+        return crowded(mesh, max(count, mesh.count), neighbours, nodes_per_gap)
+    if for_gap > WORTH_CROWDING * count:
+        return crowded(curve, count, neighbours, nodes_per_gap)
+    return Spacing(curve, max(count, for_gap) / (2 * np.pi))
+
+
 def resolutions(scene: Scene, spacings: list[Spacing]) -> list[Integers]:
     """The nodes on each body, from the first guess up to the limit."""
     counts = np.array([spacing.count for spacing in spacings])
-    is_crowded = any(spacing.clusters for spacing in spacings)
+    # At a corner the error falls too slowly for a small step to show it.
+    is_crowded = any(spacing.clusters for spacing in spacings) and not scene.has_corners
     found, step = [_even(counts)], CROWDED_CHECK if is_crowded else REFINEMENT
     while (growth := min(step, MAX_UNKNOWNS / _unknowns(scene, counts))) > 1.1:
         counts, step = counts * growth, REFINEMENT
@@ -76,21 +95,24 @@ def resolutions(scene: Scene, spacings: list[Spacing]) -> list[Integers]:
 
 def needed_nodes(scene: Scene, k: float) -> Real:
     """A first guess of the nodes on each body; raises if the scene is too large at this k."""
-    needed = np.array([_first_guess(body, k) for body in scene.bodies])
+    needed = np.array([_first_guess(scene, number, k) for number in range(len(scene.bodies))])
     if (unknowns := _unknowns(scene, needed) * REFINEMENT) > MAX_UNKNOWNS:
         raise InputError(
             f"at k = {k:g} the boundaries need about {unknowns:,.0f} unknowns, and the limit is "
-            f"{MAX_UNKNOWNS:,}; lower k, or use fewer or smaller bodies"
+            f"{MAX_UNKNOWNS:,}; lower k, or use fewer or smaller bodies{', or fewer corners' * scene.has_corners}"
         )
     return needed
 
 
-def _first_guess(body: Body, k: float) -> float:
-    if isinstance(body, Penetrable):
-        k *= max(1, math.sqrt(abs(body.index_samples[0])))
+def _first_guess(scene: Scene, number: int, k: float) -> float:
+    body = scene.bodies[number]
+    media = [medium for medium in (body, scene.host_of(number)) if isinstance(medium, Penetrable)]
+    k *= max([1, *(math.sqrt(abs(medium.index_samples[0])) for medium in media)])
+    curve = body.curve
+    for_shape = NODES_PER_CORNER * len(curve.corners) if isinstance(curve, Polygon) else 2 * curve.order
     # Kernel and density each oscillate this often, and the rule must resolve their product.
-    oscillations = k * body.curve.outline.speed.max()
-    return 4 * oscillations + 16 * oscillations ** (1 / 3) + 2 * body.curve.order + 24
+    oscillations = k * curve.outline.speed.max()
+    return 4 * oscillations + 16 * oscillations ** (1 / 3) + for_shape + 24
 
 
 def _unknowns(scene: Scene, counts: Real) -> float:
@@ -103,6 +125,8 @@ def _even(counts: Real) -> Integers:
 
 def _difference(coarse: BoundarySources, fine: BoundarySources) -> float:
     """The RMS change in the boundary values for a unit plane wave, weighted by their effect on the field."""
+    if isinstance(fine.nodes, GradedNodes):
+        return _difference_nearby(coarse, fine)
     change = fft.fft(np.stack([fine.u, fine.flux * fine.nodes.speed[:, None]]), axis=1, norm="forward")
     before = fft.fft(np.stack([coarse.u, coarse.flux * coarse.nodes.speed[:, None]]), axis=1, norm="forward")
     shared = np.arange(1 - len(coarse.nodes) // 2, len(coarse.nodes) // 2)
@@ -110,3 +134,13 @@ def _difference(coarse: BoundarySources, fine: BoundarySources) -> float:
     m = fft.fftfreq(len(fine.nodes), 1 / len(fine.nodes))
     change[1] /= np.hypot(m, 1 + fine.k * fine.nodes.speed.mean())[:, None]
     return float(np.linalg.norm(change))
+
+
+def _difference_nearby(coarse: BoundarySources, fine: BoundarySources) -> float:
+    """The RMS change in the field on a circle round a polygon. At its corners, the values converge more slowly."""
+    points = fine.nodes.points
+    middle = complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
+    radius = float(np.abs(points - middle).max())
+    clearance = NEAR_SPACINGS * coarse.nodes.weights.max()  # any closer, the field needs a slow rule
+    circle = middle + (radius + clearance) * directions(2 * bandwidth(fine.k * radius) + 1)
+    return float(np.linalg.norm(fine.field(circle) - coarse.field(circle)) / math.sqrt(len(circle)))

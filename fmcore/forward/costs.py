@@ -8,7 +8,9 @@ import numpy as np
 from fmcore.arrays import Integers
 from fmcore.forward import boundary, volume
 from fmcore.forward.systems import MAX_KEPT_UNKNOWNS
-from fmcore.geometry.scene import Penetrable, Scene, SoundSoft
+from fmcore.geometry.bodies import Penetrable, SoundSoft
+from fmcore.geometry.polygons import Polygon
+from fmcore.geometry.scene import Scene
 from fmcore.waves import bandwidth
 
 
@@ -33,7 +35,8 @@ def _of_boundaries(scene: Scene, k: float, tolerance: float, modes: int) -> Solv
     media = np.array([1 + isinstance(body, Penetrable) for body in scene.bodies])
     # The matrices that a body's own block is assembled from.
     layers = [
-        15 if isinstance(body, Penetrable) else 7 if isinstance(body, SoundSoft) else 11
+        (15 if isinstance(body, Penetrable) else 7 if isinstance(body, SoundSoft) else 11)
+        + 2 * isinstance(body.curve, Polygon)
         for body in scene.bodies
     ]
 

@@ -11,6 +11,7 @@ from scipy import fft, special
 from scipy.spatial.distance import squareform
 
 from fmcore.arrays import Complex, Real, dot
+from fmcore.forward.corners import GradedNodes, double_layer_diagonal
 from fmcore.forward.quadrature import global_correction, local_correction
 from fmcore.geometry.curve import Nodes
 from fmcore.waves import hankel
@@ -30,7 +31,10 @@ class SelfLayers:
         self.k = k = k if k.imag else k.real
         n, h = len(nodes), 2 * np.pi / len(nodes)
         rows, columns = np.triu_indices(n, 1)  # the radial factors are symmetric
-        distance = np.abs(nodes.points[rows] - nodes.points[columns])
+        if isinstance(nodes, GradedNodes):
+            distance = np.abs(nodes.chords()[rows, columns])
+        else:
+            distance = np.abs(nodes.points[rows] - nodes.points[columns])
         absorbing = k.imag * distance.max() > MAX_GROWTH_EXPONENT
         rule = (local_correction(n) if absorbing else global_correction(n)) / (4 * np.pi)
         correction, argument = rule[columns - rows], k * distance
@@ -59,8 +63,16 @@ class SelfLayers:
     @cached_property
     def K(self) -> Complex:
         nodes = self.nodes
-        matrix = self._slope * dot(nodes.points[:, None] - nodes.points, nodes.normal * nodes.speed)
-        np.fill_diagonal(matrix, -nodes.curvature * nodes.weights / (4 * np.pi))
+        if isinstance(nodes, GradedNodes):
+            chords = nodes.chords()
+            diagonal = double_layer_diagonal(nodes, chords)
+        else:
+            chords, diagonal = (
+                nodes.points[:, None] - nodes.points,
+                -nodes.curvature * nodes.weights / (4 * np.pi),
+            )
+        matrix = self._slope * dot(chords, nodes.normal * nodes.speed)
+        np.fill_diagonal(matrix, diagonal)
         return matrix
 
     @cached_property
@@ -102,7 +114,7 @@ def _tabulated(k: complex, distance: Real) -> Complex:
 class CrossLayers:
     """The operators from one curve to another, where the plain trapezoidal rule serves."""
 
-    def __init__(self, targets: Nodes, sources: Nodes, k: float) -> None:
+    def __init__(self, targets: Nodes, sources: Nodes, k: complex) -> None:
         offset = targets.points[:, None] - sources.points
         self._k, self._targets, self._sources = k, targets, sources
         self._distance = np.abs(offset)

@@ -58,10 +58,13 @@ class BoundarySources:
         half = np.diff(edges)[:, None] / 2
         s = (edges[:-1, None] + half * (1 + PANEL_POINTS)).ravel()
         fine = self.spacing.nodes(s)
-        kernels = self._kernels(point, fine, (half * PANEL_WEIGHTS).ravel() * fine.speed)
+        # At a corner the flux is singular, but not its product with the speed. So that is what is interpolated.
+        kernels = self._kernels(point, fine, (half * PANEL_WEIGHTS).ravel())
+        kernels[1] *= fine.speed
         # The transpose of trigonometric interpolation from the nodes to the panels.
         moments = finufft.nufft1d1(s, kernels, n, eps=1e-12, modeord=1, nthreads=1)
-        return fft.fft(moments, norm="forward")
+        single, double = fft.fft(moments, norm="forward")
+        return np.stack([single * self.nodes.speed, double])
 
 
 @dataclass(frozen=True, eq=False)

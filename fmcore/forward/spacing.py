@@ -1,12 +1,14 @@
 """Where the nodes lie on a curve: evenly in its parameter, or crowded towards a neighbour that nearly touches."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fmcore.arrays import Complex, Real
-from fmcore.geometry.curve import Curve, Nodes
+from fmcore.forward.corners import GradedPolygon
+from fmcore.geometry.curve import ClosedCurve, Nodes
 from fmcore.waves import angles
 
 # These resolve the narrowest gap that the limit on unknowns leaves within reach.
@@ -48,7 +50,7 @@ class Spacing:
     analytic, so every quadrature rule keeps its order.
     """
 
-    curve: Curve
+    curve: ClosedCurve | GradedPolygon
     even: float
     clusters: tuple[NodeCluster, ...] = ()
 
@@ -82,10 +84,14 @@ class Spacing:
         return (self.even * t + sum(cluster.up_to(t) for cluster in self.clusters)) * (2 * np.pi / self.count)
 
 
-def crowded(curve: Curve, count: float, neighbours: list[Curve], nodes_per_gap: float) -> Spacing:
+def crowded(
+    curve: ClosedCurve | GradedPolygon, count: float, neighbours: Sequence[ClosedCurve], nodes_per_gap: float
+) -> Spacing:
     """`count` even nodes, and clusters until their spacing is everywhere the gap there over `nodes_per_gap`."""
-    samples = curve.nodes(angles(SAMPLES))
-    gap = np.min([np.abs(other.nearest(samples.points)[1]) for other in neighbours], axis=0)
+    t = angles(SAMPLES)
+    samples = curve.nodes(t)
+    gaps = [np.abs(other.nearest(samples.points)[1]) for other in neighbours]
+    gap = np.min([*gaps, curve.thickness(samples)] if isinstance(curve, GradedPolygon) else gaps, axis=0)
     wanted, even = nodes_per_gap * samples.speed / gap, count / (2 * np.pi)
     present, clusters = np.full(SAMPLES, even), []
     for _ in range(MAX_CLUSTERS):
@@ -96,6 +102,6 @@ def crowded(curve: Curve, count: float, neighbours: list[Curve], nodes_per_gap: 
         below_half = np.flatnonzero(lacking < lacking[0] / 2)
         steps = below_half[0] + SAMPLES - below_half[-1] if len(below_half) else SAMPLES
         width = float(np.pi * steps / SAMPLES)
-        clusters.append(NodeCluster(float(samples.t[worst]), width, float(lacking[0]) * math.tanh(width / 2)))
-        present += clusters[-1].at(samples.t)
+        clusters.append(NodeCluster(float(t[worst]), width, float(lacking[0]) * math.tanh(width / 2)))
+        present += clusters[-1].at(t)
     return Spacing(curve, even, tuple(clusters))

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex, Integers, dot
 from fmcore.errors import InputError
-from fmcore.forward.equations import Equation, equation_for
+from fmcore.forward.equations import Equation, MuellerEquation, equation_for
 from fmcore.forward.layers import CrossLayers
 from fmcore.forward.sources import BoundarySources
 from fmcore.forward.spacing import Spacing
@@ -23,32 +24,41 @@ Waves = Callable[[Complex, Complex], Complex]
 
 
 class Factorisation:
-    """The coupled equations of some bodies, ready for any incident wave."""
+    """The coupled equations of some bodies, ready for any incident wave. `hosts` are as in a `Scene`."""
 
-    def __init__(self, equations: Sequence[Equation], k: float) -> None:
-        self._equations = equations
+    def __init__(self, equations: Sequence[Equation], hosts: Sequence[int | None] | None = None) -> None:
+        self._equations, self._hosts = equations, hosts or [None] * len(equations)
+        self._outermost = [number for number, host in enumerate(self._hosts) if host is None]
         edges = np.cumsum([0, *(equation.size for equation in equations)]).tolist()
         self._spans, self.size = list(map(slice, edges, edges[1:])), edges[-1]
         matrix = np.empty((self.size, self.size), complex, order="F")
-        for rows, target in zip(self._spans, equations, strict=True):
-            for columns, source in zip(self._spans, equations, strict=True):
-                if source is target:
-                    matrix[rows, columns] = target.own_block()
-                else:
-                    matrix[rows, columns] = target.combine(
-                        *source.traces(CrossLayers(target.nodes, source.nodes, k))
-                    )
+        for (i, rows), (j, columns) in product(enumerate(self._spans), repeat=2):
+            matrix[rows, columns] = self._block(i, j)
         self._factors = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
 
+    def _block(self, i: int, j: int) -> Complex | int:
+        """The effect of body j on body i. There is none unless they border one region."""
+        target, source = self._equations[i], self._equations[j]
+        layers = partial(CrossLayers, target.nodes, source.nodes)
+        if i == j:
+            return target.own_block()
+        if self._hosts[i] == self._hosts[j]:
+            return target.combine(*source.traces(layers(target.k)))
+        if self._hosts[i] == j and isinstance(source, MuellerEquation):
+            return target.combine(*source.inner_traces(layers(target.k)))
+        if self._hosts[j] == i and isinstance(target, MuellerEquation):
+            return target.combine_inner(*source.traces(layers(source.k)))
+        return 0
+
     def solve(self, incident: Sequence[Complex]) -> list[Complex]:
-        """Each body's unknowns [unknown, wave], from the waves' values and normal derivatives on it."""
-        sides = np.vstack(
-            [equation.combine(*waves) for equation, waves in zip(self._equations, incident, strict=True)]
-        )
+        """Each outermost body's unknowns [unknown, wave], from the waves' values and normal derivatives on it."""
+        sides = np.zeros((self.size, incident[0].shape[-1]), complex, order="F")
+        for number, waves in zip(self._outermost, incident, strict=True):
+            sides[self._spans[number]] = self._equations[number].combine(*waves)
         factors, pivots = self._factors
         # LAPACK's wrapper shifts the pivots in place, and they may be shared or read-only.
-        unknowns = linalg.lu_solve((factors, pivots.copy()), sides, check_finite=False)
-        return [unknowns[rows] for rows in self._spans]
+        unknowns = linalg.lu_solve((factors, pivots.copy()), sides, overwrite_b=True, check_finite=False)
+        return [unknowns[self._spans[number]] for number in self._outermost]
 
 
 class System(Factorisation):
@@ -56,17 +66,16 @@ class System(Factorisation):
 
     def __init__(self, scene: Scene, k: float, spacings: Sequence[Spacing], counts: Integers) -> None:
         self._k, self._spacings = k, spacings
-        bodies = zip(scene.bodies, spacings, counts, strict=True)
-        super().__init__(
-            [equation_for(body, spacing.nodes(angles(int(count))), k) for body, spacing, count in bodies], k
-        )
+        nodes = [spacing.nodes(angles(int(count))) for spacing, count in zip(spacings, counts, strict=True)]
+        super().__init__([equation_for(scene, *each, k) for each in enumerate(nodes)], scene.hosts)
 
     def respond(self, waves: Waves) -> list[BoundarySources]:
-        """The sources on each body that the waves induce."""
-        unknowns = self.solve([waves(each.nodes.points, each.nodes.normal) for each in self._equations])
+        """The sources that the waves induce on the outermost bodies. Outside, no others radiate."""
+        equations = [self._equations[number] for number in self._outermost]
+        unknowns = self.solve([waves(each.nodes.points, each.nodes.normal) for each in equations])
         return [
-            BoundarySources(self._k, spacing, equation.nodes, *equation.boundary_values(own))
-            for spacing, equation, own in zip(self._spacings, self._equations, unknowns, strict=True)
+            BoundarySources(self._k, self._spacings[number], equation.nodes, *equation.boundary_values(own))
+            for number, equation, own in zip(self._outermost, equations, unknowns, strict=True)
         ]
 
 

@@ -5,6 +5,7 @@ becomes a product of FFTs. Convergence is spectral for a smooth n, and of second
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,8 @@ from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.forward.solution import Solution, incident_modes
 from fmcore.forward.sources import PointSources
-from fmcore.geometry.scene import Penetrable, Scene
+from fmcore.geometry.bodies import Penetrable
+from fmcore.geometry.scene import Scene
 from fmcore.waves import bandwidth, directions, hankel, plane_waves
 
 MAX_GRID = 512
@@ -36,7 +38,11 @@ class Medium:
         self.k, self.step = k, 2 * scene.radius / count
         axis = self.step * (np.arange(count) - (count - 1) / 2)
         cells = scene.center + axis + 1j * axis[:, None]
-        contrast = sum((_contrast(body, cells, self.step) for body in _media(scene)), np.zeros_like(cells))
+        contrast = np.zeros_like(cells)
+        for number, body in enumerate(_media(scene)):
+            contrast += _contrast(body, cells, self.step)
+            if host := scene.host_of(number):  # it takes the place of its host's material
+                contrast -= _contrast(replace(host, curve=body.curve), cells, self.step)
         self.support = contrast != 0
         self.points, self.potential = cells[self.support], k**2 * contrast[self.support]
         self.period = fft.next_fast_len(2 * count + 4)

@@ -1,120 +1,97 @@
-"""Bodies, their boundary conditions, and scenes of several."""
+"""A scene: bodies that lie apart, or one wholly inside another."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fmcore.arrays import Complex, Mask, Real
+from fmcore.arrays import Complex, Mask
 from fmcore.errors import InputError
-from fmcore.geometry.curve import Curve
-from fmcore.waves import angles
-
-
-@dataclass(frozen=True, eq=False)
-class SoundSoft:
-    """The Dirichlet condition u = 0 on the `curve`."""
-
-    curve: Curve
-
-
-@dataclass(frozen=True, eq=False)
-class SoundHard:
-    """The Neumann condition ∂u/∂ν = 0 on the `curve`."""
-
-    curve: Curve
-
-
-@dataclass(frozen=True, eq=False)
-class Impedance:
-    """The Robin condition ∂u/∂ν + ρu = 0 on the `curve`, with ν outward and the time factor exp(−iωt).
-
-    The `impedance` ρ has Im ρ ≥ 0. It is a number, or a function of an array of the curve's parameter t.
-    """
-
-    curve: Curve
-    impedance: complex | Callable[[Real], ArrayLike]
-
-    def __post_init__(self) -> None:
-        values = self.impedance_at(angles(4096))
-        if not np.isfinite(values).all():
-            raise InputError("the impedance must be finite for every t from 0 to 2π")
-        if values.imag.min() < -1e-14 * np.abs(values).max():
-            raise InputError(
-                f"the impedance has Im ρ = {values.imag.min():.3g} < 0, which would create energy. "
-                "The time factor is exp(−iωt): conjugate a value meant for exp(+iωt)"
-            )
-
-    def impedance_at(self, t: Real) -> Complex:
-        values = self.impedance(t) if callable(self.impedance) else self.impedance
-        return np.broadcast_to(np.asarray(values, complex), t.shape)
-
-
-@dataclass(frozen=True, eq=False)
-class Penetrable:
-    """A body with Δu + k²nu = 0 inside the `curve`, and the time factor exp(−iωt).
-
-    The `index` n has Re n > 0 and Im n ≥ 0. It is a number, or a function of two arrays x and y of one shape.
-    """
-
-    curve: Curve
-    index: complex | Callable[[Real, Real], ArrayLike]
-
-    def __post_init__(self) -> None:
-        values = self.index_samples
-        if not np.isfinite(values).all() or values.real.min() <= 0:
-            raise InputError("the index must be finite, with Re n > 0, everywhere in the body")
-        if values.imag.min() < -1e-14:
-            raise InputError(
-                f"the index has Im n = {values.imag.min():.3g} < 0, which would create energy. "
-                "The time factor is exp(−iωt): conjugate a value meant for exp(+iωt)"
-            )
-
-    def index_at(self, points: Complex) -> Complex:
-        values = self.index(points.real, points.imag) if callable(self.index) else self.index
-        return np.broadcast_to(np.asarray(values, complex), points.shape)
-
-    @cached_property
-    def index_samples(self) -> Complex:
-        """The index at points spread over the body; one value if it is constant."""
-        if not callable(self.index):
-            return np.array([self.index], complex)
-        rim = self.curve.outline.points
-        spokes = rim.mean() + np.linspace(0, 0.999, 48)[:, None] * (rim[::4] - rim.mean())
-        return self.index_at(spokes[self.curve.contains(spokes)])
-
-
-Body = SoundSoft | SoundHard | Impedance | Penetrable
+from fmcore.geometry.bodies import Body, Penetrable
+from fmcore.geometry.curve import ClosedCurve
+from fmcore.geometry.polygons import Polygon
 
 
 class Scene:
-    """A list of `bodies` that neither touch nor hold one another."""
+    """A list of `bodies` whose boundaries do not meet. A body may lie wholly inside a penetrable one.
+
+    The order of the list does not matter. An inner body with index 1 and density 1 is a hole.
+    """
 
     def __init__(self, bodies: Iterable[Body]) -> None:
         self.bodies = tuple(bodies) if isinstance(bodies, Iterable) else ()
         if not self.bodies or not all(isinstance(body, Body) for body in self.bodies):
             raise InputError("a scene is a list of one or more bodies, such as [SoundSoft(shape('kite'))]")
-        if self.has_varying_medium and not all(isinstance(body, Penetrable) for body in self.bodies):
+        if self.has_varying_medium and not all(
+            isinstance(body, Penetrable) and body.density == 1 and body.index_samples.real.min() > 0
+            for body in self.bodies
+        ):
             raise InputError(
-                "a body whose index varies can share a scene only with other penetrable bodies; "
-                "make the index constant, or move the impenetrable bodies to a scene of their own"
+                "a body whose index varies can share a scene only with other penetrable bodies, and all need "
+                "density 1 and Re n > 0; make the index constant, or move the others to a scene of their own"
             )
-        self.gaps = np.full(len(self.bodies), np.inf)  # from each body to its nearest neighbour
+        self.gaps = np.full(len(self.bodies), np.inf)  # from each boundary to the nearest other one
+        around: list[list[int]] = [[] for _ in self.bodies]
         for (i, first), (j, second) in combinations(enumerate(self.bodies), 2):
-            gap = _gap(first.curve, second.curve)
+            gap, are_nested = _gap(first.curve, second.curve)
             if gap <= 1e-9 * np.sqrt(abs(first.curve.signed_area)):
                 raise InputError(
-                    f"bodies {i + 1} and {j + 1} touch, overlap or lie one inside the other; "
-                    "move them apart or make them smaller"
+                    f"bodies {i + 1} and {j + 1} touch, overlap or cross; "
+                    "move them apart, or put one wholly inside the other"
                 )
             self.gaps[[i, j]] = np.minimum(self.gaps[[i, j]], gap)
+            if are_nested:
+                inner, outer = sorted((i, j), key=self._area)
+                around[inner].append(outer)
+        # For each body, the number of the one that directly surrounds it, or None in the outer medium.
+        self.hosts = tuple(min(outer, key=self._area, default=None) for outer in around)
+        for number in range(len(self.bodies)):
+            self._require_well_posed(number)
+
+    def host_of(self, number: int) -> Penetrable | None:
+        """The body that directly surrounds body `number`, counted from 0."""
+        index = self.hosts[number]
+        if index is None:
+            return None
+        if not isinstance(host := self.bodies[index], Penetrable):
+            raise InputError(
+                f"bodies {min(number, index) + 1} and {max(number, index) + 1} lie one inside the other, but no "
+                f"wave enters body {index + 1}; make it penetrable, or remove body {number + 1}"
+            )
+        return host
+
+    def density_ratio(self, number: int) -> complex:
+        """The density inside body `number` over that around it; 1 if it is impenetrable."""
+        body, host = self.bodies[number], self.host_of(number)
+        return body.density / (host.density if host else 1) if isinstance(body, Penetrable) else 1
+
+    def _require_well_posed(self, number: int) -> None:
+        """Where the density changes sign, see Bonnet-Ben Dhia, Chesnel and Ciarlet, ESAIM M2AN 46 (2012)."""
+        curve, ratio = self.bodies[number].curve, complex(self.density_ratio(number))
+        if ratio.real > 0 or abs(ratio.imag) > 1e-12:
+            return
+        bound, reason = 1.0, "a ratio of −1 gives surface plasmons of every wavelength"
+        if isinstance(curve, Polygon):
+            sharpest = np.minimum(curve.interior_angles, 2 * np.pi - curve.interior_angles).min()
+            bound = 2 * np.pi / sharpest - 1
+            reason = f"at its corners, a ratio from {-bound:.4g} to {-1 / bound:.4g} gives a field of infinite energy"
+        if abs(np.log(-ratio.real)) <= np.log(bound) + 1e-12:
+            raise InputError(
+                f"the problem is not well posed: the density of body {number + 1} is {ratio.real:.4g} times that "
+                f"around it, and {reason}. Change it, or give it an imaginary part"
+            )
+
+    def _area(self, number: int) -> float:
+        return abs(self.bodies[number].curve.signed_area)
 
     @property
     def has_varying_medium(self) -> bool:
         return any(isinstance(body, Penetrable) and callable(body.index) for body in self.bodies)
+
+    @property
+    def has_corners(self) -> bool:
+        return any(isinstance(body.curve, Polygon) for body in self.bodies)
 
     @cached_property
     def reach(self) -> float:
@@ -138,8 +115,31 @@ class Scene:
         return 1.001 * float(np.abs(self.rim - self.center).max())
 
     def contains(self, points: Complex) -> Mask:
-        """Whether each of the `points` x + iy, in an array of any shape, lies inside a body."""
-        return np.any([body.curve.contains(points) for body in self.bodies], axis=0)
+        """Whether each of the `points` x + iy, in an array of any shape, lies in a body and not in a hole."""
+        inside = np.zeros(np.shape(np.atleast_1d(points)), bool)
+        for number in self._outermost_first:
+            inside[self.bodies[number].curve.contains(points)] = not self._is_hole(number)
+        return inside
+
+    def lies_beyond(self, points: Complex, margin: float) -> Mask:
+        """Whether each point lies in the outer medium or a hole, and more than `margin` from every body."""
+        beyond = np.ones(points.shape, bool)
+        for number in self._outermost_first:
+            curve = self.bodies[number].curve
+            near = ~curve.lies_beyond(points, margin)
+            if not self._is_hole(number):
+                beyond[near] = False
+            else:
+                beyond[near] |= curve.nearest(points[near])[1] < -margin
+        return beyond
+
+    @cached_property
+    def _outermost_first(self) -> list[int]:
+        return sorted(range(len(self.bodies)), key=self._area, reverse=True)
+
+    def _is_hole(self, number: int) -> bool:
+        body = self.bodies[number]
+        return isinstance(body, Penetrable) and body.is_like_outer_medium
 
     def require_inside(self, R: float, name: str = "R") -> None:
         if not self.reach * (1 + 1e-9) < R < np.inf:
@@ -150,14 +150,20 @@ class Scene:
 
 
 @lru_cache(maxsize=1024)  # scenes that differ in a material share their curves
-def _gap(first: Curve, second: Curve) -> float:
-    """The distance between two curves, negative if they overlap; a lower bound if they are far apart."""
+def _gap(first: ClosedCurve, second: ClosedCurve) -> tuple[float, bool]:
+    """The distance between two curves, and whether one lies inside the other.
+
+    It is negative if they cross, and a lower bound if they are far apart.
+    """
     rims = first.outline.points, second.outline.points
     radii = [np.abs(rim - rim.mean()).max() for rim in rims]
     between_discs = abs(rims[0].mean() - rims[1].mean()) - sum(radii)
     if between_discs > 0.5 * max(radii):
-        return float(between_discs)
-    return min(
-        first.minimum(lambda points: second.nearest(points)[1]),
-        second.minimum(lambda points: first.nearest(points)[1]),
+        return float(between_discs), False
+    small, large = sorted((first, second), key=lambda curve: abs(curve.signed_area))
+    side = -1 if large.contains(small.outline.points[:1])[0] else 1
+    gap = min(
+        small.minimum(lambda points: side * large.nearest(points)[1]),
+        large.minimum(lambda points: small.nearest(points)[1]),
     )
+    return gap, side < 0

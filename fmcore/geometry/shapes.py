@@ -113,7 +113,7 @@ def _expand(function: Callable[[Real], Complex]) -> Curve:
     if beyond > 1e-13 * np.abs(samples).max():
         raise InputError(
             f"the curve has a corner, or detail finer than {MAX_ORDER} Fourier modes. "
-            "Round it off, or give it as a list of points"
+            "Give it as a polygon, round it off, or give it as a list of points"
         )
     return Curve(spectrum[orders(min(max(order, 1), MAX_ORDER))])
 

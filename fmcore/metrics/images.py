@@ -104,8 +104,8 @@ class Scorer:
 
 
 def far_outside(scene: Scene, grid: Grid, k: float) -> Mask:
-    """The points [y, x] more than half a wavelength outside every body."""
-    return np.all([body.curve.lies_beyond(grid.z, np.pi / k) for body in scene.bodies], axis=0)
+    """The points [y, x] more than half a wavelength from every body, in the outer medium or a hole."""
+    return scene.lies_beyond(grid.z, np.pi / k)
 
 
 def leakage(image: Real, inside: Mask, outside: Mask) -> float:

@@ -18,6 +18,9 @@ from fmcore import (
     solve,
 )
 from fmcore.forward import boundary
+from fmcore.forward.solution import Solution, incident_modes
+from fmcore.forward.spacing import Spacing
+from fmcore.forward.systems import System
 from support import relative_error, scenes, series, transcription
 from support.outside import data_file
 
@@ -208,3 +211,12 @@ def test_the_solver_says_when_it_misses_the_tolerance(monkeypatch):
 def test_bad_problems_are_refused(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+def test_a_receiver_beside_a_bend_meets_the_tolerance():
+    """The speed of the kite's parameter varies fast there, and so does the flux, but not their product."""
+    scene = Scene([SoundSoft(shape("kite"))])
+    R = 1.001 * scene.reach
+    many_nodes = System(scene, 5, [Spacing(scene.bodies[0].curve, 1)], [1024])
+    expected = Solution(scene, 5, many_nodes.respond(partial(incident_modes, scene, 5)), 0, None)
+    assert np.abs(solve(scene, 5).total_field(R, 16) - expected.total_field(R, 16)).max() < 1e-10

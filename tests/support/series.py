@@ -65,3 +65,57 @@ def line_source_field(coefficients, k, R, source_radius, L, J):
     terms = np.where(m, 2, 1) * coefficients * hankel1(m, k * R) * hankel1(m, k * source_radius)
     direct = hankel1(0, k * np.abs(R * np.exp(1j * turn) - source_radius))
     return (direct + np.cos(turn[..., None] * m) @ terms) / hankel1(0, k * source_radius)
+
+
+def layered(k, shells, core=None, orders=None):
+    """`shells` are (radius, index, density) from the unit circle inwards.
+
+    A `core` (radius, u, ∂u/∂r) fixes the ratio of the two there. Otherwise the last shell reaches the centre.
+    """
+    m, state = _orders(k, orders), core
+    for radius, index, density in reversed(shells):
+        inner = k * np.sqrt(complex(index))
+        regular, outgoing = 1, 0
+        if state is not None:
+            at, value, slope = state[0], state[1], state[2] * density / inner
+            regular = value * h1vp(m, inner * at) - slope * hankel1(m, inner * at)
+            outgoing = slope * jv(m, inner * at) - value * jvp(m, inner * at)
+        z = inner * radius
+        value = regular * jv(m, z) + outgoing * hankel1(m, z)
+        flux = inner / density * (regular * jvp(m, z) + outgoing * h1vp(m, z))
+        size = np.abs(value) + np.abs(flux)
+        state = radius, value / size, flux / size
+    return _matched(k, m, *state[1:])
+
+
+def eccentric_far_field(k, host, guest, center, radius, L, N=40):
+    """The unit disc with another inside it, each given as (index, density); by least squares on multipoles."""
+    m, unit = np.arange(-N, N + 1), np.exp(2j * np.pi * np.arange(4 * N) / (4 * N))
+
+    def waves(points, origin, material, function, derivative):
+        """Their values, and below those their normal derivatives over the density; [·, order]."""
+        wavenumber, offset = k * np.sqrt(complex(material[0])), (points - origin)[:, None]
+        r, turn = np.abs(offset), unit[:, None] * np.abs(offset) / offset
+        angular = np.exp(1j * m * np.angle(offset))
+        value = function(m, wavenumber * r) * angular
+        slope = (
+            wavenumber * derivative(m, wavenumber * r) * angular * turn.real + 1j * m / r * value * turn.imag
+        )
+        return np.vstack([value, slope / material[1]])
+
+    rim, zero = center + radius * unit, np.zeros((2 * len(unit), len(m)))
+    between = [
+        np.hstack([waves(points, 0, host, jv, jvp), waves(points, center, host, hankel1, h1vp)])
+        for points in (unit, rim)
+    ]
+    matrix = np.block(
+        [
+            [-waves(unit, 0, (1, 1), hankel1, h1vp), between[0], zero],
+            [zero, between[1], -waves(rim, center, guest, jv, jvp)],
+        ]
+    )
+    harmonics = np.exp(2j * np.pi * np.outer(np.arange(L), m) / L)
+    incident = np.vstack([waves(unit, 0, (1, 1), jv, jvp), zero]) @ (1j**m * harmonics.conj()).T
+    scale = np.abs(matrix).max(axis=0)
+    found = np.linalg.lstsq(matrix / scale, incident, rcond=None)[0] / scale[:, None]
+    return -4j * (harmonics * (-1j) ** m) @ found[: len(m)]

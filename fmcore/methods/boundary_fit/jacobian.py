@@ -101,7 +101,7 @@ class Linearization:
         self._equations = [
             self._equation(part, part.nodes(count)) for part, count in zip(parts, counts, strict=True)
         ]
-        self._factorisation = Factorisation(self._equations, k)
+        self._factorisation = Factorisation(self._equations)
         self._kernels = [receivers(each.nodes.points, each.nodes.normal) for each in self._equations]
         self._unknowns = self._factorisation.solve(
             [incident(each.nodes.points, each.nodes.normal) for each in self._equations]
@@ -137,7 +137,7 @@ class Linearization:
         if part.condition == SOFT:
             return DirichletEquation(nodes, self._k)
         if part.condition == PENETRABLE:
-            return MuellerEquation(nodes, self._k, part.material[0] ** 2, tabulated=True)
+            return MuellerEquation(nodes, self._k, self._k * np.sqrt(part.material[0] ** 2), tabulated=True)
         r = part.material_at(nodes.t)
         return ReflectingEquation(nodes, self._k, 1 + r, 1j * self._reference_k * (1 - r))
 

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from fmcore.arrays import Complex, Real
-from fmcore.geometry.scene import Body, Impedance, Penetrable, Scene, SoundHard, SoundSoft
+from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundHard, SoundSoft
+from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.contours import fourier_basis
 from fmcore.methods.boundary_fit.fitter import Candidate

@@ -1,0 +1,116 @@
+"""A body: a curve, and what happens at it."""
+
+import cmath
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fmcore.arrays import Complex, Real
+from fmcore.errors import InputError
+from fmcore.geometry.curve import Curve
+from fmcore.geometry.polygons import Polygon
+from fmcore.waves import angles
+
+CREATES_ENERGY = (
+    "which would create energy. The time factor is exp(−iωt): conjugate a value meant for exp(+iωt)"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SoundSoft:
+    """The Dirichlet condition u = 0 on the `curve`."""
+
+    curve: Curve | Polygon
+
+
+@dataclass(frozen=True, eq=False)
+class SoundHard:
+    """The Neumann condition ∂u/∂ν = 0 on the `curve`."""
+
+    curve: Curve | Polygon
+
+
+@dataclass(frozen=True, eq=False)
+class Impedance:
+    """The Robin condition ∂u/∂ν + ρu = 0 on the `curve`, with ν outward and the time factor exp(−iωt).
+
+    The `impedance` ρ has Im ρ ≥ 0. It is a number, or a function of an array of the curve's parameter t.
+    """
+
+    curve: Curve | Polygon
+    impedance: complex | Callable[[Real], ArrayLike]
+
+    def __post_init__(self) -> None:
+        values = self.impedance_at(angles(4096))
+        if not np.isfinite(values).all():
+            raise InputError("the impedance must be finite for every t from 0 to 2π")
+        if values.imag.min() < -1e-14 * np.abs(values).max():
+            raise InputError(f"the impedance has Im ρ = {values.imag.min():.3g} < 0, {CREATES_ENERGY}")
+
+    def impedance_at(self, t: Real) -> Complex:
+        values = self.impedance(t) if callable(self.impedance) else self.impedance
+        return np.broadcast_to(np.asarray(values, complex), t.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Penetrable:
+    """A body with Δu + k²nu = 0 inside the `curve`, across which u and (∂u/∂ν)/density are continuous.
+
+    The `index` n and the `density` are relative to the outer medium, also for a body inside another. The time
+    factor is exp(−iωt), so an absorbing body has Im n > 0. The index is a number other than 0, or a function of
+    two arrays x and y of one shape, with Re n > 0. The density is a number other than 0.
+    """
+
+    curve: Curve | Polygon
+    index: complex | Callable[[Real, Real], ArrayLike]
+    density: complex = 1
+
+    def __post_init__(self) -> None:
+        values, density = self.index_samples, self.density
+        if callable(self.index) and not (np.isfinite(values).all() and values.real.min() > 0):
+            raise InputError("an index that varies must be finite, with Re n > 0, everywhere in the body")
+        if not (np.isfinite(values).all() and values.all()):
+            raise InputError("the index must be finite, and not 0")
+        if not (isinstance(density, numbers.Number) and cmath.isfinite(density) and density):
+            raise InputError(f"the density must be one finite number other than 0, not {density!r}")
+        for name, part in (("index has Im n", values), ("density has Im density", np.array([density]))):
+            if part.imag.min() < -1e-14:
+                raise InputError(f"the {name} = {part.imag.min():.3g} < 0, {CREATES_ENERGY}")
+        compressibility = values / density
+        if compressibility.imag.min() < -1e-14 * np.abs(compressibility).max():
+            raise InputError(
+                f"index / density has the imaginary part {compressibility.imag.min():.3g} < 0, which would create "
+                "energy. For TE polarisation, give the permittivity as both the index and the density"
+            )
+
+    @property
+    def is_like_outer_medium(self) -> bool:
+        return self.density == 1 and bool((self.index_samples == 1).all())
+
+    def wavenumber(self, k: float) -> complex:
+        """Inside a body of constant index. It is a float where it is real, since real arithmetic is faster."""
+        index = complex(self.index_samples[0])
+        inner = k * cmath.sqrt(
+            complex(index.real, abs(index.imag))
+        )  # a negative n must not lie below the cut
+        return inner if inner.imag else inner.real
+
+    def index_at(self, points: Complex) -> Complex:
+        values = self.index(points.real, points.imag) if callable(self.index) else self.index
+        return np.broadcast_to(np.asarray(values, complex), points.shape)
+
+    @cached_property
+    def index_samples(self) -> Complex:
+        """The index at points spread over the body; one value if it is constant."""
+        if not callable(self.index):
+            return np.array([self.index], complex)
+        rim = self.curve.outline.points
+        spokes = rim.mean() + np.linspace(0, 0.999, 48)[:, None] * (rim[::4] - rim.mean())
+        return self.index_at(spokes[self.curve.contains(spokes)])
+
+
+Body = SoundSoft | SoundHard | Impedance | Penetrable
