@@ -19,7 +19,9 @@ from pydantic import (
 
 import fmcore
 from fmcore.errors import InputError
-from fmcore.geometry.scene import Body
+from fmcore.geometry.bodies import Body
+from fmcore.geometry.curve import ClosedCurve
+from fmcore.geometry.polygons import Polygon, rectangle
 from fmcore.geometry.shapes import PAPER_SHAPES
 from sweeps.study import medium
 from sweeps.study.formula import CONSTANTS, FUNCTIONS, Formula, names_in, substituted
@@ -31,10 +33,12 @@ SHAPES: dict[str, tuple[str, ...]] = dict.fromkeys(PAPER_SHAPES, ()) | {
     "parametric": ("x", "y"),
     "polar": ("r",),
     "points": ("points",),
+    "polygon": ("corners",),
+    "rectangle": ("size",),
 }
 CONDITIONS = {"sound-soft": (), "sound-hard": (), "impedance": ("impedance",), "penetrable": ("index",)}
-CURVE_KEYS = ("semi_axes", "x", "y", "r", "points")
-PLACE_KEYS, MATERIAL_KEYS = ("center", "scale", "rotation"), ("impedance", "index")
+CURVE_KEYS = ("semi_axes", "x", "y", "r", "points", "corners", "size")
+PLACE_KEYS, MATERIAL_KEYS = ("center", "scale", "rotation"), ("impedance", "index", "density")
 
 
 def _spelled(value: Any, variables: tuple[str, ...]) -> Formula:
@@ -68,6 +72,7 @@ def _number_or_formula(value: Any, check: ValidatorFunctionWrapHandler, info: Va
 
 _OR_FORMULA, _AS_IT_IS = WrapValidator(_number_or_formula), PlainSerializer(lambda value: value)
 OfT = Annotated[str, _function_of("t")]
+Constant = Annotated[str, _function_of()]
 OfPlace = Annotated[str, _function_of(*medium.VARIABLES)]
 Size = Annotated[Length, _OR_FORMULA, _AS_IT_IS]
 Offset = Annotated[Coordinate, _OR_FORMULA, _AS_IT_IS]
@@ -81,12 +86,15 @@ class BodyTable(Table):
     y: OfT | None = None
     r: OfT | None = None
     points: tuple[tuple[Offset, Offset], ...] | None = None
+    corners: tuple[tuple[Offset, Offset], ...] | None = None
+    size: tuple[Size, Size] | None = None
     center: tuple[Offset, Offset] = (0.0, 0.0)
     scale: Size = 1.0
     rotation: Angle = 0.0
     condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))]
     impedance: OfT | None = None
     index: OfPlace | None = None
+    density: Constant | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -107,6 +115,10 @@ class BodyTable(Table):
                         raise InputError(f'{kind} = "{chosen}" needs the key {key!r}; add it')
                     if choice != chosen and getattr(self, key) is not None:
                         raise InputError(f'{key!r} goes with {kind} = "{choice}", not "{chosen}"; change one')
+        if self.density is not None and self.condition != "penetrable":
+            raise InputError(
+                f'''\'density\' goes with condition = "penetrable", not "{self.condition}"; change one'''
+            )
         if not self.uses:
             self.body  # noqa: B018 - building it checks the curve and the material
         return self
@@ -153,10 +165,9 @@ class BodyTable(Table):
             return fmcore.SoundSoft(curve) if self.condition == "sound-soft" else fmcore.SoundHard(curve)
         index = Formula(self.index, medium.VARIABLES)
         varying = medium.CenteredIndex(index, self.center)
-        body = fmcore.Penetrable(curve, varying if index.constant is None else index.constant)
-        if (body.index_samples == 1).all():
-            raise InputError("a body with index = 1 scatters nothing; give it another index")
-        return body
+        density = Formula(self.density or "1", ()).constant
+        assert density is not None  # `at` has put in the parameters
+        return fmcore.Penetrable(curve, varying if index.constant is None else index.constant, density)
 
     def _names(self, keys: tuple[str, ...]) -> set[str]:
         leaves: list[Any] = []
@@ -170,13 +181,24 @@ def _each_leaf(value: Any, change: Callable[[Any], Any]) -> Any:
 
 
 # Along a parameter of the material, the same curves come again and again.
-_placed = lru_cache(maxsize=256)(fmcore.Curve.placed)
+_placed = lru_cache(maxsize=256)(ClosedCurve.placed)
 
 
 @lru_cache(maxsize=256)
 def _curve(
-    shape: str, semi_axes: Any, x: str | None, y: str | None, r: str | None, points: Any
-) -> fmcore.Curve:
+    shape: str,
+    semi_axes: Any,
+    x: str | None,
+    y: str | None,
+    r: str | None,
+    points: Any,
+    corners: Any,
+    size: Any,
+) -> fmcore.Curve | Polygon:
+    if corners is not None:
+        return fmcore.polygon(corners)
+    if size is not None:
+        return rectangle(*size)
     if semi_axes is not None:
         return fmcore.ellipse(*semi_axes)
     if x is not None and y is not None:

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fmcore import Disc, Grid, InputError, Scene
 from fmcore.data.experiment import MOVING_CENTERS
+from fmcore.geometry.bodies import Penetrable
 from fmcore.grid import MAX_POINTS
 from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES, MAX_M
 from sweeps.study.axes import AXES, Sweep
@@ -179,7 +180,14 @@ class Study(Table):
     def scene_at(self, values: Mapping[str, Any]) -> Scene:
         """The scene with the name, the parameters and the k in `values`."""
         with about(self.name_of(values)):
-            return Scene(table.body for table in self.tables_at(values))
+            scene = Scene(table.body for table in self.tables_at(values))
+            for number, body in enumerate(scene.bodies):
+                if isinstance(body, Penetrable) and body.is_like_outer_medium and scene.hosts[number] is None:
+                    raise InputError(
+                        f"body {number + 1} has index = 1 and is no hole in another body, so it scatters nothing; "
+                        "give it another index"
+                    )
+            return scene
 
     def tables_at(self, values: Mapping[str, Any]) -> list[BodyTable]:
         key = values["scene"], *(values[name] for name in self.uses(values["scene"]))

@@ -2,12 +2,15 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.special import hankel1
 
+import fmcore
 import sweeps
 from fmcore import InputError
 from support import series
 from support.outside import data_file
 from support.runs import invoke
+from sweeps.measured.formats.fresnel import read_fresnel
 
 pytestmark = pytest.mark.filterwarnings("ignore::fmcore.AccuracyWarning")
 
@@ -41,6 +44,36 @@ def test_the_metal_u_shows_its_cavity():
 def test_the_rod_beside_the_foam_is_found_and_eight_views_are_called_too_few():
     result = sweeps.image(data_file("fresnel/FoamDielExtTM.exp"), format="fresnel", frequency=4e9)
     assert abs(peak(result["indicator"]) + 55.5) < 8 and result["verdict"] == 1
+
+
+U_CORNERS = [[-40, -25], [40, -25], [40, -20], [-35, -20], [-35, 20], [40, 20], [40, 25], [-40, 25]]
+PUBLISHED = {
+    "uTM_shaped.txt": lambda: [fmcore.SoundSoft(fmcore.polygon(U_CORNERS).placed(scale=1e-3))],
+    "FoamDielExtTM.exp": lambda: [  # the two touch, so the rod is moved by 0.1 mm
+        fmcore.Penetrable(fmcore.shape("circle").placed(scale=0.04), 1.45),
+        fmcore.Penetrable(fmcore.shape("circle").placed((-0.0556, 0), 0.0155), 3),
+    ],
+}
+
+
+def misfit(name, gigahertz, bodies):
+    """Of the simulated moduli, and of the empty chamber's, relative to the measured ones."""
+    (data,), _ = read_fresnel(data_file(f"fresnel/{name}"), gigahertz)
+    (L, J), rho = data.modulus.shape, data.source_radius
+    scattered = fmcore.solve(fmcore.Scene(bodies), data.k, 1e-4).scattered_field(data.R, L, J, rho)
+    scattered = np.roll(scattered, J // 2, axis=1) * data.strength * 0.25j * hankel1(0, data.k * rho)
+    measured = np.isfinite(data.modulus)
+    return [
+        np.linalg.norm((np.abs(data.incident + field) - data.modulus)[measured])
+        / np.linalg.norm(data.modulus[measured])
+        for field in (scattered, 0)
+    ]
+
+
+@pytest.mark.parametrize(("name", "limit"), [("uTM_shaped.txt", 0.25), ("FoamDielExtTM.exp", 0.25)])
+def test_the_published_targets_explain_the_measured_moduli(name, limit):
+    simulated, empty = misfit(name, 4, PUBLISHED[name]())
+    assert simulated < limit * empty
 
 
 @pytest.mark.thorough

@@ -25,8 +25,8 @@ LIGHT_SPEED = 0.299792458  # metres times GHz
 IN_GIGAHERTZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0}
 COLUMNS = 7
 TE_MEANS = (
-    "The scalar wave is then the magnetic field, so metal is sound-hard and not sound-soft. A dielectric has "
-    "other conditions at its boundary than fmsweep's penetrable body, so a fitted n is not its permittivity"
+    "The scalar wave is then the magnetic field, so metal is sound-hard and not sound-soft. A dielectric then "
+    "has a density equal to its permittivity, which the fits do not model, so a fitted n is not its permittivity"
 )
 
 Frequency = str | float
