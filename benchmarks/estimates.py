@@ -1,5 +1,6 @@
 """What --dry-run predicts, against a run on one worker."""
 
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +14,9 @@ LENS = {"shape": "kite", "condition": "penetrable", "index": "2+0.5j"}
 HARD = {"shape": "rounded_square", "condition": "sound-hard"}
 MEDIUM = {"shape": "circle", "condition": "penetrable", "index": "1 + 0.5*(1 - x**2 - y**2)**4"}
 PAIR = [HARD | {"scale": 0.6, "center": [-1.5, 0]}, LENS | {"scale": 0.7, "center": [1.5, 0.5]}]
+SQUARE = {"shape": "rectangle", "size": [2, 2], "condition": "sound-hard"}
+STAR = [[(1 + n % 2) * math.cos(n * math.pi / 6), (1 + n % 2) * math.sin(n * math.pi / 6)] for n in range(12)]
+COATED = [LENS | {"shape": "circle", "scale": 2, "density": 2}, SQUARE]
 NOISY = {"k": 10, "L": 150, "R": 10, "noise": 0.1}
 CLEAN = NOISY | {"noise": 0}
 STUDIES = {
@@ -28,6 +32,8 @@ STUDIES = {
     "fitted, no noise": (CLEAN | {"method": "fitted"}, [LENS]),
     "penetrable, k = 120": (NOISY | {"k": 120}, [LENS]),
     "sound-hard, k = 200": (NOISY | {"k": 200}, [HARD]),
+    "a polygon with 12 corners": (NOISY, [{"corners": STAR, "condition": "sound-hard"}]),
+    "a coated square, k = 40": (NOISY | {"k": 40}, COATED),
     "a varying medium": (NOISY | {"k": 20}, [MEDIUM]),
 }
 IMAGE = {"extent": 3, "points": 201}

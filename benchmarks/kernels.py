@@ -67,6 +67,21 @@ def nearly_touching(k=3, L=48):
         )
 
 
+def corners(k=4):
+    """The square against the smooth rounded square, at the default tolerance."""
+    square = fmcore.polygon([[1, 1], [-1, 1], [-1, -1], [1, -1]])
+    conditions = {
+        "sound-soft": fmcore.SoundSoft,
+        "sound-hard": fmcore.SoundHard,
+        "impedance": partial(fmcore.Impedance, impedance=2 + 3j),
+        "penetrable": partial(fmcore.Penetrable, index=3, density=3),
+    }
+    for name, body in conditions.items():
+        pair = [fmcore.Scene([body(curve)]) for curve in (square, fmcore.shape("rounded_square"))]
+        sharp, smooth = best_times(*(partial(fmcore.solve, scene, k) for scene in pair), rounds=3)
+        print(f"the {name} square: {1e3 * sharp:.0f} ms, {sharp / smooth:.0f} times the rounded square")
+
+
 def cells_of(example):
     """A function that computes the noisy cells of a method for some seeds, with their metrics."""
     solution, (k, L, R, extent) = scenes.example(example), scenes.SETTINGS[example]
@@ -101,5 +116,6 @@ if __name__ == "__main__":
         image()
         forward()
         nearly_touching()
+        corners()
         for example in (2, 3, 4):  # those with L = 150
             cells(example)
