@@ -1,9 +1,13 @@
 """The method `fitted` on the paper's examples, on other layouts, and on scenes that it was not tuned on."""
 
+import io
+import logging
+import re
 import sys
 import time
 import timeit
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,8 +19,8 @@ from fmcore import Grid, Scene, SoundHard, SoundSoft, Verdict, reconstruct, shap
 from fmcore.metrics.curves import curve_error, is_identified
 from tests.support import scenes
 
-# The constants were tuned on the examples and on seeds below 3,100.
-UNSEEN_SEEDS = range(4000, 4100)
+# The search was tuned on the examples and on seeds below 6,000.
+UNSEEN_SEEDS = {"exact": range(7000, 7100), "flawed": range(6000, 6100)}
 LAYOUTS = {
     "15 directions": {"directions": 15},
     "half aperture": {"aperture": 180},
@@ -25,10 +29,23 @@ LAYOUTS = {
 BODIES = {"soft kite": SoundSoft(shape("kite")), "hard square": SoundHard(shape("rounded_square"))}
 
 
-def measured(solution, R, L, **experiment):
-    """Distances are in wavelengths."""
-    data, start = simulate(solution, R, L, **experiment), time.process_time()
+def with_flaws(data, rng):
+    """Gains of 3% on the sources too, and up to two receivers that are dead, stuck or wild."""
+    L, J = data.modulus.shape
+    modulus = data.modulus * rng.normal(1, 0.03, J)
+    for receiver in rng.choice(L, rng.integers(3), replace=False):
+        modulus[receiver] = [0, 1, rng.uniform(0, 2, J)][rng.integers(3)]
+    return replace(data, modulus=modulus)
+
+
+def measured(solution, R, L, spoil=lambda data: data, **experiment):
+    """Distances are in wavelengths. The search's log gives the moves that were tried, and those that helped."""
+    log, logger = io.StringIO(), logging.getLogger("fmcore")
+    logger.handlers = [logging.StreamHandler(log)]
+    logger.setLevel(logging.INFO)
+    data, start = spoil(simulate(solution, R, L, **experiment)), time.process_time()
     result = reconstruct(data, Grid(5), "fitted")
+    radius = result.outputs["fitted_radius"] - R - experiment.get("radius_error", 0)
     seconds, wavelength = time.process_time() - start, 2 * np.pi / solution.k
     return {
         "error": curve_error(result.scene, solution.scene) / wavelength,
@@ -37,7 +54,9 @@ def measured(solution, R, L, **experiment):
         "bodies": len(solution.scene.bodies),
         "found": len(result.scene.bodies),
         "trusted": result.fit.verdict == Verdict.TRUSTED,
+        "R off, in σ": abs(radius) / result.outputs["fitted_radius_sigma"],
         "seconds": seconds,
+        "moves": re.findall(r"(?m)^(\w+) body \d+: (better|no)", log.getvalue()),
     }
 
 
@@ -56,13 +75,23 @@ def layout(case):
 
 
 def unseen(seed):
-    return {"seed": seed} | measured(solve(*scenes.varied_scene(seed), 1e-5), 10, 150, noise=0.1, seed=seed)
+    experiment, rng = {"noise": 0.1, "seed": seed}, np.random.default_rng([seed, 2])
+    if seed in UNSEEN_SEEDS["flawed"]:
+        experiment |= {
+            "radius_error": rng.uniform(-0.1, 0.1),
+            "gain_error": 0.03,
+            "spoil": partial(with_flaws, rng=rng),
+        }
+    return {"seed": seed} | measured(solve(*scenes.varied_scene(seed), 1e-5), 10, 150, **experiment)
 
 
 def table(function, cases):
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         rows = pd.DataFrame(pool.map(function, cases))
-    print(rows.assign(**{"λ/error": 1 / rows["error"]}).to_string(float_format="%.4g"), flush=True)
+    print(
+        rows.drop(columns="moves").assign(**{"λ/error": 1 / rows["error"]}).to_string(float_format="%.4g"),
+        flush=True,
+    )
     return rows
 
 
@@ -88,17 +117,31 @@ def layouts():
     table(layout, [(body, name) for body in BODIES for name in LAYOUTS])
 
 
-def random_scenes():
-    rows = table(unseen, UNSEEN_SEEDS)
+def exact():
+    random_scenes(UNSEEN_SEEDS["exact"])
+
+
+def flawed():
+    random_scenes(UNSEEN_SEEDS["flawed"])
+
+
+def random_scenes(seeds):
+    rows = table(unseen, seeds)
     trusted = rows[rows["trusted"]]
     ratio = trusted["error"] / trusted["uncertainty"]
     print(f"of {len(rows)}: {((rows['error'] < 0.01) & rows['identified']).sum()} identified within λ/100")
     wrong = (trusted["error"] > 1 / 30) | (trusted["found"] != trusted["bodies"])
     print(f"{len(trusted)} trusted, {wrong.sum()} of them beyond λ/30 or with the wrong number of bodies")
     print(f"error over uncertainty: under 3 in {(ratio < 3).mean():.0%}, median {ratio.median():.2f}")
+    print(
+        f"R within 3σ in {(trusted['R off, in σ'] < 3).mean():.0%}; misnamed: {(~trusted['identified']).sum()}"
+    )
+    rows["right"] = (rows["error"] < 0.01) & rows["identified"]
+    print(rows.groupby("bodies").agg({"seed": "count", "right": "sum", "seconds": "mean"}))
+    print(rows["moves"].explode().value_counts().sort_index().to_string())
 
 
 if __name__ == "__main__":
-    for part in (examples, cost, layouts, random_scenes):
+    for part in (examples, cost, layouts, exact, flawed):
         if part.__name__ in sys.argv or not sys.argv[1:]:
             part()

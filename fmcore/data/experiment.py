@@ -29,6 +29,8 @@ def simulate(
     noise_model: str = "uniform",
     seed: int = 0,
     kind: str = kinds.MODULUS,
+    radius_error: float = 0,
+    gain_error: float = 0,
 ) -> Measurement:
     """The data [receiver, incident] of one cell of a sweep.
 
@@ -44,23 +46,36 @@ def simulate(
         noise_model: Its model.
         seed: Its seed.
         kind: "modulus", "field", "far_field" or "far_modulus", as for a `Measurement`.
+        radius_error: The receivers lie at R plus this length. The measurement still says R.
+        gain_error: Each receiver's values are multiplied by |1 + this times a standard normal number|.
     """
-    exact = exact_measurement(solution, R, L, directions, source_radius, kind)
+    exact = exact_measurement(solution, R, L, directions, source_radius, kind, radius_error)
     inside = within_aperture(exact.modulus.shape, aperture, aperture_center)
-    return observed(exact, inside, noise, noise_model, seed)
+    return observed(exact, inside, noise, noise_model, seed, gain_error)
 
 
 def exact_measurement(
-    solution: Solution, R: float, L: int, directions: int | None, source_radius: float, kind: str
+    solution: Solution,
+    R: float,
+    L: int,
+    directions: int | None,
+    source_radius: float,
+    kind: str,
+    radius_error: float = 0,
 ) -> Measurement:
     """Without noise, and all round the circle."""
     kinds.require_kind(kind)
     if kind in kinds.AT_INFINITY:
         field = solution.far_field(L, directions, source_radius)
     else:
-        field = solution.total_field(R, L, directions, source_radius)
+        field = solution.total_field(R + radius_error, L, directions, source_radius)
     values = field if kind in kinds.WITH_PHASE else np.abs(field)
-    return with_line_sources(Measurement(values, solution.k, R, kind=kind), source_radius)
+    data = with_line_sources(Measurement(values, solution.k, R, kind=kind), source_radius)
+    if (
+        radius_error and kind not in kinds.AT_INFINITY
+    ):  # a receiver that is said to lie on a source has no value
+        data = replace(data, modulus=np.where(np.isnan(data.incident_at_receivers), np.nan, data.values))
+    return data
 
 
 def with_line_sources(data: Measurement, source_radius: float) -> Measurement:
@@ -68,13 +83,26 @@ def with_line_sources(data: Measurement, source_radius: float) -> Measurement:
     if source_radius == np.inf:
         return data
     data = replace(data, modulus=data.values, source_radius=source_radius)
-    strength = np.full(data.modulus.shape[1], unit_strength(data.k, source_radius))
+    radii = (
+        [source_radius] * len(data.heading)
+        if data.source_positions is None
+        else np.abs(data.source_positions).tolist()
+    )
+    strengths = {radius: unit_strength(data.k, radius) for radius in set(radii)}
+    strength = np.array([strengths[radius] for radius in radii])
     return replace(data, modulus=data.values, source_strength=strength)
 
 
-def observed(exact: Measurement, inside: Mask | None, noise: float, model: str, seed: int) -> Measurement:
+def observed(
+    exact: Measurement, inside: Mask | None, noise: float, model: str, seed: int, gain_error: float = 0
+) -> Measurement:
     """Noise is drawn for the whole matrix first, so that a receiver's value does not depend on the aperture."""
-    values = add_noise(exact.values, noise, seed, model)
+    if not 0 <= gain_error < 1:
+        raise InputError(f"gain_error must lie in [0, 1), not {gain_error}; write 3% as 0.03")
+    values = exact.values
+    if gain_error:  # from a stream of their own, so that the noise stays the same
+        values = values * np.abs(np.random.default_rng([seed, 1]).normal(1, gain_error, (len(values), 1)))
+    values = add_noise(values, noise, seed, model)
     if inside is not None:
         values[~inside] = np.nan
     return replace(exact, modulus=values)

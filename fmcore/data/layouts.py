@@ -4,6 +4,7 @@ GAPS = "gaps"
 UNEVEN_ANGLES = "uneven_angles"
 LINE_SOURCES = "line_sources"
 MEASURED_INCIDENT = "measured_incident"
+SURVEYED_POSITIONS = "surveyed_positions"
 SEVERAL_FREQUENCIES = "several_frequencies"
 
 # What a method needs that does not take the layout.
@@ -12,7 +13,8 @@ NEEDS = {
     UNEVEN_ANGLES: "needs receivers and directions that are evenly spaced round the circle, from 0°",
     LINE_SOURCES: "needs incident plane waves, not line sources",
     MEASURED_INCIDENT: "needs incident plane waves of amplitude 1",
+    SURVEYED_POSITIONS: "needs the receivers on one circle about the origin, and any line sources too",
     SEVERAL_FREQUENCIES: "takes one frequency at a time",
 }
-# Whatever one measurement can be.
+# What a method is taken to accept unless it says otherwise. One that uses R and the angles would misread positions.
 ANY_LAYOUT = (GAPS, UNEVEN_ANGLES, LINE_SOURCES, MEASURED_INCIDENT)

@@ -14,14 +14,15 @@ from fmcore.waves import MAX_KR, MAX_L, angles, line_sources, plane_waves
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """What L receivers on a circle about the origin record for J incident waves, with the time factor exp(−iωt).
+    """What L receivers round the origin record for J incident waves, with the time factor exp(−iωt).
 
     Args:
         modulus: The data (L, J), as [receiver, incident], with NaN where a value is missing. They are complex
             if `kind` has a phase. Afterwards they are the attribute `values`, and `modulus` is their modulus.
             A DataArray with the dimensions `receiver` and `incident` is put in that order.
         k: The wavenumber.
-        R: The circle's radius. Far fields do not depend on it.
+        R: The radius of the receivers' circle. Far fields do not depend on it. With `receiver_positions` it may be
+            None, and is then their mean distance.
         receiver_angles: (L,) in radians, anticlockwise from +x; by default 2πi/L.
         incident_angles: (J,) likewise. Each is the direction in which a wave travels.
         source_radius: If given, wave j comes from a line source (i/4) H₀ at this distance, on the side
@@ -30,6 +31,8 @@ class Measurement:
         incident: (L, J), the incident field as it was measured at the receivers. It replaces the model's there.
         kind: "modulus" for |u| of the total field u, "field" for u itself, "far_field" for u∞, or
             "far_modulus" for |u∞|. The scale of u∞ is the paper's: u^s ~ e^(iπ/4) (8πkr)^(−1/2) e^(ikr) u∞.
+        receiver_positions: (L,) as x + iy, for a ring as it was surveyed. They take the place of the angles.
+        source_positions: (J,) likewise, for line sources.
     """
 
     modulus: Real
@@ -41,9 +44,13 @@ class Measurement:
     source_strength: Complex | None = None
     incident: Complex | None = None
     kind: str = kinds.MODULUS
+    receiver_positions: Complex | None = None
+    source_positions: Complex | None = None
 
     def __post_init__(self) -> None:
         kinds.require_kind(self.kind)
+        self._derive_from("receiver_positions", "R", "receiver_angles", 1)
+        self._derive_from("source_positions", "source_radius", "incident_angles", -1)
         for name in ("modulus", "incident"):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, aligned(given, self.sides, f"`{name}`", strict=False))
@@ -66,6 +73,8 @@ class Measurement:
             raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
         if np.fmin.reduce(self.modulus, axis=None) < 0 or np.fmax.reduce(self.modulus, axis=None) > 1e30:
             raise InputError("a modulus cannot be negative or infinite; mark a missing value with NaN")
+        if self.R is None:
+            raise InputError("a measurement needs the radius R, or receiver_positions")
         require_real(k=self.k, R=self.R, source_radius=self.source_radius)
         if not (self.k > 0 and self.R > 0 and self.k * self.R <= MAX_KR):
             raise InputError(
@@ -76,6 +85,8 @@ class Measurement:
                 f"the source radius must be positive, and at most {MAX_KR:g}/k; it is {self.source_radius:g}"
             )
         expected = {
+            "receiver_positions": shape[:1],
+            "source_positions": shape[1:],
             "receiver_angles": shape[:1],
             "incident_angles": shape[1:],
             "source_strength": shape[1:],
@@ -89,6 +100,33 @@ class Measurement:
                 raise InputError(f"{name} has the shape {given.shape}, but the moduli need {size}")
             if name.endswith("angles") and not np.abs(given).max() <= 4 * np.pi:
                 raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
+
+    def _derive_from(self, name: str, radius_name: str, angles_name: str, sign: int) -> None:
+        """Surveyed positions give the radius and the angles. Where those are given too, they must agree."""
+        if getattr(self, name) is None:
+            return
+        points = np.asarray(getattr(self, name))
+        if points.ndim != 1 or not (np.iscomplexobj(points) and np.isfinite(points).all() and points.all()):
+            raise InputError(
+                f"{name} must be a list of finite complex numbers x + iy, none of them at the origin"
+            )
+        distances, turns = np.abs(points), np.angle(sign * points) % (2 * np.pi)
+        radius, given = getattr(self, radius_name), getattr(self, angles_name)
+        require_real(**{radius_name: radius})
+        if radius is not None and not 0.99 * distances.min() <= radius <= 1.01 * distances.max():
+            raise InputError(
+                f"{name} lie about {distances.mean():g} from the origin, not {radius:g}; give None for {radius_name}"
+            )
+        if given is not None and not (
+            np.shape(given) == turns.shape and np.allclose(np.exp(1j * (given - turns)), 1)
+        ):
+            raise InputError(f"{name} and {angles_name} disagree; leave out the angles")
+        for key, value in (
+            (name, points),
+            (radius_name, radius or float(distances.mean())),
+            (angles_name, turns),
+        ):
+            object.__setattr__(self, key, value)
 
     @property
     def sides(self) -> dict[str, Real | None]:
@@ -108,12 +146,20 @@ class Measurement:
     @cached_property
     def receivers(self) -> Complex:
         """The receivers' positions (L,), as x + iy."""
-        return self.R * self.outward
+        return self.R * self.outward if self.receiver_positions is None else self.receiver_positions
+
+    @cached_property
+    def sources(self) -> Complex | None:
+        """The line sources' positions (J,), as x + iy; None for plane waves."""
+        if self.source_positions is not None or self.source_radius is None:
+            return self.source_positions
+        return -self.source_radius * self.heading
 
     @property
     def clear_radius(self) -> float:
         """The radius within which there is no receiver and no source."""
-        return min(self.R, self.source_radius or self.R)
+        rings = (self.R, self.receiver_positions), (self.source_radius or np.inf, self.source_positions)
+        return min(radius if points is None else float(np.abs(points).min()) for radius, points in rings)
 
     @cached_property
     def heading(self) -> Complex:
@@ -130,9 +176,9 @@ class Measurement:
         """The incident field (L, J); NaN at a receiver that lies on a source."""
         if self.incident is not None:
             return self.incident
-        if self.source_radius is None:
+        if self.sources is None:
             return plane_waves(self.k, self.receivers, self.heading) * self.strength
-        return line_sources(self.k, self.receivers, -self.source_radius * self.heading) * self.strength
+        return line_sources(self.k, self.receivers, self.sources) * self.strength
 
     @property
     def has_gaps(self) -> bool:
@@ -150,7 +196,13 @@ class Measurement:
         if has_gaps and has_sources and self.incident is None and self.kind not in kinds.AT_INFINITY:
             has_gaps = bool((np.isnan(self.modulus) & ~np.isnan(self.incident_at_receivers)).any())
         has_strengths = self.source_strength is not None and not has_sources
+        rings = [(self.source_radius, self.source_positions)]
+        rings += [(self.R, self.receiver_positions)] * (self.kind not in kinds.AT_INFINITY)
         found = {
+            layouts.SURVEYED_POSITIONS: any(
+                points is not None and not np.allclose(np.abs(points) / radius, 1, 0, 1e-12)
+                for radius, points in rings
+            ),
             layouts.LINE_SOURCES: has_sources,
             layouts.MEASURED_INCIDENT: self.incident is not None or has_strengths,
             layouts.GAPS: has_gaps,

@@ -26,12 +26,14 @@ Waves = Callable[[Complex, Complex], Complex]
 class Factorisation:
     """The coupled equations of some bodies, ready for any incident wave. `hosts` are as in a `Scene`."""
 
-    def __init__(self, equations: Sequence[Equation], hosts: Sequence[int | None] | None = None) -> None:
+    def __init__(
+        self, equations: Sequence[Equation], hosts: Sequence[int | None] | None = None, dtype: type = complex
+    ) -> None:
         self._equations, self._hosts = equations, hosts or [None] * len(equations)
         self._outermost = [number for number, host in enumerate(self._hosts) if host is None]
         edges = np.cumsum([0, *(equation.size for equation in equations)]).tolist()
         self._spans, self.size = list(map(slice, edges, edges[1:])), edges[-1]
-        matrix = np.empty((self.size, self.size), complex, order="F")
+        matrix: Complex = np.empty((self.size, self.size), dtype, order="F")
         for (i, rows), (j, columns) in product(enumerate(self._spans), repeat=2):
             matrix[rows, columns] = self._block(i, j)
         self._factors = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
@@ -52,7 +54,7 @@ class Factorisation:
 
     def solve(self, incident: Sequence[Complex]) -> list[Complex]:
         """Each outermost body's unknowns [unknown, wave], from the waves' values and normal derivatives on it."""
-        sides = np.zeros((self.size, incident[0].shape[-1]), complex, order="F")
+        sides = np.zeros((self.size, incident[0].shape[-1]), self._factors[0].dtype, order="F")
         for number, waves in zip(self._outermost, incident, strict=True):
             sides[self._spans[number]] = self._equations[number].combine(*waves)
         factors, pivots = self._factors

@@ -187,6 +187,7 @@ def method(
         data: The kind of `Measurement` that it takes: "modulus", "field", "far_field" or "far_modulus".
         layouts: The departures from the paper's experiment that it takes, out of "gaps", "uneven_angles",
             "line_sources" and "measured_incident". A sweep skips its cells with any other. With
+            "surveyed_positions", its `receivers` and `sources` may lie off their circles. With
             "several_frequencies", it may also be given a list of measurements.
         outputs: What it returns in `Reconstruction.outputs`, by name: an `Output`, or the description of one number.
         ranges: The least and the greatest value of some options. A study is refused if it goes beyond them.

@@ -7,6 +7,7 @@ from typing import Any
 
 from fmcore.arrays import Complex, Real
 from fmcore.geometry.scene import Scene
+from fmcore.methods.inversion.diagnosis import Diagnosis
 
 MAX_M, DEFAULT_M = 1000, 100
 MAX_FITTED_BODIES = 6
@@ -43,7 +44,7 @@ class Verdict(IntEnum):
             "the fit has failed: what it leaves unexplained is neither noise nor small",
             "the noise swamps the scattered field",
             "the fit explains most of the data, and the rest is systematic error, or detail that the model lacks",
-            "another boundary condition fits about equally well",
+            "another boundary condition, or another number of bodies, fits about equally well",
         )[self]
 
 
@@ -69,7 +70,8 @@ class Fit:
 
     `misfit` is ‖|u| − data‖ / ‖data‖, and `noise` the estimated RMS noise over the RMS of the data.
     The method `fitted` also gives its `bodies`, its own estimate `curve_uncertainty` of their mean distance from
-    the true curves, and the `retrieved` image that it started from.
+    the true curves, and the `retrieved` image that it started from. Its `findings` are sentences about flaws of the
+    instrument, and about the pattern of a residual that is not noise.
     """
 
     verdict: Verdict
@@ -80,6 +82,8 @@ class Fit:
     bodies: tuple[FittedBody, ...] = ()
     curve_uncertainty: float | None = None
     retrieved: Real | None = field(default=None, compare=False, repr=False)
+    findings: tuple[str, ...] = ()
+    diagnoses: tuple[Diagnosis, ...] = field(default=(), compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

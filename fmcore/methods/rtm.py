@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Real
+from fmcore.data.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
 from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
 from fmcore.methods.declaration import BORROWED, Workload, declared
@@ -36,6 +37,7 @@ def _seconds(work: Workload) -> float:
 
 
 @declared(
+    layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS),
     cost=_seconds,
     memory=lambda work: 24 * 16 * work.L * work.J,
     far_field=BORROWED,
@@ -56,8 +58,8 @@ def rtm(data: Measurement, grid: Grid) -> Reconstruction:
         corrected[~np.isfinite(corrected)] = 0
 
     N = bandwidth(data.k * grid.reach)
-    if data.source_radius is not None and data.k * data.source_radius <= N:
-        image = _point_by_point(corrected, data, grid, data.heading, data.source_radius)
+    if SURVEYED_POSITIONS in data.layouts or data.k * (data.source_radius or np.inf) <= N:
+        image = _point_by_point(corrected, data, grid, data.heading, data.sources)
     elif data.k * data.R > N:
         image = _by_modes(_on_modes(corrected, data, N), data, grid, N)
     elif data.source_radius is None and J <= 2 * N + 1:
@@ -83,7 +85,7 @@ def _by_modes(on_modes: Complex, data: Measurement, grid: Grid, N: int) -> Real:
     if data.receiver_angles is None:
         coefficients = fft.ifft(on_modes, axis=0, norm="forward")[m % len(on_modes)]
     else:
-        coefficients = harmonics(data.receivers / data.R, N).T @ on_modes
+        coefficients = harmonics(data.outward, N).T @ on_modes
     matrix = (_radial(data.k, data.R, N)[:, None] * coefficients).T
     count = 2 * N + 2
     probe = Probe(data.k, grid, Modes(count, m, np.full(len(m), count**-0.5)))
@@ -95,7 +97,7 @@ def _radial(k: float, radius: float, N: int) -> Complex:
 
 
 def _point_by_point(
-    corrected: Complex, data: Measurement, grid: Grid, heading: Complex, source_radius: float | None = None
+    corrected: Complex, data: Measurement, grid: Grid, heading: Complex, sources: Complex | None = None
 ) -> Real:
     def line_sources(points: Complex, sources: Complex) -> Complex:
         # Φ is infinite at its source, so the distance is kept above a hundredth of 1/k.
@@ -104,10 +106,10 @@ def _point_by_point(
     along_x = plane_waves(data.k, grid.x + 0j, heading)
     image = np.empty((grid.points, grid.points))
     for row, y in zip(image, grid.y, strict=True):
-        if source_radius is None:
+        if sources is None:
             waves = along_x * np.exp(1j * data.k * y * heading.imag)
         else:
-            waves = line_sources(grid.x + 1j * y, -source_radius * heading)
+            waves = line_sources(grid.x + 1j * y, sources)
         row[:] = -np.einsum(
             "zi,zi->z", line_sources(grid.x + 1j * y, data.receivers), waves @ corrected.T
         ).imag

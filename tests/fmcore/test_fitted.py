@@ -77,9 +77,17 @@ def test_data_without_a_scatterer_are_not_trusted():
 
 
 @pytest.mark.parametrize(
-    "seed", [44, 45, 55, 2043], ids=["hard kite", "hard and soft", "soft and impedance", "hard and clear"]
+    "seed",
+    [44, 45, 55, 5077, pytest.param(2043, marks=pytest.mark.thorough)],
+    ids=["hard kite", "hard and soft", "soft and impedance", "a close pair", "hard and lossless"],
 )
 def test_random_scenes_are_measured(seed):
     scene, k = scenes.varied_scene(seed)
     data = simulate(solve(scene, k, 1e-5), 10, 150, noise=0.1, seed=seed)
     assert_measured(reconstruct(data, Grid(5, 21), "fitted"), scene, k)
+
+
+def test_a_small_body_that_the_images_miss_is_added():
+    scene = Scene([SoundSoft(ellipse(1.2, 1)), SoundHard(ellipse(0.25, 0.25).placed((2.4, 1)))])
+    result = reconstruct(simulate(solve(scene, 6, 1e-6), 8, 80, noise=0.05), GRID, "fitted")
+    assert_measured(result, scene, 6)

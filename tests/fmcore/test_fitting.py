@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -5,12 +7,14 @@ from fmcore import Measurement, Scene, shape, solve
 from fmcore.forward.systems import line_source_waves
 from fmcore.methods.boundary_fit.contours import in_arc_length
 from fmcore.methods.boundary_fit.jacobian import Linearization
+from fmcore.methods.boundary_fit.outlines import disc
 from fmcore.methods.boundary_fit.parts import Part, without_overlaps
+from fmcore.methods.boundary_fit.problem import Budget, Problem
 from fmcore.methods.boundary_fit.result import _scatterer
-from fmcore.methods.boundary_fit.starts import disc
-from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.boundary_fit.targets import Channel, FieldTarget
 from fmcore.methods.boundary_fit.traces import line_source_traces
-from fmcore.waves import angles
+from fmcore.methods.inversion.calibration import Priors
+from fmcore.waves import angles, unit_strength
 from support import relative_error
 
 K = 3
@@ -32,8 +36,10 @@ def pair_with(kind):
 
 
 def linearization(parts):
-    channel = Channel(Measurement(np.ones((9, 5)), K, 6))
-    return Linearization(parts, [160, 40], K, K, channel.incident, channel.receivers)
+    channel = Channel(Measurement(np.ones((9, 5)), K, 6), Priors())
+    return Linearization(
+        parts, [160, 40], K, K, channel.incident, partial(line_source_traces, K, channel.data.receivers)
+    )
 
 
 @pytest.mark.parametrize("kind", MATERIALS)
@@ -53,7 +59,7 @@ def test_the_derivatives_match_finite_differences(kind):
     expected = (linearization((ahead, other)).scattered - linearization((behind, other)).scattered) / 2e-3
     rows = np.hstack([block.rows(np.indices((9, 5)).reshape(2, -1), np.ones(45), True) for block in blocks])
     assert relative_error(([1, 1j] @ (rows @ direction).reshape(2, 45)).reshape(9, 5), expected) < 2e-3
-    gradient = np.concatenate([block.adjoint(expected.conj()) for block in blocks])
+    gradient = np.concatenate([block.adjoint(expected.conj(), 1).sum(axis=0) for block in blocks])
     assert gradient @ direction == pytest.approx(np.linalg.norm(expected) ** 2, rel=2e-3)
 
     values, slopes, change = (
@@ -74,3 +80,31 @@ def test_the_quick_line_sources_have_seven_digits():
 def test_parts_that_cross_or_lie_inside_a_larger_one_are_dropped():
     crossing, large, inner, apart = disc(1.2 + 0j, 0.5), disc(0j, 1), disc(0.1j, 0.3), disc(3j, 0.5)
     assert without_overlaps((crossing, large, inner, apart)) == (large, apart)
+
+
+@pytest.mark.parametrize(
+    "layout", [{}, {"source_radius": 9}, {"source_radius": 9, "incident": np.ones((9, 5))}]
+)
+def test_the_instrument_s_errors_have_their_moduli_and_their_derivatives(layout):
+    parts, data = pair_with("absorbing"), Measurement(np.ones((9, 5)), K, 12, **layout)
+    channel = Channel(data, Priors())
+    target = FieldTarget(channel, np.ones((9, 5)), [0], 4)
+    problem = Problem([target], K, Budget(1), 0, 1, precisions=channel.spreads, fineness=2)
+    errors = np.array([0.01, 0.02, 0.1]) * (channel.spreads > 0)
+    iterate = problem.at(parts, errors)
+    if "incident" not in layout:
+        solution = solve(Scene(_scatterer(part, K) for part in parts), K, 1e-7)
+        rho = layout.get("source_radius", np.inf)
+        strength = abs(unit_strength(K, rho)) if layout else 1
+        found = np.abs(data.incident_at_receivers + iterate.fields[0]) * strength
+        assert relative_error(found, solution.modulus(12.12, 9, 5, rho)) < 1e-4
+    weights = np.exp(1j * np.arange(45).reshape(9, 5))
+    for error in np.flatnonzero(channel.spreads):
+        step = 1e-4 * np.eye(3)[error]
+        change = (
+            problem.at(parts, errors + step).fields[0] - problem.at(parts, errors - step).fields[0]
+        ) / 2e-4
+        assert (
+            relative_error(iterate.adjoint(0, weights)[:, error - 3], (weights * change).real.sum(axis=1))
+            < 0.15
+        )

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import fmcore
 from fmcore import (
     Disc,
     Grid,
@@ -16,7 +17,7 @@ from fmcore import (
     shape,
     solve,
 )
-from support import scenes, series
+from support import relative_error, scenes, series
 from support.scores import scored
 
 
@@ -139,3 +140,11 @@ def test_a_disc_that_nearly_reaches_the_receivers_is_narrowed_or_not_trusted(ind
     solution = solve(Scene([Penetrable(shape("circle"), index)]), k)
     scores = scored(solution, R, 64, Grid(2.5, 21), "retrieved", noise=0)
     assert scores["far_field_error"] < 1e-4 or scores["verdict"] != Verdict.TRUSTED
+
+
+@pytest.mark.parametrize(("k", "R", "L"), [(5, 4, 100), (8, 8, 64), (10, 8, 64)])
+def test_a_wrong_phase_that_fits_every_modulus_is_not_trusted(k, R, L):
+    solution = fmcore.solve(fmcore.Scene([fmcore.Penetrable(fmcore.shape("circle"), 4)]), k, 1e-8)
+    result = fmcore.reconstruct(fmcore.simulate(solution, R, L, noise=0.01), fmcore.Grid(3, 21), "retrieved")
+    error = relative_error(result.far_field, solution.far_field(L))
+    assert (result.fit.verdict == fmcore.Verdict.TRUSTED) == (error < 0.025)

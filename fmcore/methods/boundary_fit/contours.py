@@ -123,24 +123,9 @@ def hull(points: Complex, bulge: float = 0) -> Complex:
     return (corners[:, None] + edge * (s - 4j * bulge * s * (1 - s))).ravel()
 
 
-def dent_depth(ring: Complex) -> float:
-    """How far the polygon's corners lie inside its convex hull, at the most."""
-    return float(_below_hull(ring)[0].max())
-
-
-def deepened(ring: Complex, distance: float) -> Complex:
-    """With the bottom of its deepest dent pushed straight in."""
-    depth, outward = _below_hull(ring)
-    bottom = int(depth.argmax())
-    runs = np.cumsum(np.roll(depth, -bottom) < 0.5 * depth[bottom])
-    is_bottom = np.roll(
-        (runs == 0) | (runs == runs[-1]) & (np.roll(depth, -bottom) >= 0.5 * depth[bottom]), bottom
-    )
-    return ring - distance * complex(*outward[bottom]) * is_bottom
-
-
-def _below_hull(ring: Complex) -> tuple[Real, Real]:
-    """Each corner's distance from the nearest side of the convex hull, and that side's outward normal (n, 2)."""
-    sides = ConvexHull(as_pairs(ring)).equations
-    heights = as_pairs(ring) @ sides[:, :2].T + sides[:, 2]
-    return -heights.max(axis=1), sides[heights.argmax(axis=1), :2]
+def deepest_dent(ring: Complex) -> Mask:
+    """The corners in the deepest pocket under the convex hull, without its rim, which may be a thin wall's end."""
+    convex = ConvexHull(as_pairs(ring))
+    depth = -(as_pairs(ring) @ convex.equations[:, :2].T + convex.equations[:, 2]).max(axis=1)
+    dents = np.cumsum(np.isin(np.arange(len(ring)), convex.vertices)) % len(convex.vertices)
+    return (dents == dents[depth.argmax()]) & (depth > max(0.25 * depth.max(), abs(ring[1] - ring[0]) / 2))

@@ -4,10 +4,10 @@ Let u be the total field of an incident wave, and G that of a line source at a r
 changes u at that receiver by an integral of products of u and G over the boundary.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from operator import iadd, imul
+from operator import iadd, imul, mul
 
 import numpy as np
 from scipy import fft
@@ -75,14 +75,12 @@ class JacobianBlock:
             ]
         return sum((block.rows(pairs, scale, is_complex) for block in self.further), np.block(own))
 
-    def adjoint(self, weights: Complex) -> Real:
-        """The derivatives of Re Σ_ij weights_ij u_ij."""
-        single = weights.astype(np.complex64)
-        density = sum(np.einsum("in,in->n", G, single @ U) for G, U in self._single)
-        own = np.concatenate(
-            [(factor * (density @ self.basis)).real for factor in (1, 1j)[: 1 + self.is_complex]]
-        )
-        return sum((block.adjoint(weights) for block in self.further), own)
+    def adjoint(self, weights: Complex, side: int = 0) -> Real:
+        """The derivatives [line, unknown] of Re Σ weights_ij u_ij, for each receiver (side 0) or each source (1)."""
+        single = (weights.T if side else weights).astype(np.complex64)
+        density = sum(pair[side] * (single @ pair[1 - side]) for pair in self._single)
+        own = np.hstack([part @ self.basis for part in (density.real, -density.imag)[: 1 + self.is_complex]])
+        return sum((block.adjoint(weights, side) for block in self.further), own)
 
 
 class Linearization:
@@ -96,19 +94,42 @@ class Linearization:
         reference_k: float,
         incident: Waves,
         receivers: Waves,
+        dtype: type = complex,
     ) -> None:
         self._parts, self._k, self._reference_k = parts, k, reference_k
         self._equations = [
             self._equation(part, part.nodes(count)) for part, count in zip(parts, counts, strict=True)
         ]
-        self._factorisation = Factorisation(self._equations)
+        self._factorisation = Factorisation(self._equations, dtype=dtype)
         self._kernels = [receivers(each.nodes.points, each.nodes.normal) for each in self._equations]
         self._unknowns = self._factorisation.solve(
             [incident(each.nodes.points, each.nodes.normal) for each in self._equations]
         )
-        self.scattered: Complex = np.sum(
-            list(map(self._radiated, self._equations, self._kernels, self._unknowns)), axis=0
-        )
+        self._densities: list[
+            Complex
+        ] = []  # what multiplies the kernels' values, and below that their slopes
+        for equation, unknowns in zip(self._equations, self._unknowns, strict=True):
+            u, flux = equation.boundary_values(unknowns)
+            self._densities.append(
+                (np.vstack([-flux, u]) * np.tile(equation.nodes.weights, 2)[:, None]).astype(dtype)
+            )
+        self.scattered = self._radiated(self._kernels)
+
+    def _radiated(self, kernels: Iterable[Complex]) -> Complex:
+        pairs = zip(kernels, self._densities, strict=True)
+        return reduce(iadd, (kernel.reshape(len(density), -1).T @ density for kernel, density in pairs))
+
+    def receiver_derivative(self, receivers: Complex, velocity: Complex) -> Complex:
+        """That of `scattered`, as the `receivers` move with a `velocity`; for kr ≫ 1."""
+        rates = []
+        for equation in self._equations:
+            offset = (receivers - equation.nodes.points[:, None]).astype(np.complex64)
+            distance = np.abs(offset)
+            rates.append(
+                (1j * float(self._k) - 0.5 / distance)
+                * (dot(offset, velocity.astype(np.complex64)) / distance)
+            )
+        return self._radiated(map(mul, self._kernels, rates))
 
     @cached_property
     def jacobian(self) -> list[JacobianBlock]:
@@ -140,13 +161,6 @@ class Linearization:
             return MuellerEquation(nodes, self._k, self._k * np.sqrt(part.material[0] ** 2), tabulated=True)
         r = part.material_at(nodes.t)
         return ReflectingEquation(nodes, self._k, 1 + r, 1j * self._reference_k * (1 - r))
-
-    @staticmethod
-    def _radiated(equation: Equation, kernels: Complex, unknowns: Complex) -> Complex:
-        value, slope = kernels * equation.nodes.weights[:, None]
-        if isinstance(equation, ReflectingEquation):
-            return (slope * equation.alpha[:, None] + value * equation.beta[:, None]).T @ unknowns
-        return (np.vstack([slope, -value]) if isinstance(equation, MuellerEquation) else -value).T @ unknowns
 
     def _impenetrable(self, part: Part, equation: Equation, G: Complex, U: Complex) -> tuple[list, list]:
         """For the shape, u_s G_s − (k² + ρ² − κρ) u G; for the impedance, u G δρ."""

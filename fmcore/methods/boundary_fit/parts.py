@@ -1,5 +1,6 @@
 """One body of the model, and the steps that change it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,8 +8,11 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Real
+from fmcore.errors import InputError
+from fmcore.geometry.bodies import SoundSoft
 from fmcore.geometry.curve import Curve, Nodes
-from fmcore.methods.boundary_fit.contours import fourier_basis, gap_between, in_arc_length, narrowest, sampled
+from fmcore.geometry.scene import Scene
+from fmcore.methods.boundary_fit.contours import fourier_basis, in_arc_length, narrowest, sampled
 from fmcore.methods.reconstruction import HARD, IMPEDANCE, PENETRABLE, SOFT
 from fmcore.waves import angles
 
@@ -46,6 +50,9 @@ class Part:
     @property
     def center(self) -> complex:
         return complex(self.curve.coefficients[self.curve.order])
+
+    def __str__(self) -> str:
+        return f"{self.condition} at ({self.center.real:.3g}, {self.center.imag:.3g})"
 
     @property
     def shape_unknowns(self) -> int:
@@ -137,15 +144,23 @@ class Part:
         return self.nodes(2 * fft.next_fast_len(self.curve.order + 8))
 
 
+Model = tuple[Part, ...]
+
+
+def replaced(model: Model, n: int, *parts: Part) -> Model:
+    return (*model[:n], *parts, *model[n + 1 :])
+
+
 def _weighted_modes(spectrum: Complex) -> Real:
     weighted = spectrum[1:-1] * np.sqrt(2 * np.arange(1, len(spectrum) - 1)[:, None] ** 3.0)
     return np.vstack([weighted.real, weighted.imag])
 
 
-def without_overlaps(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+def without_overlaps(parts: Model) -> Model:
     """Of two parts that touch, the larger one is kept."""
     kept: list[Part] = []
     for part in sorted(parts, key=lambda each: -each.radius):
-        if all(gap_between(part.ring, other.ring) > 0.01 * part.radius for other in kept):
+        with suppress(InputError):  # a scene checks the curves themselves, and not only their `ring`
+            Scene(SoundSoft(each.curve) for each in (*kept, part))
             kept.append(part)
     return tuple(kept)

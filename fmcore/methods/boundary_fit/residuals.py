@@ -1,15 +1,15 @@
 """Whether what a fit leaves over is noise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex
-from fmcore.methods.boundary_fit.descent import Iterate
-from fmcore.methods.boundary_fit.parts import Part
-from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.boundary_fit.parts import Model, Part
+from fmcore.methods.boundary_fit.targets import Target
 from fmcore.methods.phase_retrieval.expansion import waves_at_sources
 from fmcore.waves import outgoing_waves
 
@@ -24,9 +24,11 @@ class Examination:
     """`excess` says for each part how much of the residual looks like a field from there, in standard deviations.
 
     `redundancy` is the number of data for each independent residual: 1 for noise, and more for systematic error.
+    `unexplained` is the χ² of the worst part's excess, beyond what chance could give.
     """
 
     excess: list[float]
+    unexplained: float
     redundancy: float
     is_negligible: bool
 
@@ -35,28 +37,28 @@ class Examination:
         return self.is_negligible or (max(self.excess) < SIGNIFICANT and self.redundancy < 1.25)
 
 
-def examine(iterate: Iterate) -> Examination:
-    """For an iterate whose targets are moduli."""
-    channels = [target.channel for target in iterate.problem.targets]
-    fields = [residual * np.exp(-1j * np.angle(slope)) for residual, slope in iterate.comparisons]
-    excess = []
-    for part in iterate.model:
+def examine(model: Model, targets: Sequence[Target], comparisons: list[tuple], misfit: float) -> Examination:
+    """For targets that are moduli."""
+    fields = [residual * np.exp(-1j * np.angle(slope)) for residual, slope in comparisons]
+    excess, unexplained = [], 0.0
+    for part in model:
         energy, expected = np.sum(
-            [_radiated(part, *pair) for pair in zip(channels, fields, strict=True)], axis=0
+            [_radiated(part, *pair) for pair in zip(targets, fields, strict=True)], axis=0
         )
         # The part's own unknowns have taken up some of that noise, of which half lay in these waves.
         expected = max(expected - 0.35 * (part.shape_unknowns + part.material_unknowns), 0.5 * expected)
         excess.append(float((energy - expected) / math.sqrt(1.5 * expected)))
+        unexplained = max(unexplained, (excess[-1] - SIGNIFICANT) * math.sqrt(1.5 * expected))
     redundancy = np.mean(
-        [_redundancy(field, channel.moduli.count) for field, channel in zip(fields, channels, strict=True)]
+        [_redundancy(field, target.count) for field, target in zip(fields, targets, strict=True)]
     )
-    return Examination(excess, float(redundancy), iterate.misfit < NEGLIGIBLE)
+    return Examination(excess, unexplained * (misfit >= NEGLIGIBLE), float(redundancy), misfit < NEGLIGIBLE)
 
 
-def _radiated(part: Part, channel: Channel, field: Complex) -> tuple[float, float]:
+def _radiated(part: Part, target: Target, field: Complex) -> tuple[float, float]:
     """The residual's energy in the waves that this part can scatter, and what noise would have there."""
-    data, present = channel.data, channel.moduli.present
-    N = math.ceil(channel.k * np.abs(part.ring - part.center).max()) + 1
+    data, present = target.channel.data, target.weights > 0
+    N = math.ceil(data.k * np.abs(part.ring - part.center).max()) + 1
     left, right = (
         linalg.qr(waves / np.linalg.norm(waves, axis=0), mode="economic", check_finite=False)[0]
         for waves in (

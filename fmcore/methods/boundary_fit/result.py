@@ -1,23 +1,31 @@
 """From the best fit to what the user gets: a scene, error bars and a verdict."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from fmcore.arrays import Complex, Real
 from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundHard, SoundSoft
 from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
+from fmcore.methods.boundary_fit.continuation import prior_precisions
 from fmcore.methods.boundary_fit.contours import fourier_basis
-from fmcore.methods.boundary_fit.fitter import Candidate
+from fmcore.methods.boundary_fit.criterion import missed_body
 from fmcore.methods.boundary_fit.jacobian import Linearization
-from fmcore.methods.boundary_fit.parts import Part
-from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.boundary_fit.parts import Part, without_overlaps
+from fmcore.methods.boundary_fit.problem import Iterate
+from fmcore.methods.boundary_fit.residuals import SIGNIFICANT
+from fmcore.methods.boundary_fit.search import Search
+from fmcore.methods.boundary_fit.targets import BEAM, Channel
 from fmcore.methods.boundary_fit.traces import plane_wave_traces
+from fmcore.methods.inversion.diagnosis import Diagnosis, about_instrument, about_radius, pattern_of
 from fmcore.methods.outputs import Output
 from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
+from fmcore.methods.phase_retrieval.retrieved import image_of
 from fmcore.methods.reconstruction import (
     HARD,
     IMPEDANCE,
@@ -34,6 +42,8 @@ from fmcore.waves import angles
 POINTS = 256
 # An error bar above this many wavelengths means that the data do not decide the curve.
 MAX_SIGMA = 1 / 40
+# A fitted radius within this many standard deviations of the nominal one does not contradict it.
+SAME_RADIUS = 3
 # Reflections are kept just inside the unit circle, where ρ is finite and creates no energy.
 MAX_REFLECTION = 0.999999
 
@@ -48,6 +58,8 @@ OUTPUTS = {
         "mean impedance, or refractive index; NaN for a sound-soft body", ("body",), _BODY, complex
     ),
     "material_sigma": Output("standard deviation of the material", ("body",), _BODY),
+    "fitted_radius": Output("radius of the receivers' circle, as the fit found it"),
+    "fitted_radius_sigma": Output("standard deviation of that radius"),
 }
 
 
@@ -64,49 +76,127 @@ class FittedImpedance:
         return (1j * self.k * (1 - r) / (1 + r)).reshape(np.shape(t))
 
 
-def reconstruction(
-    best: Candidate, rivals: dict[int, Part], is_explained: bool, first: Channel, grid: Grid, retrieved: Real
-) -> Reconstruction:
-    """The far field is that on the angles and at the wavenumber of `first`."""
-    iterate, problem = best.iterate, best.iterate.problem
-    channels = [target.channel for target in problem.targets]
-    count, unknowns = sum(channel.moduli.count for channel in channels), len(iterate.units)
-    covariance = iterate.covariance * max(iterate.chi_square / count, 1) * best.examination.redundancy
+def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> Reconstruction:
+    """The far field is that on the angles and at the wavenumber of the first channel."""
+    best, rivals = (
+        search.best.fit.calibrated(precisions=prior_precisions(channels[0])),
+        search.best.rivals or {},
+    )
+    is_explained = search.is_done(search.best.fit)
+    # A start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
+    if len(apart := without_overlaps(best.model)) < len(best.model):
+        best, is_explained, rivals = best.at(apart), False, {}
+    problem, model, k = best.problem, best.model, best.problem.reference_k
+    count, unknowns = sum(target.count for target in problem.targets), len(best.units) - 3
+    covariance = _covariance(best) * max(best.chi_square / count, 1) * best.examination.redundancy
+    if is_explained and best.errors[0] ** 2 < SAME_RADIUS**2 * covariance[-3, -3]:
+        # The data agree with the user's R, which is then the better guess. The error bars still allow for both.
+        change = best.split(-covariance[-3] / covariance[-3, -3] * best.errors[0])
+        nominal = tuple(part.moved(own) for part, own in zip(model, change, strict=True))
+        model = nominal if len(without_overlaps(nominal)) == len(model) else model
     bodies = tuple(
-        _body(part, covariance[np.ix_(own, own)], problem.reference_k, rivals.get(n))
-        for n, (part, own) in enumerate(zip(iterate.model, iterate.split(np.arange(unknowns)), strict=True))
+        _body(part, covariance[np.ix_(own, own)], k, rivals.get(n))
+        for n, (part, own) in enumerate(zip(model, best.split(np.arange(unknowns + 3)), strict=True))
     )
-    scene = Scene(_scatterer(part, problem.reference_k) for part in iterate.model)
-    mean_sigma = np.average(
-        [body.sigma.mean() for body in bodies], weights=[part.radius for part in iterate.model]
-    )
-    wavelength = 2 * np.pi / max(channel.k for channel in channels)
-
-    signal = math.sqrt(
-        np.mean([np.sum(c.moduli.compare(0)[0] ** 2) / np.sum(c.moduli.values**2) for c in channels])
-    )
+    sigmas = [body.sigma.mean() for body in bodies]
     if count < 4 * unknowns:
         verdict = Verdict.TOO_FEW_DATA
     elif not is_explained:
+        signal = math.sqrt(np.mean([target.misfit(0) ** 2 for target in best.moduli]))
         verdict = unexplained_verdict(best.misfit, signal, best.examination.redundancy > 2)
-    elif max(body.sigma.mean() for body in bodies) > MAX_SIGMA * wavelength:
-        verdict = Verdict.AMBIGUOUS if rivals else Verdict.TOO_NOISY
+    elif rivals or search.best.has_rival_count:
+        verdict = Verdict.AMBIGUOUS
     else:
-        verdict = Verdict.AMBIGUOUS if rivals else Verdict.TRUSTED
-    noise = best.misfit * math.sqrt(count / max(count - unknowns, 1))
+        verdict = Verdict.TOO_NOISY if max(sigmas) > MAX_SIGMA * 2 * np.pi / problem.k else Verdict.TRUSTED
+
+    data, scene = channels[0].data, Scene(_scatterer(part, k) for part in model)
+    radius, radius_sigma = (
+        data.R * (1 + best.errors[0]),
+        data.R * math.sqrt(covariance[-3, -3]) * bool(problem.precisions[0]),
+    )
     fit = Fit(
-        verdict, best.misfit, noise, unknowns, (), bodies, float(mean_sigma * math.sqrt(2 / np.pi)), retrieved
+        verdict,
+        best.misfit,
+        noise=best.misfit * math.sqrt(count / max(count - unknowns, 1)),
+        unknowns=unknowns,
+        discs=(),
+        bodies=bodies,
+        curve_uncertainty=float(
+            np.average(sigmas, weights=[part.radius for part in model]) * math.sqrt(2 / np.pi)
+        ),
+        retrieved=image_of(search.starts.state, grid),
+        findings=(
+            *about_radius(data.R, radius, max(radius_sigma, BEAM / data.k * (data.incident is not None))),
+            *_findings(search, best, is_explained),
+        ),
+        diagnoses=tuple(_diagnosis(best, problem.channels.index(channel)) for channel in channels),
+    )
+    incident, outward = [
+        partial(plane_wave_traces, data.k, heading) for heading in (data.heading, -data.outward)
+    ]
+    far_field = Linearization(model, problem.counts(model, data.k), data.k, k, incident, outward).scattered
+    outputs = _outputs(bodies) | {"fitted_radius": radius, "fitted_radius_sigma": radius_sigma}
+    return Reconstruction(
+        scene.contains(grid.z).astype(float), far_field, fit=fit, scene=scene, outputs=outputs
     )
 
-    data = first.data
-    waves = [
-        partial(plane_wave_traces, data.k, heading) for heading in (data.heading, -data.receivers / data.R)
-    ]
-    far_field = Linearization(
-        iterate.model, problem.counts(iterate.model, data.k), data.k, problem.reference_k, *waves
-    ).scattered
-    indicator = scene.contains(grid.z).astype(float)
-    return Reconstruction(indicator, far_field, fit=fit, scene=scene, outputs=_outputs(bodies))
+
+def _diagnosis(fit: Iterate, number: int) -> Diagnosis:
+    data, calibration = fit.problem.channels[number].data, fit.moduli[number].calibration
+    return Diagnosis(
+        np.abs(data.incident_at_receivers + fit.fields[number]) * calibration.factors - data.modulus,
+        calibration,
+    )
+
+
+def _findings(search: Search, fit: Iterate, is_explained: bool) -> list[str]:
+    """Those of the frequency at which the search began, and the faults at any other."""
+    first = fit.problem.channels.index(search.fitter.first)
+    each = [about_instrument(target.channel.data, target.calibration) for target in fit.moduli]
+    findings = list(
+        dict.fromkeys([*each[first], *(line for lines in each for line in lines if "left out" in line)])
+    )
+    if fit.errors[1:].any():
+        angle, strength = np.degrees(fit.errors[1]), np.exp(fit.errors[2])
+        findings.append(
+            f"the receivers are turned by {angle:z.1f}°, and the illumination is {strength:.2f} times the nominal one"
+        )
+    if search.best.has_rival_count:
+        findings.append("another number of bodies fits about equally well")
+    if is_explained:
+        return findings
+    if (spot := missed_body(fit, search.starts.focus)) is not None:
+        findings.append(
+            f"the residual comes to a focus at ({spot.real:.3g}, {spot.imag:.3g}), as from a missed body"
+        )
+    target, excess = fit.moduli[first], fit.examination.excess
+    if pattern := pattern_of(target.channel.data, fit.comparisons[first][0], target.weights > 0):
+        findings.append(pattern)
+    elif max(excess) > SIGNIFICANT:
+        findings.append(
+            f"the residual looks like a wave from body {np.argmax(excess) + 1}, whose shape or material is wrong"
+        )
+    elif fit.examination.is_noise:
+        findings.append("the residual is noise, but a body is jagged, tiny or touches another")
+    else:
+        findings.append("the residual is correlated between neighbouring receivers or sources")
+    return findings
+
+
+def _covariance(fit: Iterate) -> Real:
+    """Of the unknowns, less what the amplitude and the gains could explain as well: a Schur complement."""
+    matrix = fit.normal_equations[1]
+    lost = np.zeros_like(matrix)
+    for number, (target, (_, slope)) in enumerate(zip(fit.moduli, fit.comparisons, strict=True)):
+        effect = target.weights * target.values  # of a relative change of gain on the residual
+        for side, spread in enumerate(target.calibration.spreads):
+            shared, own = fit.adjoint(number, effect * slope, side), np.sum(effect**2, axis=1 - side)
+            total = shared.sum(axis=0)
+            shared -= np.outer(own, total) / own.sum()  # the gains' mean is the amplitude
+            lost += shared.T * (spread**2 / (1 + own * spread**2)) @ shared
+        lost += np.outer(total, total) / own.sum() * bool(target.channel.priors.amplitude)
+    shares, vectors = linalg.eigh(lost, matrix)
+    return vectors / (1 - np.minimum(shares, 0.95)) @ vectors.T
 
 
 def _outputs(bodies: tuple[FittedBody, ...]) -> dict[str, list]:

@@ -1,129 +1,186 @@
-"""The blind search: starts from an image, and repairs while the residual is not noise."""
+"""The model search: fit a start, and then try moves for as long as the residual is not noise."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
+from fmcore.methods.boundary_fit.conditions import select_conditions
+from fmcore.methods.boundary_fit.continuation import CLEAN, Fitter, refined
+from fmcore.methods.boundary_fit.criterion import MAX_ROUGHNESS, is_explained, lead
+from fmcore.methods.boundary_fit.moves import EVEN_IF_NOISE, FOR_PIECES, MOVES
+from fmcore.methods.boundary_fit.parts import Model, Part
+from fmcore.methods.boundary_fit.problem import Budget, Iterate
+from fmcore.methods.boundary_fit.residuals import SIGNIFICANT
+from fmcore.methods.boundary_fit.scope import FAR_OFF, Move, Scope, Stage
+from fmcore.methods.boundary_fit.starts import Starts
+from fmcore.methods.boundary_fit.targets import Channel
 
-from fmcore.methods.boundary_fit.conditions import identify
-from fmcore.methods.boundary_fit.contours import dent_depth
-from fmcore.methods.boundary_fit.descent import Iterate, Model
-from fmcore.methods.boundary_fit.diagnostics import (
-    FAR_OFF,
-    SMALL,
-    TOUCHING,
-    gaps_of,
-    is_oscillatory,
-    missed_body,
-)
-from fmcore.methods.boundary_fit.escape_moves import with_deeper_dent
-from fmcore.methods.boundary_fit.fitter import Candidate, Fitter
-from fmcore.methods.boundary_fit.parts import Part
-from fmcore.methods.boundary_fit.refinement import CLEAN, refined
-from fmcore.methods.boundary_fit.repairs import Repairs
-from fmcore.methods.phase_retrieval.support import Backprojection
-
-# No other material makes up for so much χ².
-MAX_DEFICIT = 2000
-# The χ² by which a fit may be worse for each oscillatory curve that it has smoothed.
-SMOOTHING_BONUS = 25
-# The work allowed for each measurement after the search, to select the conditions of, and to refine, what it found.
+LOG = logging.getLogger(__name__)
+# No other material makes up for a deficit as large as this, and a smaller lead than the other is chance.
+MAX_DEFICIT, LEAST_LEAD = 1000, 10
+# A gain is progress only if it is also this share of what is unexplained.
+LEAST_SHARE = 0.05
+# A model with another number of bodies is a rival if it trails by less than this, which is what a body costs.
+CLOSE_COUNT = 50
+# A start with a further body must fit the shadows better by this factor.
+FURTHER_BODY = 1.06
+# The work allowed for each body and measurement after the search, to select the conditions and to refine.
 CLOSING_BUDGET = 300
 
 
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`rivals` has, by part, any other condition that fits about as well; None until conditions are selected.
+
+    If it `has_rival_count`, a model with another number of bodies does so too.
+    """
+
+    fit: Iterate
+    rivals: dict[int, Part] | None = None
+    has_rival_count: bool = False
+
+    def __str__(self) -> str:
+        fit, parts = self.fit, zip(self.fit.model, self.fit.examination.excess, strict=True)
+        bodies = ", ".join(
+            f"{part} with excess {excess:.1f} and roughness {part.roughness:.0f}" for part, excess in parts
+        )
+        return f"misfit {fit.misfit:.4g}, R {fit.errors[0]:+.2%}; {bodies}"
+
+
 class Search:
-    def __init__(self, fitter: Fitter, focus: Backprojection, bodies: int | None, repairs: Repairs) -> None:
-        self._fitter, self._focus, self._bodies, self._repairs = fitter, focus, bodies, repairs
+    """At the frequency of `first`. If the user gives the number of `bodies`, a model with that many always wins."""
 
-    def run(self, starts: Sequence[Model]) -> tuple[Candidate, dict[int, Part]]:
-        """The best fit found, and its parts' rivals."""
-        waiting = self._ranked(starts)
-        return self.repair(*self._with_conditions(waiting.pop(0)()), waiting)
+    def __init__(
+        self, first: Channel, starts: Starts, conditions: Sequence[str], bodies: int | None, budget: float
+    ) -> None:
+        self.starts, self._bodies = starts, bodies
+        self.fitter = Fitter(first, starts.field, Budget(budget), conditions)
+        self._tried: list[tuple[object, Part]] = []
+        self.best = self._polished(self._first_fit())
+        LOG.info("start at k = %.4g: %s", first.k, self.best)
+        self.improve()
 
-    def repair(
-        self, best: Candidate, rivals: dict[int, Part] | None, waiting: list[Callable[[], Candidate]]
-    ) -> tuple[Candidate, dict[int, Part]]:
-        """Until the fit is done or the budget spent. `rivals` is None while the conditions are not selected."""
-        fitter, attempts = self._fitter, self._repairs.attempts(best, waiting)
-        while not self.is_done(best) and fitter.budget.left > 0 and (attempt := next(attempts, None)):
-            if (found := attempt()) and found.lead_over(best) > -MAX_DEFICIT:
-                found, its_rivals = self._with_conditions(found)
-                if self._beats(found, best):
-                    # After a slight gain, the same repairs would be tried again and again.
-                    if len(found.model) != len(best.model) or _is_far_better(found, best):
-                        attempts = self._repairs.attempts(found, waiting)
-                    best, rivals = found, its_rivals
-        fitter.budget.left = CLOSING_BUDGET * len(best.model) ** 2
-        named = identify(fitter, best) if rivals is None else (best, rivals)
-        fitter.budget.left = CLOSING_BUDGET * len(best.model)
-        return named
+    def is_done(self, fit: Iterate) -> bool:
+        return self._bodies in (None, len(fit.model)) and is_explained(fit, self.starts.focus)
 
-    def is_done(self, candidate: Candidate) -> bool:
-        model, k = candidate.model, self._fitter.k
-        if (
-            not candidate.examination.is_noise
-            or missed_body(self._fitter, self._focus, candidate) is not None
-        ):
-            return False
-        is_fragment = len(model) > 1 and (
-            min(gaps_of(model).values()) < TOUCHING / k or min(p.radius for p in model) < SMALL / k
+    def improve(self) -> None:
+        """Until no move helps, or the budget is spent."""
+        while better := next(self._improvements(), None):
+            self.best = better
+        # Among several bodies, each one's condition was selected while its neighbours were still rough.
+        if self.best.rivals is None or len(self.best.fit.model) > 1:
+            self.close()
+
+    def close(self) -> None:
+        fit = self.best.fit
+        self.fitter.budget.left = CLOSING_BUDGET * len(fit.model) * max(len(fit.model), len(fit.counts))
+        fit, rivals = select_conditions(self.fitter, fit)
+        self.best = replace(self.best, fit=refined(fit), rivals=rivals)
+        LOG.info("conditions selected: %s", self.best)
+
+    def join(self, by_frequency: Sequence[Channel]) -> None:
+        """Lower frequencies join at once, and higher ones in steps, each close enough to the last."""
+        fit, self.fitter.budget.left = self.best.fit, CLOSING_BUDGET * len(by_frequency)
+        joined = by_frequency.index(fit.problem.channels[-1])
+        while joined < len(by_frequency):
+            joined = max(
+                joined + 1, sum(each.k <= 1.4 * by_frequency[max(joined - 1, 0)].k for each in by_frequency)
+            )
+            fit = self.fitter.fit_moduli(fit.model, by_frequency[:joined], fit.errors, rounds=3)
+            LOG.info("%d frequencies: %s", joined, Candidate(fit))
+        self.best = Candidate(fit)
+        self.close()
+
+    def _first_fit(self) -> Iterate:
+        """From the start that best fits the shadows."""
+        starts = self.starts.outlines(self.fitter.allows, self._bodies)
+        outlines = {start: self.fitter.outline(start) for start in starts}
+        start = min(
+            outlines,
+            key=lambda each: (self._miscount(each), outlines[each].chi_square * FURTHER_BODY ** len(each)),
         )
-        return not (is_fragment or any(map(is_oscillatory, model))) and self._bodies in (None, len(model))
+        return self.fitter.develop(start, outlines[start])
 
-    def deepen(self, best: Candidate) -> Candidate:
-        """Dig each dent for as long as that pays. A higher frequency reaches further into a cavity."""
-        for n in range(len(best.model)):
-            while (
-                self._fitter.budget.left > 0
-                and not best.examination.is_noise
-                and dent_depth(best.model[n].ring) > 0.5 / self._fitter.k
+    def _improvements(self) -> Iterator[Candidate]:
+        fitter = self.fitter
+        for move, n in self._agenda():
+            self._tried.append((move, self.best.fit.model[n]))
+            for model, stage in (
+                move(Scope(fitter, self.starts, self.best.fit, n)) if fitter.budget.left > 0 else ()
             ):
-                if not ((found := with_deeper_dent(self._fitter, best, n)) and found.lead_over(best) > 2):
-                    break
-                best = found
-        return best
+                if fitter.budget.left > 0 and fitter.allows(model):
+                    found, gain, is_better = self._judged(self._developed(model, stage))
+                    outcome = "better" if is_better else "no better"
+                    LOG.info("%s body %d: %s, by %.0f; %s", move.__name__, n + 1, outcome, gain, found)
+                    if is_better:
+                        yield found
+                    elif (
+                        len(found.fit.model) != len(self.best.fit.model)
+                        and gain > -CLOSE_COUNT
+                        and self.is_done(found.fit)
+                    ):
+                        self.best = replace(self.best, has_rival_count=True)
 
-    def _ranked(self, starts: Sequence[Model]) -> list[Callable[[], Candidate]]:
-        """First one start for each number of bodies, by how well it fits the shadows; then the others."""
-        fitter, firsts = self._fitter, {len(start): start for start in reversed(starts)}
-        outlines = [(start, fitter.outline(start)) for start in firsts.values()]
+    def _agenda(self) -> list[tuple[Move, int]]:
+        """Each move on each suspect body, the worst body first. What has been tried on a body before comes last."""
+        fit = self.best.fit
+        excess, once = fit.examination.excess, EVEN_IF_NOISE if fit.examination.is_noise else FOR_PIECES
+        suspect = math.inf if self.is_done(fit) else min(max(SIGNIFICANT, max(excess) / 3), max(excess))
+        repeats = {
+            (move, n): self._repeats(move, fit.model[n])
+            for move in MOVES
+            for n in sorted(range(len(excess)), key=lambda n: -excess[n])
+        }
+        wanted = [
+            (move, n)
+            for move, n in repeats
+            if excess[n] >= suspect or (move in once and not repeats[move, n])
+        ]
+        return sorted(wanted, key=repeats.__getitem__)
 
-        def merit(pair: tuple[Model, Iterate]) -> tuple[bool, float]:
-            start, iterate = pair
-            return len(start) != (self._bodies or len(start)), iterate.chi_square * 1.06 ** len(start)
-
-        def from_scratch(start: Model) -> Candidate:
-            return fitter.develop(start, fitter.outline(start))
-
-        later = [partial(from_scratch, start) for start in starts if start is not firsts[len(start)]]
-        return [*(partial(fitter.develop, *pair) for pair in sorted(outlines, key=merit)), *later]
-
-    def _with_conditions(self, candidate: Candidate) -> tuple[Candidate, dict[int, Part] | None]:
-        """Selecting the boundary conditions is expensive, and would only disguise a curve that is far off."""
-        if candidate.misfit < CLEAN and candidate.iterate.problem.fineness == 1:
-            candidate = refined(candidate, [self._fitter.first])
-        is_near = max(candidate.examination.excess) < FAR_OFF and not any(
-            map(is_oscillatory, candidate.model)
+    def _judged(self, fit: Iterate) -> tuple[Candidate, float, bool]:
+        """With its gain over the best. It is polished if it is new, and another material could make up its deficit."""
+        best, found = self.best.fit, Candidate(fit)
+        if (gain := lead(fit, best)) > -MAX_DEFICIT and (
+            self.best.rivals is not None or abs(gain) > LEAST_LEAD
+        ):
+            found = self._polished(fit)
+            gain = lead(found.fit, best)
+        closer = self._miscount(best.model) - self._miscount(found.fit.model)
+        return (
+            found,
+            gain,
+            closer > 0 if closer else gain > LEAST_LEAD + LEAST_SHARE * best.examination.unexplained,
         )
-        if not (is_near or candidate.misfit < CLEAN):
-            return candidate, None
-        if len(candidate.model) > 1 and not candidate.examination.is_noise:
-            candidate = identify(self._fitter, candidate, is_rough=True)[0]
-            if not candidate.examination.is_noise:
-                return candidate, None
-        return identify(self._fitter, candidate)
 
-    def _beats(self, found: Candidate, best: Candidate) -> bool:
-        found_off, best_off = (
-            abs(len(each.model) - (self._bodies or len(each.model))) for each in (found, best)
+    def _developed(self, model: Model, stage: Stage) -> Iterate:
+        fitter, best = self.fitter, self.best.fit
+        kept = [n for n, part in enumerate(model) if part in best.model]
+        if stage is Stage.SHADOWS:
+            return fitter.develop(model, fitter.outline(model, kept), kept)
+        if stage is Stage.FIELD:
+            return fitter.finish(model, kept)
+        return fitter.fit_moduli(model, [fitter.first], best.errors)
+
+    def _polished(self, fit: Iterate) -> Candidate:
+        """Selecting the conditions and refining are expensive, and would only disguise a curve that is far off."""
+        is_rough = any(part.roughness > MAX_ROUGHNESS for part in fit.model)
+        if fit.misfit < CLEAN:
+            fit = refined(fit)
+        elif is_rough or max(fit.examination.excess) > 1.25 * FAR_OFF:
+            return Candidate(fit)
+        fit, rivals = select_conditions(self.fitter, fit)
+        if fit.misfit < CLEAN or max(fit.examination.excess) < 3 * SIGNIFICANT:
+            return Candidate(refined(fit), rivals)
+        return Candidate(fit)
+
+    def _repeats(self, move: object, part: Part) -> int:
+        return sum(
+            move is each
+            and abs(part.center - other.center) + abs(part.radius - other.radius) < 0.03 * part.radius
+            for each, other in self._tried
         )
-        smoothed = sum(map(is_oscillatory, best.model)) - sum(map(is_oscillatory, found.model))
-        lead = found.lead_over(best) + SMOOTHING_BONUS * smoothed * (len(found.model) == len(best.model))
-        return found_off < best_off or (found_off == best_off and lead > 10)
 
-
-def _is_far_better(found: Candidate, best: Candidate) -> bool:
-    found_excess, best_excess = (np.maximum(each.examination.excess, 0).sum() for each in (found, best))
-    if sum(map(is_oscillatory, found.model)) < sum(map(is_oscillatory, best.model)):
-        return True
-    return found.misfit < 0.93 * best.misfit or (found.misfit >= CLEAN and found_excess < 0.85 * best_excess)
+    def _miscount(self, model: Model) -> int:
+        return abs(len(model) - (self._bodies or len(model)))

@@ -1,114 +1,78 @@
-"""First curves, from the bright regions of an image."""
+"""What the search starts from: a retrieved field, and the outlines that it shows."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from fmcore.arrays import Complex, Mask, Real
-from fmcore.geometry.shapes import ellipse
+from fmcore.arrays import Real
 from fmcore.grid import Grid
-from fmcore.methods.boundary_fit.contours import encloses, from_polygon, sampled
-from fmcore.methods.boundary_fit.parts import Part
-from fmcore.methods.phase_retrieval.descent import State
-from fmcore.methods.reconstruction import MAX_FITTED_BODIES
-from fmcore.waves import bandwidth, directions
+from fmcore.methods.boundary_fit.disc_scan import matching_discs
+from fmcore.methods.boundary_fit.outlines import disc, regions, silhouette
+from fmcore.methods.boundary_fit.parts import Model, Part
+from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.inversion.calibration import calibrate
+from fmcore.methods.phase_retrieval.retrieved import image_of
+from fmcore.methods.phase_retrieval.search import Retrieval, search_radius
+from fmcore.methods.phase_retrieval.support import Backprojection
+from fmcore.methods.reconstruction import Disc
 
-FIRST_ORDER, BLURRED_ORDER = 4, 10
-# The pairs of opposite directions from which a silhouette is drawn.
-VIEWS = 16
+# The phase is needed only to start from, so its retrieval stops at this relative misfit.
+ROUGH_PHASE = 3e-3
+# The shares of the image's range at which outlines are drawn. A higher one parts close neighbours.
+THRESHOLDS = (0.42, 0.55, 0.3, 0.68)
+# The same for the silhouette, each with the waist at which regions are cut.
+SHADES, SHADE_ORDER = ((0.6, 0), (0.6, 0.7), (0.72, 0.6)), 6
 
 
-def silhouette(state: State, grid: Grid) -> Real:
-    """About 1 at the points that lie in shadow from whichever side the light comes.
+class Starts:
+    """`field` is the retrieved scattered field."""
 
-    The forward field of each view is sent back, and is there minus the incident wave. One clear view between two
-    bodies is enough to part them, where an image that adds the views up would merge them.
-    """
-    expansion, k = state.expansion, state.expansion.k
-    reach = max(abs(disc.z) + disc.radius for disc in expansion.discs)
-    heading, views = directions(2 * bandwidth(k * (reach + grid.reach) / 2) + 1), directions(2 * VIEWS)
-    far_field, shadows = expansion.far_field(state.S, heading, views), []
-    for view, pattern in zip(views, far_field.T, strict=True):
-        forward = np.abs(heading - view) < 1.5
-        turn = heading[forward] - view
-        weights = pattern[forward] * np.exp(-((np.abs(turn) / 1.1) ** 4)) / (2 * len(heading))
-        across, along = (
-            np.exp(1j * k * np.outer(grid.y, turn.imag)),
-            np.exp(1j * k * np.outer(turn.real, grid.x)),
+    def __init__(self, channel: Channel, grid: Grid, discs: tuple[Disc, ...]) -> None:
+        data = self._data = channel.data
+        retrieval = Retrieval(data, grid, discs, ROUGH_PHASE)
+        scale: Real | float = 1
+        for _ in range(3):  # gains and faults spoil the retrieval, but also show against it
+            model = np.abs(data.incident_at_receivers + retrieval.state.scattered)
+            found = calibrate(data.modulus, model, channel.priors)
+            change = np.where(found.weights > 0, found.factors, 0) - scale * retrieval.state.moduli.present
+            if np.sum((change * np.nan_to_num(model)) ** 2) < 0.05 * np.sum(retrieval.state.residual**2):
+                break
+            retrieval, scale = Retrieval(found.corrected(data), grid, discs, ROUGH_PHASE), found.factors
+        self.state = state = retrieval.finished()
+        self.field = state.scattered - state.residual * state.phase
+        self.focus = Backprojection(data, search_radius(data, grid))
+
+    def outlines(self, allows: Callable[[Model], bool], bodies: int | None) -> list[Model]:
+        """A start for each number of bodies: round what lies in shadow from every side, or is bright in the image."""
+        k, grid, clear = self._data.k, self._window, self._data.clear_radius
+        is_inside = np.abs(grid.z) < 0.9 * clear
+        image, shade = (
+            image_of(self.state, grid) * is_inside,
+            np.minimum(silhouette(self.state, grid), 1) * is_inside,
         )
-        shadows.append(np.abs(across * weights @ along) ** 2)
-    return np.sqrt(np.reshape(shadows, (2, VIEWS, *grid.z.shape)).mean(axis=0).min(axis=0))
+        found = [regions(shade, grid, k, share, SHADE_ORDER, waist) for share, waist in SHADES]
+        starts: dict[int, Model] = {}
+        for parts in (*found, *(regions(image, grid, k, share) for share in THRESHOLDS)):
+            model: Model = ()
+            for part in parts[:bodies]:  # those that fit beside the larger ones, shrunk if need be
+                model = next(
+                    filter(allows, ((*model, part.offset(-by * part.radius)) for by in (0, 0.2))), model
+                )
+            starts.setdefault(len(model), model)
+        return [*filter(None, starts.values())] or [(disc(0j, min(2 / k, clear / 2)),)]
 
+    @cached_property
+    def discs(self) -> list[Part]:
+        return list(matching_discs(self.state, self._window))
 
-def regions(
-    image: Real, grid: Grid, k: float, share: float, order: int = FIRST_ORDER, waist: float = 0
-) -> tuple[Part, ...]:
-    """A black body for each region of the smoothed image above this share of its range, the largest first.
-
-    A region is cut where it is narrower than the share `waist` of its greatest width.
-    """
-    smooth = ndimage.gaussian_filter(image, 4.8 / (order * k * grid.step), mode="nearest")
-    floor = np.quantile(smooth, 0.1)
-    labels, count = ndimage.label(ndimage.binary_fill_holes(smooth > floor + share * (smooth.max() - floor)))
-    masks = [labels == label for label in range(1, count + 1)]
-    masks = sorted((lobe for mask in masks for lobe in _lobes(mask, waist)), key=lambda mask: -mask.sum())
-    least = masks and np.clip(4 / (k * grid.step) ** 2, masks[0].sum() / 20, masks[0].sum())
-    return tuple(
-        black_body(_rim(mask, grid), order) for mask in masks[:MAX_FITTED_BODIES] if mask.sum() >= least
-    )
-
-
-def blurred_union(parts: Sequence[Part], width: float) -> list[Part]:
-    """The parts as one region, blurred by this width. That closes slits, cuts necks and takes off spikes."""
-    ring = np.concatenate([part.ring for part in parts])
-    middle = complex(ring.real.min() + ring.real.max(), ring.imag.min() + ring.imag.max()) / 2
-    grid = Grid(np.abs(ring - middle).max() + 2 * width, 100, (middle.real, middle.imag))
-    inside = np.any([encloses(sampled(part.curve, 128), grid.z.ravel()) for part in parts], axis=0)
-    blurred = ndimage.gaussian_filter(inside.reshape(grid.z.shape).astype(float), width / grid.step)
-    labels, count = ndimage.label(ndimage.binary_fill_holes(blurred > 0.5))
-    like = max(parts, key=lambda part: part.radius).with_material_order(0)
-    masks = (labels == label for label in range(1, count + 1))
-    return [
-        replace(like, curve=from_polygon(_rim(mask, grid), BLURRED_ORDER), modes=BLURRED_ORDER)
-        for mask in masks
-        if mask.sum() * grid.step**2 > 3 * width**2
-    ]
-
-
-def _lobes(region: Mask, waist: float) -> list[Mask]:
-    if not waist:
-        return [region]
-    depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
-    cores, count = ndimage.label(depth > waist * depth.max())
-    distance, nearest = ndimage.distance_transform_edt(cores == 0, return_indices=True)
-    is_near = region & (distance < waist * depth.max())
-    return [region] if count == 1 else [is_near & (cores[*nearest] == core) for core in range(1, count + 1)]
-
-
-def black_body(corners: Complex, order: int = FIRST_ORDER) -> Part:
-    """A start along a polygon."""
-    return Part(from_polygon(corners, order), order)
-
-
-def disc(center: complex, radius: float) -> Part:
-    return Part(ellipse(radius, radius).placed((center.real, center.imag)), 2).offset(0)
-
-
-def _rim(region: Mask, grid: Grid) -> np.ndarray:
-    """The corners along the edge of a region without holes, found by walking round it."""
-    inside = np.pad(region, 1)
-    row, column = np.argwhere(inside)[0]
-    start = corner = complex(column - 0.5, row - 0.5)
-    heading = 1 + 0j
-    corners: list[complex] = []
-    while not corners or corner != start:
-        corners.append(corner)
-        corner += heading
-        left, right = (corner + heading * (1 + side) / 2 for side in (1j, -1j))
-        if not inside[round(left.imag), round(left.real)]:
-            heading *= 1j
-        elif inside[round(right.imag), round(right.real)]:
-            heading *= -1j
-    return complex(grid.x[0], grid.y[0]) + grid.step * (np.array(corners) - 1 - 1j)
+    @cached_property
+    def _window(self) -> Grid:
+        """The search has a grid of its own: the user's may be coarse, or show only a part."""
+        k, discs = self._data.k, self.state.expansion.discs
+        corners = np.array(
+            [each.z + (each.radius + 3 / k) * side for each in discs for side in (1 + 1j, -1 - 1j)]
+        )
+        middle = (corners.real.min() + corners.real.max()) / 2, (corners.imag.min() + corners.imag.max()) / 2
+        extent = max(np.ptp(corners.real), np.ptp(corners.imag)) / 2
+        return Grid(extent, int(np.clip(3 * k * extent, 80, 301)), middle)

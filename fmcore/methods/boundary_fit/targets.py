@@ -2,59 +2,89 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Integers, Real, dot
 from fmcore.data.measurement import Measurement
-from fmcore.methods.boundary_fit.traces import line_source_traces, plane_wave_traces
+from fmcore.methods.boundary_fit.traces import line_source_traces, plane_wave_traces, turned
+from fmcore.methods.inversion.calibration import Priors, calibrate
 from fmcore.methods.phase_retrieval.descent import Moduli
 
-# The real data from which the Gauss–Newton matrix is estimated. A field gives two for each receiver and wave.
-SAMPLED_DATA = 2000
-# Less noise than this is not assumed, since the model is no more exact. It is a share of the data's RMS.
-NOISE_FLOOR = 5e-4
+# The Gauss–Newton matrix is estimated from this many real data for each unknown. With fewer, steps overshoot.
+DATA_PER_UNKNOWN = 32
+# The steps of Roberts's low-discrepancy sequence, which spreads that sample evenly over receivers and sources.
+EVEN_SPREAD = 0.7548776662, 0.5698402910
+# How well a line source stands for an antenna: in radians, and in relative strength.
+BEAM = 0.1
+NO_ERRORS: Real = np.zeros(3)
 
 
 class Channel:
-    """One measurement, as a fit reads it."""
+    """One measurement, as a fit reads it.
 
-    def __init__(self, data: Measurement) -> None:
-        self.data, self.k, self.moduli = data, data.k, Moduli(data)
-        self.receivers = partial(line_source_traces, data.k, data.receivers)
+    Three `errors` of the instrument change the field itself, and so are unknowns of the fit: the relative error of
+    the receivers' distances, their angle in radians, and the logarithm of the illumination's strength at the bodies.
+    `spreads` are their priors. The last two are fitted only where the incident field was measured at the receivers:
+    the source is then an antenna, which a line source only approximates, and R only sets the phase of the two.
+    """
+
+    def __init__(self, data: Measurement, priors: Priors) -> None:
+        self.data, self.k, self.priors, self.moduli = data, data.k, priors, Moduli(data)
+        self.spreads = np.array([priors.radius, 0, 0])
+        if data.incident is not None:
+            self.spreads = np.minimum(
+                [priors.radius, priors.radius, priors.amplitude], [BEAM / (data.k * data.R), 1, BEAM]
+            )
+
+    @cached_property
+    def _phase(self) -> Real:
+        return self.k * dot(self.data.receivers[:, None], self.data.heading)
+
+    def positions(self, errors: Real) -> Complex:
+        return self.data.receivers * (1 + errors[0]) * np.exp(1j * errors[1])
+
+    def shifted(self, errors: Real) -> tuple[Complex | float, Complex | float, Complex | float]:
+        """A modulus shows no common phase, so the fields are turned until their incident wave has the nominal one.
+
+        This gives the scattered field's factor, the incident wave's change, and its logarithmic derivative in R.
+        """
+        data, shift = self.data, errors[0]
+        if data.incident is not None:  # it was measured where the receivers really are
+            return math.exp(errors[2]), 0, 0
+        if data.sources is None:
+            return turned(-shift * self._phase), 0, 1j * self._phase.astype(np.float32)
+        nominal, offset = (each * data.receivers[:, None] - data.sources for each in (1, 1 + shift))
+        before, after = (np.where(self.moduli.present, np.abs(each), 1) for each in (nominal, offset))
+        rate = (1j * self.k - 0.5 / after) * dot(data.receivers[:, None], offset) / after
+        return turned(self.k * (before - after)), (np.sqrt(before / after) - 1) * self.moduli.incident, rate
 
     def incident(self, points: Complex, normals: Complex) -> Complex:
         data = self.data
-        if data.source_radius is None:
+        if data.sources is None:
             return plane_wave_traces(data.k, data.heading, points, normals) * data.strength
-        return line_source_traces(data.k, -data.source_radius * data.heading, points, normals) * data.strength
+        return line_source_traces(data.k, data.sources, points, normals) * data.strength
 
     def transfer(self, center: complex) -> Real:
         """q = |x̂ − d| [receiver, incident], as seen from a point. A wave that turns by q sees detail of size 1/kq."""
         data = self.data
         outward = data.receivers - center
-        inward = data.heading if data.source_radius is None else center + data.source_radius * data.heading
+        inward = data.heading if data.sources is None else center - data.sources
         return np.abs((outward / np.abs(outward))[:, None] - inward / np.abs(inward))
 
 
 class Target:
     """Residuals [receiver, incident] whose squares add up to χ². `weights` is 0 where there is no value."""
 
-    is_complex: bool
+    is_complex = False
 
-    def __init__(self, channel: Channel, weights: Real, importance: Real) -> None:
-        self.channel, self.weights = channel, weights
-        # Each pair is drawn at most once, with a chance that follows its importance. The draw is fixed.
-        wanted = SAMPLED_DATA / (1 + self.is_complex)
-        chance = importance.ravel() * (wanted / importance.sum())
-        for _ in range(4):
-            chance = np.minimum(chance * wanted / np.minimum(chance, 1).sum(), 1)
-        chance[(chance > 0) & (channel.moduli.count <= 2 * SAMPLED_DATA)] = 1
-        drawn = np.flatnonzero(np.random.default_rng(0).random(chance.size) < chance)
-        self.pairs, self.stands_for = np.unravel_index(drawn, weights.shape), 1 / chance[drawn]
+    def __init__(self, channel: Channel, weights: Real | None = None) -> None:
+        self.channel, self.weights = channel, channel.moduli.present if weights is None else weights
+        self.count = int(np.count_nonzero(self.weights))
+        self.sample = cache(partial(_sample, self.weights, self.is_complex))
 
-    def compare(self, scattered: Complex) -> tuple[Complex, Complex]:
+    def compare(self, scattered: Complex | float) -> tuple[Complex, Complex]:
         """The residuals, and the factors by which a change of the field changes them."""
         raise NotImplementedError
 
@@ -69,38 +99,45 @@ class FieldTarget(Target):
         weights = np.exp(-((q / width) ** 2)) * channel.moduli.present + 1e-9 * channel.moduli.present
         least = 1e-6 * math.sqrt(channel.moduli.mean_square)  # the data may show no scatterer at all
         # Scaled so that a model which scatters nothing has χ² = 10,000.
-        super().__init__(
-            channel, weights * (100 / max(float(np.linalg.norm(weights * field)), least)), weights**2
-        )
+        super().__init__(channel, weights * (100 / max(float(np.linalg.norm(weights * field)), least)))
         self._field = field
 
-    def compare(self, scattered: Complex) -> tuple[Complex, Complex]:
+    def compare(self, scattered: Complex | float) -> tuple[Complex, Complex]:
         return self.weights * (scattered - self._field), self.weights
 
 
 class ModulusTarget(Target):
-    """The data, each over the spread of its noise, which is estimated from the residual of a model's field."""
-
-    is_complex = False
+    """The data, with the gains, the faults and the noise that show against a model's field."""
 
     def __init__(self, channel: Channel, scattered: Complex) -> None:
-        moduli = channel.moduli
-        known, residual = moduli.present > 0, moduli.compare(scattered)[0]
-        power = np.abs(moduli.incident + scattered) ** 2 / moduli.mean_square
-        # The noise may have a part that is constant, and one that grows with the modulus.
-        shapes = [(share + (1 - share) * power) for share in (0.05, 0.3, 1)]
-        levels = [np.mean(residual[known] ** 2 / shape[known]) for shape in shapes]
-        best = np.argmin(
-            [
-                np.log(level + 1e-300) + np.log(shape[known]).mean()
-                for level, shape in zip(levels, shapes, strict=True)
-            ]
+        data = channel.data
+        self.calibration = calibrate(
+            data.modulus, np.abs(data.incident_at_receivers + scattered), channel.priors
         )
-        floor = NOISE_FLOOR**2 * moduli.mean_square
-        weights = moduli.present / np.sqrt(max(levels[best], floor) * shapes[best])
-        strength = np.abs(scattered) ** 2
-        super().__init__(channel, weights, weights**2 * (1 + strength / max(strength[known].mean(), 1e-300)))
+        super().__init__(channel, self.calibration.weights)
+        self.values = np.where(self.weights > 0, channel.moduli.values / self.calibration.factors, 0)
 
-    def compare(self, scattered: Complex) -> tuple[Complex, Complex]:
-        residual, phase = self.channel.moduli.compare(scattered)
-        return self.weights * residual, self.weights * phase.conj()
+    def compare(self, scattered: Complex | float) -> tuple[Complex, Complex]:
+        field = self.channel.moduli.incident + scattered
+        modulus = np.maximum(np.abs(field), 1e-300)
+        return self.weights * (modulus - self.values), field.conj() * (self.weights / modulus)
+
+    def misfit(self, scattered: Complex | float) -> float:
+        """‖|u| − data‖ / ‖data‖."""
+        residual = (np.abs(self.channel.moduli.incident + scattered) - self.values)[self.weights > 0]
+        return float(np.linalg.norm(residual) / np.linalg.norm(self.values))
+
+
+def _sample(weights: Real, is_complex: bool, unknowns: int) -> tuple[tuple[Integers, ...], Real]:
+    """Some pairs (receiver, source), each drawn with a chance that follows its weight; and how many each stands for."""
+    wanted, chance = DATA_PER_UNKNOWN * max(unknowns, 40) / (1 + 2 * is_complex), weights**2
+    for _ in range(4):
+        chance = np.minimum(chance * (wanted / chance.sum()), 1)
+    lots = (
+        np.add.outer(*(step * np.arange(size) for step, size in zip(EVEN_SPREAD, weights.shape, strict=True)))
+        % 1
+    )
+    if np.count_nonzero(weights) < 2 * wanted:
+        chance = 1.0 * (weights > 0)
+    pairs = np.nonzero(lots < chance)
+    return pairs, 1 / chance[pairs]

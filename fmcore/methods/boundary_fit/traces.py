@@ -10,8 +10,8 @@ FAR = 35
 
 
 def plane_wave_traces(k: float, heading: Complex, points: Complex, normals: Complex) -> Complex:
-    waves = _turned(k * dot(points[:, None], heading))
-    return np.stack([waves, 1j * k * dot(normals[:, None], heading) * waves])
+    waves = turned(k * dot(points[:, None], heading))
+    return np.stack([waves, (1j * k * dot(normals[:, None], heading)).astype(np.complex64) * waves])
 
 
 def line_source_traces(k: float, sources: Complex, points: Complex, normals: Complex) -> Complex:
@@ -20,13 +20,15 @@ def line_source_traces(k: float, sources: Complex, points: Complex, normals: Com
     if k * distance.min() < FAR:
         return line_source_waves(k, sources, points, normals)
     w = (1 / (k * distance)).astype(np.float32)
-    wave, square = _turned(k * distance + np.pi / 4) * np.sqrt(w / np.float32(8 * np.pi)), w * w
+    wave, square = turned(k * distance + np.pi / 4) * np.sqrt(w / np.float32(8 * np.pi)), w * w
     value = 1 - 9 / 128 * square - 1j * w * (1 / 8 - 75 / 1024 * square)
     slope = 1j * (1 + 15 / 128 * square) - w * (3 / 8 - 105 / 1024 * square)
-    return np.stack([wave * value, wave * slope * (k * dot(offset, normals[:, None]) / distance)])
+    return np.stack(
+        [wave * value, wave * slope * (k * dot(offset, normals[:, None]) / distance).astype(np.float32)]
+    )
 
 
-def _turned(phase: Real) -> Complex:
+def turned(phase: Real) -> Complex:
     """exp(i phase). Once whole turns are taken off, single precision is enough, and several times faster."""
     rest = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
     turned = np.empty(phase.shape, np.complex64)

@@ -6,9 +6,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from fmcore.arrays import Complex
 from fmcore.data.measurement import Measurement
+from fmcore.methods.inversion.calibration import Calibration
+from fmcore.methods.inversion.diagnosis import Diagnosis, pattern_of
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.reconstruction import Fit, Verdict
-from fmcore.waves import directions
+from fmcore.waves import bandwidth, directions
 
 # Limits on the relative error of the far field that the residual predicts.
 NEGLIGIBLE_ERROR, MAX_ERROR = 1e-4, 0.4
@@ -16,6 +18,8 @@ NEGLIGIBLE_ERROR, MAX_ERROR = 1e-4, 0.4
 MIN_KR = 2 * np.pi
 # The limit on the share of the far field that gaps between the receivers leave undetermined.
 MAX_UNSEEN = 0.15
+# Noise gives a lossless body an `energy_gain` of 0.5 to 0.7 times the predicted error, and others less.
+MAX_GAIN = 1.1
 # A fit that leaves more than this share of the signal has failed, whatever the errors of the data.
 MAX_SYSTEMATIC = 0.35
 
@@ -55,6 +59,26 @@ def predicted_error(state: State) -> float:
     powers = np.sum(np.abs(patterns) ** 2, axis=0)
     error = np.sqrt(state.variance * powers @ (1 / (state.curvature + state.regularization)) @ powers)
     return float(error / max(float(np.linalg.norm(patterns @ state.S @ patterns.T)), 1e-300))
+
+
+def energy_gain(state: State) -> float:
+    """The least relative error of the far field that follows from passivity: no scatterer amplifies any wave.
+
+    That is, no singular value of the scattering matrix 1 + iF/4π exceeds 1. A wrong phase can fit every modulus, but
+    seldom meets this too.
+    """
+    expansion = state.expansion
+    reach = max(abs(disc.z) + disc.radius for disc in expansion.discs)
+    heading = directions(2 * bandwidth(expansion.k * reach, digits=4) + 1)
+    outgoing, incoming = expansion.patterns(heading), expansion.patterns(-heading).conj()
+    basis = np.linalg.qr(np.hstack([outgoing, incoming]))[0].conj().T  # on all other waves, the matrix is 1
+    change = 0.5j / len(heading) * (basis @ outgoing) @ state.S @ (basis @ incoming).conj().T
+    gains = np.linalg.svd(np.eye(len(basis)) + change, compute_uv=False) - 1
+    return float(np.linalg.norm(np.maximum(gains, 0)) / max(float(np.linalg.norm(change)), 1e-300))
+
+
+def has_wrong_phase(state: State) -> bool:
+    return energy_gain(state) > max(MAX_GAIN * predicted_error(state), NEGLIGIBLE_ERROR)
 
 
 def unseen_share(state: State) -> float:
@@ -102,14 +126,24 @@ def diagnose(state: State, data: Measurement) -> Fit:
         verdict = unexplained_verdict(misfit, signal, True)
     elif error > MAX_ERROR:
         verdict = Verdict.TOO_NOISY
-    elif is_phase_free(state) or (data.has_gaps and unseen_share(state) > MAX_UNSEEN):
+    elif (
+        is_phase_free(state) or has_wrong_phase(state) or (data.has_gaps and unseen_share(state) > MAX_UNSEEN)
+    ):
         verdict = Verdict.TOO_FEW_DATA
     else:
         verdict = Verdict.TRUSTED
+    present = moduli.present > 0
+    pattern: str | bool = verdict in (Verdict.STALLED, Verdict.SYSTEMATIC) and pattern_of(
+        data, state.residual, present
+    )
+    if verdict == Verdict.TOO_FEW_DATA and has_wrong_phase(state):
+        pattern = "the retrieved field would create energy, so part of its phase is wrong"
     return Fit(
         verdict,
         misfit=misfit,
         noise=float(np.sqrt(state.variance / moduli.mean_square)),
         unknowns=round(state.freedom),
         discs=state.expansion.discs,
+        findings=(str(pattern),) if pattern else (),
+        diagnoses=(Diagnosis(np.where(present, state.residual, np.nan), Calibration.nominal(present)),),
     )

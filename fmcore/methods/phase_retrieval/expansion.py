@@ -15,10 +15,10 @@ from fmcore.waves import bandwidth, orders, outgoing_patterns, outgoing_waves
 
 def waves_at_sources(data: Measurement, center: complex, N: int) -> Complex:
     """How strongly each incident wave drives each order about `center`, [incident, m]."""
-    if data.source_radius is None:  # a plane wave is a line source at infinity
+    if data.sources is None:  # a plane wave is a line source at infinity
         waves = outgoing_patterns(data.k, -data.heading, center, N)
     else:
-        waves = outgoing_waves(data.k, -data.source_radius * data.heading, center, N)
+        waves = outgoing_waves(data.k, data.sources, center, N)
     return waves * data.strength[:, None]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from fmcore.arrays import Real
+from fmcore.data.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
 from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError
 from fmcore.grid import Grid
@@ -12,7 +13,7 @@ from fmcore.methods.factorization.indicator import sharp
 from fmcore.methods.factorization.modes import Modes
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import diagnose, predicted_error
-from fmcore.methods.phase_retrieval.search import fit_expansion
+from fmcore.methods.phase_retrieval.search import Retrieval
 from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import Disc, Reconstruction
 from fmcore.methods.sums import FAST_SUM_ACCURACY
@@ -31,6 +32,7 @@ def _seconds(work: Workload) -> float:
 
 
 @declared(
+    layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS),
     cost=_seconds,
     memory=lambda work: 24 * 16 * work.L * work.J,
     far_field=ESTIMATED,
@@ -41,8 +43,8 @@ def retrieved(data: Measurement, grid: Grid, *, discs: tuple[Disc, ...] = ()) ->
     The `discs` hold the scatterer, if they are known. Check `fit.verdict` before trusting the image.
     """
     require_usable(discs, data.k, data.clear_radius)
-    state = fit_expansion(data, grid, discs)
-    far_field = state.expansion.far_field(state.S, data.receivers / data.R, data.heading)
+    state = Retrieval(data, grid, discs).finished()
+    far_field = state.expansion.far_field(state.S, data.outward, data.heading)
     return Reconstruction(image_of(state, grid), far_field, fit=diagnose(state, data))
 
 

@@ -6,7 +6,7 @@ from fmcore.arrays import Mask, Real
 from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
 from fmcore.methods.phase_retrieval.descent import State
-from fmcore.methods.phase_retrieval.diagnosis import has_structure, is_phase_free
+from fmcore.methods.phase_retrieval.diagnosis import has_structure, has_wrong_phase, is_phase_free
 from fmcore.methods.phase_retrieval.fitter import EXACT, Fitter
 from fmcore.methods.phase_retrieval.support import Backprojection
 from fmcore.methods.reconstruction import Disc
@@ -25,26 +25,33 @@ FEW_DATA = 5000
 NEGLIGIBLE = 3e-8
 
 
-def fit_expansion(data: Measurement, grid: Grid, discs: tuple[Disc, ...], exact: float = EXACT) -> State:
-    """The best fit found, on the user's discs if there are any. It stops at the relative misfit `exact`."""
-    fitter = Fitter(data, exact)
-    if discs:
-        state, finder = fitter.settle(fitter.start(discs), discs), None
-    else:
-        finder = _DiscFinder(fitter, search_radius(data, grid))
-        state = finder.first_fit()
+class Retrieval:
+    """A first fit `state`, on the user's discs if there are any. It stops at the relative misfit `exact`."""
 
-    for steps in DOUGLAS_RACHFORD_STEPS:
-        if state.variance <= fitter.floor:
-            break
-        before, is_suspect = state, fitter.moduli.count < FEW_DATA or has_structure(state)
-        if is_suspect:
-            state = _better(state, fitter.escape(state, steps))
-        if finder and state.variance > fitter.floor:
-            state = _better(state, finder.widened_fit(state))
-        if state is before and not is_suspect:  # further passes would only repeat these checks
-            break
-    return _narrowed(fitter, state) if finder and is_phase_free(state) else state
+    def __init__(self, data: Measurement, grid: Grid, discs: tuple[Disc, ...], exact: float = EXACT) -> None:
+        self._fitter = fitter = Fitter(data, exact)
+        self._finder = None if discs else _DiscFinder(fitter, search_radius(data, grid))
+        self.state = self._finder.first_fit() if self._finder else fitter.settle(fitter.start(discs), discs)
+
+    def finished(self) -> State:
+        """The best fit that is found from there, on wider discs and out of local minima."""
+        fitter, finder, state = self._fitter, self._finder, self.state
+        for steps in DOUGLAS_RACHFORD_STEPS:
+            if state.variance <= fitter.floor:
+                break
+            before, is_suspect = state, fitter.moduli.count < FEW_DATA or has_structure(state)
+            if is_suspect:
+                state = _better(state, fitter.escape(state, steps))
+            if finder and state.variance > fitter.floor:
+                state = _better(state, finder.widened_fit(state))
+            if state is before and not is_suspect:  # further passes would only repeat these checks
+                break
+        return _narrowed(fitter, state) if finder and _is_loose(state) else state
+
+
+def _is_loose(state: State) -> bool:
+    """Whether the discs have left the phase free. A fit that has not explained the moduli has other troubles."""
+    return is_phase_free(state) or (has_wrong_phase(state) and not has_structure(state))
 
 
 def _narrowed(fitter: Fitter, wide: State) -> State:
@@ -56,7 +63,7 @@ def _narrowed(fitter: Fitter, wide: State) -> State:
             if state.variance > fitter.floor and has_structure(state):
                 state = _better(state, fitter.escape(state, steps))
         is_as_good = state.variance <= max(2 * wide.variance, NEGLIGIBLE**2 * fitter.moduli.mean_square)
-        if is_as_good and not is_phase_free(state):
+        if is_as_good and not _is_loose(state):
             return state
     return wide
 

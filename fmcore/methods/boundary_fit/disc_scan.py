@@ -1,17 +1,14 @@
 """Finding a lossless penetrable body. It shows only in patches in an image, and its index has many local minima."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from fmcore.arrays import Complex, Real
 from fmcore.grid import Grid
-from fmcore.methods.boundary_fit.contours import gap_between
-from fmcore.methods.boundary_fit.descent import Model
-from fmcore.methods.boundary_fit.fitter import SHADOW, Candidate, Fitter
-from fmcore.methods.boundary_fit.parts import Part
-from fmcore.methods.boundary_fit.starts import disc
+from fmcore.methods.boundary_fit.outlines import disc
+from fmcore.methods.boundary_fit.parts import Model
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.waves import bandwidth, directions
 
@@ -20,35 +17,6 @@ WIDTH, ROOTS = 0.9, (0.7, 2.0)
 # A disc must explain this share of that field.
 LEAST_GAIN = 0.025
 MAX_DISCS, MAX_SIDE = 4, 100
-
-
-def as_penetrable(fitter: Fitter, best: Candidate, outline: Part) -> Candidate | None:
-    """With a penetrable body of about this outline, in the place of the parts that it meets."""
-    kept = tuple(part for part in best.model if gap_between(part.ring, outline.ring) > 0.5 / fitter.k)
-    whole = fitter.at_width((*kept, outline), SHADOW)
-    if not whole.allows((*kept, outline)):
-        return None
-    # The parts that go have cast about the right shadows on those that stay.
-    gone, known = (
-        tuple(part for part in best.model if part not in kept),
-        best.iterate.linearizations[0].scattered,
-    )
-    known = known - (whole.at(gone).linearizations[0].scattered if gone else 0)
-    alone = Fitter(fitter.first, fitter.field - known, fitter.budget, fitter.conditions)
-    start = replace(alone.at_width((outline,), SHADOW), regularization=4).at((outline,))
-    penetrables = [
-        alone.widen(each.model, [0.9, 1.3]) for each in alone.index_scan(start, 0, 3, is_lossless=True)
-    ]
-    if not penetrables:
-        return None
-    penetrable = min(penetrables, key=lambda each: each.chi_square)
-    before = penetrable.problem.targets[0].compare(best.iterate.linearizations[0].scattered - known)[0]
-    if penetrable.chi_square > 0.9 * np.vdot(before, before).real:
-        return None
-    for part in (penetrable.model[0], penetrable.model[0].offset(-0.1 * penetrable.model[0].radius)):
-        if whole.allows((*kept, part)):
-            return fitter.finish((*kept, part))
-    return None
 
 
 @dataclass(frozen=True)

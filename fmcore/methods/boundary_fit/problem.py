@@ -1,0 +1,294 @@
+"""The least-squares problem: χ², plus curvature regularisation, plus the priors on the instrument."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import fft, linalg
+
+from fmcore.arrays import Complex, Real
+from fmcore.methods.boundary_fit.contours import fourier_basis, gap_between, is_simple
+from fmcore.methods.boundary_fit.jacobian import Linearization
+from fmcore.methods.boundary_fit.parts import Model, Part
+from fmcore.methods.boundary_fit.residuals import Examination, examine
+from fmcore.methods.boundary_fit.targets import NO_ERRORS, Channel, ModulusTarget, Target
+from fmcore.methods.boundary_fit.traces import line_source_traces
+from fmcore.methods.inversion.gauss_newton import Step
+from fmcore.methods.reconstruction import PENETRABLE
+from fmcore.waves import angles
+
+MAX_NODES = 400
+
+
+@dataclass
+class Budget:
+    """The work left, in solves of a small scene. It is counted, not timed, so that results never depend on timing."""
+
+    left: float
+
+    def spend(self, unknowns: int, data: int) -> None:
+        self.left -= 0.3 + (unknowns / 170) ** 2 + (unknowns / 500) ** 3 + unknowns * data / 4e6
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`regularization` weighs the roughness, `fineness` scales the number of nodes, and `max_step` is a length.
+
+    The last three unknowns are the `errors` of a `Channel`. Their priors have these `precisions`, of which 0 fixes
+    one. For each target, a `background` field may stand for bodies that are not in the model.
+    """
+
+    targets: Sequence[Target]
+    reference_k: float
+    budget: Budget
+    regularization: float
+    max_step: float
+    precisions: Real = field(default_factory=NO_ERRORS.copy)
+    fineness: float = 1
+    background: Sequence[Complex] = ()
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [target.channel for target in self.targets]
+
+    @property
+    def k(self) -> float:
+        return max(channel.k for channel in self.channels)
+
+    def allows(self, model: Model) -> bool:
+        clear = min(channel.data.clear_radius for channel in self.channels)
+        return all(
+            np.abs(part.ring).max() < 0.98 * clear
+            and part.curve.signed_area > 0.03 / self.k**2
+            and is_simple(part.ring)
+            for part in model
+        ) and all(gap_between(a.ring, b.ring) > 0.3 / self.k for a, b in combinations(model, 2))
+
+    def counts(self, model: Model, k: float) -> list[int]:
+        """The nodes on each body."""
+        counts = []
+        for part in model:
+            inner = max(1, abs(part.material[0])) if part.condition == PENETRABLE else 1
+            gap = min(
+                [
+                    part.narrowest,
+                    *(gap_between(part.ring, other.ring) for other in model if other is not part),
+                ]
+            )
+            for_waves = max(self.fineness * (3.2 * k * part.radius * inner + 14), 2.6 * part.modes + 14)
+            for_gap = min(5 * self.fineness * part.radius / max(gap, 0.15 / k), 2 * for_waves)
+            counts.append(2 * fft.next_fast_len(math.ceil(min(max(for_waves, for_gap), MAX_NODES) / 2)))
+        return counts
+
+    def at(self, model: Model, errors: Real = NO_ERRORS, counts: list[list[int]] | None = None) -> "Iterate":
+        """A change of the nodes changes the cost a little, so earlier `counts` are kept while they serve."""
+        wanted = [self.counts(model, channel.k) for channel in self.channels]
+        counts = counts if counts and np.all(np.less(wanted, 1.15 * np.array(counts))) else wanted
+        linearizations = []
+        dtype = (
+            complex if self.fineness > 1.5 else np.complex64
+        )  # which is twice as fast, and enough for noisy data
+        for channel, nodes in zip(self.channels, counts, strict=True):
+            unknowns = np.dot(nodes, [1 + (part.condition == PENETRABLE) for part in model])
+            self.budget.spend(unknowns, channel.data.modulus.size)
+            waves = channel.incident, partial(line_source_traces, channel.k, channel.positions(errors))
+            linearizations.append(Linearization(model, nodes, channel.k, self.reference_k, *waves, dtype))
+        return Iterate(self, model, errors, counts, linearizations)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A model and the instrument's errors, with all that follows from them for one problem."""
+
+    problem: Problem
+    model: Model
+    errors: Real
+    counts: list[list[int]]
+    linearizations: list[Linearization] = field(repr=False)
+
+    def at(self, model: Model) -> "Iterate":
+        return self.problem.at(model, self.errors)
+
+    def on(self, problem: Problem | None = None, **changes: Any) -> "Iterate":
+        """The same solves, for another problem on the same channels."""
+        return replace(self, problem=replace(problem or self.problem, **changes))
+
+    def calibrated(self, **changes: Any) -> "Iterate":
+        """Against the moduli, with the gains, the faults and the noise that this model shows."""
+        return self.on(targets=list(map(ModulusTarget, self.problem.channels, self.fields)), **changes)
+
+    def alone(self, part: Part) -> "Iterate":
+        """One of the parts by itself, which is far cheaper. What the others add stays as it is."""
+        own = replace(self.problem, precisions=NO_ERRORS).at((part,), self.errors)
+        return own.on(background=[whole - part for whole, part in zip(self.fields, own.fields, strict=True)])
+
+    @cached_property
+    def _shifted(self) -> list[tuple]:
+        return [channel.shifted(self.errors) for channel in self.problem.channels]
+
+    @property
+    def turns(self) -> list[Complex]:
+        return [each[0] for each in self._shifted]
+
+    @cached_property
+    def fields(self) -> list[Complex]:
+        """For each channel, the total field less the nominal incident wave."""
+        background = self.problem.background or [np.zeros(())] * len(self.linearizations)
+        pieces = zip(self.linearizations, self._shifted, background, strict=True)
+        return [each.scattered * turn + (change + rest) for each, (turn, change, _), rest in pieces]
+
+    @cached_property
+    def comparisons(self) -> list[tuple[Complex, Complex]]:
+        return [target.compare(each) for target, each in zip(self.problem.targets, self.fields, strict=True)]
+
+    @cached_property
+    def chi_square(self) -> float:
+        return float(sum(np.vdot(residual, residual).real for residual, _ in self.comparisons))
+
+    @cached_property
+    def cost(self) -> float:
+        cost = self.chi_square + self.problem.regularization * sum(part.roughness for part in self.model)
+        cost += float(self.problem.precisions @ self.errors**2)
+        return cost if math.isfinite(cost) else math.inf
+
+    @property
+    def moduli(self) -> list[ModulusTarget]:
+        return [target for target in self.problem.targets if isinstance(target, ModulusTarget)]
+
+    @cached_property
+    def misfit(self) -> float:
+        """‖|u| − data‖ / ‖data‖, as the RMS over the measurements."""
+        return math.sqrt(
+            np.mean([t.misfit(each) ** 2 for t, each in zip(self.moduli, self.fields, strict=True)])
+        )
+
+    @cached_property
+    def examination(self) -> Examination:
+        return examine(self.model, self.problem.targets, self.comparisons, self.misfit)
+
+    @cached_property
+    def _error_derivatives(self) -> list[list[Complex]]:
+        """Of the `fields`, by channel and by error."""
+        return [
+            [
+                self._error_derivative(number, error) if is_free else np.zeros((1, 1))
+                for error, is_free in enumerate(self.problem.precisions)
+            ]
+            for number in range(len(self.counts))
+        ]
+
+    def _error_derivative(self, number: int, error: int) -> Complex:
+        channel, own, (turn, change, rate) = (
+            self.problem.channels[number],
+            self.linearizations[number],
+            self._shifted[number],
+        )
+        if error == 2:
+            return turn * own.scattered
+        positions = channel.positions(self.errors)
+        moved = own.receiver_derivative(
+            positions, 1j * positions if error else positions / (1 + self.errors[0])
+        )
+        return (moved - 1j * np.imag(rate) * own.scattered) * turn + np.real(rate) * (
+            channel.moduli.incident + change
+        )
+
+    def adjoint(self, number: int, weights: Complex, side: int = 0) -> Real:
+        """`JacobianBlock.adjoint` for one channel and all the unknowns."""
+        turned, blocks = weights * self.turns[number], self.linearizations[number].jacobian
+        last = (
+            (weights * each).real.sum(axis=1 - side) if each.any() else np.zeros(weights.shape[side])
+            for each in self._error_derivatives[number]
+        )
+        return np.column_stack([*(block.adjoint(turned, side) for block in blocks), *last])
+
+    @cached_property
+    def information(self) -> tuple[Real, Real]:
+        """Half the gradient of χ², from all pairs, and its Gauss–Newton matrix, from the sampled pairs."""
+        gradient, matrix = np.zeros(len(self.units)), np.zeros((len(self.units),) * 2)
+        for number, (target, (residual, slope)) in enumerate(
+            zip(self.problem.targets, self.comparisons, strict=True)
+        ):
+            gradient += self.adjoint(number, residual.conj() * slope).sum(axis=0)
+            pairs, stands_for = target.sample(len(self.units))
+            root, blocks = np.sqrt(stands_for), self.linearizations[number].jacobian
+            scale = (slope * self.turns[number])[pairs] * root
+            last = np.column_stack(
+                [np.broadcast_to(each, slope.shape)[pairs] for each in self._error_derivatives[number]]
+            )
+            last = last * (slope[pairs] * root)[:, None]
+            last = np.vstack([last.real, last.imag][: 1 + target.is_complex])
+            rows = np.hstack(
+                [*(block.rows(pairs, scale, target.is_complex) for block in blocks), last], dtype=float
+            )
+            matrix += rows.T @ rows
+        return gradient, matrix
+
+    @cached_property
+    def roughness(self) -> tuple[Real, Real]:
+        """The parts' `curvature_modes`, and their derivatives with a column for every unknown."""
+        blocks = [
+            np.pad(part.curvature_jacobian(), [(0, 0), (0, part.material_unknowns)]) for part in self.model
+        ]
+        values = np.concatenate([part.curvature_modes for part in self.model])
+        return values, linalg.block_diag(*blocks, np.zeros((0, 3)))
+
+    @cached_property
+    def normal_equations(self) -> tuple[Real, Real]:
+        """`information` for the whole cost. What nothing decides is taken to be as uncertain as one step is long."""
+        (gradient, matrix), (values, slopes), problem = self.information, self.roughness, self.problem
+        gradient = gradient + problem.regularization * values @ slopes
+        matrix = matrix + problem.regularization * slopes.T @ slopes + np.diag(self.units**-2)
+        gradient[-3:] += problem.precisions * self.errors
+        matrix[-3:, -3:] += np.diag(problem.precisions)
+        return gradient, matrix
+
+    @cached_property
+    def units(self) -> Real:
+        """For each unknown, about the change that turns the phase of a wave by one radian."""
+        problem, units = self.problem, []
+        for part in self.model:
+            size, material = problem.k * part.radius, 0.5
+            if part.condition == PENETRABLE:  # the index matters less, the less of the wave passes through
+                material = min(math.exp(min(part.material[0].imag * size, 10)) / (1 + size), 0.3)
+            units += [problem.max_step] * part.shape_unknowns + [material] * part.material_unknowns
+        return np.array([*units, min(problem.max_step / problem.channels[0].data.R, 0.01), 0.02, 0.2])
+
+    def split(self, unknowns: np.ndarray) -> list[np.ndarray]:
+        """By part, without the instrument's."""
+        return np.split(
+            unknowns, np.cumsum([part.shape_unknowns + part.material_unknowns for part in self.model])
+        )[:-1]
+
+    def step(self, limit: float, damping: float | None = None) -> Step | None:
+        """With more damping, until its length is within the limit and the bodies stay whole."""
+        if self.problem.budget.left <= 0:
+            return None
+        (gradient, matrix), units = self.normal_equations, self.units
+        damping = damping or (
+            1e-7 if self.moduli else 1e-4
+        )  # the retrieved field has errors that are not noise
+        diagonal = np.diag(np.mean(np.diag(self.information[1]) * units**2) / units**2)
+        for raised in damping * 3.0 ** np.arange(22):
+            change = -np.linalg.solve(matrix + raised * diagonal, gradient)
+            if (length := self._length(change)) <= limit:
+                model = tuple(
+                    part.moved(own) for part, own in zip(self.model, self.split(change), strict=True)
+                )
+                if self.problem.allows(model):
+                    take = partial(self.problem.at, model, self.errors + change[-3:], self.counts)
+                    return Step(take, length, float(-change @ (2 * gradient + matrix @ change)))
+        return None
+
+    def _length(self, change: Real) -> float:
+        """As a share of the longest step that the linear model can be trusted for."""
+        lengths = [np.abs(change / self.units)[-3:].max()]
+        for part, own, units in zip(self.model, self.split(change), self.split(self.units), strict=True):
+            outward = fourier_basis(angles(4 * part.modes + 8), part.modes) @ own[: part.shape_unknowns]
+            lengths.append(np.abs(outward).max() / min(self.problem.max_step, 0.4 * part.radius))
+            lengths.append(np.abs(own / units)[part.shape_unknowns :].max(initial=0))
+        return float(max(lengths))

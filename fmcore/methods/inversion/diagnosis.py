@@ -1,0 +1,78 @@
+"""What a fit has found out about the instrument, and the pattern of a residual that is not noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmcore.arrays import Mask, Real
+from fmcore.data.measurement import Measurement
+from fmcore.methods.inversion.calibration import Calibration
+
+# A flaw is reported if it is this many standard deviations, and for a gain also this large.
+SIGNIFICANT, NOTICEABLE = 3.5, 0.005
+# The least share of the residual's power that makes a pattern worth naming.
+LEAST_SHARE = 0.1
+MAX_LISTED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """For one measurement. `residual` [receiver, incident] is the fitted moduli less the data."""
+
+    residual: Real
+    calibration: Calibration
+
+
+def about_radius(nominal: float, found: float, sigma: float) -> list[str]:
+    if not 0 < SIGNIFICANT * sigma < abs(found - nominal) or abs(found / nominal - 1) < 1e-5:
+        return []
+    digits = max(0, -math.floor(math.log10(sigma)))
+    return [f"R = {found:.{digits}f} ± {sigma:.{digits}f}, not {nominal:.6g}"]
+
+
+def about_instrument(data: Measurement, found: Calibration) -> list[str]:
+    findings, precision = [], np.sum((found.weights * np.nan_to_num(data.modulus) / found.factors) ** 2)
+    sigma = math.sqrt(1 / precision + sum(np.square(found.spreads) / data.modulus.shape))
+    if abs(found.amplitude - 1) > max(SIGNIFICANT * sigma, NOTICEABLE):
+        findings.append(
+            f"the incident amplitude is {found.amplitude:.3f} ± {max(sigma, 1e-3):.3f} times the nominal one"
+        )
+    places = data.outward, data.heading
+    for name, spread, faulty, place in zip(
+        ("receiver", "source"), found.spreads, found.faulty, places, strict=True
+    ):
+        if spread > NOTICEABLE and spread**2 * precision > SIGNIFICANT * math.sqrt(2 * len(place)):
+            findings.append(f"the {name}s' gains vary by {spread:.1%}")
+        if faulty.any():
+            listed = [f"{n + 1} ({np.angle(place[n], deg=True) % 360:.4g}°)" for n in np.flatnonzero(faulty)]
+            findings.append(f"{name}{'s' * (len(listed) > 1)} {_some(listed)} left out")
+    if spikes := [f"({i + 1}, {j + 1})" for i, j in np.argwhere(found.spikes)]:
+        findings.append(f"spike{'s' * (len(spikes) > 1)} left out at (receiver, source) = {_some(spikes)}")
+    return findings
+
+
+def pattern_of(data: Measurement, residual: Real, kept: Mask) -> str:
+    """How a weighted residual depends on the place in the matrix, in words; "" if in no simple way."""
+    receiver, source = np.nonzero(kept)
+    turn = np.angle(data.outward[receiver] / data.heading[source]) / (2 * np.pi) % 1
+    groups = {
+        "depends on the receiver, as uneven gains do": receiver,
+        "depends on the source, as uneven strengths do": source,
+        "depends on the scattering angle, as a wrong k, R or incident beam does": np.rint(
+            turn * max(kept.shape)
+        ).astype(int),
+    }
+    values, shares = residual[kept], {}
+    for pattern, labels in groups.items():
+        counts = np.bincount(labels)
+        explained = np.sum(np.bincount(labels, values) ** 2 / np.maximum(counts, 1)) / (
+            values @ values + 1e-300
+        )
+        shares[pattern] = explained - np.count_nonzero(counts) / len(values)  # less what chance would give
+    pattern = max(shares, key=shares.__getitem__)
+    return f"{shares[pattern]:.0%} of the residual {pattern}" if shares[pattern] > LEAST_SHARE else ""
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:MAX_LISTED]) + f" and {len(items) - MAX_LISTED} more" * (len(items) > MAX_LISTED)
