@@ -152,7 +152,7 @@ class _Recheck:
             layout, study.grid, study.assumptions, self._packed, solution.scene, {M: far_field}, {M: scorer}
         )
         keys = ("R", "L", "directions", "source_radius", "aperture", "noise", "noise_model", "seed")
-        experiment: dict[str, Any] = {key: place[key] for key in keys}
+        experiment: dict[str, Any] = {key: place[key] for key in keys} | layout.instrument_errors(place)
 
         def measure(kind: str) -> Measurement:
             data = simulate(

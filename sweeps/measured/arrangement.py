@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Real, as_pairs
 from fmcore.data import kinds
 from fmcore.errors import InputError
-from fmcore.waves import MAX_L
+from fmcore.waves import MAX_L, angles
 from sweeps.measured.angles import IN_RADIANS, TURN, distinct_labels, in_order
 from sweeps.measured.geometry import RENAME, geometry, unit_for
 from sweeps.measured.labels import Labels, labels_beside
@@ -26,6 +27,17 @@ class Side:
     angles: Real | None
     origin: str
     radius: Entry | None = None
+    points: Complex | None = None
+
+    def positions(self, count: int, sign: int) -> Complex | None:
+        """Each line's, in units of the radius, if the file gives them. Sources have the `sign` −1."""
+        if self.radius is None or self.points is None:
+            return None
+        points, places = (
+            np.unique(self.points),
+            sign * np.exp(1j * (angles(count) if self.angles is None else self.angles)),
+        )
+        return points[KDTree(as_pairs(points / np.abs(points))).query(as_pairs(places))[1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +80,12 @@ def arrange(
     values, incidents = in_order(lines[1], units[1], values.T, SIDES[1])
     _check_assumption(values.T.shape, units, lines, labels)
     sides = (
-        Side(angles, _origin(labels.get(side), own), labels[side].radius if side in labels else None)
-        for side, own, angles in zip(SIDES, units, (receivers, incidents), strict=True)
+        Side(
+            turns,
+            _origin(labels.get(side), own),
+            *((labels[side].radius, labels[side].points) if side in labels else ()),
+        )
+        for side, own, turns in zip(SIDES, units, (receivers, incidents), strict=True)
     )
     return Arranged(np.ascontiguousarray(values.T), next(sides), next(sides), name, found.is_transposed)
 

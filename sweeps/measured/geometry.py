@@ -107,7 +107,8 @@ def _agreed(rivals: list[Labels], side: str, unit: str | None) -> Labels:
     for other in others:
         if best.values.shape != other.values.shape or np.abs(heading(best) - heading(other)).max() > 0.02:
             raise InputError(f"{best.origin} and {other.origin} could each be the {side} angles; {RENAME}")
-    return replace(best, radius=next((each.radius for each in rivals if each.radius), None))
+    placed = next((each for each in rivals if each.radius), best)
+    return replace(best, radius=placed.radius, points=placed.points)
 
 
 def unit_for(labels: Labels, side: str, given: str | None) -> str:

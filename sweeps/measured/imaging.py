@@ -145,5 +145,5 @@ def _require_flags_taken(method: Method, options: Iterable[str]) -> None:
 
 def _resolved_extent(data: Measurement) -> float:
     """The largest window that lies inside the circle, and that the number of angles can resolve."""
-    inside = np.inf if data.kind in kinds.AT_INFINITY else data.R / np.sqrt(2)
+    inside = np.inf if data.kind in kinds.AT_INFINITY else np.abs(data.receivers).min() / np.sqrt(2)
     return min(inside, np.sqrt(data.modulus.size) / (2 * data.k), 1000 / data.k)

@@ -14,6 +14,8 @@ from sweeps.measured.workspace import Entry, Workspace, neighbours
 
 # The share of their radius by which positions may lie off the circle.
 OFF_CIRCLE = 3e-3
+# In a surveyed ring, no point is nearer to the origin than this share of the radius. Else the origin lies elsewhere.
+NEAREST = 0.9
 ANGULAR = re.compile(r"(?i)|1|-+|.*(deg|°|rad|index|count).*")
 
 
@@ -22,8 +24,8 @@ class Labels:
     """A vector along the data's `axis`, if that is known, or an array of the data's shape.
 
     `text` may give the unit. Of several for one `side`, those of the highest `rank` count. Positions also
-    give a `radius`, and sources lie opposite to the direction of travel. Labels with a `doubt` cannot be used;
-    if they are `unlikely` to be angles, that only gives a warning.
+    give a `radius` and the `points` in units of it, and sources lie opposite to the direction of travel.
+    Labels with a `doubt` cannot be used; if they are `unlikely` to be angles, that only gives a warning.
     """
 
     values: np.ndarray
@@ -34,6 +36,7 @@ class Labels:
     axis: int | None = None
     rank: tuple[int, bool] = (0, False)
     radius: Entry | None = None
+    points: np.ndarray | None = None
     are_opposite: bool = False
     doubt: str = ""
     unlikely: bool = False
@@ -161,8 +164,13 @@ def _as_positions(labels: Labels, said: Meaning, units: str) -> Iterator[Labels]
     points, distances = labels.values, np.abs(labels.values)
     radius = float(np.median(np.nan_to_num(distances)))
     is_named = said.is_geometry or bool(said.side and "position" in said.kinds)
-    if not radius or (np.abs(distances - radius) > OFF_CIRCLE * radius).any():
-        doubt = f"the points {labels.origin} do not lie on one circle about the origin"
+    is_round = bool(radius) and not (np.abs(distances - radius) > OFF_CIRCLE * radius).any()
+    # Only a name that says whose positions they are vouches for points that lie off the circle.
+    is_surveyed = (
+        is_named and said.side and "direction" not in said.kinds and said.kinds & {"position", "coordinate"}
+    )
+    if not (is_round or (is_surveyed and np.nanmin(distances) > NEAREST * radius)):
+        doubt = f"the points {labels.origin} do not lie on or near one circle about the origin"
         if said.is_geometry and said.side and "position" in said.kinds:
             raise InputError(f"{doubt}, as fmsweep needs; shift them, or leave out those that are off it")
         if is_named:  # a plain x and y may be the axes of an image
@@ -170,8 +178,8 @@ def _as_positions(labels: Labels, said: Meaning, units: str) -> Iterator[Labels]
                 labels, doubt=doubt, unlikely="coordinate" in said.kinds and is_even(points.real.ravel())
             )
         return
-    labels = replace(labels, values=np.angle(points), text="radians")
-    is_unit = abs(radius - 1) < OFF_CIRCLE and not units
+    labels = replace(labels, values=np.angle(points), text="radians", points=points.ravel() / radius)
+    is_unit = is_round and abs(radius - 1) < OFF_CIRCLE and not units
     distance = None if is_unit else Entry.of(radius, units=units, origin=labels.origin)
     if np.ptp(np.nan_to_num(labels.values)) == 0:
         return

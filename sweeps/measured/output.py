@@ -1,4 +1,4 @@
-"""The store and the picture of one image."""
+"""The store of one image."""
 
 import json
 import tempfile
@@ -7,23 +7,25 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 from zarr.codecs import ZstdCodec
 
-from fmcore import Grid, InputError, Measurement, Reconstruction, Verdict
+from fmcore import Grid, InputError, Measurement, Reconstruction
 from fmcore.arrays import Complex
 from fmcore.data import kinds
 from fmcore.methods.declaration import COMMON_OPTIONS, Method
 from fmcore.methods.images import to_store
+from fmcore.methods.inversion.diagnosis import Diagnosis
 from fmcore.methods.registry import METHODS
 from sweeps import provenance
 from sweeps.measured import bodies
-from sweeps.plotting.style import draw_image, new_figure, save_sidecar, wrapped
+from sweeps.measured.picture import picture
+from sweeps.plotting.style import save_sidecar
 from sweeps.storage.manifest import require_readable_version, root_attributes
 from sweeps.storage.sidecar_files import is_system_file, sidecar_path
 from sweeps.study import variables
 
 FORMAT, FORMAT_VERSION = "fmsweep-image", 3
+SIDES = "receiver", "source"
 # The variable that holds the data. `far_field` is the method's estimate.
 DATA_NAMES = {kind: kind for kind in kinds.KINDS} | {kinds.FAR_FIELD: "measured_far_field"}
 
@@ -38,12 +40,17 @@ def as_dataset(
     in_metres: bool,
 ) -> xr.Dataset:
     """Several measurements lie along the dimension `measurement`, and then no far field is kept."""
+    diagnoses = (result.fit.diagnoses if result.fit else ()) or [None] * len(data)
     if len(data) == 1:
-        dataset = _matrices(data[0], result.far_field)
+        dataset = _matrices(data[0], result.far_field, diagnoses[0])
         set_up: dict[str, Any] = {"k": float(data[0].k), "R": float(data[0].R)}
         set_up |= {} if data[0].source_radius is None else {"source_radius": float(data[0].source_radius)}
     else:
-        dataset = xr.concat([_matrices(each, None) for each in data], "measurement", join="outer")
+        dataset = xr.concat(
+            [_matrices(each, None, own) for each, own in zip(data, diagnoses, strict=False)],
+            "measurement",
+            join="outer",
+        )
         set_up = {"k": [float(each.k) for each in data], "R": [float(each.R) for each in data]}
     for name, values in {"x": grid.x, "y": grid.y}.items():
         dataset.coords[name] = name, values, variables.PLANE_COORDINATES[name].attributes
@@ -92,13 +99,21 @@ def as_dataset(
             dataset[variable.name] = ((), np.array(value, variable.dtype), variable.attributes)
         dataset.attrs["discs"] = json.dumps([[*disc.center, disc.radius] for disc in fit.discs])
         lines = bodies.in_words(fit, result.scene, in_metres) if result.scene else []
+        lines += fit.findings
+        for name, value in (("fitted_radius", data[0].R), ("fitted_radius_sigma", 0.0)):
+            if name not in dataset:
+                dataset[name] = (
+                    (),
+                    float(value),
+                    {"long_name": "the nominal value: this method does not fit R"},
+                )
         lines.append(f"misfit {fit.misfit:.2g}, {fit.verdict.name.lower().replace('_', ' ')}")
         dataset.attrs["summary"] = "\n".join(lines)
     dataset.attrs["variables"] = " ".join(map(str, dataset.variables))
     return dataset
 
 
-def _matrices(data: Measurement, far_field: Complex | None) -> xr.Dataset:
+def _matrices(data: Measurement, far_field: Complex | None, diagnosis: Diagnosis | None) -> xr.Dataset:
     turns = (np.angle(each) % (2 * np.pi) for each in (data.receivers, data.heading))
     coords = {
         name: (name, values, variables.PLANE_COORDINATES[name].attributes)
@@ -112,6 +127,31 @@ def _matrices(data: Measurement, far_field: Complex | None) -> xr.Dataset:
             far_field,
             {"long_name": "the method's estimate of the far-field pattern"},
         )
+    for side, name, points in zip(
+        variables.MATRIX, SIDES, (data.receiver_positions, data.source_positions), strict=True
+    ):
+        if points is not None:
+            dataset[f"{name}_positions"] = side, points, {"long_name": f"the {name}'s position x + iy"}
+    if diagnosis:
+        found = diagnosis.calibration
+        dataset["residual"] = (
+            variables.MATRIX,
+            diagnosis.residual,
+            {"long_name": "the fitted moduli less the data"},
+        )
+        dataset["spike"] = (
+            variables.MATRIX,
+            found.spikes,
+            {"long_name": "whether this single value was left out"},
+        )
+        dataset["amplitude"] = (
+            (),
+            float(found.amplitude),
+            {"long_name": "the incident amplitude over the nominal one"},
+        )
+        for side, name, gain, faulty in zip(variables.MATRIX, SIDES, found.gains, found.faulty, strict=True):
+            dataset[f"{name}_gain"] = side, gain, {"long_name": f"the {name}'s gain"}
+            dataset[f"bad_{name}"] = side, faulty, {"long_name": f"whether the {name} was left out as faulty"}
     return dataset.sortby("incident")
 
 
@@ -156,7 +196,7 @@ def save(dataset: xr.Dataset, out: Path, result: Reconstruction, in_metres: bool
             target.rename(Path(scratch, "old"))
         Path(scratch, "new").rename(target)
 
-    paths = {"picture": str(save_sidecar(_picture(dataset, result, " (m)" * in_metres), out))}
+    paths = {"picture": str(save_sidecar(picture(dataset, result, " (m)" * in_metres), out))}
     if result.fit and result.scene:
         text = bodies.as_toml(result.fit, result.scene, out.name)
         heading = text.partition("\n")[0].encode()
@@ -166,34 +206,3 @@ def save(dataset: xr.Dataset, out: Path, result: Reconstruction, in_metres: bool
         path.write_text(text, encoding="utf-8")
         paths["scene"] = str(path)
     return paths
-
-
-def _picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
-    figure, fit, attrs = new_figure(6, 5.6), result.fit, dataset.attrs
-    axes = figure.subplots()
-    image, name = (
-        (fit.retrieved, "retrieved image")
-        if fit and fit.retrieved is not None
-        else (dataset["indicator"].values, "indicator")
-    )
-    figure.colorbar(draw_image(axes, image, dataset["x"].values, dataset["y"].values), label=name)
-    for body in fit.bodies if fit else ():
-        ring, sigma = np.append(body.boundary, body.boundary[0]), np.append(body.sigma, body.sigma[0])
-        normal = -1j * np.exp(1j * np.angle(np.gradient(ring)))
-        band = np.concatenate([ring + 2 * sigma * normal, (ring - 2 * sigma * normal)[::-1]])
-        axes.fill(band.real, band.imag, color="#ff3030", alpha=0.35, linewidth=0)
-        axes.plot(ring.real, ring.imag, color="#ff3030", linewidth=0.8)
-    ranges = {
-        n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
-    }
-    set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
-    lines = [
-        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
-        *attrs.get("summary", "").splitlines(),
-    ]
-    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
-    lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
-    axes.locator_params(nbins=5)
-    axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
-    figure.suptitle("\n".join(wrapped(line, 5.8, 8.5) for line in lines), fontsize=8.5)
-    return figure

@@ -12,6 +12,7 @@ from fmcore import InputError, Measurement
 from fmcore.arrays import Complex
 from fmcore.data import kinds
 from fmcore.data.experiment import with_line_sources
+from fmcore.data.layouts import SURVEYED_POSITIONS
 from fmcore.methods.declaration import Method
 from fmcore.methods.registry import MAX_MEASUREMENTS
 from sweeps.measured.angles import UNITS
@@ -21,6 +22,7 @@ from sweeps.measured.description import described, described_chamber
 from sweeps.measured.formats.detection import read_file
 from sweeps.measured.formats.fresnel import Frequency, read_fresnel
 from sweeps.measured.formats.python import from_object
+from sweeps.measured.labels import OFF_CIRCLE
 from sweeps.measured.quantity import MODULI, SQUARES, quantity_of
 from sweeps.measured.selection import select
 from sweeps.measured.workspace import warn
@@ -30,6 +32,8 @@ from sweeps.study.tables import one_of
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 # Scattering moves the mean modulus this far from the incident amplitude only if the body fills the circle.
 AMPLITUDE_TOLERANCE = 0.25
+# Positions that lie less than this many radians of the wave off their circle are taken to lie on it.
+NEGLIGIBLE_PHASE = 0.05
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,11 @@ def read(data: Any, hints: Hints, method: Method | None) -> Reading:
             f"as {kinds.in_words(kind)}; if they are the former, give --kind {method.data}"
         )
     try:
-        return _fresnel(path, hints, kind) if hints.format == "fresnel" else _table(path, data, hints, kind)
+        return (
+            _fresnel(path, hints, kind)
+            if hints.format == "fresnel"
+            else _table(path, data, hints, kind, method)
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}" if path and str(path) not in str(error) else str(error)) from None
 
@@ -109,7 +117,7 @@ def _fresnel(path: Path | None, hints: Hints, kind: str) -> Reading:
     return Reading(measurements, path.name, described_chamber(measurements, polarisation), polarisation)
 
 
-def _table(path: Path | None, data: Any, hints: Hints, kind: str) -> Reading:
+def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method | None) -> Reading:
     mark = hints.decimal and DECIMAL_MARKS[one_of(hints.decimal, DECIMAL_MARKS, "decimal mark")]
     workspace, variable = (
         read_file(path, hints.variable, hints.format, mark)
@@ -127,11 +135,46 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str) -> Reading:
     given = {"k": hints.k, "R": hints.radius, "source_radius": hints.source_radius}
     found = set_up(workspace, matrix, given, needs_radius=kind not in kinds.AT_INFINITY)
     k, R = found.values["k"], found.values.get("R", 1)
-    plain = Measurement(values, k, R, matrix.receivers.angles, matrix.incidents.angles, kind=kind)
+    layout: dict[str, Any] = {
+        "receiver_angles": matrix.receivers.angles,
+        "incident_angles": matrix.incidents.angles,
+    }
+    lines = described(matrix, found, quantity)
+    for name, side, count, radius, sign in (
+        ("receiver", matrix.receivers, len(values), np.inf if kind in kinds.AT_INFINITY else R, 1),
+        ("source", matrix.incidents, values.shape[1], found.values["source_radius"], -1),
+    ):
+        if (points := _surveyed(name, side.positions(count, sign), radius, k, method)) is not None:
+            layout |= {
+                f"{name}_positions": points,
+                "receiver_angles" if sign > 0 else "incident_angles": None,
+            }
+            lines.append(
+                f"{name}s as surveyed, from {np.abs(points).min():.5g} to {np.abs(points).max():.5g} from the origin"
+            )
+    plain = Measurement(values, k, R, kind=kind, **layout)
     measurement = with_line_sources(plain, found.values["source_radius"])
     if kind not in kinds.AT_INFINITY:
         _check_level(measurement, amplitude)
-    return Reading([measurement], path.name if path else "array", described(matrix, found, quantity))
+    return Reading([measurement], path.name if path else "array", lines)
+
+
+def _surveyed(
+    name: str, points: Complex | None, radius: float, k: float, method: Method | None
+) -> Complex | None:
+    """The positions, from `points` in units of the radius; None where the circle can stand for them."""
+    if points is None or radius == np.inf:
+        return None
+    off = np.abs(np.abs(points) - 1).max()
+    if off <= OFF_CIRCLE and k * radius * off < NEGLIGIBLE_PHASE:
+        return None
+    if off > OFF_CIRCLE or (method and SURVEYED_POSITIONS in method.layouts):
+        return radius * points
+    warn(
+        f"the {name}s lie up to {k * radius * off / (2 * np.pi):.2g} wavelengths off their circle, and are taken "
+        "to lie on it; some other methods use the positions themselves"
+    )
+    return None
 
 
 def _for_unit_amplitude(matrix: Arranged, intensity: bool, amplitude: float) -> Complex:

@@ -20,7 +20,7 @@ from sweeps.analysis.results import dimension_of, has_plane_waves
 from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
-from sweeps.study.axes import caption
+from sweeps.study.axes import INSTRUMENT_ERRORS, caption
 from sweeps.study.methods import built_in
 
 MAX_CURVES = 6
@@ -65,6 +65,7 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         value = study.fixed | {name: cell[name].item() for name in study.axes}
         solution = solved(*(value[name] for name in problem))
         options = {name: value[name] for name in SIMULATED}
+        options |= {name: value[name] for name in INSTRUMENT_ERRORS if name not in study.parameters}
         values = _spectrum(estimate_far_field(simulate(solution, **options)), value["M"])
         name = literal(caption({by: cell[by].item()})) + " (aliased)" * bool(
             has_plane_waves(cell) & (cell["resolved"] == 0)

@@ -84,7 +84,8 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
     if added := [
         name
         for name in study.axes
-        if name not in old.axes or (name in study.options) != (name in old.options)
+        if name not in old.axes
+        or (name in study.options, name in study.parameters) != (name in old.options, name in old.parameters)
     ]:
         raise InputError(f"the study has the axis {added[0]!r}, and a store cannot gain one. {NEW_STORE}")
     if lacking := [name for name in old.axes if name not in study.axes]:

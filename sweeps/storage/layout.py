@@ -11,7 +11,7 @@ import numpy as np
 from fmcore.methods.declaration import Method
 from fmcore.methods.outputs import Output
 from sweeps.study import variables
-from sweeps.study.axes import Axis, Stage, axis_named
+from sweeps.study.axes import INSTRUMENT_ERRORS, Axis, Stage, axis_named
 from sweeps.study.variables import Variable
 
 KEY_SEPARATOR = "."  # "/" would triple the number of inodes
@@ -92,7 +92,12 @@ class Layout:
         return variables.OUTPUT_PREFIX * is_taken + name
 
     def axis(self, dim: str) -> Axis:
-        return axis_named(dim, self.options)
+        return axis_named(dim, self.options, self.dims[1 : self.dims.index("k")])
+
+    def instrument_errors(self, values: Place | Mapping[str, Any]) -> dict[str, float]:
+        """Those of a cell, as the arguments of `simulate`."""
+        swept = self.dims[self.dims.index("k") :]
+        return {name: values[name] if name in swept else 0.0 for name in INSTRUMENT_ERRORS}
 
     @cached_property
     def cell_values(self) -> tuple[Variable, ...]:

@@ -91,6 +91,24 @@ _TABLE = (
         phrase=lambda radius: f"sources at {radius:.7g}" if radius < math.inf else "plane waves",
     ),
     Axis(
+        "radius_error",
+        Stage.EXPERIMENT,
+        "how far the receivers lie beyond R",
+        float,
+        Annotated[Number, AfterValidator(lambda length: length + 0.0)],
+        default=0.0,
+        optional=True,
+    ),
+    Axis(
+        "gain_error",
+        Stage.DATA,
+        "relative standard deviation of the receivers' gains",
+        float,
+        Annotated[Number, AfterValidator(_noise)],
+        default=0.0,
+        optional=True,
+    ),
+    Axis(
         "aperture",
         Stage.DATA,
         "degrees of the circle that hold receivers",
@@ -132,13 +150,19 @@ _TABLE = (
     ),
 )
 AXES = {axis.name: axis for axis in _TABLE}
+# Released studies could give these names to a parameter or a metric, which then keeps its meaning.
+INSTRUMENT_ERRORS = ("radius_error", "gain_error")
 
 
-def axis_named(name: str, options: Container[str] = ()) -> Axis:
-    """A name outside the table is one of the methods' `options`, or else a parameter of the scenes."""
+def axis_named(name: str, options: Container[str] = (), parameters: Container[str] = ()) -> Axis:
+    """One of the methods' `options`, of the scenes' `parameters`, or of the table."""
     if name in options:
         return Axis(name, Stage.IMAGE, f"option {name}", float)
-    return AXES.get(name) or Axis(name, Stage.SCENE, f"parameter {name}", float)
+    return (
+        Axis(name, Stage.SCENE, f"parameter {name}", float)
+        if name in parameters or name not in AXES
+        else AXES[name]
+    )
 
 
 def _field(axis: Axis) -> Any:

@@ -37,6 +37,9 @@ def require_feasible(study: Study) -> None:
     k = study.axes["k"]
     lowest, highest = min(k), max(k)
     circles = {name: [r for r in study.along(name) if r < math.inf] for name in ("R", "source_radius")}
+    errors = study.instrument_error("radius_error")
+    if any(errors):
+        circles["R + radius_error"] = [end(circles["R"]) + end(errors) for end in (min, max)]
     nearest = {name: min(radii) for name, radii in circles.items() if radii}
     for name in nearest:
         if (phase := highest * max(circles[name])) > MAX_KR:

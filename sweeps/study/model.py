@@ -128,6 +128,8 @@ class Study(Table):
             raise InputError("M is given in both [sweep] and [image]; remove it from [image]")
         for name in self.options.keys() & self.parameters.keys():
             raise InputError(f"{name} is in both [parameters] and [options]; rename the parameter")
+        for name in self.sweep.model_fields_set & self.parameters.keys():  # type: ignore[attr-defined]
+            raise InputError(f"{name} is in both [parameters] and [sweep]; rename the parameter")
         return self
 
     @cached_property
@@ -159,6 +161,10 @@ class Study(Table):
     def along(self, name: str) -> list[Any]:
         """The values of an axis, whether or not it is a dimension."""
         return self.axes.get(name) or [self.fixed[name]]
+
+    def instrument_error(self, name: str) -> list[float]:
+        """The values of one of the `INSTRUMENT_ERRORS`, and never those of a parameter with its name."""
+        return getattr(self.sweep, name) or [0.0]
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -6,13 +6,13 @@ import re
 from fmcore.errors import InputError
 from fmcore.methods.registry import RESERVED
 from sweeps.study import formula, variables
-from sweeps.study.axes import AXES
+from sweeps.study.axes import AXES, INSTRUMENT_ERRORS
 from sweeps.study.tables import letters, printable_name
 
 MAX_NAME_LENGTH = 60
 
 TAKEN = {
-    "an axis": list(AXES),
+    "an axis": [name for name in AXES if name not in INSTRUMENT_ERRORS],
     "a variable of the store": [*variables.ALL, *variables.PLANE_COORDINATES, variables.ALGORITHM.name],
     "a group of the store": [variables.FAILURES, variables.LEDGER],
     "a keyword of xarray's sel": ["indexers", "method", "tolerance", "drop", "self", "missing_dims"],
@@ -46,7 +46,7 @@ def require_variable_name(name: str, kind: str) -> str:
             f"the {kind} {name[:80]!r} needs a name of at most {MAX_NAME_LENGTH} English letters, digits and _, "
             "that begins with a letter"
         )
-    further = {"parameter": IN_FORMULAS | TAKEN_FOR_AXES, "option": TAKEN_FOR_AXES}
+    further = {"parameter": IN_FORMULAS | TAKEN_FOR_AXES, "option": TAKEN_FOR_AXES | {"an axis": list(AXES)}}
     for what, taken in (TAKEN | further.get(kind, {})).items():
         if name in taken:
             raise InputError(f"the {kind} {name!r} has the name of {what}; rename it")

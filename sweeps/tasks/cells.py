@@ -96,9 +96,10 @@ class _Imager:
 
     def _cells(self, block: Block, place: Place) -> Iterator[tuple[Cell, bool]]:
         variants = None
+        is_random = place["noise"] or self.context.layout.instrument_errors(place)["gain_error"]
         for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
             position = block.first_seed + offset
-            if place["noise"] or variants is None:  # without noise, all seeds share one result
+            if is_random or variants is None:  # otherwise all seeds share one result
                 variants = Variants(
                     self.scoring, cache(partial(self._measurement, place, int(block.seeds[offset])))
                 )
@@ -132,9 +133,12 @@ class _Imager:
         self._writers[variable, variant].add(position, values)
 
     def _measurement(self, place: Place, seed: int, kind: str) -> Measurement:
-        exact = self.exact(place["R"], place["L"], place["directions"], place["source_radius"], kind)
+        errors = self.context.layout.instrument_errors(place)
+        exact = self.exact(
+            place["R"], place["L"], place["directions"], place["source_radius"], kind, errors["radius_error"]
+        )
         inside = within_aperture(exact.modulus.shape, place["aperture"], self.context.aperture_center)
-        return observed(exact, inside, place["noise"], place["noise_model"], seed)
+        return observed(exact, inside, place["noise"], place["noise_model"], seed, errors["gain_error"])
 
     def _in_time(self, work: Callable[[], Cell]) -> Cell | None:
         """None if the cell must be left to another worker."""

@@ -49,15 +49,17 @@ def test_the_laboratory_s_cylinders_are_measured(name, count):
 
 @pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::fmcore.AccuracyWarning")
-def test_the_laboratory_s_u_is_metal_and_open():
+@pytest.mark.parametrize("frequency", ["4GHz", "6GHz", "8GHz", "all"])
+def test_the_laboratory_s_u_is_metal_and_open(frequency):
     found = sweeps.image(
-        data_file("fresnel/uTM_shaped.txt"), format="fresnel", frequency="8GHz", method="fitted"
+        data_file("fresnel/uTM_shaped.txt"), format="fresnel", frequency=frequency, method="fitted"
     )
     assert list(found["condition"].values) == ["sound-soft"]
     assert [1000 * np.ptp(found[f"boundary_{axis}"].values) for axis in "xy"] == pytest.approx(
         [80, 50], abs=5
     )
-    assert found["indicator"].sel(x=0.02, y=0, method="nearest") == 0
+    # At 6 GHz one mode enters the cavity, and depths that differ by 32 mm reflect it alike.
+    assert found["indicator"].sel(x=0.03 if frequency == "6GHz" else 0.02, y=0, method="nearest") == 0
 
 
 @pytest.mark.thorough

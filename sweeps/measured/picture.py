@@ -1,0 +1,66 @@
+"""The picture of one image, with a fit's curves and its residual."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fmcore import Reconstruction, Verdict
+from sweeps.plotting.style import draw_image, new_figure, wrapped
+
+
+def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
+    fit, attrs, panels = result.fit, dataset.attrs, 1 + ("residual" in dataset)
+    figure = new_figure(6 * panels, 5.6)
+    axes, *others = figure.subplots(1, panels, squeeze=False)[0]
+    if others:
+        _draw_residual(figure, others[0], dataset)
+    image, name = (
+        (fit.retrieved, "retrieved image")
+        if fit and fit.retrieved is not None
+        else (dataset["indicator"].values, "indicator")
+    )
+    figure.colorbar(draw_image(axes, image, dataset["x"].values, dataset["y"].values), label=name)
+    for body in fit.bodies if fit else ():
+        ring, sigma = np.append(body.boundary, body.boundary[0]), np.append(body.sigma, body.sigma[0])
+        normal = -1j * np.exp(1j * np.angle(np.gradient(ring)))
+        band = np.concatenate([ring + 2 * sigma * normal, (ring - 2 * sigma * normal)[::-1]])
+        axes.fill(band.real, band.imag, color="#ff3030", alpha=0.35, linewidth=0)
+        axes.plot(ring.real, ring.imag, color="#ff3030", linewidth=0.8)
+    ranges = {
+        n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
+    }
+    set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
+    lines = [
+        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
+        *attrs.get("summary", "").splitlines(),
+    ]
+    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
+    lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
+    axes.locator_params(nbins=5)
+    axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
+    figure.suptitle("\n".join(wrapped(line, 5.8 * panels, 8.5) for line in lines), fontsize=8.5)
+    return figure
+
+
+def _draw_residual(figure: Figure, axes: Axes, dataset: xr.Dataset) -> None:
+    """Of several measurements, the first. The colours span the values that were kept, so faults stand out."""
+    title = ""
+    if "measurement" in dataset.dims:
+        dataset, title = dataset.isel(measurement=0), f"at k = {dataset.attrs['k'][0]:.4g}"
+    residual = dataset["residual"].sortby("receiver")
+    is_kept = (dataset["bad_receiver"] == 0) & (dataset["bad_source"] == 0) & (dataset["spike"] == 0)
+    limit = float(abs(residual).where(is_kept).max()) or 1
+    mesh = axes.pcolormesh(
+        np.degrees(residual["incident"].values),
+        np.degrees(residual["receiver"].values),
+        residual.values,
+        cmap=colormaps["RdBu_r"].with_extremes(bad="0.75"),
+        vmin=-limit,
+        vmax=limit,
+    )
+    figure.colorbar(
+        mesh, label="residual: fitted moduli less data" + " (grey: no value)" * bool(residual.isnull().any())
+    )
+    axes.set(xlabel="incident direction (°)", ylabel="receiver (°)", title=title)
