@@ -34,7 +34,7 @@ def scores(fits: Sequence[Iterate], of_conditions: bool = False) -> list[float]:
     """Schwarz's Bayesian information criterion, χ² + roughness + unknowns · ln(data); the least is the best.
 
     All are measured with the calibration of the one that fits best. Correlated data count as fewer.
-    The fits are `of_conditions` if they differ only in a body's condition.
+    The fits are `of_conditions` if each has had its chance of other conditions.
     """
     best = min(fits, key=lambda each: each.misfit)
     problem, count, redundancy = (
@@ -67,8 +67,8 @@ def ranked(fits: Sequence[Iterate], of_conditions: bool = True) -> list[tuple[fl
     return [(score - pairs[0][0], fit) for score, fit in pairs]
 
 
-def lead(first: Iterate, second: Iterate) -> float:
-    return float(np.diff(scores([first, second]))[0])
+def lead(first: Iterate, second: Iterate, of_conditions: bool = False) -> float:
+    return float(np.diff(scores([first, second], of_conditions))[0])
 
 
 def is_unlikely(part: Part) -> bool:

@@ -78,10 +78,8 @@ class FittedImpedance:
 
 def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> Reconstruction:
     """The far field is that on the angles and at the wavenumber of the first channel."""
-    best, rivals = (
-        search.best.fit.calibrated(precisions=prior_precisions(channels[0])),
-        search.best.rivals or {},
-    )
+    precisions = prior_precisions(channels[0], redundancy=search.best.fit.examination.redundancy)
+    best, rivals = search.best.fit.calibrated(precisions=precisions), search.best.rivals or {}
     is_explained = search.is_done(search.best.fit)
     # A start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
     if len(apart := without_overlaps(best.model)) < len(best.model):

@@ -146,7 +146,9 @@ class Search:
             self.best.rivals is not None or abs(gain) > LEAST_LEAD
         ):
             found = self._polished(fit)
-            gain = lead(found.fit, best)
+            gain = lead(
+                found.fit, best, of_conditions=max(fit.misfit, best.misfit) < CLEAN
+            )  # both are polished
         closer = self._miscount(best.model) - self._miscount(found.fit.model)
         return (
             found,
