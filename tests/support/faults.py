@@ -20,9 +20,9 @@ def dask_setup(worker):
     observed, run, solve = cells.observed, Method.run, stages.solve_quietly
     last = {}
 
-    def noting_seed(exact, inside, noise, model, seed):
+    def noting_seed(exact, inside, noise, model, seed, *rest):
         last.update(seed=seed, noise=noise)
-        return observed(exact, inside, noise, model, seed)
+        return observed(exact, inside, noise, model, seed, *rest)
 
     def faulty_cell(method, data, *arguments):
         is_noisy = last["noise"] > 0
