@@ -22,6 +22,7 @@ from support.runs import assert_same, launched, line_with, small, sweep, wait_un
 from support.slurm import PROFILES, commands, profile
 from support.strangers import assert_private
 from sweeps.clusters import jobs, scripts, supervisor
+from sweeps.tasks import lifetime
 
 
 @pytest.fixture(scope="module")
@@ -269,6 +270,8 @@ def test_a_worker_that_was_restarted_keeps_its_jobs_deadline(tmp_path, monkeypat
     monkeypatch.setattr(scripts, "LIFETIME_SHARE", 0.04)
     with gated_run(tmp_path, ONE_WORKER | {"walltime": "00:10:00"}) as next_worker:
         worker, (job,) = next_worker(), running_jobs()
+        # A cell that had most of a worker's life would fail as too long, and then no further job would be needed.
+        time.sleep(max(0, float(worker.environ()[lifetime.JOB_START]) + 8 - time.time()))
         worker.kill()
         wait_until(lambda: set(running_jobs()) - {job}, interval=0.2)
         assert job not in running_jobs()
