@@ -99,8 +99,8 @@ class Fitter:
                 faint = replace(start[n].made_of(PENETRABLE, FAINT_ROOT), modes=iterate.model[n].modes)
                 for part in self.index_scan(iterate.alone(iterate.model[n]), 1, faint):
                     if self.allows(model := replaced(iterate.model, n, part)):
-                        trial, absorption = iterate.at(model), part.material[0].imag * self.k * part.radius
-                        if (trial.cost < 0.85 * iterate.cost and absorption < 1.5) or is_forced:
+                        trial = iterate.at(model)
+                        if is_forced or self._transmits(part, trial.cost / iterate.cost):
                             iterate, is_forced = trial, False
         return self.finish(iterate.model, kept)
 
@@ -110,6 +110,29 @@ class Fitter:
         return self.fit_moduli(
             tuple(p for p in iterate.model if p.radius >= least), [self.first], iterate.errors
         )
+
+    def identified(self, outline: Part, fit: Iterate, gone: Sequence[Part], or_opaque: bool = False) -> Model:
+        """The best penetrable body from this outline, in the place of the parts `gone`; none if none helps."""
+        problem = self.at_width((outline,), SHADOW)
+        before = problem.at(tuple(gone), fit.errors).fields[0] if gone else 0
+        alone, found = replace(self, field=self.field - (fit.fields[0] - before)), []
+        if PENETRABLE in self.conditions and 1.5 < self.k * outline.radius < 25:
+            start = alone.at_width((outline,), SHADOW).at((outline,)).on(regularization=4)
+            found = [alone.widen((part,), WIDE[:2]) for part in alone.index_scan(start, 3)]
+        if or_opaque and self.conditions != (PENETRABLE,):
+            opaque = alone.widen(alone.outline((outline,)).model, WIDE[:2])
+            found = [
+                opaque,
+                *(each for each in found if self._transmits(each.model[0], each.cost / opaque.cost)),
+            ]
+        if not (best := min(found, key=lambda each: each.chi_square, default=None)):
+            return ()
+        without = np.linalg.norm(best.problem.targets[0].compare(0 if or_opaque else before)[0]) ** 2
+        return best.model if best.chi_square < 0.9 * without else ()
+
+    def _transmits(self, part: Part, cost_ratio: float) -> bool:
+        """Whether a penetrable body lets waves through, and so fits clearly better than an opaque one."""
+        return cost_ratio < 0.85 and part.material[0].imag * self.k * part.radius < 1.5
 
     def index_scan(self, alone: Iterate, count: int, *further: Part) -> list[Part]:
         """One part as penetrable, from the best `count` indices of a scan and from `further` starts.

@@ -98,24 +98,6 @@ def neck(curve: Curve) -> tuple[float, list[Complex]]:
     ]
 
 
-def lobes(ring: Complex, count: int) -> list[Complex]:
-    """The convex hulls of a polygon's parts, as the method of k-means cuts it."""
-    steps = np.linspace(0, 1, 30)
-    box = (
-        ring.real.min()
-        + np.ptp(ring.real) * steps
-        + 1j * (ring.imag.min() + np.ptp(ring.imag) * steps[:, None])
-    )
-    points = box.ravel()[encloses(ring, box.ravel())]
-    centers = points[[np.abs(points - points.mean()).argmax()]]
-    while len(centers) < count:
-        centers = np.append(centers, points[np.abs(points[:, None] - centers).min(axis=1).argmax()])
-    for _ in range(10):
-        nearest = np.abs(points[:, None] - centers).argmin(axis=1)
-        centers = np.array([points[nearest == n].mean() for n in range(count)])
-    return [hull(points[nearest == n]) for n in range(count)]
-
-
 def hull(points: Complex, bulge: float = 0) -> Complex:
     """The convex hull, anticlockwise. Each edge bulges by this share of its length, which shows on the long ones."""
     corners = points[ConvexHull(as_pairs(points)).vertices]

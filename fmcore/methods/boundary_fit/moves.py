@@ -4,20 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmcore.methods.boundary_fit.continuation import SHADOW
 from fmcore.methods.boundary_fit.contours import (
-    encloses,
     from_polygon,
     gap_between,
     hull,
-    lobes,
     neck,
 )
 from fmcore.methods.boundary_fit.criterion import SMALL, missed_body
 from fmcore.methods.boundary_fit.outlines import black_body, blurred, disc
-from fmcore.methods.boundary_fit.parts import Model, Part
+from fmcore.methods.boundary_fit.parts import allowed_of
 from fmcore.methods.boundary_fit.restarts import fill, forget, redraw, rescan
-from fmcore.methods.boundary_fit.scope import FAR_OFF, Move, Proposals, Scope, Stage
+from fmcore.methods.boundary_fit.scope import Move, Proposals, Scope, Stage
 from fmcore.methods.reconstruction import PENETRABLE
 
 # A waist that is narrower than this share of the way round it may be two bodies; the thin one even in a good fit.
@@ -30,7 +27,7 @@ BLUR = 1.7
 
 def remove(at: Scope) -> Proposals:
     """A body that is tiny, or small beside a close neighbour."""
-    radius = at.part.radius
+    radius = np.sqrt(at.part.curve.signed_area / np.pi)
     if radius < 1.5 * SMALL / at.fitter.k or any(radius < 0.5 * each.radius for each in at.neighbours()):
         yield at.with_parts(), Stage.MODULI
 
@@ -52,17 +49,8 @@ def split(at: Scope) -> Proposals:
     """At a waist."""
     width, halves = neck(at.part.curve)
     if width < (THIN_NECK if at.fit.examination.is_noise else NECK):
-        yield _in_pieces(at, halves), Stage.SHADOWS
-
-
-def break_up(at: Scope) -> Proposals:
-    """Split a body without a waist into compact pieces."""
-    for count in (2, 3) if at.is_far_off else ():
-        yield _in_pieces(at, lobes(at.part.ring, count)), Stage.SHADOWS
-
-
-def _in_pieces(at: Scope, pieces: list[np.ndarray]) -> Model:
-    return at.with_parts(*(black_body(each.mean() + 0.85 * (each - each.mean())) for each in pieces))
+        pieces = (black_body(each.mean() + 0.85 * (each - each.mean())) for each in halves)
+        yield at.with_parts(*pieces), Stage.SHADOWS
 
 
 def add(at: Scope) -> Proposals:
@@ -72,42 +60,23 @@ def add(at: Scope) -> Proposals:
 
 
 def make_penetrable(at: Scope) -> Proposals:
-    """A lossless body casts no plain shadow. Its outline may be this one, that of several patches, or a disc's."""
+    """A lossless body casts no plain shadow. Its outline may be this one, or that of several patches."""
     if PENETRABLE not in at.fitter.conditions or not (at.is_far_off or at.part.condition == PENETRABLE):
         return
-    yield from _as_penetrable(at, black_body(at.part.ring))
-    excess = at.fit.examination.excess
-    good = [
-        part for part, each in zip(at.fit.model, excess, strict=True) if each < max(max(excess) / 2, FAR_OFF)
-    ]
-    if len(patches := [part.ring for part in at.fit.model if part not in good]) > 1:
-        yield from _as_penetrable(at, black_body(hull(np.concatenate(patches))))
-    while at.is_far_off and at.starts.discs:
-        outline = at.starts.discs.pop(0)
-        if not any(encloses(part.ring, np.array([outline.center])) for part in good):
-            yield from _as_penetrable(at, outline)
-
-
-def _as_penetrable(at: Scope, outline: Part) -> Proposals:
-    """In the place of the parts that it meets, which have cast about the right shadows on those that stay."""
     fitter, fit = at.fitter, at.fit
-    kept = tuple(part for part in fit.model if gap_between(part.ring, outline.ring) > 0.5 / fitter.k)
-    if not (2.5 < fitter.k * outline.radius < 25 and fitter.allows((*kept, outline))):
-        return
-    problem, gone = fitter.at_width((outline,), SHADOW), tuple(part for part in fit.model if part not in kept)
-    before = problem.at(gone, fit.errors).fields[0] if gone else 0
-    alone = replace(fitter, field=fitter.field - (fit.fields[0] - before))
-    parts = alone.index_scan(alone.at_width((outline,), SHADOW).at((outline,)).on(regularization=4), 3)
-    best = min(
-        (alone.widen((part,), [0.9, 1.3]) for part in parts), key=lambda each: each.chi_square, default=None
-    )
-    if best and best.chi_square < 0.9 * np.linalg.norm(best.problem.targets[0].compare(before)[0]) ** 2:
-        part = best.model[0]
-        yield (*kept, part if fitter.allows((*kept, part)) else part.offset(-0.1 * part.radius)), Stage.FIELD
+    patches = [part for part in at.with_parts() if part not in at.good_parts()]
+    for group in dict.fromkeys([(), *((each,) for each in patches), tuple(patches)]):
+        ring = np.concatenate([part.ring for part in (at.part, *group)])
+        outline = black_body(hull(ring) if group else ring)
+        kept = tuple(part for part in fit.model if gap_between(part.ring, outline.ring) > 0.5 / fitter.k)
+        if fitter.allows((*kept, outline)):
+            # The parts that it replaces have cast about the right shadows on those that stay.
+            for part in fitter.identified(outline, fit, [each for each in fit.model if each not in kept]):
+                yield allowed_of((*kept, part), fitter.allows), Stage.FIELD
 
 
 # In the order of their success for their cost. More bodies always fit better, so those moves come late.
-MOVES: tuple[Move, ...] = (remove, merge, make_penetrable, split, redraw, rescan, fill, add, break_up, forget)
+MOVES: tuple[Move, ...] = (remove, merge, make_penetrable, split, redraw, rescan, fill, add, forget)
 # These can lead to a likelier model, so they are tried even if the residual is noise.
 EVEN_IF_NOISE = remove, merge, split, redraw, rescan, fill
 # A piece of a body can have a small residual of its own, so these are tried on every body.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
-from scipy import ndimage
+from scipy import fft, ndimage, special
 
 from fmcore.arrays import Complex, Mask, Real
 from fmcore.geometry.shapes import ellipse
@@ -20,6 +20,10 @@ from fmcore.waves import bandwidth, directions
 FIRST_ORDER, BLURRED_ORDER = 4, 10
 # The pairs of opposite directions from which a silhouette is drawn.
 VIEWS = 16
+# Over k: the blurring that removes an image's speckle, and the least radius of a blob.
+SPECKLE, LEAST_BLOB = 1.6, 2.5
+# A blob's edge must be this share of the sharpest one.
+FAINTEST = 0.35
 
 
 def silhouette(state: State, grid: Grid) -> Real:
@@ -60,6 +64,32 @@ def regions(
     return tuple(
         black_body(_rim(mask, grid), order) for mask in masks[:MAX_FITTED_BODIES] if mask.sum() >= least
     )
+
+
+def blobs(image: Real, grid: Grid, k: float) -> list[Part]:
+    """Discs across whose rims the image falls steeply. Unlike a threshold, this parts bodies in a common halo."""
+    spectrum = fft.fft2(ndimage.gaussian_filter(image, SPECKLE / (k * grid.step), mode="nearest"))
+    frequency = 2 * np.pi * fft.fftfreq(grid.points, grid.step)
+    radii, found = np.exp(np.arange(np.log(LEAST_BLOB / k), np.log(grid.extent), 0.12)), []
+    for radius in radii:
+        u = radius * np.hypot(frequency, frequency[:, None])
+        edge = fft.ifft2(spectrum * u * special.j1(u)).real / radius**0.75  # the mean slope, times radius^¼
+        is_peak = edge == ndimage.maximum_filter(edge, 5)
+        found += [(*peak, radius) for peak in zip(edge[is_peak], grid.z[is_peak], strict=True)]
+    found.sort(key=lambda each: -each[0])
+
+    def apart(largest: float) -> list[tuple]:
+        chosen: list[tuple] = []
+        for edge, center, radius in found:
+            if chosen and edge < FAINTEST * chosen[0][0]:
+                break
+            if radius <= largest and all(abs(center - c) > 0.9 * (radius + r) for _, c, r in chosen):
+                chosen.append((edge, center, radius))
+        return chosen[:MAX_FITTED_BODIES]
+
+    # One large disc round a group may be the strongest, and yet be weaker than the group's members together.
+    best = max(map(apart, radii), key=lambda discs: sum(e**2 * r**0.4 for e, _, r in discs), default=[])
+    return [disc(center, radius - 1 / k) for _, center, radius in best]
 
 
 def blurred(parts: Sequence[Part], width: float) -> list[Part]:

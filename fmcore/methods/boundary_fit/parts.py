@@ -1,5 +1,6 @@
 """One body of the model, and the steps that change it."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -149,6 +150,15 @@ Model = tuple[Part, ...]
 
 def replaced(model: Model, n: int, *parts: Part) -> Model:
     return (*model[:n], *parts, *model[n + 1 :])
+
+
+def allowed_of(parts: Iterable[Part], allows: Callable[[Model], bool]) -> Model:
+    """Those that fit beside the ones before them, shrunk if need be."""
+    model: Model = ()
+    for part in parts:
+        shrunk = (part.offset(-by * part.radius) if by else part for by in (0, 0.1, 0.2, 0.35))
+        model = next(filter(allows, ((*model, each) for each in shrunk)), model)
+    return model
 
 
 def _weighted_modes(spectrum: Complex) -> Real:

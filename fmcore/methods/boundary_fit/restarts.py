@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from fmcore.arrays import Complex
-from fmcore.methods.boundary_fit.continuation import descend
+from fmcore.methods.boundary_fit.continuation import SHADOW, descend
 from fmcore.methods.boundary_fit.contours import (
     deepest_dent,
     from_polygon,
@@ -18,7 +18,7 @@ from fmcore.methods.boundary_fit.contours import (
 )
 from fmcore.methods.boundary_fit.criterion import is_unlikely
 from fmcore.methods.boundary_fit.outlines import black_body
-from fmcore.methods.boundary_fit.parts import Part
+from fmcore.methods.boundary_fit.parts import Model, Part, allowed_of
 from fmcore.methods.boundary_fit.problem import Iterate
 from fmcore.methods.boundary_fit.scope import Proposals, Scope, Stage
 from fmcore.methods.reconstruction import IMPEDANCE, PENETRABLE
@@ -27,6 +27,8 @@ from fmcore.methods.reconstruction import IMPEDANCE, PENETRABLE
 BULGE, CAVITY = 0.4, 1.6
 # The kite's roughness is 67. A rougher curve is more often an artefact than not.
 ROUGH = 75
+# Among several bodies, even a curve with this roughness is worth a second try.
+DENTED = 30
 # Sound-hard, three impedances that carry waves along the surface, and sound-soft.
 REFLECTIONS = 0.95 * np.exp(1j * np.array([0, 0.6, 1.1, 1.7, np.pi]))
 
@@ -112,7 +114,7 @@ def rescan(at: Scope) -> Proposals:
 
 def fill(at: Scope) -> Proposals:
     """Restart a rough body from its convex hull. A dent in another body's shade is hardly seen, and so it stays."""
-    if at.part.roughness > ROUGH or not at.fit.examination.is_noise:
+    if at.part.roughness > (ROUGH if len(at.fit.model) == 1 else DENTED) or not at.fit.examination.is_noise:
         part = at.part.with_material_order(0)
         hulls = (replace(part, curve=from_polygon(hull(part.ring, bulge), 8)) for bulge in (0.15, 0))
         for model in islice(filter(at.fitter.allows, map(at.with_parts, hulls)), 1):
@@ -122,6 +124,21 @@ def fill(at: Scope) -> Proposals:
 def forget(at: Scope) -> Proposals:
     """Restart a body from its shadow, without its material."""
     yield at.with_parts(black_body(hull(at.part.ring))), Stage.SHADOWS
+
+
+def from_blobs(at: Scope) -> Model:
+    """Restart the whole model from the blobs of the retrieved image. A good body that matches a blob is kept."""
+    fitter, blobs = at.fitter, at.starts.blobs
+    kept = [
+        part
+        for part in at.good_parts()
+        if any(abs(part.center - b.center) + abs(part.radius - b.radius) < 0.5 * b.radius for b in blobs)
+    ]
+    model = allowed_of([*kept, *blobs], fitter.allows)
+    for blob in [part for part in model if part not in kept]:
+        found = fitter.identified(blob, fitter.at_width(model, SHADOW).at(model), [blob], or_opaque=True)
+        model = allowed_of([*(part for part in model if part is not blob), *found], fitter.allows) or model
+    return model
 
 
 def _best(at: Scope, fit: Iterate, parts: list[Part], count: int) -> list[Iterate]:

@@ -46,6 +46,15 @@ class Scope:
     def with_parts(self, *parts: Part) -> Model:
         return replaced(self.fit.model, self.n, *parts)
 
+    def good_parts(self) -> list[Part]:
+        """Those from which little of the residual seems to come."""
+        excess = self.fit.examination.excess
+        return [
+            part
+            for part, own in zip(self.fit.model, excess, strict=True)
+            if own < max(max(excess) / 2, FAR_OFF)
+        ]
+
     def neighbours(self) -> list[Part]:
         others = self.with_parts()
         return [each for each in others if gap_between(each.ring, self.part.ring) < ADJACENT / self.fitter.k]

@@ -12,6 +12,7 @@ from fmcore.methods.boundary_fit.moves import EVEN_IF_NOISE, FOR_PIECES, MOVES
 from fmcore.methods.boundary_fit.parts import Model, Part
 from fmcore.methods.boundary_fit.problem import Budget, Iterate
 from fmcore.methods.boundary_fit.residuals import SIGNIFICANT
+from fmcore.methods.boundary_fit.restarts import from_blobs
 from fmcore.methods.boundary_fit.scope import FAR_OFF, Move, Scope, Stage
 from fmcore.methods.boundary_fit.starts import Starts
 from fmcore.methods.boundary_fit.targets import Channel
@@ -54,20 +55,39 @@ class Search:
     def __init__(
         self, first: Channel, starts: Starts, conditions: Sequence[str], bodies: int | None, budget: float
     ) -> None:
-        self.starts, self._bodies = starts, bodies
+        self.starts, self._bodies, self._budget = starts, bodies, budget
         self.fitter = Fitter(first, starts.field, Budget(budget), conditions)
         self._tried: list[tuple[object, Part]] = []
         self.best = self._polished(self._first_fit())
         LOG.info("start at k = %.4g: %s", first.k, self.best)
         self.improve()
+        if not self.is_done(self.best.fit):
+            self._start_again()
+
+    def _start_again(self) -> None:
+        """A search of its own, since a better layout of the bodies fits worse until its details are right."""
+        first, self.fitter.budget.left = self.best, self._budget
+        model = from_blobs(Scope(self.fitter, self.starts, first.fit, 0))
+        if set(model) - set(first.fit.model):
+            self.best = self._polished(self._developed(model, Stage.FIELD))
+            LOG.info("second start: %s", self.best)
+            self.improve()
+            self.best = min(
+                first, self.best, key=lambda each: (self._miscount(each.fit.model), lead(first.fit, each.fit))
+            )
 
     def is_done(self, fit: Iterate) -> bool:
         return self._bodies in (None, len(fit.model)) and is_explained(fit, self.starts.focus)
 
     def improve(self) -> None:
-        """Until no move helps, or the budget is spent."""
+        """Until no move helps, or the budget is spent. Progress refills that from a reserve."""
+        budget, reserve = self.fitter.budget, self._budget
         while better := next(self._improvements(), None):
-            self.best = better
+            self.best, budget.left = (
+                better,
+                budget.left + (refill := min(reserve, self._budget - budget.left)),
+            )
+            reserve -= refill
         # Among several bodies, each one's condition was selected while its neighbours were still rough.
         if self.best.rivals is None or len(self.best.fit.model) > 1:
             self.close()

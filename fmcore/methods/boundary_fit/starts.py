@@ -7,9 +7,8 @@ import numpy as np
 
 from fmcore.arrays import Real
 from fmcore.grid import Grid
-from fmcore.methods.boundary_fit.disc_scan import matching_discs
-from fmcore.methods.boundary_fit.outlines import disc, regions, silhouette
-from fmcore.methods.boundary_fit.parts import Model, Part
+from fmcore.methods.boundary_fit.outlines import blobs, disc, regions, silhouette
+from fmcore.methods.boundary_fit.parts import Model, Part, allowed_of
 from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.inversion.calibration import calibrate
 from fmcore.methods.phase_retrieval.retrieved import image_of
@@ -48,23 +47,23 @@ class Starts:
         k, grid, clear = self._data.k, self._window, self._data.clear_radius
         is_inside = np.abs(grid.z) < 0.9 * clear
         image, shade = (
-            image_of(self.state, grid) * is_inside,
+            self._image * is_inside,
             np.minimum(silhouette(self.state, grid), 1) * is_inside,
         )
         found = [regions(shade, grid, k, share, SHADE_ORDER, waist) for share, waist in SHADES]
         starts: dict[int, Model] = {}
         for parts in (*found, *(regions(image, grid, k, share) for share in THRESHOLDS)):
-            model: Model = ()
-            for part in parts[:bodies]:  # those that fit beside the larger ones, shrunk if need be
-                model = next(
-                    filter(allows, ((*model, part.offset(-by * part.radius)) for by in (0, 0.2))), model
-                )
+            model = allowed_of(parts[:bodies], allows)
             starts.setdefault(len(model), model)
         return [*filter(None, starts.values())] or [(disc(0j, min(2 / k, clear / 2)),)]
 
     @cached_property
-    def discs(self) -> list[Part]:
-        return list(matching_discs(self.state, self._window))
+    def blobs(self) -> list[Part]:
+        return blobs(np.sqrt(self._image), self._window, self._data.k)
+
+    @cached_property
+    def _image(self) -> Real:
+        return image_of(self.state, self._window)
 
     @cached_property
     def _window(self) -> Grid:
