@@ -98,3 +98,11 @@ def outgoing_waves(k: float, points: Complex, center: complex, N: int) -> Comple
 def outgoing_patterns(k: float, heading: Complex, center: complex, N: int) -> Complex:
     """The far fields e^{imθ} e^{−ik c·x̂} of `outgoing_waves`, [direction, m = −N..N]."""
     return harmonics(heading, N) * np.exp(-1j * k * dot(heading, center))[:, None]
+
+
+def turned(phase: Real) -> Complex:
+    """exp(i phase). Once whole turns are taken off, single precision is enough, and several times faster."""
+    rest = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
+    turned = np.empty(phase.shape, np.complex64)
+    turned.real, turned.imag = np.cos(rest), np.sin(rest)
+    return turned

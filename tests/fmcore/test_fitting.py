@@ -9,11 +9,13 @@ from fmcore.methods.boundary_fit.contours import in_arc_length
 from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.outlines import disc
 from fmcore.methods.boundary_fit.parts import Part, without_overlaps
-from fmcore.methods.boundary_fit.problem import Budget, Problem
+from fmcore.methods.boundary_fit.problem import Problem
 from fmcore.methods.boundary_fit.result import _scatterer
-from fmcore.methods.boundary_fit.targets import Channel, FieldTarget
-from fmcore.methods.boundary_fit.traces import line_source_traces
+from fmcore.methods.boundary_fit.traces import incident_traces, line_source_traces
+from fmcore.methods.boundary_fit.work import Budget
 from fmcore.methods.inversion.calibration import Priors
+from fmcore.methods.inversion.channel import Channel
+from fmcore.methods.inversion.targets import FieldTarget
 from fmcore.waves import angles, unit_strength
 from support import relative_error
 
@@ -38,7 +40,12 @@ def pair_with(kind):
 def linearization(parts):
     channel = Channel(Measurement(np.ones((9, 5)), K, 6), Priors())
     return Linearization(
-        parts, [160, 40], K, K, channel.incident, partial(line_source_traces, K, channel.data.receivers)
+        parts,
+        [160, 40],
+        K,
+        K,
+        partial(incident_traces, channel.data),
+        partial(line_source_traces, K, channel.data.receivers),
     )
 
 

@@ -12,9 +12,11 @@ from scipy import linalg
 from fmcore.arrays import Complex, Real
 from fmcore.methods.boundary_fit.contours import gap_between
 from fmcore.methods.boundary_fit.parts import Model, Part, replaced
-from fmcore.methods.boundary_fit.problem import Budget, Iterate, Problem
-from fmcore.methods.boundary_fit.targets import NO_ERRORS, Channel, FieldTarget, Target
+from fmcore.methods.boundary_fit.problem import Iterate, Problem
+from fmcore.methods.boundary_fit.work import Budget
+from fmcore.methods.inversion.channel import NO_ERRORS, Channel, prior_precisions
 from fmcore.methods.inversion.gauss_newton import StoppingRule, minimize
+from fmcore.methods.inversion.targets import FieldTarget, Target
 from fmcore.methods.reconstruction import IMPEDANCE, MAX_FITTED_BODIES, PENETRABLE
 
 # The widths of the scattering angles that are fitted in turn. Up to SHADOW, a body is taken to reflect nothing.
@@ -34,8 +36,6 @@ FAINT_ROOT = 1.2 + 0.1j
 # Data with a smaller misfit repay finer curves and more nodes.
 CLEAN = 0.03
 CORRECTOR_DAMPING = 1e-3
-# An error of the instrument that changes the field by one radian must lower the unexplained χ² by this share.
-UNEXPLAINED_ERROR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,12 +221,4 @@ def _prepared(iterate: Iterate, regularization: float) -> Iterate:
     precisions = prior_precisions(iterate.problem.channels[-1], unexplained, iterate.examination.redundancy)
     return iterate.on(
         regularization=regularization + UNEXPLAINED_ROUGHNESS * unexplained, precisions=precisions
-    )
-
-
-def prior_precisions(channel: Channel, unexplained: float = 0, redundancy: float = 1) -> Real:
-    """χ² counts correlated data as independent, so it is too large by their `redundancy`, and so must these be."""
-    in_radians = np.array([channel.k * channel.data.R, 1, 1])
-    return (channel.spreads > 0) * (
-        redundancy / (channel.spreads**2 + 1e-100) + UNEXPLAINED_ERROR * unexplained * in_radians**2
     )

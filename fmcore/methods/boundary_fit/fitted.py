@@ -12,9 +12,9 @@ from fmcore.methods.boundary_fit.criterion import ranked
 from fmcore.methods.boundary_fit.result import OUTPUTS, reconstruction
 from fmcore.methods.boundary_fit.search import Search
 from fmcore.methods.boundary_fit.starts import Starts
-from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.inversion.calibration import Priors
+from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.methods.phase_retrieval.search import alias_free_radius, search_radius
 from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES, Disc, Reconstruction

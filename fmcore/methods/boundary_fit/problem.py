@@ -8,30 +8,20 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 
 from fmcore.arrays import Complex, Real
 from fmcore.methods.boundary_fit.contours import fourier_basis, gap_between, is_simple
 from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Model, Part
-from fmcore.methods.boundary_fit.residuals import Examination, examine
-from fmcore.methods.boundary_fit.targets import NO_ERRORS, Channel, ModulusTarget, Target
-from fmcore.methods.boundary_fit.traces import line_source_traces
+from fmcore.methods.boundary_fit.traces import incident_traces, line_source_traces
+from fmcore.methods.boundary_fit.work import Budget, node_counts
+from fmcore.methods.inversion.channel import NO_ERRORS, Channel
 from fmcore.methods.inversion.gauss_newton import Step
+from fmcore.methods.inversion.residuals import Examination, Region, examine
+from fmcore.methods.inversion.targets import ModulusTarget, Target
 from fmcore.methods.reconstruction import PENETRABLE
 from fmcore.waves import angles
-
-MAX_NODES = 400
-
-
-@dataclass
-class Budget:
-    """The work left, in solves of a small scene. It is counted, not timed, so that results never depend on timing."""
-
-    left: float
-
-    def spend(self, unknowns: int, data: int) -> None:
-        self.left -= 0.3 + (unknowns / 170) ** 2 + (unknowns / 500) ** 3 + unknowns * data / 4e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,25 +58,9 @@ class Problem:
             for part in model
         ) and all(gap_between(a.ring, b.ring) > 0.3 / self.k for a, b in combinations(model, 2))
 
-    def counts(self, model: Model, k: float) -> list[int]:
-        """The nodes on each body."""
-        counts = []
-        for part in model:
-            inner = max(1, abs(part.material[0])) if part.condition == PENETRABLE else 1
-            gap = min(
-                [
-                    part.narrowest,
-                    *(gap_between(part.ring, other.ring) for other in model if other is not part),
-                ]
-            )
-            for_waves = max(self.fineness * (3.2 * k * part.radius * inner + 14), 2.6 * part.modes + 14)
-            for_gap = min(5 * self.fineness * part.radius / max(gap, 0.15 / k), 2 * for_waves)
-            counts.append(2 * fft.next_fast_len(math.ceil(min(max(for_waves, for_gap), MAX_NODES) / 2)))
-        return counts
-
     def at(self, model: Model, errors: Real = NO_ERRORS, counts: list[list[int]] | None = None) -> "Iterate":
         """A change of the nodes changes the cost a little, so earlier `counts` are kept while they serve."""
-        wanted = [self.counts(model, channel.k) for channel in self.channels]
+        wanted = [node_counts(model, channel.k, self.fineness) for channel in self.channels]
         counts = counts if counts and np.all(np.less(wanted, 1.15 * np.array(counts))) else wanted
         linearizations = []
         dtype = (
@@ -95,7 +69,10 @@ class Problem:
         for channel, nodes in zip(self.channels, counts, strict=True):
             unknowns = np.dot(nodes, [1 + (part.condition == PENETRABLE) for part in model])
             self.budget.spend(unknowns, channel.data.modulus.size)
-            waves = channel.incident, partial(line_source_traces, channel.k, channel.positions(errors))
+            waves = (
+                partial(incident_traces, channel.data),
+                partial(line_source_traces, channel.k, channel.positions(errors)),
+            )
             linearizations.append(Linearization(model, nodes, channel.k, self.reference_k, *waves, dtype))
         return Iterate(self, model, errors, counts, linearizations)
 
@@ -168,7 +145,15 @@ class Iterate:
 
     @cached_property
     def examination(self) -> Examination:
-        return examine(self.model, self.problem.targets, self.comparisons, self.misfit)
+        regions = [
+            Region(
+                part.center,
+                np.abs(part.ring - part.center).max(),
+                part.shape_unknowns + part.material_unknowns,
+            )
+            for part in self.model
+        ]
+        return examine(regions, self.problem.targets, self.comparisons, self.misfit)
 
     @cached_property
     def _error_derivatives(self) -> list[list[Complex]]:

@@ -12,17 +12,17 @@ from fmcore.arrays import Complex, Real
 from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundHard, SoundSoft
 from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
-from fmcore.methods.boundary_fit.continuation import prior_precisions
 from fmcore.methods.boundary_fit.contours import fourier_basis
 from fmcore.methods.boundary_fit.criterion import missed_body
 from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Part, without_overlaps
 from fmcore.methods.boundary_fit.problem import Iterate
-from fmcore.methods.boundary_fit.residuals import SIGNIFICANT
 from fmcore.methods.boundary_fit.search import Search
-from fmcore.methods.boundary_fit.targets import BEAM, Channel
 from fmcore.methods.boundary_fit.traces import plane_wave_traces
+from fmcore.methods.boundary_fit.work import node_counts
+from fmcore.methods.inversion.channel import BEAM, Channel, prior_precisions
 from fmcore.methods.inversion.diagnosis import Diagnosis, about_instrument, about_radius, pattern_of
+from fmcore.methods.inversion.residuals import SIGNIFICANT
 from fmcore.methods.outputs import Output
 from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
 from fmcore.methods.phase_retrieval.retrieved import image_of
@@ -132,7 +132,9 @@ def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> R
     incident, outward = [
         partial(plane_wave_traces, data.k, heading) for heading in (data.heading, -data.outward)
     ]
-    far_field = Linearization(model, problem.counts(model, data.k), data.k, k, incident, outward).scattered
+    far_field = Linearization(
+        model, node_counts(model, data.k, problem.fineness), data.k, k, incident, outward
+    ).scattered
     outputs = _outputs(bodies) | {"fitted_radius": radius, "fitted_radius_sigma": radius_sigma}
     return Reconstruction(
         scene.contains(grid.z).astype(float), far_field, fit=fit, scene=scene, outputs=outputs

@@ -10,12 +10,13 @@ from fmcore.methods.boundary_fit.continuation import CLEAN, Fitter, refined
 from fmcore.methods.boundary_fit.criterion import MAX_ROUGHNESS, is_explained, lead
 from fmcore.methods.boundary_fit.moves import EVEN_IF_NOISE, FOR_PIECES, MOVES
 from fmcore.methods.boundary_fit.parts import Model, Part
-from fmcore.methods.boundary_fit.problem import Budget, Iterate
-from fmcore.methods.boundary_fit.residuals import SIGNIFICANT
+from fmcore.methods.boundary_fit.problem import Iterate
 from fmcore.methods.boundary_fit.restarts import from_blobs
 from fmcore.methods.boundary_fit.scope import FAR_OFF, Move, Scope, Stage
 from fmcore.methods.boundary_fit.starts import Starts
-from fmcore.methods.boundary_fit.targets import Channel
+from fmcore.methods.boundary_fit.work import Budget
+from fmcore.methods.inversion.channel import Channel
+from fmcore.methods.inversion.residuals import SIGNIFICANT
 
 LOG = logging.getLogger(__name__)
 # No other material makes up for a deficit as large as this, and a smaller lead than the other is chance.

@@ -9,8 +9,8 @@ from fmcore.arrays import Real
 from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.outlines import blobs, disc, regions, silhouette
 from fmcore.methods.boundary_fit.parts import Model, Part, allowed_of
-from fmcore.methods.boundary_fit.targets import Channel
 from fmcore.methods.inversion.calibration import calibrate
+from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.phase_retrieval.retrieved import image_of
 from fmcore.methods.phase_retrieval.search import Retrieval, search_radius
 from fmcore.methods.phase_retrieval.support import Backprojection

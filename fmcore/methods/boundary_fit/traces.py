@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from fmcore.arrays import Complex, Real, dot
+from fmcore.arrays import Complex, dot
+from fmcore.data.measurement import Measurement
 from fmcore.forward.systems import line_source_waves
+from fmcore.waves import turned
 
 # From this k times the distance on, four terms of the Hankel functions' asymptotic series give those digits.
 FAR = 35
+
+
+def incident_traces(data: Measurement, points: Complex, normals: Complex) -> Complex:
+    if data.sources is None:
+        return plane_wave_traces(data.k, data.heading, points, normals) * data.strength
+    return line_source_traces(data.k, data.sources, points, normals) * data.strength
 
 
 def plane_wave_traces(k: float, heading: Complex, points: Complex, normals: Complex) -> Complex:
@@ -26,11 +34,3 @@ def line_source_traces(k: float, sources: Complex, points: Complex, normals: Com
     return np.stack(
         [wave * value, wave * slope * (k * dot(offset, normals[:, None]) / distance).astype(np.float32)]
     )
-
-
-def turned(phase: Real) -> Complex:
-    """exp(i phase). Once whole turns are taken off, single precision is enough, and several times faster."""
-    rest = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
-    turned = np.empty(phase.shape, np.complex64)
-    turned.real, turned.imag = np.cos(rest), np.sin(rest)
-    return turned

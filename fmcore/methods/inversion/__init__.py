@@ -1,1 +1,1 @@
-"""What any fit of a model to the moduli needs: a solver, a stopping rule, and the instrument's calibration."""
+"""What any fit to the moduli needs: a solver, a stopping rule, the calibration, and a test of the residual."""

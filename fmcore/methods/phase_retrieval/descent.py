@@ -6,32 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Complex, Real
-from fmcore.data.measurement import Measurement
-from fmcore.errors import InputError
+from fmcore.methods.inversion.channel import Moduli
 from fmcore.methods.phase_retrieval.expansion import Expansion
 
 # A step that would lower χ² by less than this is not worth taking.
 SETTLED = 1.0
-
-
-class Moduli:
-    """The data as a fit reads them; `present` is 1 where there is a value and 0 where it is missing."""
-
-    def __init__(self, data: Measurement) -> None:
-        known = np.isfinite(data.modulus) & np.isfinite(data.incident_at_receivers)
-        self.count = int(known.sum())
-        self.present = known.astype(float)
-        self.values = np.where(known, data.modulus, 0)
-        self.mean_square = float(np.sum(self.values**2)) / max(self.count, 1)
-        if not self.mean_square > 0:
-            raise InputError("the data hold no positive modulus; there is nothing to fit")
-        self.incident = np.where(known, data.incident_at_receivers, 1)
-
-    def compare(self, scattered: Complex | float) -> tuple[Real, Complex]:
-        """The residual |u| − data, and the phase u/|u|; both 0 where a value is missing."""
-        field = self.incident + scattered
-        modulus = np.abs(field)
-        return modulus * self.present - self.values, field * (self.present / np.maximum(modulus, 1e-300))
 
 
 @dataclass(frozen=True, eq=False)

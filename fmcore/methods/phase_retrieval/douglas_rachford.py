@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex
-from fmcore.methods.phase_retrieval.descent import Moduli, State
+from fmcore.methods.inversion.channel import Moduli
+from fmcore.methods.phase_retrieval.descent import State
 
 
 def douglas_rachford(moduli: Moduli, state: State, steps: int) -> Complex:

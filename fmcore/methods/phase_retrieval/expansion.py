@@ -9,17 +9,9 @@ from scipy import linalg, special
 
 from fmcore.arrays import Complex, Real
 from fmcore.data.measurement import Measurement
+from fmcore.methods.inversion.channel import waves_at_sources
 from fmcore.methods.reconstruction import Disc
 from fmcore.waves import bandwidth, orders, outgoing_patterns, outgoing_waves
-
-
-def waves_at_sources(data: Measurement, center: complex, N: int) -> Complex:
-    """How strongly each incident wave drives each order about `center`, [incident, m]."""
-    if data.sources is None:  # a plane wave is a line source at infinity
-        waves = outgoing_patterns(data.k, -data.heading, center, N)
-    else:
-        waves = outgoing_waves(data.k, data.sources, center, N)
-    return waves * data.strength[:, None]
 
 
 class Expansion:

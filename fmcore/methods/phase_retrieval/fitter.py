@@ -3,7 +3,8 @@
 import numpy as np
 
 from fmcore.data.measurement import Measurement
-from fmcore.methods.phase_retrieval.descent import Moduli, State, descend
+from fmcore.methods.inversion.channel import Moduli
+from fmcore.methods.phase_retrieval.descent import State, descend
 from fmcore.methods.phase_retrieval.douglas_rachford import douglas_rachford
 from fmcore.methods.phase_retrieval.expansion import Expansion
 from fmcore.methods.reconstruction import Disc

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 from fmcore.arrays import Complex, Mask, Real, dot
 from fmcore.data.measurement import Measurement
-from fmcore.methods.phase_retrieval.expansion import waves_at_sources
+from fmcore.methods.inversion.channel import waves_at_sources
 from fmcore.methods.reconstruction import Disc
 from fmcore.waves import directions, orders, outgoing_waves
 

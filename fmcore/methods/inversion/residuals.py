@@ -3,20 +3,28 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex
-from fmcore.methods.boundary_fit.parts import Model, Part
-from fmcore.methods.boundary_fit.targets import Target
-from fmcore.methods.phase_retrieval.expansion import waves_at_sources
+from fmcore.methods.inversion.channel import waves_at_sources
+from fmcore.methods.inversion.targets import Target
 from fmcore.waves import outgoing_waves
 
 # In standard deviations of what noise would give.
 SIGNIFICANT = 4.5
 # A smaller misfit is the model's own error of discretisation.
 NEGLIGIBLE = 1.2e-3
+
+
+class Region(NamedTuple):
+    """A disc that holds one part of a model, which has so many unknowns."""
+
+    center: complex
+    radius: float
+    unknowns: float
 
 
 @dataclass(frozen=True)
@@ -37,16 +45,18 @@ class Examination:
         return self.is_negligible or (max(self.excess) < SIGNIFICANT and self.redundancy < 1.25)
 
 
-def examine(model: Model, targets: Sequence[Target], comparisons: list[tuple], misfit: float) -> Examination:
+def examine(
+    parts: Sequence[Region], targets: Sequence[Target], comparisons: list[tuple], misfit: float
+) -> Examination:
     """For targets that are moduli."""
     fields = [residual * np.exp(-1j * np.angle(slope)) for residual, slope in comparisons]
     excess, unexplained = [], 0.0
-    for part in model:
+    for part in parts:
         energy, expected = np.sum(
             [_radiated(part, *pair) for pair in zip(targets, fields, strict=True)], axis=0
         )
         # The part's own unknowns have taken up some of that noise, of which half lay in these waves.
-        expected = max(expected - 0.35 * (part.shape_unknowns + part.material_unknowns), 0.5 * expected)
+        expected = max(expected - 0.35 * part.unknowns, 0.5 * expected)
         excess.append(float((energy - expected) / math.sqrt(1.5 * expected)))
         unexplained = max(unexplained, (excess[-1] - SIGNIFICANT) * math.sqrt(1.5 * expected))
     redundancy = np.mean(
@@ -55,10 +65,10 @@ def examine(model: Model, targets: Sequence[Target], comparisons: list[tuple], m
     return Examination(excess, unexplained * (misfit >= NEGLIGIBLE), float(redundancy), misfit < NEGLIGIBLE)
 
 
-def _radiated(part: Part, target: Target, field: Complex) -> tuple[float, float]:
+def _radiated(part: Region, target: Target, field: Complex) -> tuple[float, float]:
     """The residual's energy in the waves that this part can scatter, and what noise would have there."""
     data, present = target.channel.data, target.weights > 0
-    N = math.ceil(data.k * np.abs(part.ring - part.center).max()) + 1
+    N = math.ceil(data.k * part.radius) + 1
     left, right = (
         linalg.qr(waves / np.linalg.norm(waves, axis=0), mode="economic", check_finite=False)[0]
         for waves in (

@@ -2,76 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
-from fmcore.arrays import Complex, Integers, Real, dot
-from fmcore.data.measurement import Measurement
-from fmcore.methods.boundary_fit.traces import line_source_traces, plane_wave_traces, turned
-from fmcore.methods.inversion.calibration import Priors, calibrate
-from fmcore.methods.phase_retrieval.descent import Moduli
+from fmcore.arrays import Complex, Integers, Real
+from fmcore.methods.inversion.calibration import calibrate
+from fmcore.methods.inversion.channel import Channel
 
 # The Gauss–Newton matrix is estimated from this many real data for each unknown. With fewer, steps overshoot.
 DATA_PER_UNKNOWN = 32
 # The steps of Roberts's low-discrepancy sequence, which spreads that sample evenly over receivers and sources.
 EVEN_SPREAD = 0.7548776662, 0.5698402910
-# How well a line source stands for an antenna: in radians, and in relative strength.
-BEAM = 0.1
-NO_ERRORS: Real = np.zeros(3)
-
-
-class Channel:
-    """One measurement, as a fit reads it.
-
-    Three `errors` of the instrument change the field itself, and so are unknowns of the fit: the relative error of
-    the receivers' distances, their angle in radians, and the logarithm of the illumination's strength at the bodies.
-    `spreads` are their priors. The last two are fitted only where the incident field was measured at the receivers:
-    the source is then an antenna, which a line source only approximates, and R only sets the phase of the two.
-    """
-
-    def __init__(self, data: Measurement, priors: Priors) -> None:
-        self.data, self.k, self.priors, self.moduli = data, data.k, priors, Moduli(data)
-        self.spreads = np.array([priors.radius, 0, 0])
-        if data.incident is not None:
-            self.spreads = np.minimum(
-                [priors.radius, priors.radius, priors.amplitude], [BEAM / (data.k * data.R), 1, BEAM]
-            )
-
-    @cached_property
-    def _phase(self) -> Real:
-        return self.k * dot(self.data.receivers[:, None], self.data.heading)
-
-    def positions(self, errors: Real) -> Complex:
-        return self.data.receivers * (1 + errors[0]) * np.exp(1j * errors[1])
-
-    def shifted(self, errors: Real) -> tuple[Complex | float, Complex | float, Complex | float]:
-        """A modulus shows no common phase, so the fields are turned until their incident wave has the nominal one.
-
-        This gives the scattered field's factor, the incident wave's change, and its logarithmic derivative in R.
-        """
-        data, shift = self.data, errors[0]
-        if data.incident is not None:  # it was measured where the receivers really are
-            return math.exp(errors[2]), 0, 0
-        if data.sources is None:
-            return turned(-shift * self._phase), 0, 1j * self._phase.astype(np.float32)
-        nominal, offset = (each * data.receivers[:, None] - data.sources for each in (1, 1 + shift))
-        before, after = (np.where(self.moduli.present, np.abs(each), 1) for each in (nominal, offset))
-        rate = (1j * self.k - 0.5 / after) * dot(data.receivers[:, None], offset) / after
-        return turned(self.k * (before - after)), (np.sqrt(before / after) - 1) * self.moduli.incident, rate
-
-    def incident(self, points: Complex, normals: Complex) -> Complex:
-        data = self.data
-        if data.sources is None:
-            return plane_wave_traces(data.k, data.heading, points, normals) * data.strength
-        return line_source_traces(data.k, data.sources, points, normals) * data.strength
-
-    def transfer(self, center: complex) -> Real:
-        """q = |x̂ − d| [receiver, incident], as seen from a point. A wave that turns by q sees detail of size 1/kq."""
-        data = self.data
-        outward = data.receivers - center
-        inward = data.heading if data.sources is None else center - data.sources
-        return np.abs((outward / np.abs(outward))[:, None] - inward / np.abs(inward))
 
 
 class Target:

@@ -1,0 +1,104 @@
+"""One measurement as a fit reads it, and the errors of the instrument that change its field."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fmcore.arrays import Complex, Real, dot
+from fmcore.data.measurement import Measurement
+from fmcore.errors import InputError
+from fmcore.methods.inversion.calibration import Priors
+from fmcore.waves import outgoing_patterns, outgoing_waves, turned
+
+# How well a line source stands for an antenna: in radians, and in relative strength.
+BEAM = 0.1
+NO_ERRORS: Real = np.zeros(3)
+
+
+# An error of the instrument that changes the field by one radian must lower the unexplained χ² by this share.
+UNEXPLAINED_ERROR = 0.1
+
+
+class Moduli:
+    """The data as a fit reads them; `present` is 1 where there is a value and 0 where it is missing."""
+
+    def __init__(self, data: Measurement) -> None:
+        known = np.isfinite(data.modulus) & np.isfinite(data.incident_at_receivers)
+        self.count = int(known.sum())
+        self.present = known.astype(float)
+        self.values = np.where(known, data.modulus, 0)
+        self.mean_square = float(np.sum(self.values**2)) / max(self.count, 1)
+        if not self.mean_square > 0:
+            raise InputError("the data hold no positive modulus; there is nothing to fit")
+        self.incident = np.where(known, data.incident_at_receivers, 1)
+
+    def compare(self, scattered: Complex | float) -> tuple[Real, Complex]:
+        """The residual |u| − data, and the phase u/|u|; both 0 where a value is missing."""
+        field = self.incident + scattered
+        modulus = np.abs(field)
+        return modulus * self.present - self.values, field * (self.present / np.maximum(modulus, 1e-300))
+
+
+class Channel:
+    """One measurement, as a fit reads it.
+
+    Three `errors` of the instrument change the field itself, and so are unknowns of the fit: the relative error of
+    the receivers' distances, their angle in radians, and the logarithm of the illumination's strength at the bodies.
+    `spreads` are their priors. The last two are fitted only where the incident field was measured at the receivers:
+    the source is then an antenna, which a line source only approximates, and R only sets the phase of the two.
+    """
+
+    def __init__(self, data: Measurement, priors: Priors) -> None:
+        self.data, self.k, self.priors, self.moduli = data, data.k, priors, Moduli(data)
+        self.spreads = np.array([priors.radius, 0, 0])
+        if data.incident is not None:
+            self.spreads = np.minimum(
+                [priors.radius, priors.radius, priors.amplitude], [BEAM / (data.k * data.R), 1, BEAM]
+            )
+
+    @cached_property
+    def _phase(self) -> Real:
+        return self.k * dot(self.data.receivers[:, None], self.data.heading)
+
+    def positions(self, errors: Real) -> Complex:
+        return self.data.receivers * (1 + errors[0]) * np.exp(1j * errors[1])
+
+    def shifted(self, errors: Real) -> tuple[Complex | float, Complex | float, Complex | float]:
+        """A modulus shows no common phase, so the fields are turned until their incident wave has the nominal one.
+
+        This gives the scattered field's factor, the incident wave's change, and its logarithmic derivative in R.
+        """
+        data, shift = self.data, errors[0]
+        if data.incident is not None:  # it was measured where the receivers really are
+            return math.exp(errors[2]), 0, 0
+        if data.sources is None:
+            return turned(-shift * self._phase), 0, 1j * self._phase.astype(np.float32)
+        nominal, offset = (each * data.receivers[:, None] - data.sources for each in (1, 1 + shift))
+        before, after = (np.where(self.moduli.present, np.abs(each), 1) for each in (nominal, offset))
+        rate = (1j * self.k - 0.5 / after) * dot(data.receivers[:, None], offset) / after
+        return turned(self.k * (before - after)), (np.sqrt(before / after) - 1) * self.moduli.incident, rate
+
+    def transfer(self, center: complex) -> Real:
+        """q = |x̂ − d| [receiver, incident], as seen from a point. A wave that turns by q sees detail of size 1/kq."""
+        data = self.data
+        outward = data.receivers - center
+        inward = data.heading if data.sources is None else center - data.sources
+        return np.abs((outward / np.abs(outward))[:, None] - inward / np.abs(inward))
+
+
+def prior_precisions(channel: Channel, unexplained: float = 0, redundancy: float = 1) -> Real:
+    """χ² counts correlated data as independent, so it is too large by their `redundancy`, and so must these be."""
+    in_radians = np.array([channel.k * channel.data.R, 1, 1])
+    return (channel.spreads > 0) * (
+        redundancy / (channel.spreads**2 + 1e-100) + UNEXPLAINED_ERROR * unexplained * in_radians**2
+    )
+
+
+def waves_at_sources(data: Measurement, center: complex, N: int) -> Complex:
+    """How strongly each incident wave drives each order about `center`, [incident, m]."""
+    if data.sources is None:  # a plane wave is a line source at infinity
+        waves = outgoing_patterns(data.k, -data.heading, center, N)
+    else:
+        waves = outgoing_waves(data.k, data.sources, center, N)
+    return waves * data.strength[:, None]
