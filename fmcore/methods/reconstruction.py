@@ -44,7 +44,7 @@ class Verdict(IntEnum):
             "the fit has failed: what it leaves unexplained is neither noise nor small",
             "the noise swamps the scattered field",
             "the fit explains most of the data, and the rest is systematic error, or detail that the model lacks",
-            "another boundary condition, or another number of bodies, fits about equally well",
+            "another shape, material or number of bodies fits about equally well",
         )[self]
 
 

@@ -6,6 +6,7 @@ import pytest
 from fmcore import Measurement, Scene, shape, solve
 from fmcore.forward.systems import line_source_waves
 from fmcore.methods.boundary_fit.contours import in_arc_length
+from fmcore.methods.boundary_fit.criterion import hidden_dent
 from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.outlines import disc
 from fmcore.methods.boundary_fit.parts import Part, without_overlaps
@@ -115,3 +116,12 @@ def test_the_instrument_s_errors_have_their_moduli_and_their_derivatives(layout)
             relative_error(iterate.adjoint(0, weights)[:, error - 3], (weights * change).real.sum(axis=1))
             < 0.15
         )
+
+
+def test_a_dent_is_hidden_only_if_no_straight_ray_reaches_it():
+    kite = Part(in_arc_length(shape("kite")(angles(256)), 30), 10, "sound-soft", (-1,))
+    target = FieldTarget(Channel(Measurement(np.ones((9, 9)), 12, 9), Priors()), np.ones((9, 9)), [0], 1)
+    problem = Problem([target], 12, Budget(10), 0, 0)
+    assert hidden_dent(problem.at((kite,))) is None
+    assert hidden_dent(problem.at((kite, disc(-2.75, 0.7)))) is None
+    assert -1.5 < hidden_dent(problem.at((kite, disc(-3.4, 2.35)))).real < -0.9

@@ -105,9 +105,11 @@ def hull(points: Complex, bulge: float = 0) -> Complex:
     return (corners[:, None] + edge * (s - 4j * bulge * s * (1 - s))).ravel()
 
 
-def deepest_dent(ring: Complex) -> Mask:
+def deepest_dent(ring: Complex, least: float = 0) -> Mask:
     """The corners in the deepest pocket under the convex hull, without its rim, which may be a thin wall's end."""
     convex = ConvexHull(as_pairs(ring))
     depth = -(as_pairs(ring) @ convex.equations[:, :2].T + convex.equations[:, 2]).max(axis=1)
     dents = np.cumsum(np.isin(np.arange(len(ring)), convex.vertices)) % len(convex.vertices)
-    return (dents == dents[depth.argmax()]) & (depth > max(0.25 * depth.max(), abs(ring[1] - ring[0]) / 2))
+    return (dents == dents[depth.argmax()]) & (
+        depth > max(0.25 * depth.max(), abs(ring[1] - ring[0]) / 2, least)
+    )

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fmcore.methods.boundary_fit.contours import encloses, gap_between
+from fmcore.methods.boundary_fit.contours import deepest_dent, encloses, gap_between, sampled
 from fmcore.methods.boundary_fit.parts import Part
 from fmcore.methods.boundary_fit.problem import Iterate
 from fmcore.methods.phase_retrieval.support import Backprojection
@@ -28,6 +28,8 @@ MISSED_BODY = 7
 MAX_ROUGHNESS = 300
 # Among several bodies, a gap or a radius below these, over k, more likely marks a piece of one.
 TOUCHING, SMALL = 0.8, 1.2
+# A gap that is narrower than one of so many directions lets no ray in.
+SIGHT_LINES = 36
 
 
 def scores(fits: Sequence[Iterate], of_conditions: bool = False) -> list[float]:
@@ -86,6 +88,17 @@ def is_explained(fit: Iterate, focus: Backprojection) -> bool:
     is_fragment = bool(gaps) and (min(gaps) < TOUCHING / k or min(part.radius for part in model) < SMALL / k)
     is_rough = any(part.roughness > MAX_ROUGHNESS for part in model)
     return fit.examination.is_noise and not (is_fragment or is_rough) and missed_body(fit, focus) is None
+
+
+def hidden_dent(fit: Iterate) -> complex | None:
+    """A point in a dent that no straight ray reaches. Echoes alone show it, and they repeat every half wavelength."""
+    rims = np.concatenate([sampled(part.curve, 2048) for part in fit.model])
+    for part in fit.model:
+        is_dent = deepest_dent(part.ring, np.pi / (2 * fit.problem.k))
+        for point in (part.ring + 0.01 * part.radius * part.nodes(len(part.ring)).normal)[is_dent]:
+            if np.histogram(np.angle(rims - point), SIGHT_LINES, (-np.pi, np.pi))[0].all():
+                return complex(point)
+    return None
 
 
 def missed_body(fit: Iterate, focus: Backprojection) -> complex | None:

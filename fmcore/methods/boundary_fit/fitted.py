@@ -13,7 +13,7 @@ from fmcore.methods.boundary_fit.result import OUTPUTS, reconstruction
 from fmcore.methods.boundary_fit.search import Search
 from fmcore.methods.boundary_fit.starts import Starts
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
-from fmcore.methods.inversion.calibration import Priors
+from fmcore.methods.inversion.calibration import PRIOR_RANGES, Priors
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.methods.phase_retrieval.search import alias_free_radius, search_radius
@@ -32,7 +32,7 @@ def _seconds(work: Workload) -> float:
 @declared(
     layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS, SEVERAL_FREQUENCIES),
     outputs=OUTPUTS,
-    ranges={f"{name}_prior": (0, 1) for name in vars(Priors())},
+    ranges=PRIOR_RANGES,
     cost=_seconds,
     memory=lambda work: 100e6 + 60 * 16 * work.L * work.J,
     far_field=ESTIMATED,

@@ -13,15 +13,15 @@ from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundHard, Sound
 from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.contours import fourier_basis
-from fmcore.methods.boundary_fit.criterion import missed_body
+from fmcore.methods.boundary_fit.criterion import hidden_dent, missed_body
 from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Part, without_overlaps
 from fmcore.methods.boundary_fit.problem import Iterate
 from fmcore.methods.boundary_fit.search import Search
 from fmcore.methods.boundary_fit.traces import plane_wave_traces
 from fmcore.methods.boundary_fit.work import node_counts
-from fmcore.methods.inversion.channel import BEAM, Channel, prior_precisions
-from fmcore.methods.inversion.diagnosis import Diagnosis, about_instrument, about_radius, pattern_of
+from fmcore.methods.inversion.channel import Channel, prior_precisions
+from fmcore.methods.inversion.diagnosis import RADIUS_OUTPUTS, diagnosis_of, instrument_findings, pattern_of
 from fmcore.methods.inversion.residuals import SIGNIFICANT
 from fmcore.methods.outputs import Output
 from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
@@ -58,9 +58,7 @@ OUTPUTS = {
         "mean impedance, or refractive index; NaN for a sound-soft body", ("body",), _BODY, complex
     ),
     "material_sigma": Output("standard deviation of the material", ("body",), _BODY),
-    "fitted_radius": Output("radius of the receivers' circle, as the fit found it"),
-    "fitted_radius_sigma": Output("standard deviation of that radius"),
-}
+} | RADIUS_OUTPUTS
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> R
     elif not is_explained:
         signal = math.sqrt(np.mean([target.misfit(0) ** 2 for target in best.moduli]))
         verdict = unexplained_verdict(best.misfit, signal, best.examination.redundancy > 2)
-    elif rivals or search.best.has_rival_count:
+    elif rivals or search.best.has_rival_count or hidden_dent(best) is not None:
         verdict = Verdict.AMBIGUOUS
     else:
         verdict = Verdict.TOO_NOISY if max(sigmas) > MAX_SIGMA * 2 * np.pi / problem.k else Verdict.TRUSTED
@@ -123,11 +121,10 @@ def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> R
             np.average(sigmas, weights=[part.radius for part in model]) * math.sqrt(2 / np.pi)
         ),
         retrieved=image_of(search.starts.state, grid),
-        findings=(
-            *about_radius(data.R, radius, max(radius_sigma, BEAM / data.k * (data.incident is not None))),
-            *_findings(search, best, is_explained),
+        findings=tuple(_findings(search, best, is_explained, radius_sigma)),
+        diagnoses=tuple(
+            diagnosis_of(best.moduli[n], best.fields[n]) for n in map(problem.channels.index, channels)
         ),
-        diagnoses=tuple(_diagnosis(best, problem.channels.index(channel)) for channel in channels),
     )
     incident, outward = [
         partial(plane_wave_traces, data.k, heading) for heading in (data.heading, -data.outward)
@@ -141,28 +138,15 @@ def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> R
     )
 
 
-def _diagnosis(fit: Iterate, number: int) -> Diagnosis:
-    data, calibration = fit.problem.channels[number].data, fit.moduli[number].calibration
-    return Diagnosis(
-        np.abs(data.incident_at_receivers + fit.fields[number]) * calibration.factors - data.modulus,
-        calibration,
-    )
-
-
-def _findings(search: Search, fit: Iterate, is_explained: bool) -> list[str]:
-    """Those of the frequency at which the search began, and the faults at any other."""
+def _findings(search: Search, fit: Iterate, is_explained: bool, radius_sigma: float) -> list[str]:
     first = fit.problem.channels.index(search.fitter.first)
-    each = [about_instrument(target.channel.data, target.calibration) for target in fit.moduli]
-    findings = list(
-        dict.fromkeys([*each[first], *(line for lines in each for line in lines if "left out" in line)])
-    )
-    if fit.errors[1:].any():
-        angle, strength = np.degrees(fit.errors[1]), np.exp(fit.errors[2])
-        findings.append(
-            f"the receivers are turned by {angle:z.1f}°, and the illumination is {strength:.2f} times the nominal one"
-        )
+    findings = instrument_findings(fit.moduli, first, fit.errors, radius_sigma)
     if search.best.has_rival_count:
         findings.append("another number of bodies fits about equally well")
+    if (dent := hidden_dent(fit)) is not None:
+        findings.append(
+            f"the dent at ({dent.real:.3g}, {dent.imag:.3g}) is hidden from every side, and may be false"
+        )
     if is_explained:
         return findings
     if (spot := missed_body(fit, search.starts.focus)) is not None:

@@ -31,6 +31,9 @@ class Priors:
     source_gain: float = 0.1
 
 
+PRIOR_RANGES = {f"{name}_prior": (0, 1) for name in vars(Priors())}
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """A datum is the true modulus times the `amplitude`, its receiver's gain and its source's gain.

@@ -1,19 +1,27 @@
 """What a fit has found out about the instrument, and the pattern of a residual that is not noise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fmcore.arrays import Mask, Real
+from fmcore.arrays import Complex, Mask, Real
 from fmcore.data.measurement import Measurement
 from fmcore.methods.inversion.calibration import Calibration
+from fmcore.methods.inversion.channel import BEAM
+from fmcore.methods.inversion.targets import ModulusTarget
+from fmcore.methods.outputs import Output
 
 # A flaw is reported if it is this many standard deviations, and for a gain also this large.
 SIGNIFICANT, NOTICEABLE = 3.5, 0.005
 # The least share of the residual's power that makes a pattern worth naming.
 LEAST_SHARE = 0.1
 MAX_LISTED = 8
+RADIUS_OUTPUTS = {
+    "fitted_radius": Output("radius of the receivers' circle, as the fit found it"),
+    "fitted_radius_sigma": Output("standard deviation of that radius"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +30,38 @@ class Diagnosis:
 
     residual: Real
     calibration: Calibration
+
+
+def diagnosis_of(target: ModulusTarget, field: Complex) -> Diagnosis:
+    """For a model's total `field`, less the incident wave."""
+    data, calibration = target.channel.data, target.calibration
+    return Diagnosis(
+        np.abs(data.incident_at_receivers + field) * calibration.factors - data.modulus, calibration
+    )
+
+
+def instrument_findings(
+    targets: Sequence[ModulusTarget], main: int, errors: Real, radius_sigma: float
+) -> list[str]:
+    """The flaws that the target number `main` shows, and the faults that any other does."""
+    data, each = (
+        targets[main].channel.data,
+        [about_instrument(t.channel.data, t.calibration) for t in targets],
+    )
+    sigma = max(radius_sigma, BEAM / data.k * (data.incident is not None))
+    faults = (line for lines in each for line in lines if line.endswith("left out"))
+    findings = [
+        *about_radius(data.R, data.R * (1 + errors[0]), sigma),
+        *dict.fromkeys([*each[main], *faults]),
+    ]
+    if others := sum(target.calibration.spikes.sum() for target in targets if target is not targets[main]):
+        findings.append(f"{others} spike{'s' * bool(others > 1)} left out at other frequencies")
+    if errors[1:].any():
+        angle, strength = np.degrees(errors[1]), np.exp(errors[2])
+        findings.append(
+            f"the receivers are turned by {angle:z.1f}°, and the illumination is {strength:.2f} times the nominal one"
+        )
+    return findings
 
 
 def about_radius(nominal: float, found: float, sigma: float) -> list[str]:
