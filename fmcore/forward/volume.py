@@ -1,19 +1,15 @@
-"""Varying media: the Lippmann–Schwinger equation u = u^i + k² Φ * ((n − 1) u), by Vainikko's method.
-
-Cut off beyond the scene's diameter, Φ has a Fourier transform in closed form, and the convolution
-becomes a product of FFTs. Convergence is spectral for a smooth n, and of second order across a jump.
-"""
+"""Varying media: the Lippmann–Schwinger equation u = u^i + k² Φ * ((n − 1) u), on a grid of square pixels."""
 
 import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import fft, special
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex
 from fmcore.errors import InputError
+from fmcore.forward.convolution import Convolution
 from fmcore.forward.solution import Solution, incident_modes
 from fmcore.forward.sources import PointSources
 from fmcore.geometry.bodies import Penetrable
@@ -45,10 +41,7 @@ class Medium:
                 contrast -= _contrast(replace(host, curve=body.curve), cells, self.step)
         self.support = contrast != 0
         self.points, self.potential = cells[self.support], k**2 * contrast[self.support]
-        self.period = fft.next_fast_len(2 * count + 4)
-        frequency = 2 * np.pi * fft.fftfreq(self.period, self.step)
-        cut = 2 * scene.radius + 2 * self.step
-        self.kernel = _truncated_kernel(k, cut, np.hypot(frequency, frequency[:, None]))
+        self._convolve = Convolution(k, self.step, self.support, 2 * scene.radius)
 
     def scatter(self, incident: Complex, tolerance: float) -> PointSources:
         """The sources that the waves [point, wave] induce, to `tolerance` of a unit plane wave."""
@@ -76,14 +69,7 @@ class Medium:
         return np.hstack(fields)
 
     def _apply(self, field: Complex) -> Complex:
-        count = len(self.support)
-        density = np.zeros((count, count), complex)
-        density[self.support] = self.potential * field
-        # One axis at a time, to skip the rows that are only padding.
-        spectrum = fft.fft(fft.fft(density, self.period, axis=0), self.period, axis=1, overwrite_x=True)
-        spectrum *= self.kernel
-        convolved = fft.ifft(fft.ifft(spectrum, axis=1, overwrite_x=True)[:, :count], axis=0)[:count]
-        return field - convolved[self.support]
+        return field - self._convolve(self.potential * field)
 
 
 def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
@@ -167,14 +153,3 @@ def _contrast(body: Penetrable, cells: Complex, step: float) -> Complex:
     if not np.isfinite(contrast).all():
         raise InputError("the index must be finite everywhere in the body")
     return contrast
-
-
-def _truncated_kernel(k: float, radius: float, s: Real) -> Complex:
-    """The Fourier transform, at frequencies |ξ| = s, of Φ cut off at `radius`."""
-    h0, h1 = special.hankel1([0, 1], k * radius)
-    resonant = np.abs(s - k) < 1e-8 * k
-    numerator = 1 + 0.5j * np.pi * radius * (
-        s * special.j1(radius * s) * h0 - k * special.j0(radius * s) * h1
-    )
-    limit = 0.25j * np.pi * radius**2 * (h0.real * h0 + h1.real * h1)
-    return np.where(resonant, limit, numerator / np.where(resonant, 1, s**2 - k**2))
