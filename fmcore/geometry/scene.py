@@ -121,6 +121,14 @@ class Scene:
             inside[self.bodies[number].curve.contains(points)] = not self._is_hole(number)
         return inside
 
+    def index_at(self, points: Complex) -> Complex:
+        """The refractive index at each of the `points` x + iy: 1 in the outer medium, NaN in an impenetrable body."""
+        index = np.ones(np.shape(points := np.atleast_1d(points)), complex)
+        for body in (self.bodies[number] for number in self._outermost_first):
+            inside = body.curve.contains(points)
+            index[inside] = body.index_at(points[inside]) if isinstance(body, Penetrable) else np.nan
+        return index
+
     def lies_beyond(self, points: Complex, margin: float) -> Mask:
         """Whether each point lies in the outer medium or a hole, and more than `margin` from every body."""
         beyond = np.ones(points.shape, bool)

@@ -11,6 +11,8 @@ from fmcore.errors import InputError
 from fmcore.grid import Grid
 
 IMAGE_DIMS = ("y", "x")
+# An image by this name is a map of the complex index n, which a sweep scores and draws.
+REFRACTIVE_INDEX = "refractive_index"
 # The values of one output in one cell, apart from the image's points.
 MAX_VALUES = 1_000_000
 

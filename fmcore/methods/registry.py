@@ -15,11 +15,12 @@ from fmcore.methods.reconstruction import DEFAULT_M, Disc, Reconstruction
 from fmcore.methods.rtm import rtm
 from fmcore.methods.sampling.direct import direct_sampling
 from fmcore.methods.sampling.linear import linear_sampling
+from fmcore.methods.tomography.tomography import tomography
 
 MAX_MEASUREMENTS = 64
 
 # In the order of preference, where a user names no method.
-_FUNCTIONS = approximate, retrieved, rtm, fitted, factorization, linear_sampling, direct_sampling
+_FUNCTIONS = approximate, retrieved, rtm, fitted, tomography, factorization, linear_sampling, direct_sampling
 METHODS = {each.name: each for each in map(Method.of, _FUNCTIONS)}
 DEFAULT = "approximate"
 # Users' methods may not have these names. Any other was free in some release, so a user's method keeps it.
@@ -40,11 +41,12 @@ def reconstruct(
     """Image data on a grid, on one thread.
 
     Args:
-        data: A `Measurement` of the kind that the method takes. "fitted" also takes a list, at several frequencies.
+        data: A `Measurement` of the kind that the method takes. "fitted" and "tomography" also take a list, at
+            several frequencies.
         grid: The image's points.
         method: A built-in method's name, or a function of your own.
         M: The highest Fourier mode in the paper's matrix B.
-        discs: Where "retrieved" and "fitted" are to look, each a `Disc` or (x, y, radius). By default they search.
+        discs: Where the methods that fit a model are to look, each a `Disc` or (x, y, radius). By default they search.
         condition: The boundary condition of every body, if "fitted" may assume it.
         bodies: Their number, likewise.
         options: The method's other options, such as `alpha` for "linear_sampling".

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from fmcore.arrays import Integers, Mask, Real
+from fmcore.arrays import Complex, Integers, Mask, Real
 from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
 from fmcore.methods.images import real_image, to_score
@@ -123,6 +123,12 @@ def interior_error(values: Real, phased: Real) -> float:
         return np.nan
     factor = values @ phased / (values @ values) if values.any() else 0
     return float(np.linalg.norm(factor * values - phased) / np.linalg.norm(phased))
+
+
+def index_error(found: Complex, true: Complex) -> float:
+    """‖n′ − n‖ / ‖n − 1‖; NaN if the true index is, or if the points miss the scatterer."""
+    size = np.linalg.norm(true - 1)
+    return float(np.linalg.norm(found - true) / size) if size > 0 else np.nan
 
 
 def boundary_points(mask: Mask) -> Integers:

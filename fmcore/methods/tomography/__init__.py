@@ -1,0 +1,1 @@
+"""A map of the refractive index, fitted to the moduli pixel by pixel."""

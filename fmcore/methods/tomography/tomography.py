@@ -1,0 +1,94 @@
+"""fmsweep's own method: fit the refractive index of every pixel to the moduli."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fmcore.data.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SURVEYED_POSITIONS
+from fmcore.data.measurement import Measurement
+from fmcore.grid import Grid
+from fmcore.methods.declaration import ESTIMATED, Workload, declared
+from fmcore.methods.inversion.calibration import PRIOR_RANGES, Priors
+from fmcore.methods.inversion.channel import Channel
+from fmcore.methods.inversion.diagnosis import RADIUS_OUTPUTS, diagnosis_of, instrument_findings
+from fmcore.methods.outputs import REFRACTIVE_INDEX, Output
+from fmcore.methods.phase_retrieval.retrieved import require_usable
+from fmcore.methods.reconstruction import Disc, Fit, Reconstruction
+from fmcore.methods.tomography.problem import Iterate
+from fmcore.methods.tomography.search import MAX_PIXELS, Search
+from fmcore.methods.tomography.verdict import judged
+
+OUTPUTS = {REFRACTIVE_INDEX: Output("refractive index", ("y", "x"), dtype="complex64")} | RADIUS_OUTPUTS
+# The total variation biases R, so only this share of it may count towards knowing R.
+LOOSE = 1e-3
+
+
+def _seconds(work: Workload) -> float:
+    return float(np.mean(0.5 + 1e-4 * work.L * work.J + (work.perimeters() / 10) ** 3)) * (
+        1 if work.is_noisy else 2
+    )
+
+
+@declared(
+    layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS, SEVERAL_FREQUENCIES),
+    outputs=OUTPUTS,
+    ranges={"pixels": (8, MAX_PIXELS), "regularization": (1e-3, 1e3)} | PRIOR_RANGES,
+    cost=_seconds,
+    memory=lambda work: 200e6 + 60 * 16 * work.L * work.J,
+    far_field=ESTIMATED,
+)
+def tomography(
+    data: Measurement | Sequence[Measurement],
+    grid: Grid,
+    *,
+    discs: tuple[Disc, ...] = (),
+    pixels: int | None = None,
+    regularization: float = 1.0,
+    radius_prior: float = Priors.radius,
+    amplitude_prior: float = Priors.amplitude,
+    receiver_gain_prior: float = Priors.receiver_gain,
+    source_gain_prior: float = Priors.source_gain,
+) -> Reconstruction:
+    """A map of the refractive index, fitted to the intensities, which is fmsweep's own.
+
+    The map is sought within the `discs`, on so many `pixels` along the domain's longer side; by default it finds
+    both. `regularization` is a factor on the weight that it finds for the total variation. The priors are as for a
+    boundary fit. The far field is that of the first measurement. Check `fit.verdict` before trusting the result.
+    """
+    priors = Priors(radius_prior, amplitude_prior, receiver_gain_prior, source_gain_prior)
+    channels = [Channel(each, priors) for each in ([data] if isinstance(data, Measurement) else data)]
+    by_frequency, first = sorted(channels, key=lambda channel: channel.k), channels[0].data
+    require_usable(discs, by_frequency[-1].k, min(each.data.clear_radius for each in channels))
+    found = Search(by_frequency, grid, discs, pixels and round(pixels), regularization).run()
+    iterate, order = found.posed(regularization), [by_frequency.index(each) for each in channels]
+    (verdict, reasons), radius_sigma = judged(iterate), first.R * _radius_sigma(iterate)
+    fit = Fit(
+        verdict,
+        found.misfit,
+        noise=found.misfit,
+        unknowns=2 * len(found.contrast),
+        discs=discs,
+        findings=(*instrument_findings(found.targets, len(order) // 2, found.errors, radius_sigma), *reasons),
+        diagnoses=tuple(diagnosis_of(found.targets[n], found.fields[n]) for n in order),
+    )
+    contrast, response = found.domain.interpolated(found.contrast, grid.z), found.responses[order[0]]
+    outgoing, incoming = map(response.illumination.patterns, (first.outward, -first.heading))
+    outputs = {
+        REFRACTIVE_INDEX: 1 + contrast,
+        "fitted_radius": first.R * (1 + found.errors[0]),
+        "fitted_radius_sigma": radius_sigma,
+    }
+    return Reconstruction(np.abs(contrast), outgoing @ response.S @ incoming.T, fit=fit, outputs=outputs)
+
+
+def _radius_sigma(iterate: Iterate) -> float:
+    """Relative to R, from the curvature of the cost with the map almost free."""
+    contrast, is_fitted = iterate.map.contrast, iterate.problem.precisions > 0
+    if not is_fitted[0]:
+        return 0
+    unit, is_free = (
+        np.r_[np.zeros(2 * len(contrast)), 1, 0, 0],
+        np.r_[np.ones(2 * len(contrast), bool), is_fitted],
+    )
+    return math.sqrt(iterate.solve(iterate.problem.prior_at(contrast, LOOSE), unit, is_free, 60)[-3])

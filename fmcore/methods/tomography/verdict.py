@@ -1,0 +1,108 @@
+"""Whether a map can be trusted, judged from the data alone."""
+
+import math
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from fmcore.methods.inversion.diagnosis import pattern_of
+from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
+from fmcore.methods.reconstruction import Verdict
+from fmcore.methods.tomography.problem import Iterate, Map
+
+# Pixels and the regularisation leave up to this share of the signal unexplained, even in exact data.
+OWN_ERROR = 0.04
+# A smaller share than this is no sign of a wrong minimum.
+TRAPPED = 0.12
+# The support is where |χ| exceeds this share of its typical value.
+FAINTEST = 0.08
+# The limits on the relative error with which such data give a smooth map back: without their noise, and with it.
+MAX_UNSEEN, MAX_ERROR = 0.14, 0.35
+# If the map lowers the misfit by less than this factor, the noise is to blame for that.
+LEAST_SIGNAL = 1.07
+# A place is dark if the waves there have less than this share of their strength without the scatterer.
+DARK, MAX_DARK = 0.3, 0.1
+# A map imitates metal by a contrast below this, which keeps the waves out.
+EXPELLING = -0.6
+# A map's own detail is taken to be this many times as steep as the edge of its smoothed support.
+DETAIL = 3
+OPAQUE = "the scatterer seems opaque, as metal is, and the map is then not its index; use the method fitted"
+STALLED = "the scatterer may be too strong, or reach beyond the window; for metal, use the method fitted"
+
+
+def signal(found: Map) -> float:
+    """The misfit of a map that scatters nothing."""
+    return math.sqrt(np.mean([target.misfit(0) ** 2 for target in found.targets]))
+
+
+def unexplained_share(found: Map) -> float:
+    """The part of the residual that is not noise, over the signal."""
+    shares = [
+        0 if each.is_noise else max(each.unexplained / target.count, 1 - each.redundancy**-0.5) * misfit**2
+        for each, target, misfit in zip(found.examinations, found.targets, found.misfits, strict=True)
+    ]
+    return min(math.sqrt(np.mean(shares)), found.misfit) / max(signal(found), 1e-300)
+
+
+def support(found: Map) -> np.ndarray:
+    size = np.abs(found.contrast)
+    return size >= min(FAINTEST * found.typical_contrast, size.max())
+
+
+def dark_share(found: Map) -> float:
+    """The part of the body, with its holes, that the waves hardly enter at any frequency."""
+    body = ndimage.binary_fill_holes(found.domain.picture(support(found)))[found.domain.mask]
+    strengths = [
+        np.linalg.norm(each.fields, axis=0) / np.linalg.norm(each.illumination.waves, axis=0)
+        for each in found.responses
+    ]
+    return float(np.mean(np.max(strengths, axis=0)[body] < DARK))
+
+
+def recovery_errors(iterate: Iterate) -> tuple[float, float]:
+    """The relative errors with which the linearised problem gives a smooth map back: without noise, and with it.
+
+    The map covers the support. Tikhonov's regularisation stands in for the total variation, which is not linear.
+    """
+    found = iterate.map
+    domain, size = found.domain, len(found.contrast)
+    width = 1 / (found.channels[-1].k * domain.step)
+    smooth = ndimage.gaussian_filter(domain.picture(1.0 * support(found)), width, mode="constant")[
+        domain.mask
+    ]
+    smooth *= np.abs(found.contrast)[support(found)].mean() + 1e-12
+    probe, is_free = np.r_[smooth, np.zeros(size + 3)], np.r_[np.ones(2 * size, bool), np.zeros(3, bool)]
+    edges = domain.differences[0]
+    stiffness = edges.T @ edges * (size / np.sum((edges @ smooth) ** 2) / (DETAIL * max(width, 1)) ** 2)
+    prior = sparse.block_diag([stiffness, stiffness, sparse.identity(3)], "csr")
+    exact, rng = iterate.forward(probe), np.random.default_rng(0)
+    noisy = [each + rng.standard_normal(each.shape) for each in exact]
+    without, with_noise = (
+        iterate.solve(prior, iterate.adjoint(each), is_free, 40) - probe for each in (exact, noisy)
+    )
+    return float(np.linalg.norm(without) / np.linalg.norm(probe)), float(
+        np.linalg.norm(with_noise) / np.linalg.norm(probe)
+    )
+
+
+def judged(iterate: Iterate) -> tuple[Verdict, list[str]]:
+    """With sentences that say why."""
+    found = iterate.map
+    is_opaque = dark_share(found) > MAX_DARK or found.contrast.real.min() < -1
+    if unexplained_share(found) > OWN_ERROR:
+        worst = max(range(len(found.targets)), key=lambda n: found.examinations[n].excess[0])
+        target, redundancy = found.targets[worst], found.examinations[worst].redundancy
+        pattern = pattern_of(target.channel.data, found.comparisons[worst][0], target.weights > 0)
+        verdict = unexplained_verdict(found.misfit, signal(found), redundancy > 2)
+        advice = (
+            OPAQUE
+            if is_opaque or found.contrast.real.min() < EXPELLING
+            else STALLED * (verdict == Verdict.STALLED)
+        )
+        return verdict, [*filter(None, [pattern, advice])]
+    if is_opaque:
+        return Verdict.AMBIGUOUS, [OPAQUE]
+    without, with_noise = recovery_errors(iterate)
+    if without > MAX_UNSEEN and signal(found) > LEAST_SIGNAL * found.misfit:
+        return Verdict.TOO_FEW_DATA, []
+    return Verdict.TOO_NOISY if with_noise > MAX_ERROR or without > MAX_UNSEEN else Verdict.TRUSTED, []
