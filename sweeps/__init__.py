@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sweeps.measured.imaging import image
     from sweeps.plotting.curves import plot_convergence, plot_error_map
     from sweeps.plotting.gallery import plot_gallery, plot_strip
+    from sweeps.plotting.maps import plot_index
     from sweeps.plotting.spectra import plot_spectra
     from sweeps.reporting.page import report
     from sweeps.storage.reading import open_store
@@ -36,6 +37,7 @@ __all__ = [
     "plot_convergence",
     "plot_error_map",
     "plot_gallery",
+    "plot_index",
     "plot_spectra",
     "plot_strip",
     "report",
@@ -58,6 +60,7 @@ _HOMES = {
     "sweeps.measured.imaging": ("image",),
     "sweeps.plotting.curves": ("plot_convergence", "plot_error_map"),
     "sweeps.plotting.gallery": ("plot_gallery", "plot_strip"),
+    "sweeps.plotting.maps": ("plot_index",),
     "sweeps.plotting.spectra": ("plot_spectra",),
     "sweeps.reporting.page": ("report",),
     "sweeps.storage.status": ("status",),

@@ -10,7 +10,7 @@ from fmcore.errors import InputError, suggestion
 from fmcore.methods.declaration import BORROWED, Method
 from sweeps.study import variables
 from sweeps.study.axes import AXES, axis_named
-from sweeps.study.methods import built_in
+from sweeps.study.methods import built_in, from_record
 
 _ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
 
@@ -107,6 +107,15 @@ def built_in_methods(results: xr.Dataset) -> dict[str, Method]:
     own = json.loads(results.attrs.get("plugins", "{}")).get("methods", {})
     names = (str(name) for name in results["method"].values.flat if name not in own)
     return {name: method for name in names if (method := built_in(name))}
+
+
+def declarations(results: xr.Dataset) -> dict[str, Method]:
+    """Those of all the results' methods, as far as the attributes record the user's."""
+    records = json.loads(results.attrs.get("plugins", "{}")).get("methods", {})
+    names = (str(name) for name in results["method"].values.flat if name in records)
+    return built_in_methods(results) | {
+        name: from_record(name, records[name].get("declaration", {})) for name in names
+    }
 
 
 def methods_where(results: xr.Dataset, condition: Callable[[Method], bool]) -> list[str]:

@@ -49,6 +49,7 @@ TERMS = {
     "identified": Term(
         "identified", "1 if the fit has the right number of bodies and every condition right, else 0"
     ),
+    "index_error": Term("index error", "the map's distance from the true index n, over the size of n − 1"),
     "misfit": Term("misfit", "the relative difference between the fitted and the measured moduli"),
 }
 # For these, more is better.

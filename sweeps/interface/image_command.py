@@ -1,6 +1,7 @@
 """`fmsweep image`. Like the other commands, it imports the heavy libraries only when it runs."""
 
 import logging
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from typing import Any
 import click
 
 from sweeps.interface.options import PATH, PLUGIN
+
+PROGRESS_SECONDS = 3
 
 
 @click.command()
@@ -32,7 +35,7 @@ from sweeps.interface.options import PATH, PLUGIN
     "--frequency",
     multiple=True,
     metavar="F",
-    help="For Fresnel files, such as 4GHz. For fitted: several, or all.",
+    help="For Fresnel files, such as 4GHz. For fitted and tomography: several, or all.",
 )
 @click.option(
     "--method",
@@ -55,7 +58,7 @@ from sweeps.interface.options import PATH, PLUGIN
     type=(float, float, float),
     multiple=True,
     metavar="X Y A",
-    help="For retrieved and fitted: a disc that holds the scatterer, or part of it.",
+    help="For retrieved, fitted and tomography: a disc that holds the scatterer, or part of it.",
 )
 @click.option(
     "--condition", metavar="NAME", help="For fitted: every body's boundary condition, if you know it."
@@ -95,8 +98,7 @@ def image(
     from sweeps.study.plugins import Plugins
 
     warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
-    if verbose:
-        click.get_current_context().with_resource(_logged(logging.INFO if verbose == 1 else logging.DEBUG))
+    click.get_current_context().with_resource(_logged(verbose))
     own = Plugins.from_files(plugin_files).methods
     if own and method is None:
         if len(own) > 1:
@@ -116,11 +118,22 @@ def image(
 
 
 @contextmanager
-def _logged(level: int) -> Iterator[None]:
+def _logged(verbose: int) -> Iterator[None]:
+    """Unless it is `verbose`, only a line of progress now and then."""
+    due = time.monotonic() + PROGRESS_SECONDS
+
+    def is_due(record: logging.LogRecord) -> bool:
+        nonlocal due
+        if is_shown := hasattr(record, "is_progress") and time.monotonic() >= due:
+            due = time.monotonic() + PROGRESS_SECONDS
+        return is_shown
+
     logger, handler = logging.getLogger("fmcore"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("Fit:     %(message)s"))
     logger.addHandler(handler)
-    logger.setLevel(level)
+    logger.setLevel(logging.DEBUG if verbose > 1 else logging.INFO)
+    if not verbose:
+        handler.addFilter(is_due)
     try:
         yield
     finally:

@@ -56,7 +56,7 @@ def image(
 
     Args:
         data: A file's path, an array [receiver, incident], a DataArray or another labelled table, or a
-            `Measurement`. "fitted" also takes a list of measurements at several frequencies.
+            `Measurement`. "fitted" and "tomography" also take a list of measurements at several frequencies.
         out: A Zarr store to write the result to, with a PNG beside it.
         k: The wavenumber, if the data do not give it.
         radius: That of the receivers' circle, likewise. Far fields need none.
@@ -67,7 +67,7 @@ def image(
         M: As for `fmcore.reconstruct`.
         discs: Likewise.
         format: "matrix", "long" or "fresnel", where that cannot be told from the file.
-        frequency: For a Fresnel file, such as "4GHz". "fitted" also takes a list, or "all".
+        frequency: For a Fresnel file, such as "4GHz". Those two methods also take a list, or "all".
         intensity: Whether the values are squares of moduli.
         transpose: Whether the rows are the incident waves.
         amplitude: The incident wave's modulus, by which the values are divided; by default 1.

@@ -1,4 +1,4 @@
-"""The picture of one image, with a fit's curves and its residual."""
+"""The picture of one image, with a fit's curves or its map of the index, and its residual."""
 
 import numpy as np
 import xarray as xr
@@ -6,16 +6,52 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmcore import Reconstruction, Verdict
+from fmcore import Fit, Reconstruction, Verdict
+from fmcore.methods.outputs import REFRACTIVE_INDEX
+from sweeps.plotting.maps import draw_maps
 from sweeps.plotting.style import draw_image, new_figure, wrapped
 
 
 def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
-    fit, attrs, panels = result.fit, dataset.attrs, 1 + ("residual" in dataset)
-    figure = new_figure(6 * panels, 5.6)
-    axes, *others = figure.subplots(1, panels, squeeze=False)[0]
-    if others:
-        _draw_residual(figure, others[0], dataset)
+    fit, attrs, is_map = (
+        result.fit,
+        dataset.attrs,
+        dataset.get(REFRACTIVE_INDEX, np.zeros(0)).shape == result.indicator.shape,
+    )
+    columns = 2 if is_map else 1 + ("residual" in dataset)
+    figure = new_figure(6 * columns, 10 if is_map else 5.6)
+    axes = list(figure.subplots(1 + is_map, columns, squeeze=False).flat)
+    if "residual" in dataset:
+        _draw_residual(figure, axes[-1], dataset)
+    elif is_map:
+        axes[-1].remove()
+    if is_map:
+        draw_maps(
+            axes[:3],
+            dataset[REFRACTIVE_INDEX].transpose("y", "x").values,
+            dataset["x"].values,
+            dataset["y"].values,
+        )
+    else:
+        _draw_indicator(figure, axes[0], dataset, fit)
+    for each in axes[: 1 + is_map]:
+        each.locator_params(nbins=5)
+        each.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
+    ranges = {
+        n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
+    }
+    set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
+    lines = [
+        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
+        *attrs.get("summary", "").splitlines(),
+    ]
+    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
+    lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
+    figure.suptitle("\n".join(wrapped(line, 5.8 * columns, 8.5) for line in lines), fontsize=8.5)
+    return figure
+
+
+def _draw_indicator(figure: Figure, axes: Axes, dataset: xr.Dataset, fit: Fit | None) -> None:
     image, name = (
         (fit.retrieved, "retrieved image")
         if fit and fit.retrieved is not None
@@ -28,20 +64,6 @@ def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
         band = np.concatenate([ring + 2 * sigma * normal, (ring - 2 * sigma * normal)[::-1]])
         axes.fill(band.real, band.imag, color="#ff3030", alpha=0.35, linewidth=0)
         axes.plot(ring.real, ring.imag, color="#ff3030", linewidth=0.8)
-    ranges = {
-        n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
-    }
-    set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
-    lines = [
-        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
-        *attrs.get("summary", "").splitlines(),
-    ]
-    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
-    lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
-    axes.locator_params(nbins=5)
-    axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
-    figure.suptitle("\n".join(wrapped(line, 5.8 * panels, 8.5) for line in lines), fontsize=8.5)
-    return figure
 
 
 def _draw_residual(figure: Figure, axes: Axes, dataset: xr.Dataset) -> None:

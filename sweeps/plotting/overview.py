@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, is_optional_axis, noisy_selection, plotted_axes
 from sweeps.analysis.results import with_borrowed_far_field
-from sweeps.analysis.selection import started, thinned, varied
+from sweeps.analysis.selection import narrowed, started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.gallery import plot_gallery, plot_strip
+from sweeps.plotting.maps import mapping_methods, plot_index
 from sweeps.plotting.style import Plot, save_sidecar
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain
@@ -44,10 +45,22 @@ def write_overview(store: Path, study: Study) -> Path | None:
         x = next(iter(plotted_axes(results)), "R")
         is_narrow = x == "R" and results[x].max() < WIDE_RANGE * results[x].min()
         has_plots = is_optional_axis(x) or (results.sizes[x] >= WORTH_A_PLOT and not is_narrow)
-        figure = (
-            _against(results, x) if has_plots or variables.INDICATOR.name not in results else gallery(results)
-        )
+        if len(mapping_methods(results)) == results.sizes["method"]:
+            figure = maps(results)
+        else:
+            figure = (
+                _against(results, x)
+                if has_plots or variables.INDICATOR.name not in results
+                else gallery(results)
+            )
     return save_sidecar(figure, store)
+
+
+def maps(results: xr.Dataset) -> Figure:
+    """Maps of the index: one for each scene, or else along the main axis."""
+    rows = "scene" if results.sizes["scene"] > 1 else next(iter(plotted_axes(results)), None)
+    results = narrowed(results, {"method": mapping_methods(results)})
+    return plot_index(results, rows, **noisy_selection(results, rows))
 
 
 def gallery(results: xr.Dataset) -> Figure:

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
 from sweeps.analysis.results import has_plane_waves, numeric_variables, output_of
 from sweeps.analysis.selection import narrowed, thinned, varied
-from sweeps.analysis.terms import term
+from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
 from sweeps.plotting.gallery import plot_gallery, plot_strip, shows_limit
-from sweeps.plotting.overview import gallery
+from sweeps.plotting.maps import mapping_methods
+from sweeps.plotting.overview import gallery, maps
 from sweeps.plotting.spectra import is_from_one_study, plot_spectra
 from sweeps.storage.reading import study_of
 from sweeps.study import variables
@@ -57,6 +58,11 @@ def own_metrics(results: xr.Dataset) -> list[str]:
 
 
 def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
+    if mapping_methods(results):
+        caption = (
+            "The mapped refractive index n, beside the true one. The profile runs along the dotted line."
+        )
+        yield CaptionedFigure("index", caption, maps(results))
     if variables.INDICATOR.name not in results:
         return
     x = main_axis(results)
@@ -159,7 +165,7 @@ def _plot(
     figure, (label, definition) = plot_convergence(results, metric, by, x=x, **at), term(metric)
     caption = (
         f"The {label} against {_meaning(x)}. It is {definition}."
-        if metric in variables.ALL
+        if metric in variables.ALL or (metric in TERMS and output_of(results, metric) is not None)
         else f"Your {metric} against {_meaning(x)}."
     )
     yield CaptionedFigure(name, caption, figure)

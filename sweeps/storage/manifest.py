@@ -26,7 +26,7 @@ from sweeps.storage.layout import (
     small_chunk,
 )
 from sweeps.study import variables
-from sweeps.study.methods import from_record, method_named, output_record, per_method
+from sweeps.study.methods import from_record, method_named, output_record, per_method, stored_outputs
 from sweeps.study.model import Study
 from sweeps.study.names import require_variable_name
 from sweeps.study.plugins import KINDS, Records
@@ -149,7 +149,7 @@ class Manifest:
 
     def declares(self, output: str) -> Mask:
         """The cells whose method has this output, shaped to broadcast against them."""
-        return per_method(self.study, [output in method.outputs for method in self.methods.values()])
+        return per_method(self.study, [output in stored_outputs(method) for method in self.methods.values()])
 
     def sizes(self, dims: Iterable[str]) -> tuple[int, ...]:
         return tuple(len(self.study.axes[dim]) for dim in dims)

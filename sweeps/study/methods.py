@@ -12,10 +12,11 @@ from fmcore.arrays import Mask
 from fmcore.data.layouts import GAPS, LINE_SOURCES
 from fmcore.errors import InputError, suggestion
 from fmcore.methods.declaration import Method, require_taken
-from fmcore.methods.outputs import Output
+from fmcore.methods.outputs import IMAGE_DIMS, REFRACTIVE_INDEX, Output
 from fmcore.methods.registry import METHODS
 from sweeps.study.model import Study, about
 from sweeps.study.tables import letters
+from sweeps.study.variables import INDEX_ERROR
 
 
 def built_in(name: str) -> Method | None:
@@ -76,12 +77,20 @@ def per_method(study: Study, values: list[Any]) -> np.ndarray:
     return np.reshape(values, study.spread("method").shape)
 
 
+def stored_outputs(method: Method) -> dict[str, Output]:
+    """Its own, and for a map of the index also that map's score."""
+    outputs = dict(method.outputs)
+    if REFRACTIVE_INDEX in outputs and set(outputs[REFRACTIVE_INDEX].dims) == set(IMAGE_DIMS):
+        outputs.setdefault(INDEX_ERROR, Output("‖n′ − n‖ / ‖n − 1‖ on the image's points"))
+    return outputs
+
+
 def declared_outputs(methods: Iterable[Method]) -> dict[str, Output]:
     """Methods share a variable, or a dimension, if they declare it alike."""
     outputs: dict[str, Output] = {}
     labels: dict[str, Any] = {}
     for method in methods:
-        for name, output in method.outputs.items():
+        for name, output in stored_outputs(method).items():
             clashes = [
                 dim for dim, values in output.coords.items() if labels.setdefault(dim, values) != values
             ]

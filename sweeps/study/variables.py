@@ -21,6 +21,8 @@ LEDGER = "ledger"
 OUTPUT, OPTION = "output", "option"
 # Put before the name of an output, or of its dimension, if one of the user's axes or metrics has that name.
 OUTPUT_PREFIX = "output_"
+# It is stored as an output, so that only a study with a map of the index has it.
+INDEX_ERROR = "index_error"
 
 
 @dataclass(frozen=True, eq=False)

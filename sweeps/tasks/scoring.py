@@ -3,19 +3,22 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fmcore import Grid, LayoutError, Measurement, Reconstruction, Scene
+from fmcore import Grid, LayoutError, Measurement, Penetrable, Reconstruction, Scene
 from fmcore.methods.declaration import Method
 from fmcore.methods.images import to_score, to_store
+from fmcore.methods.outputs import REFRACTIVE_INDEX
 from fmcore.metrics.curves import curve_error, is_identified
-from fmcore.metrics.images import Scorer
+from fmcore.metrics.images import Scorer, index_error
 from fmcore.metrics.operators import TrueFarField
 from sweeps.errors import summary
 from sweeps.storage.layout import Layout, Place
 from sweeps.study import variables
+from sweeps.study.methods import stored_outputs
 from sweeps.tasks.plugins import method_to_run, plugin_score, unpacked
 
 
@@ -63,12 +66,24 @@ class Scoring:
             cell.arrays[variables.INDICATOR] = (
                 picture if picture.dtype == np.float32 else to_store(result.indicator)
             )
-        for name, output in result.outputs.items():
+        outputs = dict(result.outputs)
+        if variables.INDEX_ERROR in stored_outputs(method).keys() - outputs.keys():
+            found = outputs[REFRACTIVE_INDEX].transpose(
+                np.argsort(method.outputs[REFRACTIVE_INDEX].dims)[::-1]
+            )
+            outputs[variables.INDEX_ERROR] = index_error(found, self._true_index)
+        for name, output in outputs.items():
             if (variable := layout.output_variables.get(name)) and variable.plane:
                 cell.arrays[variable] = method.outputs[name].padded(output, grid)
             elif variable:
                 cell.outputs[variable.name] = float(output)
         return cell
+
+    @cached_property
+    def _true_index(self) -> np.ndarray:
+        """With NaN if any body is impenetrable, even one that the image's points miss."""
+        is_medium = all(isinstance(body, Penetrable) for body in self.scene.bodies)
+        return self.scene.index_at(self.grid.z) if is_medium else np.full(1, np.nan)
 
 
 class Variants:

@@ -28,6 +28,42 @@ def test_one_cylinder_is_found():
     assert abs(peak(image_of(data_file("fresnel/dielTM_dec8f.txt"))) - (1 + 26j)) < 8
 
 
+def rod_in(index, center, radius):
+    """The median index near a place in mm; and the least and greatest radius, over `radius`, of what exceeds 2.2."""
+    offset = 1000 * (index["x"] + 1j * index["y"]).transpose("y", "x").values - center
+    values = index.values.real
+    is_rod = (values > 2.2) & (np.abs(offset) < 1.6 * radius)
+    distance = np.abs(offset - offset[is_rod].mean()) / radius
+    return np.median(values[distance < 0.7]), distance[~is_rod].min(), distance[is_rod].max()
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("name", "centers", "radius", "tolerance"),
+    [
+        ("dielTM_dec8f.txt", [1 + 26j], 15, 0.4),
+        ("twodielTM_8f.txt", [-2 + 46j, -12 - 44j], 15, 0.4),
+        ("FoamDielExtTM.exp", [-55.5], 15.5, 0.3),
+    ],
+)
+def test_the_maps_have_the_published_indices(name, centers, radius, tolerance):
+    path = data_file(f"fresnel/{name}")
+    index = sweeps.image(path, format="fresnel", frequency="all", method="tomography")["refractive_index"]
+    for center in centers:
+        value, least, greatest = rod_in(index, center, radius)
+        print(name, value, least, greatest)
+        assert value == pytest.approx(3, abs=tolerance) and 0.85 < least < greatest < 1.15
+    if name.startswith("Foam"):
+        distance, values = np.hypot(index["x"], index["y"]), index.real
+        print(
+            values.where(distance < 0.035).median().item(),
+            values.where(distance < 0.035).min().item(),
+            values.where(distance < 0.035).max().item(),
+        )
+        assert abs(values.where(distance < 0.035) - 1.45).max() < 0.15
+        assert abs(values.where((distance > 0.045) & (index["x"] > -0.02)) - 1).max() < 0.1
+
+
 def test_two_cylinders_are_found():
     image = image_of(data_file("fresnel/twodielTM_8f.txt"))
     assert abs(peak(image.sel(y=slice(0, 1))) - (-2 + 46j)) < 8
