@@ -11,6 +11,8 @@ from fmcore.geometry.curve import Curve
 from fmcore.geometry.polygons import polygon
 from fmcore.geometry.scene import Scene
 from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
+from fmcore.geometry.solids import ellipsoid, radial, surface
+from fmcore.geometry.surface import Surface
 from fmcore.grid import Grid
 from fmcore.methods.declaration import method
 from fmcore.methods.factorization.indicator import factorize
@@ -19,6 +21,7 @@ from fmcore.methods.probe_products import probe_form, probe_norm
 from fmcore.methods.reconstruction import Disc, Fit, FittedBody, Reconstruction, Verdict
 from fmcore.methods.registry import reconstruct
 from fmcore.metrics.images import score, segment
+from fmcore.spherical import sphere_lattice
 
 __all__ = [
     "AccuracyWarning",
@@ -38,9 +41,11 @@ __all__ = [
     "Solution",
     "SoundHard",
     "SoundSoft",
+    "Surface",
     "Verdict",
     "add_noise",
     "ellipse",
+    "ellipsoid",
     "factorize",
     "method",
     "parametric",
@@ -48,11 +53,14 @@ __all__ = [
     "polygon",
     "probe_form",
     "probe_norm",
+    "radial",
     "reconstruct",
     "score",
     "segment",
     "shape",
     "simulate",
     "solve",
+    "sphere_lattice",
+    "surface",
     "through_points",
 ]

@@ -7,10 +7,13 @@ import numpy as np
 from fmcore.errors import AccuracyWarning, InputError, require_real
 from fmcore.forward.boundary import needed_nodes, solve_boundary
 from fmcore.forward.solution import Solution
+from fmcore.forward.surfaces.solver import degree_ladder, solve_surfaces
 from fmcore.forward.volume import coarsest_grid, solve_volume
 from fmcore.geometry.scene import Scene
 
 MIN_KA, MAX_KA = 1e-6, 1000
+# In three dimensions the radius is that about the origin.
+MAX_KA_3D = 32
 USELESS_ERROR = 0.1
 
 
@@ -34,7 +37,14 @@ def solve_quietly(scene: Scene, k: float, tolerance: float) -> tuple[Solution, s
     require_solvable(scene, k)
     if not 0 < tolerance < 1:
         raise InputError(f"the tolerance must lie between 0 and 1, not {tolerance}")
-    solution = (solve_volume if scene.has_varying_medium else solve_boundary)(scene, k, tolerance)
+    solver = (
+        solve_surfaces
+        if scene.dimension == 3
+        else solve_volume
+        if scene.has_varying_medium
+        else solve_boundary
+    )
+    solution = solver(scene, k, tolerance)
     if solution.error <= tolerance:
         return solution, ""
     shortfall = f"the forward solver reached {solution.error:.1e}, not {tolerance:g}: {_likely_cause(scene)}"
@@ -50,15 +60,20 @@ def require_solvable(scene: Scene, k: float) -> None:
     require_real(k=k)
     if not 0 < k < np.inf:
         raise InputError(f"k must be positive and finite, not {k}")
-    if not MIN_KA <= k * scene.radius <= MAX_KA:
+    radius, most = (scene.reach, MAX_KA_3D) if scene.dimension == 3 else (scene.radius, MAX_KA)
+    if not MIN_KA <= k * radius <= most:
         raise InputError(
-            f"k times the scene's radius is {k * scene.radius:.3g}, outside the limits {MIN_KA:g} to "
-            f"{MAX_KA}; check that k and the lengths use the same unit"
+            f"k times the scene's radius is {k * radius:.3g}, outside the limits {MIN_KA:g} to "
+            f"{most}; check that k and the lengths use the same unit"
         )
-    (coarsest_grid if scene.has_varying_medium else needed_nodes)(scene, k)
+    (degree_ladder if scene.dimension == 3 else coarsest_grid if scene.has_varying_medium else needed_nodes)(
+        scene, k
+    )
 
 
 def _likely_cause(scene: Scene) -> str:
+    if scene.dimension == 3:
+        return "a surface is too large, too bent or too near another for the limits on the degree; raise the tolerance"
     if scene.has_varying_medium:
         return "the grid converges slowly where the index or one of its derivatives jumps, as at the boundary"
     if scene.gaps.min() < 0.05 * scene.radius:

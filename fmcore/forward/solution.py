@@ -9,12 +9,11 @@ from fmcore.arrays import Complex, Mask, Real, dot
 from fmcore.errors import InputError
 from fmcore.forward.sources import Sources
 from fmcore.geometry.scene import Scene
+from fmcore.space import PLANE, Space, space_of
 from fmcore.waves import (
     MAX_L,
     bandwidth,
     directions,
-    incident_field,
-    line_sources,
     orders,
     outgoing_patterns,
     outgoing_waves,
@@ -41,6 +40,7 @@ class Solution:
     `error` is the solver's estimate of its relative error. Matrices are [receiver, incident], for L receivers
     and as many incident waves, or else `directions` of them. Each set lies at the angles 2πj/count.
     With a finite `source_radius` ρ, the wave that travels along d is H₀(k|x + ρd|) / H₀(kρ), from a line source.
+    In three dimensions each set is a `sphere_lattice`, and that wave comes from a point source.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class Solution:
 
     def far_field(self, L: int, directions: int | None = None, source_radius: float = np.inf) -> Complex:
         """u∞ (L, directions), in the paper's scale: u^s ~ e^(iπ/4) (8πkr)^(−1/2) e^(ikr) u∞."""
-        outward, heading = _unit_vectors(L, directions)
+        outward, heading = unit_vectors_for(PLANE, L, directions)
         if source_radius != np.inf:  # by reciprocity, the field at the source of the plane wave along −x̂
             self.scene.require_inside(source_radius, "source_radius")
             at_sources = self._responses(-source_radius * heading) @ self._plane_waves(-outward)
@@ -74,7 +74,7 @@ class Solution:
     ) -> Complex:
         """u^s (L, directions) on the circle of radius R about the origin."""
         self.scene.require_inside(R)
-        outward, heading = _unit_vectors(L, directions)
+        outward, heading = unit_vectors_for(PLANE, L, directions)
         if source_radius == np.inf:
             return self._responses(R * outward) @ self._plane_waves(heading)
         self.scene.require_inside(source_radius, "source_radius")
@@ -86,14 +86,13 @@ class Solution:
         self, R: float, L: int, directions: int | None = None, source_radius: float = np.inf
     ) -> Complex:
         """u^i + u^s on that circle; NaN at a receiver that lies on a source."""
-        field = self.scattered_field(R, L, directions, source_radius)
+        field, space = self.scattered_field(R, L, directions, source_radius), space_of(self.scene.dimension)
         if source_radius == np.inf:
-            field += incident_field(self.k, R, *field.shape)
+            field += space.incident_field(self.k, R, *field.shape)
         else:
-            outward, heading = _unit_vectors(L, directions)
-            field += line_sources(self.k, R * outward, -source_radius * heading) * unit_strength(
-                self.k, source_radius
-            )
+            outward, heading = unit_vectors_for(space, L, directions)
+            waves = space.sources(self.k, R * outward, -source_radius * heading)
+            field += waves * space.unit_strength(self.k, source_radius)
         return field
 
     def modulus(self, R: float, L: int, directions: int | None = None, source_radius: float = np.inf) -> Real:
@@ -138,10 +137,10 @@ class Solution:
         return responses
 
 
-def _unit_vectors(L: int, J: int | None) -> tuple[Complex, Complex]:
+def unit_vectors_for(space: Space, L: int, J: int | None) -> tuple[Complex, Complex]:
     """Towards the receivers, and along the incident waves."""
     J = L if J is None else J
     for name, count in (("L", L), ("directions", J)):
         if not 1 <= count <= MAX_L or count % 1:
             raise InputError(f"{name} must be a whole number from 1 to {MAX_L}, not {count}")
-    return directions(int(L)), directions(int(J))
+    return space.directions(int(L)), space.directions(int(J))

@@ -1,19 +1,23 @@
-"""A body: a curve, and what happens at it."""
+"""A body: a curve or a surface, and what happens at it."""
 
 import cmath
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
-from fmcore.geometry.curve import Curve
-from fmcore.geometry.polygons import Polygon
+from fmcore.geometry.surface import Surface
+from fmcore.spherical import polar_angles, sphere_lattice
 from fmcore.waves import angles
+
+# A `Curve` or a polygon, or in three dimensions a `Surface`. The code for each dimension knows which it has.
+Boundary = Any
 
 CREATES_ENERGY = (
     "which would create energy. The time factor is exp(−iωt): conjugate a value meant for exp(+iωt)"
@@ -24,36 +28,40 @@ CREATES_ENERGY = (
 class SoundSoft:
     """The Dirichlet condition u = 0 on the `curve`."""
 
-    curve: Curve | Polygon
+    curve: Boundary
 
 
 @dataclass(frozen=True, eq=False)
 class SoundHard:
     """The Neumann condition ∂u/∂ν = 0 on the `curve`."""
 
-    curve: Curve | Polygon
+    curve: Boundary
 
 
 @dataclass(frozen=True, eq=False)
 class Impedance:
     """The Robin condition ∂u/∂ν + ρu = 0 on the `curve`, with ν outward and the time factor exp(−iωt).
 
-    The `impedance` ρ has Im ρ ≥ 0. It is a number, or a function of an array of the curve's parameter t.
+    The `impedance` ρ has Im ρ ≥ 0. It is a number, or a function of an array of the curve's parameter t; on a
+    surface, of arrays of the angles theta and phi of the unit vectors that its points belong to.
     """
 
-    curve: Curve | Polygon
-    impedance: complex | Callable[[Real], ArrayLike]
+    curve: Boundary
+    impedance: complex | Callable[..., ArrayLike]
 
     def __post_init__(self) -> None:
-        values = self.impedance_at(angles(4096))
+        is_solid = isinstance(self.curve, Surface)
+        values = self.impedance_at(*(polar_angles(sphere_lattice(4096)) if is_solid else [angles(4096)]))
         if not np.isfinite(values).all():
-            raise InputError("the impedance must be finite for every t from 0 to 2π")
+            raise InputError(
+                f"the impedance must be finite for every {'theta and phi' if is_solid else 't from 0 to 2π'}"
+            )
         if values.imag.min() < -1e-14 * np.abs(values).max():
             raise InputError(f"the impedance has Im ρ = {values.imag.min():.3g} < 0, {CREATES_ENERGY}")
 
-    def impedance_at(self, t: Real) -> Complex:
-        values = self.impedance(t) if callable(self.impedance) else self.impedance
-        return np.broadcast_to(np.asarray(values, complex), t.shape)
+    def impedance_at(self, *parameters: Real) -> Complex:
+        values = self.impedance(*parameters) if callable(self.impedance) else self.impedance
+        return np.broadcast_to(np.asarray(values, complex), parameters[0].shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +73,13 @@ class Penetrable:
     two arrays x and y of one shape, with Re n > 0. The density is a number other than 0.
     """
 
-    curve: Curve | Polygon
+    curve: Boundary
     index: complex | Callable[[Real, Real], ArrayLike]
     density: complex = 1
 
     def __post_init__(self) -> None:
+        if isinstance(self.curve, Surface) and callable(self.index):
+            raise InputError("in three dimensions the index must be constant; give one number")
         values, density = self.index_samples, self.density
         if callable(self.index) and not (np.isfinite(values).all() and values.real.min() > 0):
             raise InputError("an index that varies must be finite, with Re n > 0, everywhere in the body")
@@ -101,7 +111,9 @@ class Penetrable:
 
     def index_at(self, points: Complex) -> Complex:
         values = self.index(points.real, points.imag) if callable(self.index) else self.index
-        return np.broadcast_to(np.asarray(values, complex), points.shape)
+        return np.broadcast_to(
+            np.asarray(values, complex), points.shape[: -1 if isinstance(self.curve, Surface) else None]
+        )
 
     @cached_property
     def index_samples(self) -> Complex:

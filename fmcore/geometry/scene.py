@@ -11,18 +11,28 @@ from fmcore.errors import InputError
 from fmcore.geometry.bodies import Body, Penetrable
 from fmcore.geometry.curve import ClosedCurve
 from fmcore.geometry.polygons import Polygon
+from fmcore.geometry.surface import Surface
+
+# Closer to a surface than this share of its `stretch`, quadrature would need too many nodes.
+ROOM = 0.05
 
 
 class Scene:
     """A list of `bodies` whose boundaries do not meet. A body may lie wholly inside a penetrable one.
 
     The order of the list does not matter. An inner body with index 1 and density 1 is a hole.
+    Bodies with surfaces make a scene of the `dimension` 3. Those must all lie apart.
     """
 
     def __init__(self, bodies: Iterable[Body]) -> None:
         self.bodies = tuple(bodies) if isinstance(bodies, Iterable) else ()
         if not self.bodies or not all(isinstance(body, Body) for body in self.bodies):
             raise InputError("a scene is a list of one or more bodies, such as [SoundSoft(shape('kite'))]")
+        if len(kinds := {isinstance(body.curve, Surface) for body in self.bodies}) > 1:
+            raise InputError(
+                "a scene has either curves, in two dimensions, or surfaces, in three; these are mixed"
+            )
+        self.dimension = 3 if kinds == {True} else 2
         if self.has_varying_medium and not all(
             isinstance(body, Penetrable) and body.density == 1 and body.index_samples.real.min() > 0
             for body in self.bodies
@@ -34,6 +44,11 @@ class Scene:
         self.gaps = np.full(len(self.bodies), np.inf)  # from each boundary to the nearest other one
         around: list[list[int]] = [[] for _ in self.bodies]
         for (i, first), (j, second) in combinations(enumerate(self.bodies), 2):
+            if self.dimension == 3:
+                self.gaps[[i, j]] = np.minimum(
+                    self.gaps[[i, j]], _gap_in_space(first.curve, second.curve, i, j)
+                )
+                continue
             gap, are_nested = _gap(first.curve, second.curve)
             if gap <= 1e-9 * np.sqrt(abs(first.curve.signed_area)):
                 raise InputError(
@@ -83,7 +98,7 @@ class Scene:
             )
 
     def _area(self, number: int) -> float:
-        return abs(self.bodies[number].curve.signed_area)
+        return abs(self.bodies[number].curve.signed_area) if self.dimension == 2 else 0
 
     @property
     def has_varying_medium(self) -> bool:
@@ -115,23 +130,28 @@ class Scene:
         return 1.001 * float(np.abs(self.rim - self.center).max())
 
     def contains(self, points: Complex) -> Mask:
-        """Whether each of the `points` x + iy, in an array of any shape, lies in a body and not in a hole."""
-        inside = np.zeros(np.shape(np.atleast_1d(points)), bool)
+        """Whether each of the `points` x + iy, in an array of any shape, lies in a body and not in a hole.
+
+        In three dimensions the points are (..., 3).
+        """
+        inside = np.zeros(self._shape_of(points), bool)
         for number in self._outermost_first:
             inside[self.bodies[number].curve.contains(points)] = not self._is_hole(number)
         return inside
 
     def index_at(self, points: Complex) -> Complex:
         """The refractive index at each of the `points` x + iy: 1 in the outer medium, NaN in an impenetrable body."""
-        index = np.ones(np.shape(points := np.atleast_1d(points)), complex)
+        index = np.ones(self._shape_of(points), complex)
         for body in (self.bodies[number] for number in self._outermost_first):
             inside = body.curve.contains(points)
-            index[inside] = body.index_at(points[inside]) if isinstance(body, Penetrable) else np.nan
+            index[inside] = (
+                body.index_at(np.atleast_1d(points)[inside]) if isinstance(body, Penetrable) else np.nan
+            )
         return index
 
     def lies_beyond(self, points: Complex, margin: float) -> Mask:
         """Whether each point lies in the outer medium or a hole, and more than `margin` from every body."""
-        beyond = np.ones(points.shape, bool)
+        beyond = np.ones(self._shape_of(points), bool)
         for number in self._outermost_first:
             curve = self.bodies[number].curve
             near = ~curve.lies_beyond(points, margin)
@@ -140,6 +160,15 @@ class Scene:
             else:
                 beyond[near] |= curve.nearest(points[near])[1] < -margin
         return beyond
+
+    def _shape_of(self, points: Complex) -> tuple[int, ...]:
+        if self.dimension == 2:
+            return np.shape(np.atleast_1d(points))
+        if np.shape(points)[-1:] != (3,) or np.iscomplexobj(points):
+            raise InputError(
+                "in three dimensions, points are an array (..., 3), such as a Grid's coordinates"
+            )
+        return np.shape(points)[:-1]
 
     @cached_property
     def _outermost_first(self) -> list[int]:
@@ -150,11 +179,29 @@ class Scene:
         return isinstance(body, Penetrable) and body.is_like_outer_medium
 
     def require_inside(self, R: float, name: str = "R") -> None:
+        if self.dimension == 3 and not (least := max(map(_least_radius, self.bodies))) <= R < np.inf:
+            raise InputError(
+                f"the sphere of radius {name} = {R:g} must enclose the scene, which reaches {self.reach:.6g} from "
+                f"the origin, with some room; use an {name} of {least * 1.005:.3g} or more"
+            )
         if not self.reach * (1 + 1e-9) < R < np.inf:
             raise InputError(
                 f"the circle of radius {name} = {R:g} does not enclose the scene, which reaches "
                 f"{self.reach:.6g} from the origin; use a larger {name}"
             )
+
+
+def _least_radius(body: Body) -> float:
+    return float(body.curve.reach + ROOM * body.curve.stretch)
+
+
+def _gap_in_space(first: Surface, second: Surface, i: int, j: int) -> float:
+    if (gap := first.gap_to(second)) < (least := ROOM * max(first.stretch, second.stretch)):
+        raise InputError(
+            f"bodies {i + 1} and {j + 1} {'are too close' if gap else 'meet, or one holds the other'}; in three "
+            f"dimensions, keep them at least {least:.2g} apart"
+        )
+    return gap
 
 
 @lru_cache(maxsize=1024)  # scenes that differ in a material share their curves

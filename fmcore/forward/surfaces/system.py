@@ -1,0 +1,87 @@
+"""The equations of a whole scene, factorised once for every incident wave.
+
+Green's formula alone fails where k² is an eigenvalue of a body's interior. So the same formula is also asked to give
+no field at some points inside (Schenck's method), and the whole is solved by least squares.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from fmcore.arrays import Complex, Real
+from fmcore.forward.surfaces.potentials import Potentials
+from fmcore.spherical import sphere_lattice
+
+# The inner points lie at least this share as deep as the deepest candidate.
+DEPTH = 0.45
+# Their equations only choose among solutions that the others leave open, so they weigh little.
+INNER_WEIGHT = 0.1
+WAVES_AT_A_TIME = 512
+
+
+class System:
+    def __init__(self, parts: Sequence[Potentials]) -> None:
+        self.parts, self._inner = parts, [_inner_points(part) for part in parts]
+        columns = [self._rows(partial(_less_scattered, each), each.surface.samples, each) for each in parts]
+        self._factors, self._scales = linalg.qr(
+            np.hstack(columns), mode="raw", overwrite_a=True, check_finite=False
+        )[0]
+
+    def _rows(
+        self, field: Callable[[Real], Complex], singular: Real | None, own: Potentials | None = None
+    ) -> Complex:
+        """A `field` [point, column] as the equations test it. It is singular at some points, or on its `own` body."""
+        rows = []
+        for part, inner in zip(self.parts, self._inner, strict=True):
+            if part is own:
+                tested = part.own_block()
+            else:
+                rule = part.rule_for(singular)
+                tested = rule.analyze(field(part.surface(rule.nodes)), part.degree)
+            rows += [
+                np.pad(tested, [(0, part.unknowns - len(tested)), (0, 0)]),
+                INNER_WEIGHT / len(inner) ** 0.5 * field(inner),
+            ]
+        return np.vstack(rows)
+
+    def densities(self, waves: Callable[[Real, Real], Complex], origins: Real, are_sources: bool) -> Complex:
+        """[unknown, wave], for the `waves`(points, origins) from directions or from the positions of sources."""
+        found, size = [], self._factors.shape[1]
+        for some in np.array_split(origins, math.ceil(len(origins) / WAVES_AT_A_TIME)):
+            wanted = self._rows(partial(_incident, waves, some), some if are_sources else None)
+            turned = lapack.zunmqr(
+                "L", "C", self._factors, self._scales, wanted, lwork=64 * len(some) + 65 * 64
+            )[0]
+            found.append(lapack.ztrtrs(self._factors, turned, lda=len(self._factors))[0][:size])
+        return np.hstack(found)
+
+    def at_points(self, points: Real) -> Complex:
+        """The scattered field [point, unknown]."""
+        return np.hstack([part.at_points(points) for part in self.parts])
+
+    def at_infinity(self, outward: Real) -> Complex:
+        return np.hstack([part.at_infinity(outward) for part in self.parts])
+
+
+def _less_scattered(source: Potentials, points: Real) -> Complex:
+    return -source.at_points(points)
+
+
+def _incident(waves: Callable[[Real, Real], Complex], origins: Real, points: Real) -> Complex:
+    return waves(points, origins)
+
+
+def _inner_points(part: Potentials) -> Real:
+    """More than any eigenvalue near k² has eigenfunctions: a sphere's have about 2ka + 1."""
+    surface, count = part.surface, 16 + math.ceil(4 * part.k * part.surface.radius)
+    # Irregular shares of the way from the centre to the surface, so that no nodal surface holds them all.
+    ends = surface(sphere_lattice(20 * count))
+    shares = np.arange(len(ends))[:, None] * (math.sqrt(2) - 1) % 1
+    candidates = surface.center + shares ** (1 / 3) * (ends - surface.center)
+    depth = surface.distance(candidates) * surface.contains(candidates)
+    deep = candidates[depth >= DEPTH * depth.max()]
+    return deep[np.linspace(0, len(deep) - 1, min(count, len(deep))).astype(int)]
