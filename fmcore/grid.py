@@ -7,46 +7,80 @@ import numpy as np
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
+from fmcore.space import Default
 
-MAX_POINTS = 2001
-MAX_K_REACH = 2000
+MAX_POINTS, MAX_K_REACH = 2001, 2000
+# In three dimensions.
+MAX_POINTS_3D, MAX_K_REACH_3D, POINTS_3D = 129, 100, 49
+DEFAULT_POINTS = Default(201)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The points of an image, which is an array [y, x].
+    """The points of an image, which is an array [y, x], or in three dimensions [z, y, x].
 
     Args:
-        extent: x and y run from the center less this to the center plus this, ends included.
-        points: The number of points along each side.
-        center: The middle (x, y).
+        extent: Each coordinate runs from the center less this to the center plus this, ends included.
+        points: The number of points along each side. In three dimensions the default is 49.
+        center: The middle (x, y), or for three dimensions (x, y, z).
     """
 
     extent: float
-    points: int = 201
-    center: tuple[float, float] = (0.0, 0.0)
+    points: int = DEFAULT_POINTS
+    center: tuple[float, ...] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         if not 0 < self.extent < math.inf:
             raise InputError(f"the image's extent must be positive and finite, not {self.extent}")
-        if not 2 <= self.points <= MAX_POINTS:
-            raise InputError(f"the image needs from 2 to {MAX_POINTS} points a side, not {self.points}")
-        if len(self.center) != 2 or not all(map(math.isfinite, self.center)):
-            raise InputError(f"the image's center must be two finite numbers, not {self.center}")
+        if len(self.center) not in (2, 3) or not all(map(math.isfinite, self.center)):
+            raise InputError(
+                f"the image's center must be two finite numbers, or in 3D three, not {self.center}"
+            )
         object.__setattr__(self, "center", tuple(self.center))  # grids are keys of caches
+        if isinstance(self.points, Default):
+            object.__setattr__(self, "points", POINTS_3D if self.dimension == 3 else int(self.points))
+        if not 2 <= self.points <= (most := MAX_POINTS_3D if self.dimension == 3 else MAX_POINTS):
+            raise InputError(f"the image needs from 2 to {most} points a side, not {self.points}")
+
+    @property
+    def dimension(self) -> int:
+        return len(self.center)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.points,) * self.dimension
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def axes(self) -> dict[str, Real]:
+        """The values along each of an image's dimensions, in their order."""
+        return {"xyz"[n]: self._axis(n) for n in reversed(range(self.dimension))}
 
     @property
     def x(self) -> Real:
-        return self.center[0] + np.linspace(-self.extent, self.extent, self.points)
+        return self._axis(0)
 
     @property
     def y(self) -> Real:
-        return self.center[1] + np.linspace(-self.extent, self.extent, self.points)
+        return self._axis(1)
 
     @property
     def z(self) -> Complex:
-        """Every point, as x + iy; [y, x]."""
-        return self.x + 1j * self.y[:, None]
+        """Every point, as x + iy; [y, x]. In three dimensions it is the third axis, as `x` and `y` are the others."""
+        return self.x + 1j * self.y[:, None] if self.dimension == 2 else self._axis(2)
+
+    @property
+    def coordinates(self) -> Complex:
+        """Every point, as a `Scene` takes them: x + iy [y, x], or in three dimensions [z, y, x, 3]."""
+        if self.dimension == 2:
+            return self.z
+        return np.stack(np.broadcast_arrays(self.x, self.y[:, None], self.z[:, None, None]), axis=-1)
+
+    def _axis(self, number: int) -> Real:
+        return self.center[number] + np.linspace(-self.extent, self.extent, self.points)
 
     @property
     def step(self) -> float:
@@ -55,11 +89,18 @@ class Grid:
     @property
     def reach(self) -> float:
         """The distance from the origin to the farthest corner."""
-        return math.hypot(abs(self.center[0]) + self.extent, abs(self.center[1]) + self.extent)
+        return math.hypot(*(abs(each) + self.extent for each in self.center))
+
+    def require_dimension(self, dimension: int, what: str) -> None:
+        if dimension != self.dimension:
+            raise InputError(
+                f"{what} in {dimension} dimensions, and the image in {self.dimension}; give the image's center "
+                f"{dimension} numbers"
+            )
 
     def require_within_limit(self, k: float) -> None:
-        if k * self.reach > MAX_K_REACH:
+        if k * self.reach > (most := MAX_K_REACH_3D if self.dimension == 3 else MAX_K_REACH):
             raise InputError(
                 f"at k = {k:g} the image reaches {k * self.reach:.3g}/k from the origin, and the limit is "
-                f"{MAX_K_REACH}/k; use a smaller extent, and check that k and the lengths share their unit"
+                f"{most}/k; use a smaller extent, and check that k and the lengths share their unit"
             )

@@ -103,12 +103,15 @@ class SphereRule:
     def nodes(self) -> Real:
         return unit_vectors(self.heights[:, None], angles(self.shape[1])).reshape(-1, 3)
 
+    @property
+    def weights(self) -> Real:
+        return np.repeat(_gauss(self.degree + 1)[1] * (2 * np.pi / self.shape[1]), self.shape[1])
+
     def analyze(self, values: Complex, degree: int) -> Complex:
         """The integrals [harmonic, column] of the harmonics times the values [node, column]."""
         (legendre, waves), (l, m) = _factors(self, degree), indices(degree)
-        weights = _gauss(self.degree + 1)[1] * (2 * np.pi / self.shape[1])
         by_order = real_product(waves, values.reshape(*self.shape, -1)).swapaxes(0, 1)
-        return real_product(legendre * weights, by_order)[m + degree, l]
+        return real_product(legendre * self.weights[:: self.shape[1]], by_order)[m + degree, l]
 
     def synthesize(self, coefficients: Complex) -> Complex:
         """The values [node, column] of series in the harmonics."""

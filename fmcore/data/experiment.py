@@ -10,7 +10,7 @@ from fmcore.data.measurement import Measurement
 from fmcore.data.noise import add_noise
 from fmcore.errors import InputError
 from fmcore.forward.solution import Solution
-from fmcore.waves import unit_strength
+from fmcore.spherical import sphere_lattice
 
 # The middle of the aperture, in degrees from the incident wave's direction of travel.
 MOVING_CENTERS = {"forward": 0, "backward": 180}
@@ -37,10 +37,11 @@ def simulate(
     Args:
         solution: What `solve` gave.
         R: The radius of the receivers' circle about the origin.
-        L: The number of receivers, at the angles 2πi/L.
+        L: The number of receivers, at the angles 2πi/L, or in three dimensions on `sphere_lattice(L)`.
         directions: The number of incident waves, at even angles too; by default L.
         source_radius: The distance of line sources that are 1 at the origin; `inf` for plane waves.
-        aperture: The degrees of the circle that hold receivers. The other values are NaN.
+        aperture: The degrees of the circle that hold receivers. The other values are NaN. On a sphere, it is
+            the full angle of a cap.
         aperture_center: "forward" or "backward" for each wave's own direction or its opposite, or degrees from +x.
         noise: The level δ of `add_noise`.
         noise_model: Its model.
@@ -50,7 +51,7 @@ def simulate(
         gain_error: Each receiver's values are multiplied by |1 + this times a standard normal number|.
     """
     exact = exact_measurement(solution, R, L, directions, source_radius, kind, radius_error)
-    inside = within_aperture(exact.modulus.shape, aperture, aperture_center)
+    inside = within_aperture(exact.modulus.shape, aperture, aperture_center, exact.dimension)
     return observed(exact, inside, noise, noise_model, seed, gain_error)
 
 
@@ -70,7 +71,9 @@ def exact_measurement(
     else:
         field = solution.total_field(R + radius_error, L, directions, source_radius)
     values = field if kind in kinds.WITH_PHASE else np.abs(field)
-    data = with_line_sources(Measurement(values, solution.k, R, kind=kind), source_radius)
+    data = with_line_sources(
+        Measurement(values, solution.k, R, kind=kind, dimension=solution.scene.dimension), source_radius
+    )
     if (
         radius_error and kind not in kinds.AT_INFINITY
     ):  # a receiver that is said to lie on a source has no value
@@ -88,7 +91,7 @@ def with_line_sources(data: Measurement, source_radius: float) -> Measurement:
         if data.source_positions is None
         else np.abs(data.source_positions).tolist()
     )
-    strengths = {radius: unit_strength(data.k, radius) for radius in set(radii)}
+    strengths = {radius: data.space.unit_strength(data.k, radius) for radius in set(radii)}
     strength = np.array([strengths[radius] for radius in radii])
     return replace(data, modulus=data.values, source_strength=strength)
 
@@ -108,7 +111,9 @@ def observed(
     return replace(exact, modulus=values)
 
 
-def within_aperture(shape: tuple[int, ...], aperture: float, center: str | float) -> Mask | None:
+def within_aperture(
+    shape: tuple[int, ...], aperture: float, center: str | float, dimension: int = 2
+) -> Mask | None:
     """The receivers [receiver, incident] within aperture/2 of the centre, ends included; None for all."""
     if not 0 < aperture <= 360:
         raise InputError(f"the aperture must be above 0 and at most 360 degrees, not {aperture}")
@@ -117,6 +122,11 @@ def within_aperture(shape: tuple[int, ...], aperture: float, center: str | float
     if aperture == 360:
         return None
     L, J = shape
+    if dimension == 3:
+        if not isinstance(center, str):
+            raise InputError("in three dimensions the aperture's center must be 'forward' or 'backward'")
+        cosines = sphere_lattice(L) @ sphere_lattice(J).T * np.cos(np.radians(MOVING_CENTERS[center]))
+        return np.asarray(cosines >= np.cos(np.radians(aperture / 2)) - 1e-12)
     middle = (
         360 * np.arange(J) / J + MOVING_CENTERS[center] if isinstance(center, str) else np.full(J, center)
     )

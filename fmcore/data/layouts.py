@@ -6,12 +6,14 @@ LINE_SOURCES = "line_sources"
 MEASURED_INCIDENT = "measured_incident"
 SURVEYED_POSITIONS = "surveyed_positions"
 SEVERAL_FREQUENCIES = "several_frequencies"
+# Not among the `layouts` of a declaration, but in its `dimensions`.
+THREE_DIMENSIONS = "three_dimensions"
 
 # What a method needs that does not take the layout.
 NEEDS = {
-    GAPS: "needs receivers all round the circle, with no missing values",
+    GAPS: "needs receivers all round the circle or the sphere, with no missing values",
     UNEVEN_ANGLES: "needs receivers and directions that are evenly spaced round the circle, from 0°",
-    LINE_SOURCES: "needs incident plane waves, not line sources",
+    LINE_SOURCES: "needs incident plane waves, not line or point sources",
     MEASURED_INCIDENT: "needs incident plane waves of amplitude 1",
     SURVEYED_POSITIONS: "needs the receivers on one circle about the origin, and any line sources too",
     SEVERAL_FREQUENCIES: "takes one frequency at a time",

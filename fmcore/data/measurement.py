@@ -8,8 +8,13 @@ import numpy as np
 from fmcore.alignment import aligned
 from fmcore.arrays import Complex, Real
 from fmcore.data import kinds, layouts
+from fmcore.data.directions import checked_directions, leave_a_gap
 from fmcore.errors import InputError, require_real
-from fmcore.waves import MAX_KR, MAX_L, angles, line_sources, plane_waves
+from fmcore.space import Space, space_of
+from fmcore.waves import MAX_KR, MAX_L, angles
+
+_DIRECTIONS = "receiver_directions", "incident_directions"
+_OF_THE_PLANE = "receiver_angles", "incident_angles", "receiver_positions", "source_positions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,10 @@ class Measurement:
             "far_modulus" for |u∞|. The scale of u∞ is the paper's: u^s ~ e^(iπ/4) (8πkr)^(−1/2) e^(ikr) u∞.
         receiver_positions: (L,) as x + iy, for a ring as it was surveyed. They take the place of the angles.
         source_positions: (J,) likewise, for line sources.
+        dimension: 3 for receivers on a sphere. Sources are then points, exp(ikr)/4πr, and u^s ~ e^(ikr) u∞ / 4πr.
+            The two arguments below take the place of angles and positions, and imply it.
+        receiver_directions: (L, 3) unit vectors; by default `sphere_lattice(L)`.
+        incident_directions: (J, 3) likewise. Each is the direction in which a wave travels.
     """
 
     modulus: Real
@@ -46,9 +55,13 @@ class Measurement:
     kind: str = kinds.MODULUS
     receiver_positions: Complex | None = None
     source_positions: Complex | None = None
+    dimension: int = 2
+    receiver_directions: Real | None = None
+    incident_directions: Real | None = None
 
     def __post_init__(self) -> None:
         kinds.require_kind(self.kind)
+        self._settle_dimension()
         self._derive_from("receiver_positions", "R", "receiver_angles", 1)
         self._derive_from("source_positions", "source_radius", "incident_angles", -1)
         for name in ("modulus", "incident"):
@@ -101,6 +114,21 @@ class Measurement:
             if name.endswith("angles") and not np.abs(given).max() <= 4 * np.pi:
                 raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
 
+        for name, count in zip(_DIRECTIONS, shape, strict=True):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, checked_directions(name, getattr(self, name), count))
+
+    def _settle_dimension(self) -> None:
+        if any(getattr(self, name) is not None for name in _DIRECTIONS):
+            object.__setattr__(self, "dimension", 3)
+        for name in _OF_THE_PLANE if self.space.dimension == 3 else ():
+            if getattr(self, name) is not None:
+                raise InputError(f"{name} is for two dimensions; in three, give {' and '.join(_DIRECTIONS)}")
+
+    @property
+    def space(self) -> Space:
+        return space_of(self.dimension)
+
     def _derive_from(self, name: str, radius_name: str, angles_name: str, sign: int) -> None:
         """Surveyed positions give the radius and the angles. Where those are given too, they must agree."""
         if getattr(self, name) is None:
@@ -140,8 +168,13 @@ class Measurement:
 
     @cached_property
     def outward(self) -> Complex:
-        """The unit vectors (L,) towards the receivers, as x + iy."""
-        return np.exp(1j * _or_even(self.receiver_angles, self.modulus.shape[0]))
+        """The unit vectors (L,) towards the receivers, as x + iy; in three dimensions (L, 3), as are all points."""
+        return self._unit_vectors(0, self.receiver_angles, self.receiver_directions)
+
+    def _unit_vectors(self, side: int, turns: Real | None, vectors: Real | None) -> Complex:
+        if turns is not None:
+            return np.exp(1j * turns)
+        return self.space.directions(self.modulus.shape[side]) if vectors is None else vectors
 
     @cached_property
     def receivers(self) -> Complex:
@@ -164,7 +197,7 @@ class Measurement:
     @cached_property
     def heading(self) -> Complex:
         """The incident waves' directions of travel (J,), as unit vectors x + iy."""
-        return np.exp(1j * _or_even(self.incident_angles, self.modulus.shape[1]))
+        return self._unit_vectors(1, self.incident_angles, self.incident_directions)
 
     @cached_property
     def strength(self) -> Complex:
@@ -177,8 +210,8 @@ class Measurement:
         if self.incident is not None:
             return self.incident
         if self.sources is None:
-            return plane_waves(self.k, self.receivers, self.heading) * self.strength
-        return line_sources(self.k, self.receivers, self.sources) * self.strength
+            return self.space.plane_waves(self.k, self.receivers, self.heading) * self.strength
+        return self.space.sources(self.k, self.receivers, self.sources) * self.strength
 
     @property
     def has_gaps(self) -> bool:
@@ -190,6 +223,12 @@ class Measurement:
         return _is_even(self.receiver_angles) and _is_even(self.incident_angles)
 
     @property
+    def is_usual(self) -> bool:
+        """Whether it is the paper's experiment, or in three dimensions the same on the lattice."""
+        is_on_lattice = all(getattr(self, name) is None for name in _DIRECTIONS)
+        return is_on_lattice and not set(self.layouts) - {layouts.THREE_DIMENSIONS}
+
+    @property
     def layouts(self) -> list[str]:
         """The ways in which it differs from the paper's experiment. A receiver that lies on a source is no gap."""
         has_sources, has_gaps = self.source_radius is not None, bool(np.isnan(self.modulus.sum()))
@@ -198,7 +237,10 @@ class Measurement:
         has_strengths = self.source_strength is not None and not has_sources
         rings = [(self.source_radius, self.source_positions)]
         rings += [(self.R, self.receiver_positions)] * (self.kind not in kinds.AT_INFINITY)
+        given = self.receiver_directions, self.incident_directions
+        has_gaps = has_gaps or any(each is not None and leave_a_gap(each) for each in given)
         found = {
+            layouts.THREE_DIMENSIONS: self.dimension == 3,
             layouts.SURVEYED_POSITIONS: any(
                 points is not None and not np.allclose(np.abs(points) / radius, 1, 0, 1e-12)
                 for radius, points in rings
@@ -209,10 +251,6 @@ class Measurement:
             layouts.UNEVEN_ANGLES: not self._has_even_angles,
         }
         return [name for name, is_present in found.items() if is_present]
-
-
-def _or_even(given: Real | None, count: int) -> Real:
-    return angles(count) if given is None else given
 
 
 def _is_even(given: Real | None) -> bool:

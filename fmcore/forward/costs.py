@@ -7,6 +7,7 @@ import numpy as np
 
 from fmcore.arrays import Integers
 from fmcore.forward import boundary, volume
+from fmcore.forward.surfaces.solver import count_unknowns, degree_ladder
 from fmcore.forward.systems import MAX_KEPT_UNKNOWNS
 from fmcore.geometry.bodies import Penetrable, SoundSoft
 from fmcore.geometry.polygons import Polygon
@@ -25,6 +26,8 @@ class SolveCost:
 
 
 def solve_cost(scene: Scene, k: float, tolerance: float) -> SolveCost:
+    if scene.dimension == 3:
+        return _of_surfaces(scene, k, tolerance)
     modes = 2 * bandwidth(k * scene.radius) + 1
     return (_of_medium if scene.has_varying_medium else _of_boundaries)(scene, k, tolerance, modes)
 
@@ -55,6 +58,23 @@ def _of_boundaries(scene: Scene, k: float, tolerance: float, modes: int) -> Solv
         float(kept),
         0.02 + sum(map(seconds, resolutions[:2])) + 0.3 * sum(map(seconds, resolutions[2:])),
     )
+
+
+def _of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
+    """A bent surface gains about a digit with each further degree, and may need all that the limits allow."""
+    ladder = degree_ladder(scene, k)
+    likely = [each for each in ladder if max(each) <= max(ladder[1]) - 1.3 * math.log10(tolerance)]
+    seconds = sum(
+        0.04
+        + sum(2e-6 * n**4 for n in degrees) * (size / sum((n + 1) ** 2 for n in degrees))
+        + 2e-10 * size**3
+        for degrees in likely
+        for size in [count_unknowns(scene, degrees)]
+    )
+    least, kept, most = (
+        16.0 * count_unknowns(scene, each) ** 2 for each in (ladder[1], likely[-1], ladder[-1])
+    )
+    return SolveCost(2 * least, 150e6 + 5 * most, kept, seconds)
 
 
 def _of_medium(scene: Scene, k: float, tolerance: float, modes: int) -> SolveCost:

@@ -12,7 +12,7 @@ import numpy as np
 from fmcore.alignment import aligned
 from fmcore.arrays import Real
 from fmcore.data import kinds
-from fmcore.data.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES
+from fmcore.data.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES, THREE_DIMENSIONS
 from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError, LayoutError, suggestion
 from fmcore.grid import Grid
@@ -47,12 +47,14 @@ class Workload:
     @property
     def modes(self) -> int:
         """The size of the paper's eigenproblems."""
+        if self.grid.dimension == 3:
+            return min(int(min(self.L, self.J) / 1.5), (self.M + 1) ** 2)
         return min(self.L, self.J, 2 * self.M + 1)
 
 
 @dataclass(frozen=True)
 class Method:
-    """`options` has each option's default. `data` to `cost` are the arguments of `method`.
+    """`options` has each option's default. `data` to `dimensions` are the arguments of `method`.
 
     `memory` gives the bytes that it holds at once, and `summary` is the first line of its docstring. If it
     `has_twin`, aliasing spoils its image. If it `obeys_theorem`, its operator is the Ñ of the paper's theorem.
@@ -67,6 +69,7 @@ class Method:
     outputs: Mapping[str, Output] = field(default_factory=dict)
     ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
     cost: Callable[[Workload], float] | None = None
+    dimensions: Collection[int] = (2, 3)
     memory: Callable[[Workload], float] | None = None
     summary: str = ""
     far_field: str | None = None
@@ -118,9 +121,12 @@ class Method:
 
     def refusal(self, layouts: Iterable[str]) -> str:
         """Why it cannot take data with these layouts; "" if it can."""
-        return next(
-            (f"the method {self.name!r} {NEEDS[each]}" for each in layouts if each not in self.layouts), ""
-        )
+        if (dimension := 2 + (THREE_DIMENSIONS in (layouts := list(layouts)))) not in self.dimensions:
+            return (
+                f"the method {self.name!r} does not work in {'three' if dimension == 3 else 'two'} dimensions"
+            )
+        refused = (each for each in layouts if each not in (*self.layouts, THREE_DIMENSIONS))
+        return next((f"the method {self.name!r} {NEEDS[each]}" for each in refused), "")
 
     def require_data(self, data: Measurement | Sequence[Measurement]) -> None:
         for each in [data] if isinstance(data, Measurement) else data:
@@ -178,6 +184,7 @@ def method(
     outputs: Mapping[str, Output | str] | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     cost: Callable[[Workload], float] | None = None,
+    dimensions: Sequence[int] = (2, 3),
 ) -> Any:
     """Declare an imaging method, as `@fmcore.method` or `@fmcore.method(data="far_field")`.
 
@@ -193,6 +200,7 @@ def method(
         ranges: The least and the greatest value of some options. A study is refused if it goes beyond them.
         cost: A function that gives the seconds of one image, for the dry run. Its argument has the counts
             `L` and `J` of the receivers and the incident waves, and the `grid`.
+        dimensions: Those in which it works. A sweep in another skips its cells. In three, an image is [z, y, x].
 
     Returns:
         The function, which now refuses data that it does not take.
@@ -202,7 +210,11 @@ def method(
         for name, output in (outputs or {}).items()
     }
     taken = (layouts,) if isinstance(layouts, str) else tuple(layouts)
-    decorator = declared(data=data, layouts=taken, outputs=described, ranges=dict(ranges or {}), cost=cost)
+    if not (spaces := tuple(np.ravel(dimensions).tolist())) or set(spaces) - {2, 3}:
+        raise InputError(f"dimensions must list 2, 3 or both, not {dimensions!r}")
+    decorator = declared(
+        data=data, layouts=taken, outputs=described, ranges=dict(ranges or {}), cost=cost, dimensions=spaces
+    )
     return decorator if function is None else decorator(function)
 
 

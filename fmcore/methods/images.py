@@ -15,13 +15,13 @@ LEVELS = 1000
 
 
 def real_image(image: ArrayLike, grid: Grid) -> Real:
-    """As a plain array [y, x]. One with labels is aligned by them."""
-    values = aligned(image, {"y": grid.y, "x": grid.x}, "the image")
+    """As a plain array [y, x] or [z, y, x]. One with labels is aligned by them."""
+    values = aligned(image, grid.axes, "the image")
     if values.dtype.kind not in "biuf":
         kind = "complex numbers; take their modulus" if values.dtype.kind == "c" else type(image).__name__
         raise InputError(f"an image must be an array of real numbers, not {kind}")
-    if values.shape != (grid.points, grid.points):
-        raise InputError(f"the image has the shape {values.shape}, and the grid {(grid.points, grid.points)}")
+    if values.shape != grid.shape:
+        raise InputError(f"the image has the shape {values.shape}, and the grid {grid.shape}")
     return values
 
 

@@ -24,6 +24,7 @@ class Output:
     Args:
         description: A few words, for the variable's `long_name`.
         dims: Its dimensions: none for one number, ("y", "x") for an image on the grid, or names from `coords`.
+            In three dimensions an image gains "z" before those two.
         coords: By name, the numbers that label each dimension other than y and x. A method may return fewer
             entries than there are labels; the rest are then NaN.
         dtype: That of real numbers, or for an array also `complex`, or a NumPy type of text such as "U10".
@@ -36,6 +37,8 @@ class Output:
 
     def __post_init__(self) -> None:
         dims = (self.dims,) if isinstance(self.dims, str) else tuple(self.dims)
+        if {"z", *IMAGE_DIMS} <= set(dims) and "z" not in (self.coords or ()):
+            dims = tuple(dim for dim in dims if dim != "z")
         if len(set(dims)) < len(dims) or set(dims) - set(IMAGE_DIMS) != set(self.coords or ()):
             raise InputError(
                 f"an output with the dims {dims} needs coords for each but y and x, and no others"
@@ -68,13 +71,22 @@ class Output:
         """What stands where there is no value."""
         return {"U": "", "c": complex(np.nan, np.nan)}.get(np.dtype(self.dtype).kind, np.nan)
 
+    def dims_in(self, dimension: int) -> tuple[str, ...]:
+        """With z, for an image in three dimensions."""
+        dims = tuple(self.dims)
+        if dimension == 2 or not set(IMAGE_DIMS) <= set(dims) or "z" in dims:
+            return dims
+        first = min(map(dims.index, IMAGE_DIMS))
+        return (*dims[:first], "z", *dims[first:])
+
     def shape(self, grid: Grid) -> tuple[int, ...]:
-        return tuple(len(self.coords[dim]) if dim in self.coords else grid.points for dim in self.dims)
+        dims = self.dims_in(grid.dimension)
+        return tuple(len(self.coords[dim]) if dim in self.coords else grid.points for dim in dims)
 
     def checked(self, name: str, value: Any, grid: Grid) -> np.ndarray:
         """What a method has returned, as an array of the declared type."""
-        labels = {"y": grid.y, "x": grid.x} | self.coords
-        values = aligned(value, {dim: labels[dim] for dim in self.dims}, f"the output {name!r}")
+        labels, dims = grid.axes | self.coords, self.dims_in(grid.dimension)
+        values = aligned(value, {dim: labels[dim] for dim in dims}, f"the output {name!r}")
         shape, dtype = self.shape(grid), np.dtype(self.dtype)
         if values.size and not (
             np.can_cast(values.dtype, dtype, "safe") and values.dtype.kind == "U"
@@ -83,8 +95,8 @@ class Output:
         ):
             raise InputError(f"the output {name!r} is of the type {values.dtype}, and is declared as {dtype}")
         if values.ndim != len(shape) or any(
-            found > most or (found < most and dim in IMAGE_DIMS)
-            for dim, found, most in zip(self.dims, values.shape, shape, strict=True)
+            found > most or (found < most and dim not in self.coords)
+            for dim, found, most in zip(dims, values.shape, shape, strict=True)
         ):
             raise InputError(f"the output {name!r} has the shape {values.shape}, and is declared as {shape}")
         return values.astype(dtype)

@@ -1,5 +1,7 @@
 """Products of a matrix with the test function φ_z(x̂) = exp(−ik x̂·z), on any angles, for every point z of a grid."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,17 +10,22 @@ from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError
 from fmcore.grid import Grid
 from fmcore.methods.sums import ACCURACY, FAST_SUM_ACCURACY, NonUniformSum
+from fmcore.spherical import SphereRule, real_product, spherical_harmonics
 from fmcore.waves import bandwidth, directions, harmonics
+
+# The pairs of directions in one transform, which bounds its memory.
+MAX_PAIRS = 4_000_000
 
 
 def probe_form(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Complex:
-    """Σ_ij conj(φ_z(x̂_i)) A_ij φ_z(d_j), as a complex image [y, x].
+    """Σ_ij conj(φ_z(x̂_i)) A_ij φ_z(d_j), as a complex image [y, x] or [z, y, x].
 
     Args:
         matrix: A (L, J), as [receiver, incident].
         measurement: It gives k, the receivers' directions x̂_i and the incident directions d_j.
         grid: The points z.
     """
+    grid.require_dimension(measurement.dimension, "the data are")
     A, k = _checked(matrix, measurement.modulus.shape), measurement.k
     A, heading = _on_fewest(A, measurement.heading, k, grid)
     transposed, outward = _on_fewest(A.T, measurement.outward, k, grid)
@@ -26,13 +33,14 @@ def probe_form(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Compl
 
 
 def probe_norm(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Real:
-    """‖A φ_z‖ in the Euclidean norm, as an image [y, x].
+    """‖A φ_z‖ in the Euclidean norm, as an image [y, x] or [z, y, x].
 
     Args:
         matrix: A (n, L), with any number of rows and a column for each receiver.
         measurement: It gives k, and the receivers' directions x̂_i at which φ_z is taken.
         grid: The points z.
     """
+    grid.require_dimension(measurement.dimension, "the data are")
     A, k = _checked(matrix, (len(np.atleast_1d(matrix)), len(measurement.outward))), measurement.k
     A, outward = _on_fewest(A, measurement.outward, k, grid)
     gram = A.conj().T @ A
@@ -41,10 +49,15 @@ def probe_norm(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Real:
         return np.sqrt(squares)
     # The fast sum has lost digits to cancellation.
     rows = A.T if len(A) <= len(outward) else np.linalg.qr(A)[1].T
-    along_x = np.exp(-1j * k * np.outer(grid.x, outward.real))
-    return np.array(
-        [np.linalg.norm(along_x * np.exp(-1j * k * y * outward.imag) @ rows, axis=1) for y in grid.y]
+    starts = grid.coordinates[:, :, 0].reshape(-1, 3) if grid.dimension == 3 else grid.z[:, 0]
+    along_x = np.exp(
+        -1j * k * np.outer(grid.x - grid.x[0], outward.real if grid.dimension == 2 else outward[:, 0])
     )
+    lines = [
+        np.linalg.norm(along_x * measurement.space.plane_waves(-k, start[None], outward) @ rows, axis=1)
+        for start in starts
+    ]
+    return np.reshape(lines, grid.shape)
 
 
 def _checked(matrix: ArrayLike, shape: tuple[int, ...]) -> Complex:
@@ -59,6 +72,13 @@ def _on_fewest(matrix: Complex, unit: Complex, k: float, grid: Grid) -> tuple[Co
     """The same product with φ_z, from the fewest directions. On the grid, φ_z has few Fourier modes."""
     grid.require_within_limit(k)
     N = bandwidth(k * grid.reach)
+    if grid.dimension == 3:
+        if len(unit) <= len((rule := SphereRule(N)).nodes):
+            return matrix, unit
+        weights = rule.weights[:, None] * rule.synthesize(
+            real_product(spherical_harmonics(unit, N), matrix.T)
+        )
+        return weights.T, rule.nodes
     if len(unit) <= 2 * N + 1:
         return matrix, unit
     few = directions(2 * N + 1)
@@ -67,4 +87,8 @@ def _on_fewest(matrix: Complex, unit: Complex, k: float, grid: Grid) -> tuple[Co
 
 
 def _form(matrix: Complex, left: Complex, right: Complex, k: float, grid: Grid) -> Complex:
-    return NonUniformSum(k * (left[:, None] - right).ravel(), grid).with_phase(matrix.ravel())
+    image = np.zeros(grid.shape, complex)
+    for rows in np.array_split(np.arange(len(left)), math.ceil(matrix.size / MAX_PAIRS)):
+        frequencies = k * np.concatenate(left[rows, None] - right)
+        image += NonUniformSum(frequencies, grid).with_phase(matrix[rows].ravel())
+    return image

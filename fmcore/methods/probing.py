@@ -8,22 +8,26 @@ from scipy import fft, linalg
 
 from fmcore.arrays import Complex, Integers, Real
 from fmcore.grid import Grid
-from fmcore.methods.factorization.modes import Modes
 from fmcore.methods.sums import ACCURACY, NonUniformSum, SeparableSum
 from fmcore.waves import bandwidth, directions
 
 
 class Probe:
-    """Evaluates on `grid` with p_z = B φ_z, written on `modes`. A probe is `repeated` if many like it will follow."""
+    """Evaluates on `grid` with p_z = B φ_z, written on the vectors e^{imθ_j}/√L of some `orders`.
 
-    def __init__(self, k: float, grid: Grid, modes: Modes, repeated: bool = False) -> None:
+    B has these `weights` on them. A probe is `repeated` if many like it will follow.
+    """
+
+    def __init__(
+        self, k: float, grid: Grid, L: int, orders: Integers, weights: Real, repeated: bool = False
+    ) -> None:
         self.k, self.grid, self._repeated = k, grid, repeated
         # On the grid, φ_z has no orders beyond N. So few directions give the same sums as all L.
         N = bandwidth(k * grid.reach)
-        self.kept = np.abs(modes.orders) <= N
-        self.orders = modes.orders[self.kept]
-        self.count = min(modes.L, 2 * fft.next_fast_len((N + int(np.abs(self.orders).max())) // 2 + 1))
-        self.weights = modes.weights[self.kept] * np.sqrt(modes.L) / self.count
+        self.kept = np.abs(orders) <= N
+        self.orders = orders[self.kept]
+        self.count = min(L, 2 * fft.next_fast_len((N + int(np.abs(self.orders).max())) // 2 + 1))
+        self.weights = weights[self.kept] * np.sqrt(L) / self.count
 
     def form(self, matrix: Complex) -> tuple[Real, float]:
         """p_z* · matrix · p_z [y, x] for a Hermitian matrix, and a bound on its absolute error.

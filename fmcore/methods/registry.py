@@ -11,7 +11,7 @@ from fmcore.methods.declaration import Method, layouts_of, require_taken
 from fmcore.methods.factorization.approximate import approximate
 from fmcore.methods.factorization.classical import factorization
 from fmcore.methods.phase_retrieval.retrieved import retrieved
-from fmcore.methods.reconstruction import DEFAULT_M, Disc, Reconstruction
+from fmcore.methods.reconstruction import DEFAULT_M, Disc, Reconstruction, highest_mode
 from fmcore.methods.rtm import rtm
 from fmcore.methods.sampling.direct import direct_sampling
 from fmcore.methods.sampling.linear import linear_sampling
@@ -45,18 +45,24 @@ def reconstruct(
             several frequencies.
         grid: The image's points.
         method: A built-in method's name, or a function of your own.
-        M: The highest Fourier mode in the paper's matrix B.
+        M: The highest Fourier mode in the paper's matrix B. In three dimensions it is the highest degree, and
+            15 by default.
         discs: Where the methods that fit a model are to look, each a `Disc` or (x, y, radius). By default they search.
         condition: The boundary condition of every body, if "fitted" may assume it.
         bodies: Their number, likewise.
         options: The method's other options, such as `alpha` for "linear_sampling".
 
     Returns:
-        A `Reconstruction`, whose `indicator` is the image [y, x].
+        A `Reconstruction`, whose `indicator` is the image [y, x] or [z, y, x].
     """
     chosen = Method.of(method) if callable(method) else built_in(method)
     require_taken(options, [chosen])
-    return apply(chosen, data, grid, common_options(M, discs, condition, bodies) | options)
+    return apply(
+        chosen,
+        data,
+        grid,
+        common_options(highest_mode(M, grid.dimension), discs, condition, bodies) | options,
+    )
 
 
 def built_in(name: str) -> Method:
@@ -83,6 +89,8 @@ def apply(
         isinstance(each, Measurement) for each in several
     ):
         raise InputError(f"the data must be a Measurement, or a list of up to {MAX_MEASUREMENTS}")
+    for each in several:
+        grid.require_dimension(each.dimension, "the data are")
     grid.require_within_limit(max(each.k for each in several))
     data = several if len(several) > 1 else several[0]
     try:

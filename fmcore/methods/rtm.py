@@ -1,12 +1,13 @@
 """Phaseless reverse time migration (Chen and Huang), for plane waves or line sources u^i_j:
 
-I(z) = −Im Σ_ij Φ(R x̂_i, z) u^i_j(z) (|u_ij|² − |u^i_ij|²) / u^i_ij,   times (2π/L)(2π/J).
+I(z) = −Im Σ_ij Φ(R x̂_i, z) u^i_j(z) (|u_ij|² − |u^i_ij|²) / u^i_ij,   times (2π/L)(2π/J), or 4π for each 2π in 3D.
 
 The sum runs over the values that are present.
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
+from scipy.spatial.distance import cdist
 
 from fmcore.arrays import Complex, Real
 from fmcore.data.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
@@ -14,23 +15,28 @@ from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
 from fmcore.methods.declaration import BORROWED, Workload, declared
 from fmcore.methods.factorization.approximate import estimate_far_field
-from fmcore.methods.factorization.modes import Modes
 from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import Reconstruction
+from fmcore.spherical import real_product
 from fmcore.waves import (
     bandwidth,
     directions,
     hankel,
     harmonics,
-    incident_field,
     orders,
     outgoing_waves,
     plane_waves,
+    turned,
 )
+
+# Φ is infinite at its source, so k times the distance is kept above this.
+CLOSEST = 0.01
 
 
 def _seconds(work: Workload) -> float:
     """It sums point by point where the window comes near the receivers."""
+    if work.grid.dimension == 3:
+        return (3e-8 + 1e-11 * work.J) * work.L * work.grid.size
     is_near = [k * work.R <= bandwidth(k * work.grid.reach) for k in work.k[:: 1 + len(work.k) // 50]]
     pixels = work.grid.points**2
     return float(1e-2 + 8e-8 * work.L * work.J + 5e-8 * pixels + np.mean(is_near) * 8e-8 * work.L * pixels)
@@ -48,9 +54,9 @@ def rtm(data: Measurement, grid: Grid) -> Reconstruction:
 
     The image has either sign. RTM estimates no far field; in the paper's experiment it passes on the paper's.
     """
-    (L, J), is_plain = data.modulus.shape, not data.layouts
+    (L, J), is_plain = data.modulus.shape, data.is_usual
     if is_plain:
-        corrected = (data.modulus**2 - 1) * incident_field(data.k, data.R, L, J).conj()
+        corrected = (data.modulus**2 - 1) * data.space.incident_field(data.k, data.R, L, J).conj()
     else:
         incident = data.incident_at_receivers
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -58,7 +64,9 @@ def rtm(data: Measurement, grid: Grid) -> Reconstruction:
         corrected[~np.isfinite(corrected)] = 0
 
     N = bandwidth(data.k * grid.reach)
-    if SURVEYED_POSITIONS in data.layouts or data.k * (data.source_radius or np.inf) <= N:
+    if data.dimension == 3:
+        image = _slice_by_slice(corrected, data, grid)
+    elif SURVEYED_POSITIONS in data.layouts or data.k * (data.source_radius or np.inf) <= N:
         image = _point_by_point(corrected, data, grid, data.heading, data.sources)
     elif data.k * data.R > N:
         image = _by_modes(_on_modes(corrected, data, N), data, grid, N)
@@ -67,7 +75,9 @@ def rtm(data: Measurement, grid: Grid) -> Reconstruction:
     else:  # on the grid, this many plane waves span all the incident waves
         as_plane_waves = fft.ifft(fft.ifftshift(_on_modes(corrected, data, N), axes=1))
         image = _point_by_point(as_plane_waves, data, grid, directions(2 * N + 1))
-    return Reconstruction(4 * np.pi**2 / (L * J) * image, estimate_far_field(data) if is_plain else None)
+    return Reconstruction(
+        data.space.area**2 / (L * J) * image, estimate_far_field(data) if is_plain else None
+    )
 
 
 def _on_modes(corrected: Complex, data: Measurement, N: int) -> Complex:
@@ -88,7 +98,7 @@ def _by_modes(on_modes: Complex, data: Measurement, grid: Grid, N: int) -> Real:
         coefficients = harmonics(data.outward, N).T @ on_modes
     matrix = (_radial(data.k, data.R, N)[:, None] * coefficients).T
     count = 2 * N + 2
-    probe = Probe(data.k, grid, Modes(count, m, np.full(len(m), count**-0.5)))
+    probe = Probe(data.k, grid, count, m, np.full(len(m), count**-0.5))
     return probe.form(0.5j * (matrix - matrix.conj().T))[0]
 
 
@@ -96,12 +106,42 @@ def _radial(k: float, radius: float, N: int) -> Complex:
     return outgoing_waves(k, np.array([complex(radius)]), 0, N)[0]
 
 
+def _slice_by_slice(corrected: Complex, data: Measurement, grid: Grid) -> Real:
+    """In three dimensions, and in single precision. Along x and y, plane waves are sums of a few smooth functions."""
+    k, image, single = (
+        data.k,
+        np.empty(grid.shape),
+        (corrected.T / (np.abs(corrected).max() or 1)).astype(np.complex64),
+    )
+
+    def point_sources(points: Real, sources: Real) -> Complex:
+        distance = np.maximum(k * cdist(points, sources), CLOSEST)
+        return turned(distance) / distance.astype(np.float32)
+
+    phases = np.outer(grid.x - grid.center[0], k * np.linspace(0, 1, 100))
+    smooth = linalg.orth(np.hstack([np.cos(phases), np.sin(phases)]), 1e-7).astype(np.float32)
+    along_x, along_y, along_z = (
+        turned(k * np.outer(axis, d))
+        for axis, d in zip((grid.x, grid.y, grid.z), data.heading.T, strict=True)
+    )
+    across = (smooth.T @ along_y)[:, None] * (smooth.T @ along_x)
+    for plane, points, height in zip(image, grid.coordinates, along_z, strict=True):
+        if data.sources is None:
+            lines = np.tensordot(smooth, across * height @ single, 1)
+        for row, line in enumerate(points):
+            if data.sources is None:
+                sent = real_product(smooth, lines[row])
+            else:
+                sent = point_sources(line, data.sources) @ single * (k / (4 * np.pi))
+            plane[row] = -np.einsum("zi,zi->z", point_sources(line, data.receivers), sent).imag
+    return image * (k / (4 * np.pi) * np.abs(corrected).max())
+
+
 def _point_by_point(
     corrected: Complex, data: Measurement, grid: Grid, heading: Complex, sources: Complex | None = None
 ) -> Real:
     def line_sources(points: Complex, sources: Complex) -> Complex:
-        # Φ is infinite at its source, so the distance is kept above a hundredth of 1/k.
-        return 0.25j * hankel(0, np.maximum(data.k * np.abs(points[:, None] - sources), 0.01))
+        return 0.25j * hankel(0, np.maximum(data.k * np.abs(points[:, None] - sources), CLOSEST))
 
     along_x = plane_waves(data.k, grid.x + 0j, heading)
     image = np.empty((grid.points, grid.points))

@@ -20,10 +20,11 @@ class NonUniformSum:
     """One non-uniform FFT. It is quick to prepare, and suits any grid."""
 
     def __init__(self, frequencies: Complex, grid: Grid) -> None:
-        middle = complex(grid.x[grid.points // 2], grid.y[grid.points // 2])
-        self._shift = np.exp(1j * dot(frequencies, middle))
-        self._plan = finufft.Plan(1, (grid.points, grid.points), eps=ACCURACY, isign=1, nthreads=1)
-        parts = frequencies.imag, frequencies.real
+        """`frequencies` are x + iy, or in three dimensions rows."""
+        parts = (frequencies.imag, frequencies.real) if grid.dimension == 2 else frequencies.T[::-1]
+        middle = (axis[grid.points // 2] for axis in grid.axes.values())
+        self._shift = np.exp(1j * sum(map(np.multiply, parts, middle)))
+        self._plan = finufft.Plan(1, grid.shape, eps=ACCURACY, isign=1, nthreads=1)
         self._plan.setpts(*((part * grid.step + np.pi) % (2 * np.pi) - np.pi for part in parts))
 
     def __call__(self, strengths: Complex) -> Real:

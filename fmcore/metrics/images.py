@@ -27,13 +27,14 @@ def score(
     """The metrics that a sweep stores: "iou", "best_iou", "auc" and "boundary_error".
 
     Args:
-        image: Real values [y, x], which are larger inside the scatterer. A DataArray is aligned by its labels.
+        image: Real values [y, x] or [z, y, x], larger inside the scatterer. A DataArray is aligned by its labels.
         scene: The true bodies.
         grid: The image's points.
         k: The wavenumber. With it there is also "leakage".
         phased: The image [y, x] that this one should resemble. With it there is also "interior_error".
     """
-    image, truth = to_score(real_image(image, grid)), TrueShape(scene.contains(grid.z), grid.step)
+    grid.require_dimension(scene.dimension, "the scene is")
+    image, truth = to_score(real_image(image, grid)), TrueShape(scene.contains(grid.coordinates), grid.step)
     scores = truth.scores(image)
     if k is not None:
         scores["leakage"] = leakage(image, truth.mask, far_outside(scene, grid, k))
@@ -44,12 +45,15 @@ def score(
 
 
 class TrueShape:
-    """The mask [y, x] of the scatterer, prepared for scoring many images. `step` is the grid's spacing."""
+    """The mask of the scatterer, prepared for scoring many images. `step` is the grid's spacing."""
 
     def __init__(self, mask: Mask, step: float) -> None:
         self.mask, self.step = mask, step
         self.area = int(mask.sum())
         self.boundary = boundary_points(mask)
+        if mask.ndim == 3:  # a table of distances would take eight times the volume
+            self._tree = _tree(self.boundary)
+            return
         off_boundary = np.ones(2 * np.array(mask.shape) - 1, bool)
         off_boundary[tuple(self.boundary.T)] = False
         # Boundary points lie where exactly one index is odd, which is every second place when flattened.
@@ -81,10 +85,11 @@ class TrueShape:
     def _boundary_error(self, found: Integers) -> float:
         if not len(found):
             return np.nan
-        to_truth = self._distance[(found[:, 0] * (2 * self.mask.shape[1] - 1) + found[:, 1]) // 2]
-        to_found = KDTree(found, leafsize=24, balanced_tree=False, compact_nodes=False).query(self.boundary)[
-            0
-        ]
+        if self.mask.ndim == 3:
+            to_truth = self._tree.query(found)[0]
+        else:
+            to_truth = self._distance[(found[:, 0] * (2 * self.mask.shape[1] - 1) + found[:, 1]) // 2]
+        to_found = _tree(found).query(self.boundary)[0]
         return float(self.step * (to_truth.mean() + to_found.mean()) / 4)
 
 
@@ -104,8 +109,8 @@ class Scorer:
 
 
 def far_outside(scene: Scene, grid: Grid, k: float) -> Mask:
-    """The points [y, x] more than half a wavelength from every body, in the outer medium or a hole."""
-    return scene.lies_beyond(grid.z, np.pi / k)
+    """The points more than half a wavelength from every body, in the outer medium or a hole."""
+    return scene.lies_beyond(grid.coordinates, np.pi / k)
 
 
 def leakage(image: Real, inside: Mask, outside: Mask) -> float:
@@ -132,16 +137,16 @@ def index_error(found: Complex, true: Complex) -> float:
 
 
 def boundary_points(mask: Mask) -> Integers:
-    """The midpoints (n, 2) between neighbouring points of which one is inside: row and column in half steps."""
-    width = mask.shape[1]
-    across_rows = np.divmod(np.flatnonzero(mask[1:] != mask[:-1]), width)
-    across_columns = np.divmod(np.flatnonzero(mask[:, 1:] != mask[:, :-1]), width - 1)
+    """The midpoints [point, axis] between neighbouring points of which one is inside, in half steps."""
+    changes = (np.diff(mask, axis=axis) for axis in range(mask.ndim))
+    places = (np.column_stack(np.unravel_index(np.flatnonzero(each), each.shape)) for each in changes)
     return np.vstack(
-        [
-            np.add(2 * np.column_stack(across_rows), (1, 0)),
-            np.add(2 * np.column_stack(across_columns), (0, 1)),
-        ]
+        [2 * each + half for each, half in zip(places, np.eye(mask.ndim, dtype=int), strict=True)]
     )
+
+
+def _tree(points: Integers) -> KDTree:
+    return KDTree(points, leafsize=24, balanced_tree=False, compact_nodes=False)
 
 
 def _otsu_threshold(ascending: Real) -> float:

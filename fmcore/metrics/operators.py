@@ -5,7 +5,7 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex
-from fmcore.methods.factorization.modes import paper_modes
+from fmcore.methods.factorization.basis import basis_for
 from fmcore.methods.reconstruction import Reconstruction
 
 # Below this size, LAPACK is quicker than Lanczos's method.
@@ -48,10 +48,10 @@ def _lanczos_top(A: Complex) -> float | None:
 class TrueFarField:
     """The exact far field F [receiver, incident], prepared for comparison with many estimates F′."""
 
-    def __init__(self, far_field: Complex, M: int) -> None:
+    def __init__(self, far_field: Complex, M: int, dimension: int = 2) -> None:
         self.values = far_field
-        self.modes = paper_modes(far_field.shape, M)
-        self.operator = self.modes.project(far_field)
+        self.basis = basis_for(far_field.shape, M, dimension)
+        self.operator = self.basis.project(far_field)
         self.operator_norm = spectral_norm(self.operator)
         self.frobenius_norm = float(np.linalg.norm(far_field))
 
@@ -59,7 +59,7 @@ class TrueFarField:
         """‖B(F′ − F)B‖₂ / ‖BFB‖₂, and ‖F′ − F‖ / ‖F‖ in the Frobenius norm; nothing without an F′."""
         if estimate.far_field is None:
             return {}
-        operator = self.modes.project(estimate.far_field) if estimate.operator is None else estimate.operator
+        operator = self.basis.project(estimate.far_field) if estimate.operator is None else estimate.operator
         difference = (estimate.far_field - self.values).ravel()
         return {
             "operator_error": spectral_norm(operator - self.operator) / self.operator_norm,

@@ -30,29 +30,27 @@ class SurfaceSolution(Solution):
 
     def __init__(self, scene: Scene, k: float, system: System, error: float = math.inf) -> None:
         self.scene, self.k, self.error, self._system = scene, k, error, system
-        self._last: tuple[tuple[int, float], Complex] | None = None
+        self._remembered: dict[tuple[bytes, float], Complex] = {}
 
     def far_field(self, L: int, directions: int | None = None, source_radius: float = np.inf) -> Complex:
         """u∞ (L, directions), in the scale u^s ~ e^(ikr) u∞ / 4πr."""
-        outward, heading = unit_vectors_for(SPACE, L, directions)
-        return self._radiated(outward, None, self._on_lattice(heading, source_radius))
+        return self.between(*unit_vectors_for(SPACE, L, directions), None, source_radius)
 
     def scattered_field(
         self, R: float, L: int, directions: int | None = None, source_radius: float = np.inf
     ) -> Complex:
         """u^s (L, directions) on the sphere of radius R about the origin."""
-        outward, heading = unit_vectors_for(SPACE, L, directions)
-        return self._radiated(outward, R, self._on_lattice(heading, source_radius))
+        return self.between(*unit_vectors_for(SPACE, L, directions), R, source_radius)
 
-    def between(self, outward: Real, heading: Real, R: float | None = None) -> Complex:
-        """u^s at the radius R, or else u∞, for plane waves; on any unit vectors (n, 3)."""
-        return self._radiated(outward, R, self._densities(heading, np.inf))
-
-    def _on_lattice(self, heading: Real, source_radius: float) -> Complex:
-        """The last are remembered, since every R needs the same."""
-        if not (last := self._last) or last[0] != (len(heading), source_radius):
-            last = self._last = (len(heading), source_radius), self._densities(heading, source_radius)
-        return last[1]
+    def between(
+        self, outward: Real, heading: Real, R: float | None = None, source_radius: float = np.inf
+    ) -> Complex:
+        """u^s at the radius R, or else u∞, for any unit vectors (L, 3) and (J, 3)."""
+        key = np.asarray(heading, float).tobytes(), source_radius
+        if (densities := self._remembered.get(key)) is None:  # every R needs the same
+            densities = self._densities(heading, source_radius)
+            self._remembered = dict([*self._remembered.items(), (key, densities)][-2:])
+        return self._radiated(outward, R, densities)
 
     def _densities(self, heading: Real, source_radius: float) -> Complex:
         if source_radius == np.inf:

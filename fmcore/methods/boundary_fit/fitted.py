@@ -34,6 +34,7 @@ def _seconds(work: Workload) -> float:
     outputs=OUTPUTS,
     ranges=PRIOR_RANGES,
     cost=_seconds,
+    dimensions=(2,),
     memory=lambda work: 100e6 + 60 * 16 * work.L * work.J,
     far_field=ESTIMATED,
 )

@@ -1,5 +1,5 @@
-"""The approximate factorization method, exactly as Zhang and Zhang define it, and extended to unequal counts
-and to line sources.
+"""The approximate factorization method, exactly as Zhang and Zhang define it, and extended to unequal counts,
+to line sources and to three dimensions.
 """
 
 from functools import lru_cache
@@ -11,15 +11,14 @@ from fmcore.data.layouts import LINE_SOURCES, MEASURED_INCIDENT
 from fmcore.data.measurement import Measurement
 from fmcore.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
+from fmcore.methods.factorization.basis import Basis, TestFunctions, basis_for
 from fmcore.methods.factorization.indicator import indicator, lower_sharp
-from fmcore.methods.factorization.modes import Modes, paper_modes
-from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import DEFAULT_M, MAX_M, Reconstruction
-from fmcore.waves import incident_field, unit_strength
 
 
 def _seconds(work: Workload) -> float:
-    return 1e-3 + 3e-9 * work.modes**3 + 8e-8 * work.L * work.J + 5e-8 * work.grid.points**2
+    per_point = 5e-8 if work.grid.dimension == 2 else 1.5e-9 * work.modes
+    return 1e-3 + 3e-9 * work.modes**3 + 8e-8 * work.L * work.J + per_point * work.grid.size
 
 
 @declared(
@@ -33,48 +32,41 @@ def _seconds(work: Workload) -> float:
 def approximate(data: Measurement, grid: Grid, *, M: int = DEFAULT_M) -> Reconstruction:
     """The paper's approximate factorization method, from intensities.
 
-    It factorizes Ñ = exp(−i(kR + π/4)) B N B, where B has the Fourier modes up to `M`.
+    It factorizes Ñ = exp(−i(kR + π/4)) B N B, where B has the Fourier modes up to `M`. In three dimensions,
+    Ñ = exp(−ikR) B N B, and B has the spherical harmonics up to the degree `M`.
     """
-    modes = paper_modes(data.modulus.shape, M)
+    basis = basis_for(
+        data.modulus.shape, M, data.dimension, data.receiver_directions, data.incident_directions
+    )
     far_field = estimate_far_field(data)
-    operator = modes.project(far_field)
+    operator = basis.project(far_field)
     image = indicator(
-        lower_sharp(operator * (1 / far_field_scale(data.k, data.R))),
-        _probe(data.k, grid, modes),
+        lower_sharp(operator * (1 / data.space.far_field_scale(data.k, data.R))),
+        _test_functions(data.k, grid, basis),
     )
     return Reconstruction(image, far_field, operator)
 
 
-@lru_cache(maxsize=4)
-def _probe(k: float, grid: Grid, modes: Modes) -> Probe:
-    return Probe(k, grid, modes, repeated=True)
+@lru_cache(maxsize=2)
+def _test_functions(k: float, grid: Grid, basis: Basis) -> TestFunctions:
+    return basis.test_functions(k, grid, repeated=True)
 
 
 def estimate_far_field(data: Measurement) -> Complex:
-    """√(8πkR) exp(−i(kR + π/4)) N, with N = (|u|² − |u^i|²) / conj(u^i) for waves that are 1 at the origin.
+    """N = (|u|² − |u^i|²) / conj(u^i) for waves that are 1 at the origin, in the scale and the phase of u∞.
 
     For plane waves that is the paper's N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j). A receiver on a source counts as 0.
     """
-    k, R = data.k, data.R
-    if not data.layouts:
-        estimate: Complex = incident_field(k, R, *data.modulus.shape) * (data.modulus**2 - 1)
+    k, R, space = data.k, data.R, data.space
+    if data.is_usual:
+        estimate: Complex = space.incident_field(k, R, *data.modulus.shape) * (data.modulus**2 - 1)
     else:
         incident = data.incident_at_receivers
         at_origin = data.strength / (
-            1 if data.source_radius is None else unit_strength(k, data.source_radius)
+            1 if data.source_radius is None else space.unit_strength(k, data.source_radius)
         )
         with np.errstate(divide="ignore", invalid="ignore"):
             estimate = (data.modulus**2 - np.abs(incident) ** 2) / (np.conj(incident) * at_origin + 0j)
         estimate[~np.isfinite(estimate)] = 0
-    estimate *= far_field_scale(k, R) * paper_phase(k, R)
+    estimate *= space.far_field_scale(k, R) * space.paper_phase(k, R)
     return estimate
-
-
-def far_field_scale(k: float, R: float) -> float:
-    """√(8πkR), by which F̃ exceeds Ñ."""
-    return float(np.sqrt(8 * np.pi * k * R))
-
-
-def paper_phase(k: float, R: float) -> complex:
-    """exp(−i(kR + π/4)), as two factors because the sum would round at large kR."""
-    return complex(np.exp(-1j * k * R) * np.exp(-0.25j * np.pi))

@@ -9,11 +9,19 @@ import fmcore
     data="far_field",
     layouts=[],
     ranges={"M": (1, 1000)},
-    cost=lambda size: 3e-9 * min(size.L, size.J, 2 * size.M + 1) ** 3 + 4e-7 * size.grid.points**2,
+    cost=lambda size: (
+        3e-9 * size.modes**3 + (4e-7 if size.grid.dimension == 2 else 8e-9 * size.modes) * size.grid.size
+    ),
 )
 def factorization(measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, M: int = 100) -> np.ndarray:
     """Kirsch's factorization method, from the far field with its phase.
 
     The image is the paper's W for the measured F, with the Fourier modes up to `M` in B.
     """
-    return fmcore.factorize(measurement.values, measurement.k, grid, M)
+    outward, heading = (
+        measurement.receiver_directions,
+        measurement.incident_directions,
+    )  # None, unless given in 3D
+    return fmcore.factorize(
+        measurement.values, measurement.k, grid, M, receiver_directions=outward, incident_directions=heading
+    )

@@ -5,10 +5,11 @@ from scipy.linalg import blas, lapack
 
 from fmcore.alignment import SIDES, aligned
 from fmcore.arrays import Complex, Real
+from fmcore.data.directions import checked_directions
 from fmcore.errors import InputError
 from fmcore.grid import Grid
-from fmcore.methods.factorization.modes import paper_modes
-from fmcore.methods.probing import Probe
+from fmcore.methods.factorization.basis import TestFunctions, basis_for
+from fmcore.methods.reconstruction import DEFAULT_M
 from fmcore.methods.sums import FAST_SUM_ACCURACY
 from fmcore.threads import one_thread
 
@@ -38,8 +39,8 @@ def lower_sharp(operator: Complex) -> Complex:
     return total
 
 
-def indicator(matrix: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
-    """W [y, x], from the lower triangle of an operator's F# on the probe's modes."""
+def indicator(matrix: Complex, probe: TestFunctions, cutoff: float = CUTOFF) -> Real:
+    """The image W, from the lower triangle of an operator's F# on the probe's modes."""
     inverse, rows = _inverse_above(matrix, cutoff), None
     if inverse is None:
         rows = _whitening(matrix, cutoff)
@@ -50,15 +51,26 @@ def indicator(matrix: Complex, probe: Probe, cutoff: float = CUTOFF) -> Real:
     return 1 / total
 
 
-def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: float = CUTOFF) -> Real:
-    """The classical factorization method's image W [y, x].
+def factorize(
+    far_field: Complex,
+    k: float,
+    grid: Grid,
+    M: int = DEFAULT_M,
+    cutoff: float = CUTOFF,
+    receiver_directions: Real | None = None,
+    incident_directions: Real | None = None,
+) -> Real:
+    """The classical factorization method's image W [y, x], or on a grid in three dimensions [z, y, x].
 
     Args:
         far_field: u∞ (L, J) with its phase, as [receiver, incident], on even angles from 0.
         k: The wavenumber.
         grid: The image's points.
-        M: The highest Fourier mode in the paper's matrix B.
+        M: The highest Fourier mode in the paper's matrix B. In three dimensions it is the highest degree, and
+            15 by default.
         cutoff: Eigenvalues below this share of the largest are raised to it.
+        receiver_directions: In three dimensions, unit vectors (L, 3); by default `sphere_lattice(L)`.
+        incident_directions: (J, 3) likewise.
     """
     far_field = aligned(far_field, dict.fromkeys(SIDES), "the far field", strict=False)
     if np.ndim(far_field) != 2 or not np.size(far_field):
@@ -66,9 +78,14 @@ def factorize(far_field: Complex, k: float, grid: Grid, M: int = 100, cutoff: fl
             f"the far field must be a matrix [receiver, incident], not of shape {np.shape(far_field)}"
         )
     grid.require_within_limit(k)
-    modes = paper_modes(np.shape(far_field), M)
+    given = {"receiver_directions": receiver_directions, "incident_directions": incident_directions}
+    for (name, vectors), count in zip(given.items(), np.shape(far_field), strict=True):
+        if vectors is not None:
+            grid.require_dimension(3, f"{name} are")
+            given[name] = checked_directions(name, vectors, count)
     with one_thread():
-        return indicator(lower_sharp(modes.project(far_field)), Probe(k, grid, modes), cutoff)
+        basis = basis_for(np.shape(far_field), M, grid.dimension, *given.values())
+        return indicator(lower_sharp(basis.project(far_field)), basis.test_functions(k, grid), cutoff)
 
 
 def _minority(hermitian: Complex) -> tuple[int, Complex]:

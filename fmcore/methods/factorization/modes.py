@@ -7,6 +7,8 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Integers, Real
+from fmcore.grid import Grid
+from fmcore.methods.probing import Probe
 from fmcore.waves import orders
 
 
@@ -17,6 +19,13 @@ class Modes:
     L: int
     orders: Integers
     weights: Real
+
+    @property
+    def quadrature_weight(self) -> float:
+        return 2 * np.pi / self.L
+
+    def test_functions(self, k: float, grid: Grid, repeated: bool = False) -> Probe:
+        return Probe(k, grid, self.L, self.orders, self.weights, repeated)
 
     @cached_property
     def _weights_on_both_sides(self) -> Real:
@@ -40,8 +49,3 @@ def paper_modes(shape: tuple[int, ...], M: int) -> Modes:
     eigenvalues = np.bincount(m % count, (1 + m**2) ** -0.25, minlength=count)
     kept = m if count > 2 * M else np.arange(count) - count // 2
     return Modes(shape[0], kept, eigenvalues[kept].astype(float))
-
-
-def integral_operator(kernel: Complex, M: int) -> Complex:
-    """B · kernel · B on `paper_modes`, with the quadrature weight 2π/L: the operator on L² of the circle."""
-    return 2 * np.pi / len(kernel) * paper_modes(kernel.shape, M).project(kernel)

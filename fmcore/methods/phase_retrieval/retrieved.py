@@ -10,7 +10,6 @@ from fmcore.errors import InputError
 from fmcore.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.factorization.indicator import sharp
-from fmcore.methods.factorization.modes import Modes
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import diagnose, predicted_error
 from fmcore.methods.phase_retrieval.search import Retrieval
@@ -34,6 +33,7 @@ def _seconds(work: Workload) -> float:
 @declared(
     layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS),
     cost=_seconds,
+    dimensions=(2,),
     memory=lambda work: 24 * 16 * work.L * work.J,
     far_field=ESTIMATED,
 )
@@ -81,7 +81,7 @@ def image_of(state: State, grid: Grid) -> Real:
     rows = (basis @ vectors[:, above] * np.sqrt(1 - floor / values[above])).conj().T
 
     count = 2 * (N + bandwidth(k * grid.reach))
-    probe = Probe(k, grid, Modes(count, orders(N), np.full(2 * N + 1, count**-0.5)))
+    probe = Probe(k, grid, count, orders(N), np.full(2 * N + 1, count**-0.5))
     captured, error = probe.form(rows.conj().T @ rows)
     if error > FAST_SUM_ACCURACY * (1 - captured.max()):
         captured = probe.squares(rows)

@@ -35,6 +35,7 @@ def _seconds(work: Workload) -> float:
     outputs=OUTPUTS,
     ranges={"pixels": (8, MAX_PIXELS), "regularization": (1e-3, 1e3)} | PRIOR_RANGES,
     cost=_seconds,
+    dimensions=(2,),
     memory=lambda work: 200e6 + 60 * 16 * work.L * work.J,
     far_field=ESTIMATED,
 )
