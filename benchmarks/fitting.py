@@ -19,8 +19,8 @@ from fmcore import Grid, Scene, SoundHard, SoundSoft, Verdict, reconstruct, shap
 from fmcore.metrics.curves import curve_error, is_identified
 from tests.support import scenes
 
-# The search was tuned on the examples and on seeds below 10,000.
-UNSEEN_SEEDS = {"exact": range(10_000, 10_100), "flawed": range(11_000, 11_100)}
+# The search was tuned on the examples and on seeds below 12,000.
+UNSEEN_SEEDS = {"exact": range(12_000, 12_100), "flawed": range(13_000, 13_100)}
 LAYOUTS = {
     "15 directions": {"directions": 15},
     "half aperture": {"aperture": 180},

@@ -28,6 +28,8 @@ MISSED_BODY = 7
 MAX_ROUGHNESS = 300
 # Among several bodies, a gap or a radius below these, over k, more likely marks a piece of one.
 TOUCHING, SMALL = 0.8, 1.2
+# A reflection changes abruptly if its orders above the first have an RMS above the second.
+GRADUAL, ABRUPT = 2, 0.2
 # A gap that is narrower than one of so many directions lets no ray in.
 SIGHT_LINES = 36
 
@@ -78,6 +80,13 @@ def is_unlikely(part: Part) -> bool:
     r = part.material[0]
     return part.condition == IMPEDANCE and (
         r.imag < -0.2 or (abs(r) > (0.8 if r.imag < 0 else 0.9) and r.real < 0)
+    )
+
+
+def is_patchy(fit: Iterate) -> bool:
+    """Whether an impedance changes abruptly along its curve. One such body can imitate several, and their gaps."""
+    return any(
+        np.linalg.norm(np.reshape(part.material[1:], (2, -1))[:, GRADUAL:]) > ABRUPT for part in fit.model
     )
 
 

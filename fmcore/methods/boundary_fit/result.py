@@ -13,7 +13,7 @@ from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundHard, Sound
 from fmcore.geometry.scene import Scene
 from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.contours import fourier_basis
-from fmcore.methods.boundary_fit.criterion import hidden_dent, missed_body
+from fmcore.methods.boundary_fit.criterion import hidden_dent, is_patchy, missed_body
 from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Part, without_overlaps
 from fmcore.methods.boundary_fit.problem import Iterate
@@ -100,7 +100,7 @@ def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> R
     elif not is_explained:
         signal = math.sqrt(np.mean([target.misfit(0) ** 2 for target in best.moduli]))
         verdict = unexplained_verdict(best.misfit, signal, best.examination.redundancy > 2)
-    elif rivals or search.best.has_rival_count or hidden_dent(best) is not None:
+    elif rivals or search.best.has_rival_count or is_patchy(best) or hidden_dent(best) is not None:
         verdict = Verdict.AMBIGUOUS
     else:
         verdict = Verdict.TOO_NOISY if max(sigmas) > MAX_SIGMA * 2 * np.pi / problem.k else Verdict.TRUSTED
@@ -143,6 +143,8 @@ def _findings(search: Search, fit: Iterate, is_explained: bool, radius_sigma: fl
     findings = instrument_findings(fit.moduli, first, fit.errors, radius_sigma)
     if search.best.has_rival_count:
         findings.append("another number of bodies fits about equally well")
+    if is_patchy(fit):
+        findings.append("an impedance changes abruptly, so its body may really be several")
     if (dent := hidden_dent(fit)) is not None:
         findings.append(
             f"the dent at ({dent.real:.3g}, {dent.imag:.3g}) is hidden from every side, and may be false"

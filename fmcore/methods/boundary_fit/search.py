@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from fmcore.methods.boundary_fit.conditions import select_conditions
 from fmcore.methods.boundary_fit.continuation import CLEAN, Fitter, refined
-from fmcore.methods.boundary_fit.criterion import MAX_ROUGHNESS, is_explained, lead
+from fmcore.methods.boundary_fit.criterion import MAX_ROUGHNESS, is_explained, is_patchy, lead
 from fmcore.methods.boundary_fit.moves import EVEN_IF_NOISE, FOR_PIECES, MOVES
 from fmcore.methods.boundary_fit.parts import Model, Part
 from fmcore.methods.boundary_fit.problem import Iterate
@@ -62,7 +62,7 @@ class Search:
         self.best = self._polished(self._first_fit())
         LOG.info("start at k = %.4g: %s", first.k, self.best)
         self.improve()
-        if not self.is_done(self.best.fit):
+        if not self.is_done(self.best.fit) or is_patchy(self.best.fit):
             self._start_again()
 
     def _start_again(self) -> None:
