@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from fmcore.arrays import Complex, Integers, Real
 from fmcore.errors import InputError
 from fmcore.waves import MAX_L, angles
+
+# What a reflection does to a harmonic, [reflection, symmetry class]. Its bits too stand for x, y and z.
+SIGNS = linalg.hadamard(8, float)
 
 
 def sphere_lattice(count: int) -> Real:
@@ -53,6 +56,12 @@ def indices(degree: int) -> tuple[Integers, Integers]:
     """The l and the m of each harmonic up to this degree."""
     degrees = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
     return degrees, np.arange(len(degrees)) - degrees * (degrees + 1)
+
+
+def symmetry_classes(degree: int) -> Integers:
+    """For each harmonic, whether it is odd in x, in y and in z, as the bits 1, 2 and 4."""
+    l, m = indices(degree)
+    return ((m + (m < 0)) & 1) + 2 * (m < 0) + 4 * ((l + m) & 1)
 
 
 def spherical_harmonics(unit: Real, degree: int) -> Real:

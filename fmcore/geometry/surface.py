@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from fmcore.arrays import Mask, Real
 from fmcore.errors import InputError
-from fmcore.spherical import SphereRule, lengths, sphere_lattice, tangents
+from fmcore.spherical import lengths, sphere_lattice, tangents
 
 SAMPLES = 8000
 
@@ -102,14 +102,21 @@ class Surface:
         """The greatest distance from the `center`."""
         return float(lengths(self.samples - self.center).max())
 
-    @cached_property
+    @property
     def stretch(self) -> float:
         """The most by which the map lengthens an arc of the unit sphere."""
-        unit = SphereRule(24).nodes
-        steps = (
-            self(math.cos(1e-4) * unit + math.sin(1e-4) * along) - self(unit) for along in tangents(unit)
-        )
-        return float(np.linalg.norm(np.stack([*steps], axis=-1), 2, axis=(1, 2)).max() / 1e-4)
+        return float(self._stretches.max())
+
+    @property
+    def distortion(self) -> float:
+        """The greatest ratio of the axes of the ellipse that a small circle becomes."""
+        return float(np.max(self._stretches[:, 0] / self._stretches[:, 1]))
+
+    @cached_property
+    def _stretches(self) -> Real:
+        unit, step = sphere_lattice(400), 1e-4
+        arcs = (self(math.cos(step) * unit + math.sin(step) * along) - self(unit) for along in tangents(unit))
+        return np.linalg.svd(np.stack([*arcs], axis=-1), compute_uv=False) / step
 
     def minimum(self, function: Callable[[Real], Any]) -> float:
         """Of a smooth function of points, over the surface: from the best sample, on ever smaller patches."""

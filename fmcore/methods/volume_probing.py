@@ -14,7 +14,7 @@ from scipy import linalg, special
 
 from fmcore.arrays import Complex, Real
 from fmcore.grid import Grid
-from fmcore.spherical import indices, lengths, spherical_harmonics
+from fmcore.spherical import SIGNS, indices, lengths, spherical_harmonics, symmetry_classes
 from fmcore.waves import bandwidth
 
 # The values for so many points stay in the processor's cache; and so many values in all are remembered.
@@ -69,17 +69,13 @@ class VolumeProbe:
         return waves.unfolded(by_octant)
 
 
-# [octant, symmetry class]. In both numbers the bits 1, 2 and 4 stand for x, y and z: mirrored, or odd.
-SIGNS = linalg.hadamard(8, float)
-
-
 class _RegularWaves:
     """j_l(k|z|) Y_lm(ẑ) on the part of a grid that its mirror images complete, sorted by their symmetry."""
 
     def __init__(self, k: float, grid: Grid, degree: int) -> None:
-        self._k, self._degree, (l, m) = k, degree, indices(degree)
+        self._k, self._degree = k, degree
         folded = sum(1 << number for number, middle in enumerate(grid.center) if middle == 0)
-        classes = (((m + (m < 0)) & 1) + 2 * (m < 0) + 4 * ((l + m) & 1)) & folded
+        classes = symmetry_classes(degree) & folded
         self.order = np.argsort(classes, kind="stable")
         self.classes, self.octants = classes[self.order], [each for each in range(8) if not each & ~folded]
         self.blocks = [slice(*ends) for ends in pairwise(np.searchsorted(self.classes, range(9)).tolist())]
@@ -93,7 +89,7 @@ class _RegularWaves:
             octant = octant + (folded & bit) * (spread < half)
         self._points = np.stack(np.meshgrid(*axes, indexing="ij")[::-1], axis=-1).reshape(-1, 3)
         self._places = np.ravel_multi_index((octant, *places), (8, *map(len, axes)))
-        self._kept = list(self._runs()) if len(l) * len(self._points) <= MAX_REMEMBERED else []
+        self._kept = list(self._runs()) if len(classes) * len(self._points) <= MAX_REMEMBERED else []
 
     def unfolded(self, function: Callable[[Real], Real]) -> Real:
         """The image, from a function that takes the waves [harmonic, point] to its values [octant, point]."""

@@ -6,24 +6,27 @@ double and the single layer. The unknowns are u, and σ times the area element, 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Integers, Real
+from fmcore.forward.surfaces.kernels import FarKernels, Kernels
 from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundSoft
 from fmcore.geometry.surface import Surface
-from fmcore.space import phase_factor
 from fmcore.spherical import (
+    SIGNS,
     SphereRule,
     indices,
     lengths,
     polar_angles,
     real_product,
+    sphere_lattice,
     spherical_harmonics,
+    symmetry_classes,
     unit_vectors,
 )
 from fmcore.waves import angles
@@ -69,89 +72,117 @@ class Potentials:
     def at_points(self, points: Real) -> Complex:
         """The scattered field [point, unknown] off the surface."""
 
-        def kernels(nodes: Real, area: Real, some: Real) -> tuple[Complex, Complex]:
-            facing = area @ some.T - np.sum(area * nodes, axis=1)[:, None]
-            return _kernels(self.k, cdist(nodes, some), facing)
+        def kernels(nodes: Real, area: Real, some: Real) -> Kernels:
+            return Kernels(
+                self.k, cdist(nodes, some), lambda: area @ some.T - np.sum(area * nodes, axis=1)[:, None]
+            )
 
         return self._integrated(self.rule_for(points), kernels, points)
 
     def at_infinity(self, outward: Real) -> Complex:
         """The far field [direction, unknown]."""
 
-        def kernels(nodes: Real, area: Real, some: Real) -> tuple[Complex, Complex]:
-            single = phase_factor(-self.k * nodes @ some.T)
-            return single, -1j * self.k * (area @ some.T) * single
+        def kernels(nodes: Real, area: Real, some: Real) -> FarKernels:
+            return FarKernels(self.k, -nodes @ some.T, lambda: area @ some.T)
 
         return self._integrated(self.rule_for(None), kernels, outward)
 
-    def _integrated(
-        self, rule: SphereRule, kernels: Callable[..., tuple[Complex, Complex]], places: Real
-    ) -> Complex:
+    def _integrated(self, rule: SphereRule, kernels: Callable[..., Kernels], places: Real) -> Complex:
         (nodes, area), blocks = self.surface.at(rule.nodes), []
         for some in np.array_split(places, min(len(places), 1 + len(places) * len(nodes) // MAX_VALUES)):
-            combined = self._by_unknown(*kernels(nodes, area, some), rule.nodes[:, None], area[:, None])
+            combined = self._by_unknown(kernels(nodes, area, some), rule.nodes[:, None], area[:, None])
             blocks.append(np.vstack([rule.analyze(each, self.degree) for each in combined]))
         return np.hstack(blocks).T
 
-    def _by_unknown(self, single: Complex, double: Complex, unit: Real, area: Real) -> list[Complex]:
+    def _by_unknown(self, kernels: Kernels, unit: Real, area: Real) -> list[Complex]:
         """The kernels of D u − S σ, for each density that the condition leaves unknown."""
         if isinstance(self.body, SoundSoft):
-            return [-single]
+            return [-kernels.single]
         if isinstance(self.body, Penetrable):
-            return [double, -single]
+            return [kernels.double, -kernels.single]
         if isinstance(self.body, Impedance):
-            return [double + self.body.impedance_at(*polar_angles(unit)) * lengths(area) * single]
-        return [double]
+            return [
+                kernels.double + self.body.impedance_at(*polar_angles(unit)) * lengths(area) * kernels.single
+            ]
+        return [kernels.double]
 
     def own_block(self) -> Complex:
-        """Green's formula on the surface, u/2 − D u + S σ; and for a penetrable body the same from inside.
+        """Green's formula on the surface, u/2 − D u + S σ; and for a penetrable body the same from inside."""
+        body, (rings, azimuths, reflections) = self.body, _originals(self.targets, _mirror_planes(self.body))
+        computed, places = np.unique(azimuths, return_inverse=True)
+        rows = np.array([self._on_ring(ring, computed) for ring in range(rings.max() + 1)])
+        signs = np.tile(SIGNS[:, symmetry_classes(self.degree)], rows.shape[-1] // (self.degree + 1) ** 2)
+        rows = (rows[rings[:, None], places] * signs[reflections]).reshape(-1, rows.shape[-1])
+        tested = -self.targets.analyze(rows, self.degree)
+        blocks = np.hsplit(tested, tested.shape[1] // len(tested))
+        for block in () if isinstance(body, SoundSoft) else blocks[::2]:
+            block[np.diag_indices(len(block))] += 0.5
+        return np.block([blocks[:2], blocks[2:]]) if isinstance(body, Penetrable) else blocks[0]
+
+    def _on_ring(self, ring: int, chosen: Integers) -> Complex:
+        """The potentials [target, kernel and harmonic] at some targets of one ring. The body's place does not matter.
 
         Each target has a polar rule about itself, in which the singularity cancels (Wienert; Ganesh and Graham).
         The targets of one ring share the harmonics at those nodes, up to a turn about z.
         """
-        body, count, (l, m) = self.body, (self.degree + 1) ** 2, indices(self.degree)
-        (polar, weights), azimuths = _polar_rule(self.degree + SPARE), angles(self.targets.shape[1])
-        cosines, sines, mirrored = (
-            np.cos(np.outer(m, azimuths)),
-            np.sin(np.outer(m, azimuths)),
-            l * (l + 1) - m,
+        body, scale, form, (l, m) = self.body, self.surface.scale, self.surface.form, indices(self.degree)
+        polar, weights = _polar_rule(self.degree + SPARE, round(self.surface.distortion, 2))
+        tilted, azimuths = (
+            polar @ _turn(math.acos(self.targets.heights[ring]), 2, 0).T,
+            angles(self.targets.shape[1])[chosen],
         )
-        spins, rings = np.array([_turn(angle, 0, 1).T for angle in azimuths]), []
-        # The block does not depend on where the body lies.
-        scale, form = self.surface.scale, self.surface.form
-        targets = scale * form.at(self.targets.nodes)[0].reshape(*self.targets.shape, 1, 3)
-        for height, ring in zip(self.targets.heights, targets, strict=True):
-            tilted = polar @ _turn(math.acos(height), 2, 0).T
-            nodes, area = form.at(unit := tilted @ spins)
-            offset, area = ring - scale * nodes, scale**2 * area
-            distance, facing = lengths(offset), np.einsum("tni,tni->tn", offset, area)
-            kernels = self._by_unknown(*_kernels(self.k, distance, facing), unit, area)
-            if isinstance(body, Penetrable):
-                single, double = _kernels(body.wavenumber(self.k), distance, facing)
-                kernels += [-double, body.density * single]
-            sums = real_product(spherical_harmonics(tilted, self.degree), (np.vstack(kernels) * weights).T)
-            sums = sums.reshape(count, len(kernels), -1).swapaxes(0, 1)
-            rings.append((sums * cosines - sums[:, mirrored] * sines).reshape(-1, len(azimuths)).T)
-        blocks = np.hsplit(-self.targets.analyze(np.vstack(rings), self.degree), len(kernels))
-        for block in () if isinstance(body, SoundSoft) else blocks[::2]:
-            block[np.diag_indices(count)] += 0.5
-        return np.block([blocks[:2], blocks[2:]]) if isinstance(body, Penetrable) else blocks[0]
+        nodes, area = form.at(unit := tilted @ np.array([_turn(angle, 0, 1).T for angle in azimuths]))
+        offset = scale * (
+            form.at(self.targets.nodes[ring * self.targets.shape[1] + chosen])[0][:, None] - nodes
+        )
+        outer = Kernels(
+            self.k, lengths(offset), cache(partial(np.einsum, "tni,tni->tn", offset, area := scale**2 * area))
+        )
+        kernels = self._by_unknown(outer, unit, area)
+        if isinstance(body, Penetrable):
+            inner = replace(outer, k=body.wavenumber(self.k))
+            kernels += [-inner.double, body.density * inner.single]
+        sums = real_product(spherical_harmonics(tilted, self.degree), (np.vstack(kernels) * weights).T)
+        sums, phases = sums.reshape(len(m), len(kernels), -1).swapaxes(0, 1), np.outer(m, azimuths)
+        return (sums * np.cos(phases) - sums[:, l * (l + 1) - m] * np.sin(phases)).reshape(-1, len(chosen)).T
 
 
-def _kernels(k: complex, distance: Real, facing: Real) -> tuple[Complex, Complex]:
-    """Φ, and its derivative along the source's area vector, whose product with x − y is `facing`."""
-    inverse = 1 / distance
-    single = phase_factor(k.real * distance) * (inverse / (4 * np.pi))
-    if k.imag:
-        single *= np.exp(-k.imag * distance)
-    return single, single * ((inverse - 1j * k) * (facing * inverse))
+def _mirror_planes(body: Body) -> int:
+    """Whether the body, before it is placed, is its own mirror image in x, in y and in z; as the bits 1, 2 and 4."""
+    unit, form, planes = sphere_lattice(200), body.curve.form, 0
+    for axis, mirror in enumerate(1 - 2 * np.eye(3)):
+        pairs = [(form.at(unit)[0] * mirror, form.at(unit * mirror)[0])]
+        if isinstance(body, Impedance):
+            pairs.append(
+                (body.impedance_at(*polar_angles(unit)), body.impedance_at(*polar_angles(unit * mirror)))
+            )
+        planes |= (
+            all(np.abs(first - second).max() <= 1e-14 * np.abs(first).max() for first, second in pairs)
+            << axis
+        )
+    return planes
+
+
+def _originals(targets: SphereRule, planes: int) -> tuple[Integers, Integers, Integers]:
+    """The rings and the azimuths of which the targets' are mirror images, and by which reflections [ring, azimuth]."""
+    ring, azimuth = map(np.arange, targets.shape)
+    rings, half = np.minimum(ring, ring[::-1]) if planes & 4 else ring, len(azimuth) // 2
+    images = np.array([azimuth, half - azimuth, -azimuth, half + azimuth]) % len(azimuth)
+    images[[bool(reflection & ~planes) for reflection in range(4)]] = len(azimuth)
+    return rings, images.min(axis=0), images.argmin(axis=0) + 4 * (rings != ring)[:, None]
 
 
 @lru_cache(maxsize=8)
-def _polar_rule(degree: int) -> tuple[Real, Real]:
-    """Gauss's rule in θ itself, about the north pole: there the kernels are smooth once they are times sin θ."""
-    theta, weights = special.roots_legendre(math.ceil(1.25 * degree))
-    theta, azimuths = np.pi / 2 * (theta + 1), angles(2 * math.ceil(0.8 * degree))
+def _polar_rule(degree: int, distortion: float) -> tuple[Real, Real]:
+    """Gauss's rule in θ itself, about the north pole: there the kernels are smooth once they are times sin θ.
+
+    The more the map distorts the sphere, the more a kernel varies round the pole. The counts are found by trial.
+    """
+    theta, weights = special.roots_legendre(math.ceil(np.clip(1 + 0.15 * distortion, 1.25, 2) * degree))
+    theta, azimuths = (
+        np.pi / 2 * (theta + 1),
+        angles(2 * math.ceil(np.clip(0.55 * distortion, 0.8, 2.5) * degree)),
+    )
     nodes = unit_vectors(np.cos(theta)[:, None], azimuths).reshape(-1, 3)
     return nodes, np.repeat(np.pi**2 / len(azimuths) * weights * np.sin(theta), len(azimuths))
 

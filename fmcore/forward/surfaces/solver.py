@@ -22,6 +22,8 @@ REFINEMENT = 1.2
 PROBES = 24, 60
 # Below this, a change is rounding and says nothing about the rate of convergence.
 ROUNDING = 1e-13
+# The rate can slow down, so only this power of it is counted on, and times this factor.
+CAUTION, SAFETY = 0.75, 5
 RECEIVERS_AT_A_TIME = 1024
 
 
@@ -85,9 +87,9 @@ def solve_surfaces(scene: Scene, k: float, tolerance: float) -> Solution:
         far_field = solution.between(outward, heading)
         if last is not None:
             changes.append(float(np.linalg.norm(far_field - last) / (np.linalg.norm(far_field) + 1e-300)))
-            # The change is the last solution's error. This one's is smaller by the rate so far, taken at its root.
+            # The change is the last solution's error. This one's is smaller by about the rate so far.
             rate = changes[-1] / changes[-2] if len(changes) > 1 and changes[-2] > ROUNDING else 1
-            solution.error = max(changes[-1] * min(1, 2 * math.sqrt(rate)), ROUNDING / 10)
+            solution.error = max(changes[-1] * min(1, SAFETY * rate**CAUTION), ROUNDING / 10)
             if solution.error <= tolerance or changes[-1] < ROUNDING:
                 break
         last = far_field
@@ -117,4 +119,4 @@ def count_unknowns(scene: Scene, degrees: list[int]) -> int:
 
 def _first_degree(body: Body, k: float) -> int:
     inner = abs(body.wavenumber(k)) if isinstance(body, Penetrable) else 0
-    return math.ceil(max(k, inner) * body.curve.radius) + 4
+    return math.ceil(max(k, inner) * body.curve.radius) + 2
