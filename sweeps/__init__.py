@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sweeps.plotting.gallery import plot_gallery, plot_strip
     from sweeps.plotting.maps import plot_index
     from sweeps.plotting.spectra import plot_spectra
+    from sweeps.plotting.volumes import plot_volume
     from sweeps.reporting.page import report
     from sweeps.storage.reading import open_store
     from sweeps.storage.status import status
@@ -40,6 +41,7 @@ __all__ = [
     "plot_index",
     "plot_spectra",
     "plot_strip",
+    "plot_volume",
     "report",
     "run",
     "seed_statistics",
@@ -62,6 +64,7 @@ _HOMES = {
     "sweeps.plotting.gallery": ("plot_gallery", "plot_strip"),
     "sweeps.plotting.maps": ("plot_index",),
     "sweeps.plotting.spectra": ("plot_spectra",),
+    "sweeps.plotting.volumes": ("plot_volume",),
     "sweeps.reporting.page": ("report",),
     "sweeps.storage.status": ("status",),
     "sweeps.storage.reading": ("open_store",),

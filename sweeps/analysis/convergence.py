@@ -26,7 +26,7 @@ def convergence_order(
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
-        metric: The name of a numeric variable.
+        metric: The name of a numeric variable, or "limit_relative_error".
         R_min: The least radius to fit.
         R_max: The greatest.
         include_aliased: Whether to keep the settings in which the twin aliases. They are always kept for methods
@@ -39,7 +39,7 @@ def convergence_order(
         `high`. `R_min` and `R_max` are the range that was fitted, and `radii` is the number of radii in it. With
         another `x` the range is named after that, as `noise_min`, and the count is `points`.
     """
-    values, dim = _along(results := regular(results), metric, x)
+    values, dim = _along(results := regular(results, metric), metric, x)
     if results[x].dtype.kind not in "iuf":
         raise InputError(f"an order needs a numeric axis, and {x} is not one")
     abscissa = results[x].astype(float).compute()
@@ -81,7 +81,7 @@ def best_radius(
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
-        metric: The name of a numeric variable.
+        metric: The name of a numeric variable, or "limit_relative_error".
         include_aliased: Whether radii at which the twin aliases may be the best.
         x: Another numeric axis in the place of R.
         maximize: Whether the greatest value is the best. By default it is for scores such as "iou".
@@ -90,7 +90,7 @@ def best_radius(
         On the other axes: the best `R`, and the metric's `value` there. `at_edge` marks a best R that is the least or
         greatest with results, so that the true best may lie beyond. `aliased` marks one that may be a lucky resonance.
     """
-    values, dim = _along(results := regular(results), metric, x)
+    values, dim = _along(results := regular(results, metric), metric, x)
     if results[x].dtype.kind not in "iuf":
         raise InputError(f"this needs a numeric axis, and {x} is not one")
     of_cells, abscissa = is_of_cells(results, metric), results[x].astype(float).compute()

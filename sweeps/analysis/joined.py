@@ -4,14 +4,16 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.analysis.results import is_independent, require
+from sweeps.analysis.results import is_independent, relative_limit_error, require
+from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR
 from sweeps.study import variables
 
 
-def regular(results: xr.Dataset) -> xr.Dataset:
+def regular(results: xr.Dataset, metric: str = "") -> xr.Dataset:
     """With each of the store's variables numeric and on its own dimensions, and a coordinate for every dimension.
 
-    A cell that was masked, or that no part of a join has, keeps the status NaN.
+    A cell that was masked, or that no part of a join has, keeps the status NaN. The `metric` is added if it is one
+    that follows from the store's.
     """
     require(results)
     if unlabelled := {
@@ -36,7 +38,10 @@ def regular(results: xr.Dataset) -> xr.Dataset:
                 values = values.fillna(-np.inf).max(spread, skipna=False, keep_attrs=True)
                 values = values.where(values > -np.inf)
             changed[name] = values if plane else values.compute()
-    return results.assign(changed) if changed else results
+    results = results.assign(changed) if changed else results
+    if metric == RELATIVE_LIMIT_ERROR and metric not in results:
+        return results.assign({metric: relative_limit_error(results)})
+    return results
 
 
 def require_distinct(results: xr.Dataset, *dims: str) -> None:

@@ -8,11 +8,15 @@ import xarray as xr
 
 from fmcore.errors import InputError, suggestion
 from fmcore.methods.declaration import BORROWED, Method
+from fmcore.space import PLANE, SPACE, Space
+from sweeps.storage.reading import is_spatial
 from sweeps.study import variables
 from sweeps.study.axes import AXES, axis_named
 from sweeps.study.methods import built_in, from_record
 
 _ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
+# The attribute of a variable that is derived from one which many cells share.
+FOLLOWS_FROM = "follows_from"
 
 
 def require(results: xr.Dataset, *names: str) -> None:
@@ -33,11 +37,22 @@ def axes_of(results: xr.Dataset) -> list[str]:
     fixed = [
         name
         for name, values in results.coords.variables.items()
-        if not values.ndim and name != variables.ALGORITHM.name
+        if not values.ndim and name != variables.ALGORITHM.name and not is_spatial(results, str(name))
     ]
     names = [str(name) for name in (*results["status"].dims, *fixed)]
     order = [*AXES, *options_of(results)]
     return sorted(names, key=lambda name: order.index(name) if name in order else 0.5)
+
+
+def space_of_results(results: xr.Dataset) -> Space:
+    return SPACE if is_spatial(results, "z") else PLANE
+
+
+def relative_limit_error(results: xr.Dataset) -> xr.DataArray:
+    """`limit_error` over the norm of Ñ's limit: what `operator_error` is for L → ∞ and no noise."""
+    scale = space_of_results(results).far_field_scale(results["k"], results["R"])
+    relative = finished(results, "limit_error") * scale / finished(results, "limit_norm")
+    return relative.drop_attrs(deep=False).assign_attrs({FOLLOWS_FROM: "limit_error"})
 
 
 def options_of(results: xr.Dataset) -> list[str]:
@@ -99,7 +114,9 @@ def is_of_cells(results: xr.Dataset, metric: str) -> bool:
     """Whether each cell has its own value."""
     if metric in variables.ALL:
         return variables.ALL[metric].depends_on(AXES["seed"])
-    return set(results["status"].dims) <= set(results[metric].dims)
+    return FOLLOWS_FROM not in results[metric].attrs and set(results["status"].dims) <= set(
+        results[metric].dims
+    )
 
 
 def built_in_methods(results: xr.Dataset) -> dict[str, Method]:

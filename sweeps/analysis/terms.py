@@ -8,6 +8,8 @@ class Term(NamedTuple):
     definition: str
 
 
+# It is not stored, but follows from what is.
+RELATIVE_LIMIT_ERROR = "limit_relative_error"
 TERMS = {
     "operator_error": Term(
         "relative operator error",
@@ -18,9 +20,12 @@ TERMS = {
     ),
     "limit_error": Term(
         "absolute operator error, L → ∞",
-        "‖Ñ − F̃/√(8πkR)‖, the quantity in the paper's theorem, without noise",
+        "‖Ñ − F̃/√(8πkR)‖, with 4πR for the root in 3D: the quantity in the paper's theorem, without noise",
     ),
-    "limit_sharp_error": Term("absolute error of Ñ#, L → ∞", "‖Ñ# − F̃#/√(8πkR)‖, without noise"),
+    RELATIVE_LIMIT_ERROR: Term(
+        "relative operator error, L → ∞", "the same as the operator error, without noise"
+    ),
+    "limit_sharp_error": Term("absolute error of Ñ#, L → ∞", "the same for Ñ# and F̃#, without noise"),
     "iou": Term(
         "overlap",
         "the area that the image's bright region shares with the body, over the area of either; 1 is perfect",

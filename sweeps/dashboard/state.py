@@ -10,7 +10,7 @@ import numpy as np
 
 from fmcore.methods.declaration import ESTIMATED
 from sweeps.dashboard.progress import Progress
-from sweeps.plotting.thumbnails import thumbnail
+from sweeps.plotting.thumbnails import about_slice, thumbnail
 from sweeps.storage.files import open_array
 from sweeps.storage.layout import Place
 from sweeps.storage.manifest import Manifest
@@ -53,6 +53,9 @@ class DashboardState:
                 open_array(self._root / "indicator")[layout.index(variables.INDICATOR, newest)]
             )
             described = caption({dim: newest[dim] for dim in layout.dims})
+            if image.ndim == 3:
+                y = self._manifest.study.grid.y
+                image, described = image[:, len(y) // 2], f"{described}; {about_slice('y', y[len(y) // 2])}"
             found["picture"] = {"url": thumbnail(image, min(len(image), MAX_SIDE)), "caption": described}
         return found
 

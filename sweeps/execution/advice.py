@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from dask.utils import format_bytes
 
+from fmcore.arrays import as_pairs
 from fmcore.data.layouts import LINE_SOURCES
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
@@ -68,7 +69,8 @@ def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
         return
     has_sources = layouts_of_cells(study)[LINE_SOURCES]
     if has_sources.any():
-        yield "'resolved' and the limit_ variables hold for plane waves, so aliasing is not marked for line sources"
+        sources = "point sources" if study.dimension == 3 else "line sources"
+        yield f"'resolved' and the limit_ variables hold for plane waves, so aliasing is not marked for {sources}"
     if has_sources.all() or not (aliased := ~aliasing.resolved(study)).any():
         return
     remedy = f"No L up to the limit of {MAX_L:,} avoids aliasing, but the limit_ variables cover every R"
@@ -83,11 +85,11 @@ def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
 
 
 def _beyond_image(study: Study) -> Iterator[str]:
-    center = complex(*study.grid.center)
     for _, values in study.forms():
-        offset = (
-            np.concatenate([table.body.curve.outline.points for table in study.tables_at(values)]) - center
+        curves = [table.body.curve for table in study.tables_at(values)]
+        points = np.vstack(
+            [each.samples if study.dimension == 3 else as_pairs(each.outline.points) for each in curves]
         )
-        if (extent := max(np.abs(offset.real).max(), np.abs(offset.imag).max())) > study.grid.extent:
+        if (extent := np.abs(points - study.grid.center).max()) > study.grid.extent:
             yield f"{study.name_of(values)} reaches beyond the image; an extent of {extent:.3g} would show it all"
             return

@@ -50,6 +50,8 @@ class Workloads:
 
 def image_seconds(method: Method, work: Workload) -> float:
     """A method that declares no cost counts as the default one."""
+    if work.grid.dimension not in method.dimensions:
+        return 0
     cost = method.cost or METHODS[DEFAULT].cost
     assert cost is not None
     try:
@@ -63,11 +65,26 @@ def image_seconds(method: Method, work: Workload) -> float:
 
 
 def scoring_seconds(work: Workload) -> float:
-    return 1e-3 + 1e-9 * work.modes**3 + 4e-8 * work.L * work.J + 1e-7 * work.grid.points**2
+    return (
+        1e-3
+        + 1e-9 * work.modes**3
+        + 4e-8 * work.L * work.J
+        + (1e-7 if work.grid.dimension == 2 else 4e-7) * work.grid.size
+    )
 
 
 def limit_seconds(study: Study) -> float:
+    if study.dimension == 3:
+        modes = [(M + 1) ** 2 for M in study.along("M")]
+        return sum(
+            3e-8 * _limit_nodes(study) ** 2 + 7e-9 * n**3 + (5e-7 + 3e-9 * n) * study.grid.size for n in modes
+        )
     return sum(5e-3 + 7e-9 * (2 * M + 1) ** 3 + 1e-7 * study.image.points**2 for M in study.along("M"))
+
+
+def _limit_nodes(study: Study) -> float:
+    """About those of the rule that takes L → ∞ in three dimensions."""
+    return float(2 * (max(study.along("M")) + 2 * np.nanmax(study.spread("k") * study.reach) + 14) ** 2)
 
 
 def disk_bytes(manifest: Manifest) -> int:
@@ -84,12 +101,14 @@ def disk_bytes(manifest: Manifest) -> int:
 
 def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> int:
     """What imaging adds to an idle worker: a few L × L arrays, and a block of results awaiting its write."""
-    work, seeds, pixels = Workloads(study).largest, min(block, len(study.axes["seed"])), study.image.points**2
+    work, seeds, pixels = Workloads(study).largest, min(block, len(study.axes["seed"])), study.grid.size
     entries, variants = (
         work.L * work.J,
         math.prod(len(study.along(name)) for name in ("method", "M", *study.options)),
     )
-    listed = [methods[name] for name in study.axes["method"]]
-    matrices = max(each.memory(work) if each.memory else 16 * entries * MATRICES_HELD for each in listed)
+    listed = [each for name in study.axes["method"] if study.dimension in (each := methods[name]).dimensions]
+    matrices = max([16 * entries * MATRICES_HELD, *(each.memory(work) for each in listed if each.memory)])
+    if study.dimension == 3:  # the remembered test functions, the eigenproblems, and the limit's series
+        matrices += 260e6 + 200 * (work.M + 1) ** 4 + 10 * _limit_nodes(study) ** 2
     waiting = 4 * pixels * seeds * variants + min(8 * entries * seeds, MAX_SHARD_BYTES) * study.store.moduli
     return round(matrices + 150 * pixels + 3 * waiting)

@@ -144,10 +144,10 @@ class _Recheck:
     def _computed(self, place: Place, disturbance: float = 0) -> Cell:
         study, layout, M = self._stored.study, self._stored.layout, place["M"]
         solution = self._solved(*((dim, place[dim]) for dim in ("scene", "k", *study.parameters)))
-        truth = TrueShape(solution.scene.contains(study.grid.z), study.grid.step)
+        truth = TrueShape(solution.scene.contains(study.grid.coordinates), study.grid.step)
         # Without the phased image, which takes long, there is no interior_error.
         scorer = Scorer(truth, far_outside(solution.scene, study.grid, solution.k), np.zeros(truth.area))
-        far_field = TrueFarField(solution.far_field(place["L"], place["directions"]), M)
+        far_field = TrueFarField(solution.far_field(place["L"], place["directions"]), M, study.dimension)
         scoring = Scoring(
             layout, study.grid, study.assumptions, self._packed, solution.scene, {M: far_field}, {M: scorer}
         )
@@ -172,7 +172,7 @@ class _Recheck:
                 array, index = open_array(self._path / variable.name), layout.index(variable, place)
                 file = (
                     *np.floor_divide(index, (array.shards or array.chunks)[: len(index)]),
-                    *[0] * len(variable.plane),
+                    *[0] * (array.ndim - len(index)),
                 )
                 if size(self._path / variable.name / KEY_SEPARATOR.join(map(str, ("c", *file)))):
                     kept[variable.name] = np.asarray(array[index])

@@ -17,17 +17,19 @@ from sweeps.analysis.results import (
     is_aliased,
     is_independent,
     is_of_cells,
+    relative_limit_error,
+    space_of_results,
     with_borrowed_far_field,
 )
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
 from sweeps.analysis.selection import along, omissions, select, thinned
-from sweeps.analysis.terms import SCORES, TERMS, term
+from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, SCORES, TERMS, term
 from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.study import variables
 from sweeps.study.axes import caption
 
-# The paper's orders in R.
-THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5}
+# The orders in R that the paper proves in two dimensions. Those that are observed in three are twice as large.
+THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5, RELATIVE_LIMIT_ERROR: -0.5}
 MAX_TICKS = 8
 _STYLES = [(form, color) for form in ("o-", "s--") for color in COLORS]
 
@@ -55,7 +57,7 @@ def plot_convergence(
         ax: A Matplotlib Axes to draw on.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
-    results = regular(results)
+    results = regular(results, metric)
     own, dim = finished(results, metric).dims, dimension_of(results, x, by)
     if dim not in own:
         raise InputError(
@@ -107,7 +109,7 @@ def plot_error_map(
         ax: A Matplotlib Axes to draw on.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
-    results = regular(results)
+    results = regular(results, metric)
     own = finished(results, metric).dims
     across = dimension_of(results, x, y)
     up = dimension_of(results, y, across)
@@ -198,8 +200,7 @@ def _dims_of_limit(results: xr.Dataset) -> tuple[Any, ...]:
 def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, label: str) -> None:
     """The metric for L → ∞, which has a `label` only if the curves share it, and the paper's slope."""
     if metric == "operator_error" and "limit_error" in first:
-        scale = np.sqrt(8 * np.pi * first["k"] * first["R"]) / finished(first, "limit_norm")
-        limit = finished(first, "limit_error") * scale
+        limit = relative_limit_error(first)
     elif (
         name := f"limit_{metric}" if metric in variables.LIMIT_METRICS else metric
     ) in first and name.startswith("limit_"):
@@ -210,8 +211,9 @@ def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, label: str) -> None
     if is_of_cells(first, metric) and label and len(R):
         axes.plot(R, values, color="black", linewidth=1, label=label, zorder=1)
     if metric in THEORY and len(R) > 1:
-        line = 0.6 * values[-1] * (R / R[-1]) ** THEORY[metric]
-        axes.plot(R, line, ":", color="0.4", label=f"slope {THEORY[metric]:g}".replace("-", "−"))
+        slope = THEORY[metric] * (space_of_results(first).dimension - 1)
+        line = 0.6 * values[-1] * (R / R[-1]) ** slope
+        axes.plot(R, line, ":", color="0.4", label=f"slope {slope:g}".replace("-", "−"))
 
 
 def _scale(axes: Axes, metric: str, x: str, ticks: list[Any] | None) -> None:

@@ -14,6 +14,7 @@ from sweeps.analysis.results import dimension_of, has_plane_waves, is_aliased, i
 from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.outlines import Outlines, fitted_curves
 from sweeps.plotting.panels import Panels
+from sweeps.plotting.slices import slice_notes, sliced
 from sweeps.plotting.style import draw_image
 from sweeps.study import variables
 from sweeps.study.axes import caption
@@ -28,7 +29,8 @@ def plot_gallery(
 ) -> Figure:
     """Images over one or two axes, each scaled from its own least to its greatest value.
 
-    The true boundary is dashed, and a fitted one is white.
+    The true boundary is dashed, and a fitted one is white. Of a volume, a slice in y through the bodies
+    is shown; for another, select one value of x, y or z first.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -37,7 +39,7 @@ def plot_gallery(
         ax: A Matplotlib Axes to divide, or an array with one for each image.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
-    _require_images(results := regular(results))
+    require_images(results := sliced(regular(results)))
     outlines, across = Outlines(results), dimension_of(results, columns, rows)
     down = rows and dimension_of(results, rows, across)
     results, fixed = select(results, [down, across], at)
@@ -47,7 +49,7 @@ def plot_gallery(
         len(lines),
         results.sizes.get(across, 1),
         ax,
-        ", ".join([caption(fixed), *omissions(results, down, across)]),
+        ", ".join([caption(fixed), *omissions(results, down, across), *slice_notes(results)]),
     )
     for line_axes, (_, line) in zip(panels.grid, lines, strict=True):
         for axes, (_, cell) in zip(line_axes, along(line, across), strict=True):
@@ -68,7 +70,7 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
         ax: As for `plot_gallery`.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
-    _require_images(results := regular(results))
+    require_images(results := sliced(regular(results)))
     outlines, dim = Outlines(results), dimension_of(results, x)
     results, fixed = select(results, [dim], at)
     is_limit = shows_limit(results, x)
@@ -80,7 +82,9 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
     if is_limit:
         name = variables.LIMIT_INDICATOR.name
         fixed = {axis: value for axis, value in fixed.items() if not is_independent(results, name, axis)}
-    title = ", ".join([caption(fixed) + ", L → ∞, no noise" * is_limit, *omissions(results, dim)])
+    title = ", ".join(
+        [caption(fixed) + ", L → ∞, no noise" * is_limit, *omissions(results, dim), *slice_notes(results)]
+    )
     panels = Panels(1, len(cells) + has_phased, ax, title)
     for axes, (_, cell) in zip(panels.grid[0], cells, strict=False):
         panels.name(axes, caption({x: cell[x].item()}))
@@ -113,7 +117,7 @@ def remark(status: float, verdict: float, aliased: bool) -> str:
     return "aliased" if aliased else ""
 
 
-def _require_images(results: xr.Dataset) -> None:
+def require_images(results: xr.Dataset) -> None:
     require(results, "verdict")
     if variables.INDICATOR.name not in results:
         raise InputError("this store keeps no images; run the study with images = true in [store]")

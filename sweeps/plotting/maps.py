@@ -16,6 +16,7 @@ from sweeps.analysis.joined import has_one_grid, regular
 from sweeps.analysis.results import declarations, dimension_of, output_of
 from sweeps.analysis.selection import along, narrowed, omissions, select, thinned
 from sweeps.plotting.gallery import remark
+from sweeps.plotting.slices import places, slice_notes, sliced
 from sweeps.plotting.style import COLORS, adopted, draw_image, literal, new_figure, wrapped
 from sweeps.storage.reading import study_of
 from sweeps.study import variables
@@ -36,7 +37,7 @@ def plot_index(results: xr.Dataset, rows: str | None = None, *, ax: Any = None, 
         ax: An array of Matplotlib Axes, with five for each row.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with a map.
     """
-    results = narrowed(regular(results), at)
+    results = narrowed(sliced(regular(results)), at)
     if not (methods := mapping_methods(results)):
         raise InputError(
             "these results hold no map of the index; run a method that gives one, with images = true in [store]"
@@ -49,7 +50,10 @@ def plot_index(results: xr.Dataset, rows: str | None = None, *, ax: Any = None, 
     if ax is None:
         figure = new_figure(13, 0.5 + 2.4 * len(cells))
         ax = figure.subplots(len(cells), 5, width_ratios=[1, 1, 1, 1, 1.2])
-        figure.suptitle(wrapped(", ".join([caption(fixed), *omissions(results, down)]), 13, 10), fontsize=10)
+        figure.suptitle(
+            wrapped(", ".join([caption(fixed), *omissions(results, down), *slice_notes(results)]), 13, 10),
+            fontsize=10,
+        )
     if np.size(ax) != 5 * len(cells):
         raise InputError(f"ax must be {len(cells)} × 5 Matplotlib Axes")
     for line, (name, cell) in zip(grid := np.reshape(ax, (-1, 5)), cells, strict=True):
@@ -121,7 +125,7 @@ def _true_index(cell: xr.Dataset, results: xr.Dataset) -> Complex | None:
     """That of the study's scene, if it agrees with the variable `truth`. In joined results it may not."""
     with suppress(InputError, KeyError):
         scene = study_of(results).scene_at({str(n): v.item() for n, v in cell.coords.items() if not v.ndim})
-        points = cell["x"].values + 1j * cell["y"].values[:, None]
+        points = places(cell, cell["x"].values + 1j * cell["y"].values[:, None])
         if (scene.contains(points) == cell["truth"].transpose("y", "x").values).all():
             return scene.index_at(points)
     return None

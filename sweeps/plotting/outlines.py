@@ -8,10 +8,14 @@ import xarray as xr
 from contourpy import contour_generator
 
 from fmcore import InputError
-from fmcore.arrays import Complex
+from fmcore.arrays import Complex, Real
 from fmcore.metrics.images import boundary_points
 from sweeps.analysis.results import output_of
+from sweeps.plotting.slices import places
 from sweeps.storage.reading import study_of
+
+# The points along each side on which a surface is cut.
+FINE = 161
 
 
 class Outlines:
@@ -44,13 +48,25 @@ class Outlines:
         mask = cell["truth"].transpose("y", "x").values == 1 if "truth" in cell else np.zeros((2, 2), bool)
         step, (rows, columns) = x[1] - x[0], boundary_points(mask).T
         edge = complex(x[0], y[0]) + step / 2 * (columns + 1j * rows)
-        if (
+        if curves and self._study and self._study.dimension == 3:
+            if (_gauge(curves, cell, x, y) < 1).tolist() == mask.tolist():
+                x, y = (np.linspace(each[0], each[-1], FINE) for each in (x, y))
+                return _contours(x, y, _gauge(curves, cell, x, y), 1)
+        elif (
             curves
             and (np.min([np.abs(curve.nearest(edge)[1]) for curve in curves], axis=0) < 0.6 * step).all()
         ):
             return [np.append(curve.outline.points, curve.outline.points[0]) for curve in curves]
-        lines: Any = contour_generator(x, y, mask).lines(0.5) if mask.any() else []
-        return [line @ [1, 1j] for line in lines]
+        return _contours(x, y, mask, 0.5) if mask.any() else []
+
+
+def _gauge(surfaces: list[Any], cell: xr.Dataset, x: Real, y: Real) -> Real:
+    return np.min([each.gauge(places(cell, x + 1j * y[:, None])) for each in surfaces], axis=0)
+
+
+def _contours(x: Real, y: Real, values: np.ndarray, level: float) -> list[Complex]:
+    lines: Any = contour_generator(x, y, values).lines(level)
+    return [line @ [1, 1j] for line in lines]
 
 
 def fitted_curves(cell: xr.Dataset) -> list[Complex]:

@@ -8,14 +8,15 @@ from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, is_optional_axis, noisy_selection, plotted_axes
 from sweeps.analysis.results import with_borrowed_far_field
-from sweeps.analysis.selection import narrowed, started, thinned, varied
+from sweeps.analysis.selection import narrowed, select, started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.gallery import plot_gallery, plot_strip
 from sweeps.plotting.maps import mapping_methods, plot_index
 from sweeps.plotting.style import Plot, save_sidecar
 from sweeps.storage.access import store_errors
-from sweeps.storage.reading import open_plain
+from sweeps.storage.reading import is_spatial, open_plain
 from sweeps.study import variables
+from sweeps.study.axes import caption
 from sweeps.study.model import Study
 from sweeps.study.values import positions_in
 
@@ -47,6 +48,8 @@ def write_overview(store: Path, study: Study) -> Path | None:
         has_plots = is_optional_axis(x) or (results.sizes[x] >= WORTH_A_PLOT and not is_narrow)
         if len(mapping_methods(results)) == results.sizes["method"]:
             figure = maps(results)
+        elif not has_plots and has_volumes(results):
+            figure = volumes(results)
         else:
             figure = (
                 _against(results, x)
@@ -56,17 +59,36 @@ def write_overview(store: Path, study: Study) -> Path | None:
     return save_sidecar(figure, store)
 
 
-def maps(results: xr.Dataset) -> Figure:
+def maps(results: xr.Dataset, is_single: bool = False) -> Figure:
     """Maps of the index: one for each scene, or else along the main axis."""
     rows = "scene" if results.sizes["scene"] > 1 else next(iter(plotted_axes(results)), None)
+    rows = None if is_single else rows
     results = narrowed(results, {"method": mapping_methods(results)})
     return plot_index(results, rows, **noisy_selection(results, rows))
 
 
+def has_volumes(results: xr.Dataset) -> bool:
+    return is_spatial(results, "z") and variables.INDICATOR.name in results and {*"xyz"} <= set(results.dims)
+
+
+def volumes(results: xr.Dataset, is_single: bool = False) -> Figure:
+    """Images in three dimensions, along the most telling axis that the study varies."""
+    from sweeps.plotting.volumes import plot_volume  # its libraries would slow every run in the plane
+
+    rows = None if is_single else _most_telling(results)[0]
+    return plot_volume(results, rows, **noisy_selection(results, rows))
+
+
+def _most_telling(results: xr.Dataset) -> list[str]:
+    names = [name for name in varied(results) if name != "seed"] or varied(results) or ["R"]
+    return sorted(
+        names, key=lambda name: MOST_TELLING_FIRST.index(name) if name in MOST_TELLING_FIRST else 0.5
+    )
+
+
 def gallery(results: xr.Dataset) -> Figure:
     """Images over the two most telling axes that the study varies."""
-    names = [name for name in varied(results) if name != "seed"] or varied(results) or ["R"]
-    names.sort(key=lambda name: MOST_TELLING_FIRST.index(name) if name in MOST_TELLING_FIRST else 0.5)
+    names = _most_telling(results)
     columns, rows = names[0], names[1] if names[1:] else None
     few = thinned(thinned(results, columns, 5), rows, 4)
     return plot_gallery(few, columns, rows, **noisy_selection(few, columns, rows))
@@ -81,7 +103,16 @@ def _against(results: xr.Dataset, x: str) -> Figure:
     )
     # Placed by hand, in inches: an automatic layout would take longer than all the drawing.
     height = PLOTS_HEIGHT + rows * ROW_HEIGHT + 0.4 * bool(rows)
-    figure = Plot(figsize=(WIDTH, height))
+    if has_volumes(results):
+        from sweeps.plotting import volumes
+
+        figure = Plot(figsize=(WIDTH, height := height + volumes.ROW_HEIGHT))
+        line = select(results, [x], at)[0]
+        best = int(line["best_iou"].fillna(-1).values.argmax())
+        name = f"best sampled image: {caption({x: line[x].values.tolist()[best]})}"
+        volumes.draw_cell(figure, height - volumes.ROW_HEIGHT, line.isel({x: best}), name)
+    else:
+        figure = Plot(figsize=(WIDTH, height))
     if rows:
         above = figure.add_axes(
             (0.5 / WIDTH, PLOTS_HEIGHT / height, 1 - 0.5 / WIDTH, rows * ROW_HEIGHT / height)

@@ -13,8 +13,8 @@ from fmcore import InputError, Solution, simulate
 from fmcore.arrays import Complex, Real
 from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.approximate import estimate_far_field
+from fmcore.methods.factorization.basis import integral_operator
 from fmcore.methods.factorization.indicator import sharp
-from fmcore.methods.factorization.modes import integral_operator
 from sweeps.analysis.joined import regular
 from sweeps.analysis.results import dimension_of, has_plane_waves
 from sweeps.analysis.selection import along, omissions, select, thinned
@@ -28,7 +28,7 @@ SIMULATED = ("R", "L", "directions", "source_radius", "noise", "noise_model", "s
 
 
 def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, **at: Any) -> Figure:
-    """The eigenvalues of √(8πkR) Ñ#, against those of F̃#, which it estimates.
+    """The eigenvalues of √(8πkR) Ñ#, or in 3D of 4πR Ñ#, against those of F̃#, which it estimates.
 
     Args:
         results: A Dataset from `run` or `open_store`. The data are simulated again from its study.
@@ -66,19 +66,19 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         solution = solved(*(value[name] for name in problem))
         options = {name: value[name] for name in SIMULATED}
         options |= {name: value[name] for name in INSTRUMENT_ERRORS if name not in study.parameters}
-        values = _spectrum(estimate_far_field(simulate(solution, **options)), value["M"])
+        values = _spectrum(estimate_far_field(simulate(solution, **options)), value["M"], study.dimension)
         name = literal(caption({by: cell[by].item()})) + " (aliased)" * bool(
             has_plane_waves(cell) & (cell["resolved"] == 0)
         )
         axes.semilogy(np.arange(1, len(values) + 1), values, color=color, label=name)
         lowest = min(lowest, values[-1])
     if dim not in (*problem, "M"):
-        exact = _spectrum(solution.far_field(value["L"], value["directions"]), value["M"])
+        exact = _spectrum(solution.far_field(value["L"], value["directions"]), value["M"], study.dimension)
         axes.semilogy(
             np.arange(1, len(exact) + 1), exact, "--", color="black", linewidth=1, label="exact far field"
         )
     axes.set_xlabel("index", fontsize=FONT)
-    axes.set_ylabel("eigenvalue, scaled by √(8πkR)", fontsize=FONT)
+    axes.set_ylabel(f"eigenvalue, scaled by {'4πR' if study.dimension == 3 else '√(8πkR)'}", fontsize=FONT)
     axes.set_ylim(max(lowest / 10, 1e-13), None)
     plain_log_ticks(axes.yaxis)
     shown = {name: value for name, value in fixed.items() if name not in ("method", "aperture")}
@@ -94,5 +94,5 @@ def is_from_one_study(results: xr.Dataset, axes: dict[str, list[Any]]) -> bool:
     )
 
 
-def _spectrum(far_field: Complex, M: int) -> Real:
-    return np.maximum(np.linalg.eigvalsh(sharp(integral_operator(far_field, M)))[::-1], 1e-16)
+def _spectrum(far_field: Complex, M: int, dimension: int) -> Real:
+    return np.maximum(np.linalg.eigvalsh(sharp(integral_operator(far_field, M, dimension)))[::-1], 1e-16)

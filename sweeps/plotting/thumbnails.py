@@ -27,5 +27,10 @@ def thumbnail(image: np.ndarray, side: int) -> str:
     return data_url(buffer.getvalue())
 
 
+def about_slice(axis: str, value: float) -> str:
+    across, up = (each for each in "xyz" if each != axis)
+    return f"the slice {axis} = {round(value, 12):z.3g}, with {across} across and {up} up"
+
+
 def data_url(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()

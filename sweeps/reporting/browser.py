@@ -12,6 +12,7 @@ from sweeps.analysis.selection import started, thinned
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.gallery import remark
 from sweeps.plotting.outlines import Outlines, fitted_curves
+from sweeps.plotting.slices import slice_notes, sliced
 from sweeps.plotting.thumbnails import thumbnail
 from sweeps.study import variables
 from sweeps.study.axes import label
@@ -22,7 +23,7 @@ MAX_IMAGES, MAX_SIDE = 1000, 201
 
 def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
     """The axes, and a flat list of cells in row-major order; nothing if the store has no image to show."""
-    done = results["status"] == variables.DONE
+    done, results = results["status"] == variables.DONE, sliced(results)
     if variables.INDICATOR.name not in results or not done.any():
         return None
     side, dims = min(results.sizes["x"], MAX_SIDE), [name for name in axes_of(results) if name in done.dims]
@@ -66,6 +67,7 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
             for dim in dims
         ],
         "cells": cells,
+        "slice": slice_notes(results),
         "outlines": list(paths.values()),
         "terms": [
             list(TERMS[name])

@@ -7,13 +7,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
-from sweeps.analysis.results import has_plane_waves, numeric_variables, output_of
+from sweeps.analysis.results import has_plane_waves, numeric_variables, output_of, space_of_results
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
 from sweeps.plotting.gallery import plot_gallery, plot_strip, shows_limit
 from sweeps.plotting.maps import mapping_methods
-from sweeps.plotting.overview import gallery, maps
+from sweeps.plotting.overview import gallery, has_volumes, maps, volumes
 from sweeps.plotting.spectra import is_from_one_study, plot_spectra
 from sweeps.storage.reading import study_of
 from sweeps.study import variables
@@ -24,8 +24,13 @@ ALIASED = (
     "Intensities hold the scattered wave and also its mirror image, the twin. Where the angles are too coarse to "
     "average the twin out, a result is called aliased."
 )
+MAPS = "The mapped refractive index n, beside the true one. The profile runs along the dotted line."
+VOLUMES = (
+    "Three slices through the image from the simulated measurements, with the true outline dashed, and the surface "
+    "that best parts its bright points from its dark ones (Otsu's threshold)."
+)
 AXIS_MEANINGS = {
-    "R": "the radius R of the receivers' circle",
+    "R": "the radius R of the receivers' circle or sphere",
     "L": "the number L of receivers",
     "directions": "the number of incident directions",
     "k": "the wavenumber k",
@@ -58,13 +63,12 @@ def own_metrics(results: xr.Dataset) -> list[str]:
 
 
 def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
-    if mapping_methods(results):
-        caption = (
-            "The mapped refractive index n, beside the true one. The profile runs along the dotted line."
-        )
-        yield CaptionedFigure("index", caption, maps(results))
     if variables.INDICATOR.name not in results:
         return
+    if mapping_methods(results):
+        yield CaptionedFigure("index", MAPS, maps(results, is_single=True))
+    if has_volumes(results):
+        yield CaptionedFigure("volume", VOLUMES, volumes(results, is_single=True))
     x = main_axis(results)
     figure = plot_strip(results, x, **noisy_selection(results, x))
     if shows_limit(results, x):
@@ -103,6 +107,10 @@ def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
         yield from _plot(results, "leakage", x, "leakage")
         for number, name in enumerate(own_metrics(results)[:MAX_OWN_METRICS]):
             yield from _plot(results, name, x, f"own-{number + 1}")
+    if x in varied(results) and mapping_methods(results):
+        yield CaptionedFigure("index-gallery", MAPS, maps(results))
+    if x in varied(results) and has_volumes(results):
+        yield CaptionedFigure("volume-gallery", VOLUMES, volumes(results))
     if variables.INDICATOR.name in results:
         yield CaptionedFigure(
             "gallery",
@@ -125,7 +133,10 @@ def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     """The paper's theorem, and the far field that a method estimates."""
     axes = varied(results)
     if "R" in axes and _has(results, "limit_error") and has_plane_waves(results).any():
-        caption = f"The absolute error {term('limit_error').definition}. The theorem bounds it by C/R: a slope of −1."
+        law = "The theorem bounds it by C/R: a slope of −1."
+        if space_of_results(results).dimension == 3:
+            law = "In three dimensions it is observed to fall as 1/R², which is not proved."
+        caption = f"The absolute error {term('limit_error').definition}. {law}"
         yield CaptionedFigure(
             "limit", caption, plot_convergence(results, "limit_error", **default_selection(results, "R", "k"))
         )

@@ -17,10 +17,11 @@ from sweeps.analysis.results import (
     has_plane_waves,
     is_aliased,
     loaded,
+    space_of_results,
     theorem_method,
 )
 from sweeps.analysis.selection import narrowed, started, varied
-from sweeps.analysis.terms import TERMS
+from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, TERMS
 from sweeps.plotting.spectra import is_from_one_study
 from sweeps.study import variables
 from sweeps.study.model import Study
@@ -79,14 +80,23 @@ def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
     reach = xr.DataArray(study.reach.squeeze(), {dim: study.axes[dim] for dim in dims}, dims)
     onset = ONSET * results["k"] * reach.reindex({dim: results[dim].values for dim in dims}) ** 2
     late = results.assign(limit_error=results["limit_error"].where(results["R"] >= onset))
-    fit, whole = convergence_order(late), convergence_order(results)
+    metric, kind, law = "limit_error", "absolute", "The paper proves −1"
+    if study.dimension == 3:
+        metric, kind = RELATIVE_LIMIT_ERROR, "relative"
+        law = "In three dimensions −1 is observed, and not proved; in two it is −0.5"
+    fit, whole = convergence_order(late, metric), convergence_order(results, metric)
     text = (
-        "The order is the power of R by which the absolute operator error falls, for L → ∞ and no noise. The paper "
-        "proves −1. That rate sets in beyond R ≈ ka², where a is the radius about the origin that holds the scene. "
+        f"The order is the power of R by which the {kind} operator error falls, for L → ∞ and no noise. {law}. "
+        "That rate sets in beyond R ≈ ka², where a is the radius about the origin that holds the scene. "
         f"So it is fitted from {ONSET}ka² on, and only where three radii lie there."
     )
     columns = {f"{ONSET}ka²": onset, **_fit_columns(fit), "order over all R": whole["order"]}
-    return _table("The theorem", text, whole["radii"] > 0, columns)
+    return _table(
+        "The theorem" if study.dimension == 2 else "The order for unlimited angles",
+        text,
+        whole["radii"] > 0,
+        columns,
+    )
 
 
 def _aliasing(results: xr.Dataset) -> Finding | None:
@@ -118,7 +128,8 @@ def _orders(results: xr.Dataset) -> Finding | None:
     text = (
         "The order in R of the paper's relative operator error for plane waves at noise "
         f"{cleanest['noise'].item():g}, on radii that are "
-        "not aliased. Without noise it tends to −0.5, but only beyond R ≈ ka², and this fit also takes in the radii "
+        f"not aliased. Without noise it tends to {'−1' if space_of_results(results).dimension == 3 else '−0.5'}, "
+        "but only beyond R ≈ ka², and this fit also takes in the radii "
         "before that. The last column is what a fit that ignored aliasing would claim."
     )
     return _table(

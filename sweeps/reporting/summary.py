@@ -8,9 +8,10 @@ import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, varied_angles
-from sweeps.analysis.results import has_plane_waves, is_aliased, theorem_method
+from sweeps.analysis.results import has_plane_waves, is_aliased, space_of_results, theorem_method
 from sweeps.analysis.seeds import seed_mean
 from sweeps.analysis.selection import along, select, thinned, varied
+from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR
 from sweeps.reporting.figures import ALIASED, main_axis
 from sweeps.study.axes import caption, label
 
@@ -76,10 +77,16 @@ def _theorem(results: xr.Dataset) -> Iterator[str]:
     radii = part["limit_error"].dropna("R")["R"].values
     if len(radii) >= 3:
         start = radii[min(len(radii) // 2, len(radii) - 3)]
-        order = convergence_order(part, R_min=start)["order"].item()
+        metric, law = (
+            "limit_error",
+            "The paper's theorem says that the absolute operator error falls as 1/R for large R.",
+        )
+        if space_of_results(results).dimension == 3:
+            metric = RELATIVE_LIMIT_ERROR
+            law = "In three dimensions the relative operator error is observed to fall as 1/R, which is not proved."
+        order = convergence_order(part, metric, R_min=start)["order"].item()
         yield (
-            f"The paper's theorem says that the absolute operator error falls as 1/R for large R. "
-            f"From R = {start:g} on, at k = {part['k'].item():g}, it goes as R to the power {order:.2f}.".replace(
+            f"{law} From R = {start:g} on, at k = {part['k'].item():g}, it goes as R to the power {order:.2f}.".replace(
                 "-", "−"
             )
         )

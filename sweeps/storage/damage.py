@@ -127,7 +127,7 @@ class Inspector:
         sizes, array = files.sizes(folder), files.open_array(folder) if self._thorough else None
         if array is not None and cells is not None:
             filled = self._along(member, fixed, self._never_nan(variable, cells))
-        for position in np.ndindex(*needed.shape, *[1] * len(variable.plane)):
+        for position in np.ndindex(*needed.shape, *[1] * (len(member.shape) - needed.ndim)):
             name = KEY_SEPARATOR.join(map(str, ("c", *position)))
             region = tuple(
                 slice(n * length, (n + 1) * length) for n, length in zip(position, lengths, strict=True)

@@ -81,6 +81,10 @@ def _arrays(manifest: Manifest) -> tuple[Any, ...]:
 
 def _with_study(manifest: Manifest, study: Study) -> Manifest:
     old = manifest.study
+    if old.dimension != study.dimension:
+        raise InputError(
+            f"the store has experiment.dimension = {old.dimension}, and the study {study.dimension}; use another --out"
+        )
     if added := [
         name
         for name in study.axes

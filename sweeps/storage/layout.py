@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fmcore.grid import Grid
 from fmcore.methods.declaration import Method
 from fmcore.methods.outputs import Output
 from sweeps.study import variables
@@ -54,10 +55,11 @@ class Layout:
     shapes_follow_k: bool
     options: tuple[str, ...]
     outputs: Mapping[str, Output]
+    dimension: int = 2
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what it has cached: variables are told apart by identity, which a copy would lose."""
-        return Layout, (self.dims, self.names, self.metrics, self.shapes_follow_k, self.options, self.outputs)
+        return Layout, tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
@@ -71,7 +73,10 @@ class Layout:
             name: Variable(
                 self.stored_name(name),
                 output.description,
-                plane=tuple(dim if dim in variables.IMAGE else self.stored_name(dim) for dim in output.dims),
+                plane=tuple(
+                    self.stored_name(dim) if dim in output.coords else dim
+                    for dim in output.dims_in(self.dimension)
+                ),
                 dtype=output.dtype,
                 fill=output.fill,
                 output=name,
@@ -88,7 +93,9 @@ class Layout:
 
     def stored_name(self, name: str) -> str:
         """Of an output or its dimension. A user's axis or metric keeps its name, whatever a method declares."""
-        is_taken = name.lower() in (taken.lower() for taken in (*self.dims, *self.metrics))
+        is_taken = name.lower() in (
+            taken.lower() for taken in (*self.dims, *self.metrics, *"z" * (self.dimension == 3))
+        )
         return variables.OUTPUT_PREFIX * is_taken + name
 
     def axis(self, dim: str) -> Axis:
@@ -131,6 +138,14 @@ class Layout:
         own = (dim for dim in self.dims if variable.depends_on(self.axis(dim)) or dim in further)
         return tuple(dim for dim in own if dim not in fixed)
 
+    def plane_of(self, variable: Variable) -> tuple[str, ...]:
+        """The dimensions of one of its images or matrices."""
+        return (
+            ("z", *variable.plane)
+            if variable.plane == variables.IMAGE and self.dimension == 3
+            else variable.plane
+        )
+
     def index(self, variable: Variable, place: Place) -> tuple[int, ...]:
         return tuple(place.positions[dim] for dim in self.dims_of(variable))
 
@@ -143,9 +158,11 @@ class Layout:
         return "L" + "x".join(str(values[dim]) for dim in self.dims_at(Stage.SAMPLING))
 
 
-def seeds_per_block(points: int) -> int:
+def seeds_per_block(grid: Grid) -> int:
     """How many seeds one task takes together, and how many images share a file. A power of two."""
-    return 64 if points <= 128 else _power_of_two(MAX_SHARD_BYTES / (4 * points**2), 32)
+    if grid.dimension == 3:  # a volume takes longer, so fewer make a task
+        return _power_of_two(MAX_SHARD_BYTES / (16 * grid.size), 8)
+    return 64 if grid.points <= 128 else _power_of_two(MAX_SHARD_BYTES / (4 * grid.size), 32)
 
 
 def small_chunk(sizes: dict[str, int]) -> dict[str, int]:
@@ -157,20 +174,27 @@ def small_chunk(sizes: dict[str, int]) -> dict[str, int]:
     return chunk
 
 
-def large_chunks(variable: Variable, sizes: dict[str, int], block: int, inner_bytes: int) -> dict[str, Any]:
-    """Zarr's `chunks` and `shards` for an array of images or matrices: seeds share a file, nothing else does."""
-    size = np.dtype(variable.dtype).itemsize * math.prod(sizes[dim] for dim in variable.plane)
+def large_chunks(
+    variable: Variable, plane: tuple[str, ...], sizes: dict[str, int], block: int, inner_bytes: int
+) -> dict[str, Any]:
+    """Zarr's `chunks` and `shards` for an array of images or matrices: seeds share a file, nothing else does.
 
-    def with_seeds(count: int) -> tuple[int, ...]:
-        return tuple(sizes[dim] if dim in variable.plane else count if dim == "seed" else 1 for dim in sizes)
+    Within its file, each slice z of a volume is a chunk that can be read alone.
+    """
+    size = np.dtype(variable.dtype).itemsize * math.prod(sizes[dim] for dim in plane)
 
+    def with_seeds(count: int, whole: tuple[str, ...] = plane) -> tuple[int, ...]:
+        return tuple(sizes[dim] if dim in whole else count if dim == "seed" else 1 for dim in sizes)
+
+    per_file = _power_of_two(MAX_SHARD_BYTES / size, block)
+    if {"z", *variables.IMAGE} <= set(plane):
+        return {
+            "shards": with_seeds(per_file),
+            "chunks": with_seeds(1, tuple(dim for dim in plane if dim != "z")),
+        }
     if "seed" not in sizes:
         return {"chunks": with_seeds(1)}
-    per_file = _power_of_two(MAX_SHARD_BYTES / size, block)
-    return {
-        "shards": with_seeds(per_file),
-        "chunks": with_seeds(_power_of_two(inner_bytes / size, per_file)),
-    }
+    return {"shards": with_seeds(per_file), "chunks": with_seeds(_power_of_two(inner_bytes / size, per_file))}
 
 
 def _power_of_two(at_most: float, cap: int) -> int:

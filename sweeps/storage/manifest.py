@@ -60,7 +60,7 @@ class Manifest:
     def new(cls, title: str, study: Study) -> "Manifest":
         chunk, block = (
             small_chunk(dict(zip(study.axes, study.shape, strict=True))),
-            seeds_per_block(study.image.points),
+            seeds_per_block(study.grid),
         )
         names, plugins = variable_names(study), {kind: {} for kind in KINDS}  # type: ignore[var-annotated]
         return cls(
@@ -128,6 +128,7 @@ class Manifest:
             study.shapes_follow_k,
             tuple(study.options),
             self.stored_outputs,
+            study.dimension,
         )
 
     @property

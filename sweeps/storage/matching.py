@@ -15,6 +15,8 @@ from sweeps.study.values import positions_in
 
 def mismatch(old: Manifest, new: Manifest) -> str:
     """Why no cell of `old` can serve; "" if some may."""
+    if old.study.dimension != new.study.dimension:
+        return "its experiment.dimension differs"
     for key in ("extent", "center", "points"):
         if getattr(old.study.image, key) != getattr(new.study.image, key):
             return f"its image.{key} differs"

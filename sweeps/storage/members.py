@@ -31,7 +31,8 @@ class Member:
         if self.labels is not None:
             return {"chunks": (1024 if self.variable.dtype is str else 16_384,)}
         if self.variable.plane:
-            return large_chunks(self.variable, self.sizes, manifest.block, manifest.inner_bytes)
+            plane = manifest.layout.plane_of(self.variable)
+            return large_chunks(self.variable, plane, self.sizes, manifest.block, manifest.inner_bytes)
         lengths = manifest.chunk | ({} if self.variable.stage == Stage.IMAGE else SHARED_CHUNK)
         return {"chunks": tuple(lengths[dim] for dim in self.sizes)}
 
@@ -42,12 +43,13 @@ def members(manifest: Manifest) -> Iterator[Member]:
     others = [variable for variable in layout.variables if variable not in matrices]
     for group in dict.fromkeys(variable.group for variable in others):
         here = [variable for variable in others if variable.group == group]
-        yield from _group(manifest, group, here, {"y": grid.y, "x": grid.x} | layout.output_labels, Place())
+        yield from _group(manifest, group, here, grid.axes | layout.output_labels, Place())
     if manifest.version > 1:
         methods = manifest.study.axes["method"]
         yield Member(variables.ALGORITHM.name, variables.ALGORITHM, {"method": len(methods)}, labels=methods)
     for place in manifest.places(layout.dims_at(Stage.SAMPLING)):
-        plane = {"receiver": angles(place["L"]), "incident": angles(place["directions"] or place["L"])}
+        labels = angles if layout.dimension == 2 else range
+        plane = {"receiver": labels(place["L"]), "incident": labels(place["directions"] or place["L"])}
         yield from _group(manifest, layout.group(place.values), matrices, plane, place)
 
 
@@ -55,7 +57,10 @@ def _group(
     manifest: Manifest, group: str, contents: list[Variable], plane: Mapping[str, Any], fixed: Place
 ) -> Iterator[Member]:
     prefix, labels = group and f"{group}/", {**manifest.study.axes, **plane}
-    dims = {variable: (*manifest.layout.dims_of(variable), *variable.plane) for variable in contents}
+    dims = {
+        variable: (*manifest.layout.dims_of(variable), *manifest.layout.plane_of(variable))
+        for variable in contents
+    }
     for dim in dict.fromkeys(dim for own in dims.values() for dim in own if group != variables.LEDGER):
         yield Member(
             prefix + dim, _coordinate(manifest.layout, dim), {dim: len(labels[dim])}, labels=labels[dim]
@@ -67,4 +72,5 @@ def _group(
 def _coordinate(layout: Layout, dim: str) -> Variable:
     if dim in layout.output_labels:
         return variables.coordinate(Axis(dim, Stage.SCENE, dim, type(layout.output_labels[dim][0])))
-    return variables.PLANE_COORDINATES.get(dim) or variables.coordinate(layout.axis(dim))
+    spatial = variables.PLANE_COORDINATES if layout.dimension == 2 else variables.SPACE_COORDINATES
+    return spatial.get(dim) or variables.coordinate(layout.axis(dim))

@@ -35,6 +35,8 @@ def open_store(
     for name, array in dataset.data_vars.items():
         if array.dims[-1] in variables.PLANE_COORDINATES or array.encoding.get("shards"):
             files = array.encoding.get("shards") or array.encoding["chunks"]
+            if is_spatial(dataset, "z") and "z" in array.dims:  # so that a slice is read alone
+                files = array.encoding["chunks"]
             dataset[name] = array.variable.chunk(dict(zip(array.dims, files, strict=True)))
     for variable in dataset.variables.values():
         variable.encoding = {}  # the store's chunks would not suit a selection that is saved elsewhere
@@ -83,6 +85,11 @@ def open_plain(path: Path, L: int | None = None, directions: int | None = None) 
     orders = {name: np.argsort(index.values) for name, index in dataset.indexes.items()}
     orders["scene"] = dataset.indexes["scene"].get_indexer(manifest.scene_order)
     return dataset.isel({name: order for name, order in orders.items() if (np.diff(order) < 0).any()})
+
+
+def is_spatial(results: xr.Dataset, name: str) -> bool:
+    """Whether it is a coordinate of the images. In two dimensions, z may be a parameter."""
+    return name in results.coords and (name in variables.IMAGE or results[name].attrs.get("axis") == "Z")
 
 
 def _is_in(member: Member, group: str | None) -> bool:

@@ -146,7 +146,13 @@ _TABLE = (
         default=DEFAULT,
     ),
     Axis(
-        "M", Stage.IMAGE, "highest Fourier mode of B", int, _whole(1, MAX_M), default=DEFAULT_M, optional=True
+        "M",
+        Stage.IMAGE,
+        "highest Fourier mode of B",
+        int,
+        _whole(1, MAX_M),
+        default=int(DEFAULT_M),
+        optional=True,
     ),
 )
 AXES = {axis.name: axis for axis in _TABLE}

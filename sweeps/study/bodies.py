@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import (
@@ -25,7 +25,7 @@ from fmcore.geometry.polygons import Polygon, rectangle
 from fmcore.geometry.shapes import PAPER_SHAPES
 from sweeps.study import medium
 from sweeps.study.formula import CONSTANTS, FUNCTIONS, Formula, names_in, substituted
-from sweeps.study.tables import Coordinate, Length, Number, Table, one_of
+from sweeps.study.tables import Coordinate, Length, Number, Table, letters, one_of
 
 # The keys that each shape and each condition needs. No other may have them.
 SHAPES: dict[str, tuple[str, ...]] = dict.fromkeys(PAPER_SHAPES, ()) | {
@@ -37,6 +37,7 @@ SHAPES: dict[str, tuple[str, ...]] = dict.fromkeys(PAPER_SHAPES, ()) | {
     "rectangle": ("size",),
 }
 CONDITIONS = {"sound-soft": (), "sound-hard": (), "impedance": ("impedance",), "penetrable": ("index",)}
+NEEDS_3D = "is for three dimensions; set dimension = 3 in [experiment]"
 CURVE_KEYS = ("semi_axes", "x", "y", "r", "points", "corners", "size")
 PLACE_KEYS, MATERIAL_KEYS = ("center", "scale", "rotation"), ("impedance", "index", "density")
 
@@ -55,7 +56,7 @@ def _spelled(value: Any, variables: tuple[str, ...]) -> Formula:
     return formula
 
 
-def _function_of(*variables: str) -> BeforeValidator:
+def function_of(*variables: str) -> BeforeValidator:
     """A formula in these variables, the study's parameters and k."""
     return BeforeValidator(lambda value, info: str(_spelled(value, (*variables, *info.context))))
 
@@ -71,15 +72,19 @@ def _number_or_formula(value: Any, check: ValidatorFunctionWrapHandler, info: Va
 
 
 _OR_FORMULA, _AS_IT_IS = WrapValidator(_number_or_formula), PlainSerializer(lambda value: value)
-OfT = Annotated[str, _function_of("t")]
-Constant = Annotated[str, _function_of()]
-OfPlace = Annotated[str, _function_of(*medium.VARIABLES)]
+OfT = Annotated[str, function_of("t")]
+Constant = Annotated[str, function_of()]
+OfPlace = Annotated[str, function_of(*medium.VARIABLES)]
 Size = Annotated[Length, _OR_FORMULA, _AS_IT_IS]
 Offset = Annotated[Coordinate, _OR_FORMULA, _AS_IT_IS]
 Angle = Annotated[Number, _OR_FORMULA, _AS_IT_IS]
 
 
 class BodyTable(Table):
+    # The keys that each shape needs, and the variables of formulas.
+    NEEDS: ClassVar[dict[str, tuple[str, ...]]] = SHAPES
+    VARIABLES: ClassVar[tuple[str, ...]] = ("t", *medium.VARIABLES)
+
     shape: Annotated[str, BeforeValidator(lambda name: one_of(name, SHAPES, "shape"))]
     semi_axes: tuple[Size, Size] | None = None
     x: OfT | None = None
@@ -99,15 +104,24 @@ class BodyTable(Table):
     @model_validator(mode="before")
     @classmethod
     def _implied_shape(cls, table: Any) -> Any:
-        if isinstance(table, dict) and "shape" not in table:
-            for name, keys in SHAPES.items():
+        if isinstance(table, dict):
+            cls._require_own_dimension(table)
+            for name, keys in () if "shape" in table else cls.NEEDS.items():
                 if table.keys() & keys:
                     return table | {"shape": name}
         return table
 
+    @classmethod
+    def _require_own_dimension(cls, table: dict[str, Any]) -> None:
+        if (shape := letters(str(table.get("shape")))) in ("sphere", "ellipsoid"):
+            raise InputError(f'shape = "{shape}" {NEEDS_3D}')
+        for key in ("center", "semi_axes"):
+            if isinstance(table.get(key), list | tuple) and len(table[key]) == 3:
+                raise InputError(f"{key} with three numbers {NEEDS_3D}")
+
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        for kind, needs in (("shape", SHAPES), ("condition", CONDITIONS)):
+        for kind, needs in (("shape", self.NEEDS), ("condition", CONDITIONS)):
             chosen = getattr(self, kind)
             for choice, keys in needs.items():
                 for key in keys:
@@ -132,7 +146,7 @@ class BodyTable(Table):
     def uses(self) -> set[str]:
         return self.shape_uses | self._names(MATERIAL_KEYS)
 
-    def at(self, values: Mapping[str, Any]) -> "BodyTable":
+    def at(self, values: Mapping[str, Any]) -> Self:
         """With the values of the parameters and k in their places."""
         if not self.uses:
             return self
@@ -142,7 +156,7 @@ class BodyTable(Table):
             table[key] = _each_leaf(
                 table[key], lambda leaf: substituted(leaf, given) if isinstance(leaf, str) else leaf
             )
-        return BodyTable.checked(table)
+        return self.checked(table)
 
     @property
     def meaning(self) -> str:
@@ -173,7 +187,7 @@ class BodyTable(Table):
         leaves: list[Any] = []
         _each_leaf([getattr(self, key) for key in keys], leaves.append)
         found = {name for leaf in leaves if isinstance(leaf, str) for name in names_in(leaf)}
-        return found - {"t", *medium.VARIABLES, *CONSTANTS, *FUNCTIONS}
+        return found - {*self.VARIABLES, *CONSTANTS, *FUNCTIONS}
 
 
 def _each_leaf(value: Any, change: Callable[[Any], Any]) -> Any:

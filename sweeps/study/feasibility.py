@@ -66,8 +66,12 @@ def require_feasible(study: Study) -> None:
 
 def _require_receivers(study: Study) -> None:
     aperture = min(study.along("aperture"))
-    for L in (L for L in study.axes["L"] if aperture < 360 / L):
+    for L in (
+        L
+        for L in study.axes["L"]
+        if aperture < 360 / (L if study.dimension == 2 else math.sqrt(L) / 2) and aperture < 360
+    ):
         for J in study.along("directions"):
-            inside = within_aperture((L, J or L), aperture, study.experiment.aperture_center)
+            inside = within_aperture((L, J or L), aperture, study.experiment.aperture_center, study.dimension)
             if inside is not None and not inside.any():
                 raise InputError(f"sweep.aperture: {aperture:g} degrees hold none of {L} receivers; widen it")

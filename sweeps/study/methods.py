@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fmcore.arrays import Mask
-from fmcore.data.layouts import GAPS, LINE_SOURCES
+from fmcore.data.layouts import GAPS, LINE_SOURCES, THREE_DIMENSIONS
 from fmcore.errors import InputError, suggestion
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.outputs import IMAGE_DIMS, REFRACTIVE_INDEX, Output
@@ -39,6 +39,7 @@ def as_record(method: Method) -> dict[str, Any]:
     return {
         "data": method.data,
         "layouts": sorted(method.layouts),
+        "dimensions": sorted(method.dimensions),
         "options": {
             name: float(default) if isinstance(default, numbers.Real) and math.isfinite(default) else None
             for name, default in method.options.items()
@@ -59,16 +60,19 @@ def from_record(name: str, record: Mapping[str, Any]) -> Method:
 
 def layouts_of_cells(study: Study) -> dict[str, Mask]:
     """Where the cells have each layout, shaped to broadcast against them."""
-    return {LINE_SOURCES: study.spread("source_radius") < math.inf, GAPS: study.spread("aperture") < 360}
+    return {
+        THREE_DIMENSIONS: np.array(study.dimension == 3),
+        LINE_SOURCES: study.spread("source_radius") < math.inf,
+        GAPS: study.spread("aperture") < 360,
+    }
 
 
 def declined(study: Study, methods: Mapping[str, Method]) -> Mask:
     """The cells whose layout their method does not take, shaped likewise."""
-    mask = np.zeros(study.spread("method").shape, bool)
-    for layout, cells in layouts_of_cells(study).items():
-        mask = mask | cells & per_method(
-            study, [layout not in methods[name].layouts for name in study.axes["method"]]
-        )
+    listed, layouts = [methods[name] for name in study.axes["method"]], layouts_of_cells(study)
+    mask = per_method(study, [study.dimension not in method.dimensions for method in listed])
+    for layout in (LINE_SOURCES, GAPS):
+        mask = mask | layouts[layout] & per_method(study, [layout not in method.layouts for method in listed])
     return mask
 
 

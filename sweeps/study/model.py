@@ -1,78 +1,35 @@
 """A whole study: its tables, its axes, and its scenes at each value of their parameters."""
 
-import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from fmcore import Disc, Grid, InputError, Scene
-from fmcore.data.experiment import MOVING_CENTERS
 from fmcore.geometry.bodies import Penetrable
-from fmcore.grid import MAX_POINTS
-from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES, MAX_M
+from fmcore.methods.reconstruction import MAX_M_3D
 from sweeps.study.axes import AXES, Sweep
 from sweeps.study.bodies import BodyTable
 from sweeps.study.names import require_variable_name
-from sweeps.study.tables import Length, Number, Point, Table, Whole, one_of, printable_name
+from sweeps.study.settings import (
+    MAX_BODIES,
+    ExperimentTable,
+    FitTable,
+    ImageTable,
+    RetrievalTable,
+    SolverTable,
+    StoreTable,
+    VolumeTable,
+)
+from sweeps.study.solids import ANGLES, NEEDS_2D, SolidTable
+from sweeps.study.tables import Number, Table, printable_name
 from sweeps.study.values import plain, values_of
 
-MAX_SCENES, MAX_BODIES, MAX_PARAMETERS = 1000, 32, 8
+MAX_SCENES, MAX_PARAMETERS = 1000, 8
 COMMON_OPTION_TABLES = {"M": "[sweep]", "discs": "[retrieval]", "condition": "[fit]", "bodies": "[fit]"}
-
-
-def _one_M(M: Any) -> Any:
-    if isinstance(M, list | tuple | Mapping):
-        raise InputError("must be one number; to sweep M, move it to [sweep]")
-    return M
-
-
-class ImageTable(Table):
-    extent: Length = 3.0
-    center: Point = (0.0, 0.0)
-    points: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] = 201
-    M: Annotated[Whole, Field(ge=1, le=MAX_M), BeforeValidator(_one_M)] = AXES["M"].default
-
-
-class SolverTable(Table):
-    tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-10
-
-
-class StoreTable(Table):
-    moduli: bool = True
-    images: bool = True
-
-
-class DiscTable(Table):
-    center: Point = (0.0, 0.0)
-    radius: Length
-
-
-class RetrievalTable(Table):
-    discs: Annotated[list[DiscTable], Field(max_length=MAX_BODIES)] = []
-
-
-def _aperture_center(center: Any) -> str | float:
-    if isinstance(center, str):
-        return one_of(center, MOVING_CENTERS, "center")
-    if isinstance(center, bool) or not isinstance(center, numbers.Real) or not math.isfinite(center):
-        raise InputError('must be "forward", "backward" or an angle in degrees')
-    return float(center) % 360
-
-
-class FitTable(Table):
-    condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))] | None = (
-        None
-    )
-    bodies: Annotated[Whole, Field(ge=1, le=MAX_FITTED_BODIES)] | None = None
-
-
-class ExperimentTable(Table):
-    aperture_center: Annotated[str | float, BeforeValidator(_aperture_center)] = "forward"
 
 
 def _axis_names(kind: str, table: Any) -> Any:
@@ -103,6 +60,7 @@ Numbers = values_of(Number, float)
 NamedAxes = dict[str, Numbers]  # type: ignore[valid-type]
 SceneName = Annotated[str, AfterValidator(lambda name: printable_name(name, "scene"))]
 Bodies = Annotated[list[BodyTable], BeforeValidator(_bodies)]
+Solids = Annotated[list[SolidTable], BeforeValidator(_bodies)]
 
 
 class Study(Table):
@@ -116,6 +74,19 @@ class Study(Table):
     retrieval: RetrievalTable = RetrievalTable()
     fit: FitTable = FitTable()
     scene: Annotated[dict[SceneName, Bodies], BeforeValidator(_scenes)]
+
+    @classmethod
+    def checked(cls, table: Any, origin: str = "") -> Any:
+        """A `Study`, of the class that its dimension calls for."""
+        experiment = table.get("experiment") if isinstance(table, Mapping) else None
+        is_solid = isinstance(experiment, Mapping) and str(experiment.get("dimension")) in ("3", "3.0")
+        return (
+            SolidStudy.checked(table, origin) if is_solid and cls is Study else super().checked(table, origin)
+        )
+
+    @property
+    def dimension(self) -> int:
+        return self.experiment.dimension
 
     @classmethod
     def _formula_names(cls, table: Any) -> tuple[str, ...]:
@@ -243,6 +214,8 @@ class Study(Table):
         )
         if "source_radius" in self.axes:  # JSON has no infinity
             table["sweep"]["source_radius"] = [plain(radius) for radius in self.axes["source_radius"]]
+        if self.dimension == 2:  # as the releases without three dimensions wrote it
+            del table["experiment"]["dimension"]
         return {key: part for key, part in table.items() if part or key != "options"}
 
     def with_values(self, axes: Mapping[str, list[Any]], **tables: Any) -> "Study":
@@ -252,6 +225,29 @@ class Study(Table):
             home = "parameters" if name in self.parameters else "options" if name in self.options else "sweep"
             table[home][name] = values
         return Study.checked(table)
+
+
+class SolidStudy(Study):
+    image: VolumeTable = VolumeTable()
+    scene: Annotated[dict[SceneName, Solids], BeforeValidator(_scenes)]  # type: ignore[assignment]
+
+    @model_validator(mode="after")
+    def _has_no_key_of_the_plane(self) -> Self:
+        given = {f"retrieval.{name}" if name == "discs" else f"fit.{name}" for name in self.assumptions}
+        given |= (
+            set()
+            if isinstance(self.experiment.aperture_center, str)
+            else {"an angle as experiment.aperture_center"}
+        )
+        for key in sorted(given):
+            raise InputError(f"{key} {NEEDS_2D}; remove it")
+        for name in {"z", *ANGLES} & self.axes.keys():
+            raise InputError(f"in three dimensions, {name} is a coordinate; give your axis another name")
+        if max(self.along("M")) > MAX_M_3D:
+            raise InputError(
+                f"sweep.M: in three dimensions it is a degree, and the limit is {MAX_M_3D}; lower it"
+            )
+        return self
 
 
 @contextmanager

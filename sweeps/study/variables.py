@@ -109,7 +109,7 @@ FORWARD_ERROR = Variable(
     "forward_error", "the forward solver's estimate of its relative error", Stage.FORWARD
 )
 OPERATOR_NORM = Variable(
-    "operator_norm", "norm of BFB, with the quadrature weight 2π/L", Stage.SAMPLING, ("M",)
+    "operator_norm", "norm of BFB, with the weights of the quadrature", Stage.SAMPLING, ("M",)
 )
 LIMIT_NORM = Variable("limit_norm", "norm of BFB for L → ∞", Stage.FORWARD, ("M",))
 LIMIT_ERROR = Variable("limit_error", "error of Ñ for L → ∞ without noise", Stage.FORWARD, ("R", "M"))
@@ -140,7 +140,7 @@ SHARED_VALUES = (
 # These follow from the study alone.
 RESOLVING_L = Variable(
     "resolving_L",
-    "2kR + M + 2ka, the L that resolves the twin with as many directions",
+    "the L that resolves the twin with as many directions",
     Stage.FORWARD,
     ("R", "M"),
     dtype="int64",
@@ -217,6 +217,13 @@ PLANE_COORDINATES = {
     "y": Variable("y", "y"),
     "receiver": Variable("receiver", "receiver angle", extras={"units": "rad"}),
     "incident": Variable("incident", "incident angle", extras={"units": "rad"}),
+}
+
+
+# In three dimensions. z is marked as NetCDF's conventions do, since a parameter in the plane may have that name.
+SPACE_COORDINATES = PLANE_COORDINATES | {
+    "z": Variable("z", "z", extras={"axis": "Z"}),
+    **{side: Variable(side, f"number of the {side} direction", dtype="int64", fill=-1) for side in MATRIX},
 }
 
 

@@ -137,7 +137,9 @@ class _Imager:
         exact = self.exact(
             place["R"], place["L"], place["directions"], place["source_radius"], kind, errors["radius_error"]
         )
-        inside = within_aperture(exact.modulus.shape, place["aperture"], self.context.aperture_center)
+        inside = within_aperture(
+            exact.modulus.shape, place["aperture"], self.context.aperture_center, exact.dimension
+        )
         return observed(exact, inside, place["noise"], place["noise_model"], seed, errors["gain_error"])
 
     def _in_time(self, work: Callable[[], Cell]) -> Cell | None:

@@ -68,9 +68,8 @@ class Scoring:
             )
         outputs = dict(result.outputs)
         if variables.INDEX_ERROR in stored_outputs(method).keys() - outputs.keys():
-            found = outputs[REFRACTIVE_INDEX].transpose(
-                np.argsort(method.outputs[REFRACTIVE_INDEX].dims)[::-1]
-            )
+            dims = method.outputs[REFRACTIVE_INDEX].dims_in(grid.dimension)
+            found = outputs[REFRACTIVE_INDEX].transpose(np.argsort(dims)[::-1])
             outputs[variables.INDEX_ERROR] = index_error(found, self._true_index)
         for name, output in outputs.items():
             if (variable := layout.output_variables.get(name)) and variable.plane:
@@ -83,7 +82,7 @@ class Scoring:
     def _true_index(self) -> np.ndarray:
         """With NaN if any body is impenetrable, even one that the image's points miss."""
         is_medium = all(isinstance(body, Penetrable) for body in self.scene.bodies)
-        return self.scene.index_at(self.grid.z) if is_medium else np.full(1, np.nan)
+        return self.scene.index_at(self.grid.coordinates) if is_medium else np.full(1, np.nan)
 
 
 class Variants:

@@ -49,7 +49,7 @@ def plugins(context: Context, packed: bytes) -> bytes:
 
 
 def truth(context: Context, scene: Scene, place: Place, store: bool) -> TrueShape:
-    mask = scene.contains(context.grid.z)
+    mask = scene.contains(context.grid.coordinates)
     if store:
         context.store(variables.TRUTH, place, mask)
     return TrueShape(mask, context.grid.step)
@@ -80,7 +80,9 @@ def phased(
 def reference(context: Context, solved: Solved, place: Place, store: bool) -> Reference:
     """The exact far field on one set of angles, and the classical method's image of it."""
     solution, exact = solved.solution, solved.solution.far_field(place["L"], place["directions"])
-    far_fields = {order["M"]: TrueFarField(exact, order["M"]) for order in context.orders}
+    far_fields = {
+        order["M"]: TrueFarField(exact, order["M"], context.grid.dimension) for order in context.orders
+    }
     if not store:
         return Reference(far_fields, {})
     context.store(variables.FAR_FIELD, place, exact)
@@ -89,7 +91,7 @@ def reference(context: Context, solved: Solved, place: Place, store: bool) -> Re
         if context.layout.has(variables.REFERENCE):
             image = factorize(exact, solution.k, context.grid, order["M"], _cutoff(solution))
             context.store(variables.REFERENCE, place | order, image)
-        norm = 2 * np.pi / place["L"] * far_fields[order["M"]].operator_norm
+        norm = far_fields[order["M"]].basis.quadrature_weight * far_fields[order["M"]].operator_norm
         shared |= _shared(context, place | order, operator_norm=norm)
     return Reference(far_fields, shared)
 

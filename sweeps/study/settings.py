@@ -1,0 +1,87 @@
+"""A study's small tables."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from fmcore import InputError
+from fmcore.data.experiment import MOVING_CENTERS
+from fmcore.grid import MAX_POINTS, MAX_POINTS_3D, POINTS_3D
+from fmcore.methods.reconstruction import CONDITIONS, DEFAULT_M_3D, MAX_FITTED_BODIES, MAX_M, MAX_M_3D
+from sweeps.study.axes import AXES
+from sweeps.study.bodies import NEEDS_3D
+from sweeps.study.solids import NEEDS_2D
+from sweeps.study.tables import Coordinate, Length, Number, Point, Table, Whole, one_of
+
+MAX_BODIES = 32
+
+
+def _of_length(count: int) -> BeforeValidator:
+    def check(center: Any) -> Any:
+        if isinstance(center, list | tuple) and len(center) == 5 - count:
+            raise InputError(
+                f"with three numbers it {NEEDS_3D}" if count == 2 else f"with two numbers it {NEEDS_2D}"
+            )
+        return center
+
+    return BeforeValidator(check)
+
+
+def _one_M(M: Any) -> Any:
+    if isinstance(M, list | tuple | Mapping):
+        raise InputError("must be one number; to sweep M, move it to [sweep]")
+    return M
+
+
+class ImageTable(Table):
+    extent: Length = 3.0
+    center: Annotated[Point, _of_length(2)] = (0.0, 0.0)
+    points: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] = 201
+    M: Annotated[Whole, Field(ge=1, le=MAX_M), BeforeValidator(_one_M)] = AXES["M"].default
+
+
+class VolumeTable(ImageTable):
+    center: Annotated[tuple[Coordinate, Coordinate, Coordinate], _of_length(3)] = (0.0, 0.0, 0.0)  # type: ignore[assignment]
+    points: Annotated[Whole, Field(ge=2, le=MAX_POINTS_3D)] = POINTS_3D
+    M: Annotated[Whole, Field(ge=1, le=MAX_M_3D), BeforeValidator(_one_M)] = DEFAULT_M_3D
+
+
+class SolverTable(Table):
+    tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-10
+
+
+class StoreTable(Table):
+    moduli: bool = True
+    images: bool = True
+
+
+class DiscTable(Table):
+    center: Point = (0.0, 0.0)
+    radius: Length
+
+
+class RetrievalTable(Table):
+    discs: Annotated[list[DiscTable], Field(max_length=MAX_BODIES)] = []
+
+
+def _aperture_center(center: Any) -> str | float:
+    if isinstance(center, str):
+        return one_of(center, MOVING_CENTERS, "center")
+    if isinstance(center, bool) or not isinstance(center, numbers.Real) or not math.isfinite(center):
+        raise InputError('must be "forward", "backward" or an angle in degrees')
+    return float(center) % 360
+
+
+class FitTable(Table):
+    condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))] | None = (
+        None
+    )
+    bodies: Annotated[Whole, Field(ge=1, le=MAX_FITTED_BODIES)] | None = None
+
+
+class ExperimentTable(Table):
+    aperture_center: Annotated[str | float, BeforeValidator(_aperture_center)] = "forward"
+    dimension: Annotated[Whole, Field(ge=2, le=3)] = 2
