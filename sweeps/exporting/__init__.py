@@ -1,1 +1,1 @@
-"""Results as NetCDF, for MATLAB, or as CSV."""
+"""Results as NetCDF, for MATLAB or ParaView, or as CSV."""

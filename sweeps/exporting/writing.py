@@ -11,13 +11,13 @@ import dask
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.exporting import matlab, netcdf, table
+from sweeps.exporting import matlab, netcdf, table, vtk
 from sweeps.exporting.groups import MARK, selected
 from sweeps.paths import Location, local_path
 from sweeps.storage.access import store_errors
 from sweeps.version import __version__
 
-FORMATS = {".nc": netcdf, ".nc4": netcdf, ".mat": matlab, ".csv": table}
+FORMATS = {".nc": netcdf, ".nc4": netcdf, ".mat": matlab, ".csv": table, ".vti": vtk}
 
 
 def export(
@@ -27,13 +27,14 @@ def export(
 
     Args:
         store: The store of a sweep or of an image, or a Dataset from one.
-        out: The file. Its suffix chooses NetCDF (.nc), MATLAB's format (.mat) or CSV (.csv).
+        out: The file. Its suffix chooses NetCDF (.nc), MATLAB's format (.mat), CSV (.csv), or for one cell's
+            images VTK's format (.vti).
         variables: The names to write. By default they are all, or for CSV those with one number for each cell.
         at: The part to write, as in `noise=[0, 0.1]`.
     """
     out, source = local_path(out), None if isinstance(store, xr.Dataset) else local_path(store)
     if not (form := FORMATS.get(out.suffix.lower())):
-        raise InputError(f"{out} must end in .nc for NetCDF, .mat for MATLAB, or .csv")
+        raise InputError(f"{out} must end in .nc for NetCDF, .mat for MATLAB, .vti for ParaView, or .csv")
     if source and out.resolve().is_relative_to(source.resolve()):
         raise InputError(f"{out} is inside the store; use another --out")
     if any(parent.is_file() for parent in out.parents):

@@ -213,7 +213,7 @@ def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
 @main.command()
 @click.argument("store", type=PATH)
 @click.option(
-    "--out", type=PATH, metavar="FILE", required=True, help="A file that ends in .nc, .mat or .csv."
+    "--out", type=PATH, metavar="FILE", required=True, help="A file that ends in .nc, .mat, .vti or .csv."
 )
 @SELECT
 @click.option(
@@ -224,7 +224,7 @@ def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
     help="Only this variable.  [default: all that the format takes]",
 )
 def export(store: Path, out: Path, selections: tuple[str, ...], names: tuple[str, ...]) -> None:
-    """Write the results in STORE as NetCDF, for MATLAB, or as CSV."""
+    """Write the results in STORE as NetCDF, for MATLAB or ParaView, or as CSV."""
     from sweeps.analysis.selection import typed_selection
     from sweeps.exporting import groups, writing
 
