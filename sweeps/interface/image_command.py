@@ -21,12 +21,12 @@ PROGRESS_SECONDS = 3
     "--out", type=PATH, metavar="STORE", required=True, help="The Zarr store; a PNG goes beside it."
 )
 @click.option("--k", type=float, metavar="K", help="The wavenumber, 2π over the wavelength.")
-@click.option("--radius", type=float, metavar="R", help="The radius of the receivers' circle.")
+@click.option("--radius", type=float, metavar="R", help="The radius of the receivers' circle or sphere.")
 @click.option(
     "--source-radius",
     type=float,
     metavar="RHO",
-    help="Line sources at this distance.  [default: plane waves]",
+    help="Line or point sources at this distance.  [default: plane waves]",
 )
 @click.option(
     "--format", metavar="NAME", help="matrix, long or fresnel.  [default: matrix or long, as found]"
@@ -46,12 +46,12 @@ PROGRESS_SECONDS = 3
     "--extent", type=float, metavar="E", help="The image's half-width.  [default: what the data resolve]"
 )
 @click.option("--center", type=(float, float), default=(0.0, 0.0), metavar="X Y", help="The image's centre.")
+@click.option("--center-z", type=float, metavar="Z", help="Its height, in three dimensions.  [default: 0]")
+@click.option("--points", type=int, metavar="N", help="Points along each side.  [default: 201, and 49 in 3D]")
 @click.option(
-    "--points", type=int, default=201, show_default=True, metavar="N", help="Points along each side."
+    "--M", "M", type=int, metavar="M", help="The paper's highest mode.  [default: 100, and 15 in 3D]"
 )
-@click.option(
-    "--M", "M", type=int, default=100, show_default=True, metavar="M", help="The paper's highest mode."
-)
+@click.option("--dimension", type=int, metavar="D", help="2 or 3.  [default: as the data's directions show]")
 @click.option(
     "--disc",
     "discs",
@@ -89,6 +89,7 @@ def image(
     typed_options: tuple[str, ...],
     plugin_files: tuple[Path, ...],
     verbose: int,
+    center_z: float | None,
     **options: Any,
 ) -> None:
     """Image measured data: a receiver × incident matrix, a long table, or a Fresnel file."""
@@ -105,6 +106,8 @@ def image(
             raise InputError(f"the plugins have the methods {', '.join(own)}; choose one with --method")
         method = next(iter(own))
     chosen = None if method is None else method_named(method, own)
+    options = {name: value for name, value in options.items() if value is not None}
+    options["center"] += () if center_z is None else (center_z,)
     result = imaging.image(
         data, out, method=chosen, options=dict(map(_typed_option, typed_options)), **options
     )

@@ -60,7 +60,7 @@ def arrange(
     kind: str,
 ) -> Arranged:
     """`layout` is "matrix", "long", or None to tell from the values."""
-    values = _values(workspace[name], kind)
+    values = values_of_kind(workspace[name], kind)
     if values.ndim == 2 and not workspace[name].dims:  # it may have its angles in it, as a spreadsheet does
         workspace = workspace | unpacked(Table(values), name, layout)
         values = workspace[name].values
@@ -90,7 +90,7 @@ def arrange(
     return Arranged(np.ascontiguousarray(values.T), next(sides), next(sides), name, found.is_transposed)
 
 
-def _values(entry: Entry, kind: str) -> Complex:
+def values_of_kind(entry: Entry, kind: str) -> Complex:
     if not entry.is_numeric:
         raise InputError(f"the values are of the type {entry.dtype}, not numbers; save a plain numeric array")
     if len(entry.sides) not in (1, 2) or 0 in entry.sides:

@@ -16,7 +16,7 @@ _TAKEN = {
 }
 
 
-def described(matrix: Arranged, set_up: SetUp, quantity: str) -> list[str]:
+def described(matrix: Arranged, set_up: SetUp, quantity: str, is_solid: bool) -> list[str]:
     name = (repr(matrix.name) if matrix.name else "the table") + ", transposed" * matrix.is_transposed
     constants = (
         f"{name} = {set_up.values[name]:.6g}"
@@ -26,7 +26,7 @@ def described(matrix: Arranged, set_up: SetUp, quantity: str) -> list[str]:
         if np.isfinite(set_up.values.get(name, np.inf))
     )
     return [
-        *_layout(name, matrix.values, matrix.receivers, matrix.incidents),
+        *_layout(name, matrix.values, matrix.receivers, matrix.incidents, is_solid),
         ", ".join(constants),
         *_TAKEN.get(quantity, ()),
     ]
@@ -47,13 +47,18 @@ def described_chamber(data: list[Measurement], polarisation: str) -> list[str]:
     ]
 
 
-def _layout(name: str, values: Real, receivers: Side, incidents: Side) -> list[str]:
+def _layout(name: str, values: Real, receivers: Side, incidents: Side, is_solid: bool = False) -> list[str]:
     (rows, columns), missing = values.shape, int(np.isnan(values).sum())
     gaps = f"{missing:,} value{'s' * (missing > 1)} missing" if missing else "no value missing"
     return [
         f"{name}: {rows} receivers × {columns} directions, {gaps}",
-        f"receivers {_angles(receivers, rows)}",
-        f"directions of travel {_angles(incidents, columns)}",
+        *(
+            f"{what} {f'in three dimensions: {side.origin}' if is_solid else _angles(side, count)}"
+            for what, side, count in (
+                ("receivers", receivers, rows),
+                ("directions of travel", incidents, columns),
+            )
+        ),
     ]
 
 

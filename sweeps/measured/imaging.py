@@ -10,9 +10,11 @@ import xarray as xr
 
 from fmcore import Disc, Grid, InputError, Measurement, Verdict
 from fmcore.data import kinds
+from fmcore.grid import DEFAULT_POINTS
 from fmcore.methods.declaration import Method, require_taken
-from fmcore.methods.reconstruction import CONDITIONS
+from fmcore.methods.reconstruction import CONDITIONS, DEFAULT_M, DEFAULT_M_3D, highest_mode
 from fmcore.methods.registry import DEFAULT, METHODS, able_to_take, apply, common_options
+from fmcore.space import space_of
 from sweeps.measured import output
 from sweeps.measured.formats.fresnel import Frequency
 from sweeps.measured.reading import Hints, read
@@ -34,9 +36,9 @@ def image(
     radius: float | None = None,
     method: str | Callable[..., Any] | Method | None = None,
     extent: float | None = None,
-    center: tuple[float, float] = (0.0, 0.0),
-    points: int = 201,
-    M: int = 100,
+    center: tuple[float, ...] = (0.0, 0.0),
+    points: int = DEFAULT_POINTS,
+    M: int = DEFAULT_M,
     discs: Iterable[Disc | tuple[float, float, float]] = (),
     format: str | None = None,
     frequency: Frequency | Sequence[Frequency] | None = None,
@@ -51,6 +53,7 @@ def image(
     bodies: int | None = None,
     kind: str | None = None,
     options: Mapping[str, Any] | None = None,
+    dimension: int | None = None,
 ) -> xr.Dataset:
     """Image one set of measured data. Doubts about the data or the fit give an `AccuracyWarning`.
 
@@ -62,8 +65,8 @@ def image(
         radius: That of the receivers' circle, likewise. Far fields need none.
         method: A built-in method's name, or a function of your own. The default is the paper's for moduli.
         extent: Half the image's width; by default what the angles resolve.
-        center: The image's middle (x, y).
-        points: The image's points along each side.
+        center: The image's middle (x, y), or in three dimensions (x, y, z).
+        points: The image's points along each side. In three dimensions the default is 49.
         M: As for `fmcore.reconstruct`.
         discs: Likewise.
         format: "matrix", "long" or "fresnel", where that cannot be told from the file.
@@ -79,9 +82,11 @@ def image(
         bodies: Likewise.
         kind: "modulus" (the default), "field", "far_field" or "far_modulus", as for `fmcore.Measurement`.
         options: The method's own options, such as `{"alpha": 0.01}`.
+        dimension: 2 or 3. By default it is 3 if the data have directions that do not lie in one plane. With 3,
+            directions that are not given are those of `fmcore.sphere_lattice`.
 
     Returns:
-        A Dataset with `indicator` (y, x), the data as they were understood, and whatever else the method gives.
+        A Dataset with `indicator` (y, x) or (z, y, x), the data as they were understood, and the method's outputs.
     """
     named = (
         Method.of(method)
@@ -90,7 +95,7 @@ def image(
         if isinstance(method, str)
         else method
     )
-    settings = common_options(M, discs, condition and one_of(condition, CONDITIONS, "condition"), bodies)
+    condition = condition and one_of(condition, CONDITIONS, "condition")
     if out is not None:
         output.require_replaceable(out := local_path(out))
     format = format and one_of(format, FORMATS, "format")
@@ -108,10 +113,14 @@ def image(
         angles,
         decimal,
         kind,
+        None if dimension is None else space_of(dimension).dimension,
     )
     reading = read(data, hints, named)
     measurements, is_fresnel = reading.measurements, format == "fresnel"
 
+    if (found := measurements[0].dimension) == 3 and len(center) == 2:
+        center = (*center, 0.0)
+    settings = common_options(highest_mode(M, found), discs, condition, bodies)
     chosen = named or _default_method(measurements[0], is_fresnel)
     _require_flags_taken(chosen, settings)
     require_taken(options or {}, [chosen])
@@ -145,5 +154,8 @@ def _require_flags_taken(method: Method, options: Iterable[str]) -> None:
 
 def _resolved_extent(data: Measurement) -> float:
     """The largest window that lies inside the circle, and that the number of angles can resolve."""
+    if data.dimension == 3:  # n directions determine the degrees up to about √n
+        inside = np.inf if data.kind in kinds.AT_INFINITY else data.R / np.sqrt(3)
+        return min(inside, np.clip(0.7 * min(data.modulus.shape) ** 0.5, 3, 0.7 * DEFAULT_M_3D) / data.k)
     inside = np.inf if data.kind in kinds.AT_INFINITY else np.abs(data.receivers).min() / np.sqrt(2)
     return min(inside, np.sqrt(data.modulus.size) / (2 * data.k), 1000 / data.k)

@@ -52,10 +52,10 @@ def as_dataset(
             join="outer",
         )
         set_up = {"k": [float(each.k) for each in data], "R": [float(each.R) for each in data]}
-    for name, values in {"x": grid.x, "y": grid.y}.items():
-        dataset.coords[name] = name, values, variables.PLANE_COORDINATES[name].attributes
+    for name, values in reversed(grid.axes.items()):
+        dataset.coords[name] = name, values, variables.SPACE_COORDINATES[name].attributes
     dataset["indicator"] = (
-        variables.IMAGE,
+        tuple(grid.axes),
         to_store(result.indicator),
         variables.INDICATOR.attributes,
     )
@@ -77,19 +77,20 @@ def as_dataset(
     dataset.attrs |= {"options": json.dumps(own, default=repr)} if own else {}
     for name, values in result.outputs.items():
         declared = method.outputs[name]
+        dims = declared.dims_in(grid.dimension)
         if taken := [
             each
             for each in (name, *declared.coords)
-            if each in (*variables.ALL, *DATA_NAMES.values(), *variables.MATRIX)
+            if each in (*variables.ALL, *DATA_NAMES.values(), *variables.MATRIX, *grid.axes)
         ]:
             raise InputError(f"the output {taken[0]!r} has the name of a variable of the store; rename it")
         labels = {
             dim: declared.coords[dim][:size]
-            for dim, size in zip(declared.dims, values.shape, strict=True)
+            for dim, size in zip(dims, values.shape, strict=True)
             if dim in declared.coords
         }
         stored = values.astype(object) if values.dtype.kind == "U" else values
-        dataset[name] = xr.DataArray(stored, labels, declared.dims, attrs={"long_name": declared.description})
+        dataset[name] = xr.DataArray(stored, labels, dims, attrs={"long_name": declared.description})
     if fit := result.fit:
         for variable, value in (
             (variables.MISFIT, fit.misfit),
@@ -114,11 +115,19 @@ def as_dataset(
 
 
 def _matrices(data: Measurement, far_field: Complex | None, diagnosis: Diagnosis | None) -> xr.Dataset:
-    turns = (np.angle(each) % (2 * np.pi) for each in (data.receivers, data.heading))
-    coords = {
-        name: (name, values, variables.PLANE_COORDINATES[name].attributes)
-        for name, values in zip(variables.MATRIX, turns, strict=True)
-    }
+    coords: dict[str, Any] = {}
+    for side, vectors in zip(
+        variables.MATRIX, (data.outward if data.dimension == 3 else data.receivers, data.heading), strict=True
+    ):
+        if data.dimension == 3:
+            coords[side] = side, np.arange(len(vectors)), variables.SPACE_COORDINATES[side].attributes
+            coords[f"{side}_directions"] = (
+                (side, "component"),
+                vectors,
+                {"long_name": "unit vectors (x, y, z)"},
+            )
+        else:
+            coords[side] = side, np.angle(vectors) % (2 * np.pi), variables.PLANE_COORDINATES[side].attributes
     attributes = {"long_name": kinds.KINDS[data.kind].removeprefix("the ")}
     dataset = xr.Dataset({DATA_NAMES[data.kind]: (variables.MATRIX, data.values, attributes)}, coords)
     if far_field is not None:

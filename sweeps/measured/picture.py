@@ -9,15 +9,38 @@ from matplotlib.figure import Figure
 from fmcore import Fit, Reconstruction, Verdict
 from fmcore.methods.outputs import REFRACTIVE_INDEX
 from sweeps.plotting.maps import draw_maps
-from sweeps.plotting.style import draw_image, new_figure, wrapped
+from sweeps.plotting.style import Plot, draw_image, new_figure, wrapped
 
 
 def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
-    fit, attrs, is_map = (
-        result.fit,
-        dataset.attrs,
-        dataset.get(REFRACTIVE_INDEX, np.zeros(0)).shape == result.indicator.shape,
+    fit, attrs = result.fit, dataset.attrs
+    figure = _in_space(dataset) if result.indicator.ndim == 3 else _in_the_plane(dataset, result, unit)
+    ranges = {
+        n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
+    }
+    set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
+    lines = [
+        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
+        *attrs.get("summary", "").splitlines(),
+    ]
+    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
+    lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
+    figure.suptitle(
+        "\n".join(wrapped(line, figure.get_figwidth() - 0.3, 8.5) for line in lines), fontsize=8.5
     )
+    return figure
+
+
+def _in_space(dataset: xr.Dataset) -> Figure:
+    from sweeps.plotting import volumes  # its libraries would slow every image in the plane
+
+    figure = Plot(figsize=(volumes.WIDTH, volumes.ROW_HEIGHT + volumes.TITLE))
+    volumes.draw_volume(figure, 0, dataset)
+    return figure
+
+
+def _in_the_plane(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
+    is_map = REFRACTIVE_INDEX in dataset and set(dataset[REFRACTIVE_INDEX].dims) == {"x", "y"}
     columns = 2 if is_map else 1 + ("residual" in dataset)
     figure = new_figure(6 * columns, 10 if is_map else 5.6)
     axes = list(figure.subplots(1 + is_map, columns, squeeze=False).flat)
@@ -33,21 +56,10 @@ def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
             dataset["y"].values,
         )
     else:
-        _draw_indicator(figure, axes[0], dataset, fit)
+        _draw_indicator(figure, axes[0], dataset, result.fit)
     for each in axes[: 1 + is_map]:
         each.locator_params(nbins=5)
         each.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
-    ranges = {
-        n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
-    }
-    set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
-    lines = [
-        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
-        *attrs.get("summary", "").splitlines(),
-    ]
-    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
-    lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
-    figure.suptitle("\n".join(wrapped(line, 5.8 * columns, 8.5) for line in lines), fontsize=8.5)
     return figure
 
 

@@ -25,6 +25,7 @@ from sweeps.measured.formats.python import from_object
 from sweeps.measured.labels import OFF_CIRCLE
 from sweeps.measured.quantity import MODULI, SQUARES, quantity_of
 from sweeps.measured.selection import select
+from sweeps.measured.spatial import arrange_in_space, vectors_beside
 from sweeps.measured.workspace import warn
 from sweeps.paths import local_path
 from sweeps.study.tables import one_of
@@ -52,6 +53,7 @@ class Hints:
     angles: str | None
     decimal: str | None
     kind: str | None
+    dimension: int | None
 
     @property
     def of_set_up(self) -> list[str]:
@@ -99,8 +101,10 @@ def read(data: Any, hints: Hints, method: Method | None) -> Reading:
 def _as_given(measurements: list[Any], hints: Hints) -> list[Measurement]:
     if not all(isinstance(each, Measurement) for each in measurements):
         raise InputError(f"the data must be a Measurement, or a list of up to {MAX_MEASUREMENTS}")
-    if unused := hints.of_set_up + ["kind"] * any(
-        hints.kind not in (None, each.kind) for each in measurements
+    if (
+        unused := hints.of_set_up
+        + ["kind"] * any(hints.kind not in (None, each.kind) for each in measurements)
+        + ["dimension"] * any(hints.dimension not in (None, each.dimension) for each in measurements)
     ):
         raise InputError(f"a Measurement fixes its own set-up; leave out {' and '.join(unused)}")
     return measurements
@@ -109,7 +113,7 @@ def _as_given(measurements: list[Any], hints: Hints) -> list[Measurement]:
 def _fresnel(path: Path | None, hints: Hints, kind: str) -> Reading:
     if path is None:
         raise InputError("the format fresnel needs the path of a file")
-    if unused := hints.of_set_up:
+    if unused := hints.of_set_up + ["dimension"] * (hints.dimension == 3):
         raise InputError(f"a Fresnel file fixes its own set-up; leave out --{' and --'.join(unused)}")
     if kind in kinds.AT_INFINITY:
         raise InputError(f"a Fresnel file holds {kinds.in_words(kinds.FIELD)}, not {kinds.in_words(kind)}")
@@ -127,7 +131,13 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     unit = hints.angles and one_of(hints.angles, UNITS, "unit")
     name = select(workspace, variable, kind)
     quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
-    matrix = arrange(workspace, name, hints.format, hints.transpose, unit, kind)
+    vectors, directions = [] if hints.dimension == 2 else vectors_beside(workspace, name), None
+    if hints.dimension == 3 or not all(each.is_flat for each in vectors):
+        matrix, directions = arrange_in_space(
+            workspace, name, vectors, hints.transpose, kind, hints.dimension == 3
+        )
+    else:
+        matrix = arrange(workspace, name, hints.format, hints.transpose, unit, kind)
     amplitude = 1 if hints.amplitude is None else hints.amplitude
     if kind in kinds.WITH_PHASE and not hints.intensity:
         quantity = MODULI
@@ -135,14 +145,44 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     given = {"k": hints.k, "R": hints.radius, "source_radius": hints.source_radius}
     found = set_up(workspace, matrix, given, needs_radius=kind not in kinds.AT_INFINITY)
     k, R = found.values["k"], found.values.get("R", 1)
+    lines, radii = (
+        described(matrix, found, quantity, is_solid=bool(directions)),
+        [R, found.values["source_radius"]],
+    )
+    radii[0] = np.inf if kind in kinds.AT_INFINITY else R
+    layout = (
+        _in_space(matrix, directions, k, radii)
+        if directions
+        else _in_the_plane(matrix, k, radii, method, lines)
+    )
+    measurement = with_line_sources(Measurement(values, k, R, kind=kind, **layout), radii[1])
+    if kind not in kinds.AT_INFINITY:
+        _check_level(measurement, amplitude)
+    return Reading([measurement], path.name if path else "array", lines)
+
+
+def _in_space(matrix: Arranged, directions: list[Any], k: float, radii: list[float]) -> dict[str, Any]:
+    """The arguments of a `Measurement` that give its layout."""
+    for name, side, radius in zip(
+        ("receiver", "source"), (matrix.receivers, matrix.incidents), radii, strict=True
+    ):
+        phase = 0 if side.points is None or radius == np.inf else k * radius * np.abs(side.points - 1).max()
+        if phase > NEGLIGIBLE_PHASE:
+            warn(f"the {name}s lie up to {phase / (2 * np.pi):.2g} wavelengths off the sphere that is taken")
+    return {"dimension": 3, "receiver_directions": directions[0], "incident_directions": directions[1]}
+
+
+def _in_the_plane(
+    matrix: Arranged, k: float, radii: list[float], method: Method | None, lines: list[str]
+) -> dict[str, Any]:
+    """Likewise. Surveyed positions are added to the `lines`."""
     layout: dict[str, Any] = {
         "receiver_angles": matrix.receivers.angles,
         "incident_angles": matrix.incidents.angles,
     }
-    lines = described(matrix, found, quantity)
     for name, side, count, radius, sign in (
-        ("receiver", matrix.receivers, len(values), np.inf if kind in kinds.AT_INFINITY else R, 1),
-        ("source", matrix.incidents, values.shape[1], found.values["source_radius"], -1),
+        ("receiver", matrix.receivers, len(matrix.values), radii[0], 1),
+        ("source", matrix.incidents, matrix.values.shape[1], radii[1], -1),
     ):
         if (points := _surveyed(name, side.positions(count, sign), radius, k, method)) is not None:
             layout |= {
@@ -152,11 +192,7 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
             lines.append(
                 f"{name}s as surveyed, from {np.abs(points).min():.5g} to {np.abs(points).max():.5g} from the origin"
             )
-    plain = Measurement(values, k, R, kind=kind, **layout)
-    measurement = with_line_sources(plain, found.values["source_radius"])
-    if kind not in kinds.AT_INFINITY:
-        _check_level(measurement, amplitude)
-    return Reading([measurement], path.name if path else "array", lines)
+    return layout
 
 
 def _surveyed(
