@@ -37,11 +37,18 @@ def seconds(folder, *arguments):
 
 
 def timed_run(
-    sweep, image, workers=2, stop_at_first_result=False, watched=False, bodies=(KITE,), program=(FMSWEEP,)
+    sweep,
+    image,
+    workers=2,
+    stop_at_first_result=False,
+    watched=False,
+    bodies=(KITE,),
+    program=(FMSWEEP,),
+    **tables,
 ):
     with tempfile.TemporaryDirectory() as folder:
         study, store = Path(folder, "study.toml"), Path(folder, "study.zarr")
-        study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"scene": bodies}}))
+        study.write_text(tomli_w.dumps({"sweep": sweep, "image": image, "scene": {"scene": bodies}} | tables))
         command = [*program, "run", study, "--out", store, "--workers", str(workers)]
         timing, start = Timing(), time.perf_counter()
         with subprocess.Popen(

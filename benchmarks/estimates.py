@@ -19,6 +19,7 @@ STAR = [[(1 + n % 2) * math.cos(n * math.pi / 6), (1 + n % 2) * math.sin(n * mat
 COATED = [LENS | {"shape": "circle", "scale": 2, "density": 2}, SQUARE]
 NOISY = {"k": 10, "L": 150, "R": 10, "noise": 0.1}
 CLEAN = NOISY | {"noise": 0}
+SOLID, SPACE = NOISY | {"k": 4, "L": 600}, {"experiment": {"dimension": 3}}
 STUDIES = {
     "approximate": (NOISY | {"seed": {"count": 300}}, [KITE]),
     "approximate, L = 2000": (NOISY | {"L": 2000, "seed": {"count": 12}}, [KITE]),
@@ -35,15 +36,20 @@ STUDIES = {
     "a polygon with 12 corners": (NOISY, [{"corners": STAR, "condition": "sound-hard"}]),
     "a coated square, k = 40": (NOISY | {"k": 40}, COATED),
     "a varying medium": (NOISY | {"k": 20}, [MEDIUM]),
+    "tomography": (NOISY | {"method": "tomography", "L": 64, "R": 4, "seed": [0, 1, 2]}, [MEDIUM]),
+    "3D, a kite": (SOLID | {"seed": {"count": 20}}, [{"shape": "kite", "condition": "sound-soft"}], SPACE),
+    "3D, penetrable, rtm": (SOLID | {"method": "rtm", "R": [4, 8]}, [LENS | {"shape": "peanut"}], SPACE),
+    "3D, k = 12": (SOLID | {"k": 12, "L": 2000}, [{"shape": "peanut", "condition": "sound-hard"}], SPACE),
 }
 IMAGE = {"extent": 3, "points": 201}
 
 
-def compared(sweep, bodies):
+def compared(sweep, bodies, tables=None):
+    image, tables = IMAGE | {"points": 49} if tables else IMAGE, tables or {}
     with tempfile.TemporaryDirectory() as folder:
-        study = {"sweep": sweep, "image": IMAGE, "scene": {"scene": bodies}}
+        study = {"sweep": sweep, "image": image, "scene": {"scene": bodies}} | tables
         predicted = sweeps.dry_run(study, Path(folder, "store.zarr"))
-    timing = timed_run(sweep, IMAGE, workers=1, bodies=bodies)
+    timing = timed_run(sweep, image, workers=1, bodies=bodies, **tables)
     return {
         "MB": timing.worker_bytes / 1e6,
         "predicted / peak": predicted["worker_bytes"] / timing.worker_bytes,

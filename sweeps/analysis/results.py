@@ -64,7 +64,8 @@ def options_of(results: xr.Dataset) -> list[str]:
 
 def is_independent(results: xr.Dataset, variable: str, axis: str) -> bool:
     """Whether one of the store's own variables cannot depend on an axis."""
-    own = variables.ALL.get(variable)
+    is_derived = variable in results.variables and FOLLOWS_FROM in results.variables[variable].attrs
+    own = variables.ALL.get(results.variables[variable].attrs[FOLLOWS_FROM] if is_derived else variable)
     return own is not None and not own.depends_on(axis_named(axis, options_of(results)))
 
 

@@ -20,7 +20,7 @@ IDLE_WORKER_BYTES = 200e6
 # To store a result again, along an option that its method does not take.
 COPYING_SECONDS = 1e-3
 # The complex matrices of the data's size that the paper's method holds at once, with its metrics.
-MATRICES_HELD = 9
+MATRICES_HELD = 10
 
 
 class Workloads:

@@ -17,7 +17,7 @@ from sweeps.version import __version__
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="fmsweep")
 def main() -> None:
-    """Image a 2D scatterer from wave intensities alone, and study how the image converges.
+    """Image a scatterer from wave intensities alone, and study how the image converges.
 
     Start with: fmsweep run example-3
 

@@ -93,7 +93,7 @@ def draw_volume(figure: Figure, bottom: float, cell: xr.Dataset, name: str = "")
         va="center",
         ha="center",
     )
-    _draw_surface(added(9.15, 2.6, projection="3d"), image, is_bright)
+    _draw_surface(added(9.25, 2.5, projection="3d", facecolor="none"), image, is_bright)
 
 
 def _draw_surface(axes: Any, image: xr.DataArray, is_bright: np.ndarray) -> None:
