@@ -27,13 +27,25 @@ WIDE_STUDY = small(
 ) | {"parameters": {"size": [0.5, 1]}}  # fmt: skip
 del WIDE_STUDY["image"]["M"]
 WIDE_METRICS = {"peak": lambda result, scene, grid: result.indicator.max()}
+# Format 3 also has options, outputs, the instrument's errors and three dimensions.
+FORMAT_3_STUDIES = {
+    "declared": small(
+        {"rod": [{"shape": "circle", "scale": 0.6, "condition": "penetrable", "index": 1.5, "density": 1}]},
+        {"points": 7, "M": 5, "extent": 1},
+        k=3, L=20, R=3, radius_error=0.01, gain_error=0.01, noise=0.01, seed=0,
+        method=["linear_sampling", "fitted", "tomography"],
+    ) | {"options": {"alpha": [0.01, 0.1], "pixels": 16}},
+    "solid": small(
+        {"ball": [{"shape": "sphere", "condition": "sound-soft"}]}, {"points": 5, "M": 3}, L=30, R=4, noise=0.1, seed=0
+    ) | {"experiment": {"dimension": 3}},
+}  # fmt: skip
 
 
 def test_every_released_name_is_still_there():
     """A call may gain arguments after its last named one."""
     current = surface()
     for promised in (HERE / "promised.txt").read_text(encoding="utf-8").splitlines():
-        start, end = re.fullmatch(r"(.*?)((?:, \*\*at)?\)|)", promised).groups()
+        start, end = re.fullmatch(r"(.*?)((?:, \*\*\w+)?\)|)", promised).groups()
         assert any(
             line == promised or (line.startswith(f"{start}, ") and line.endswith(end)) for line in current
         ), promised
@@ -90,6 +102,22 @@ def test_a_store_with_every_axis_of_format_2_opens_whole_and_extends(client, tmp
     extended = open_plain(store)[list(old)].sel(size=[0.5, 1])
     xr.testing.assert_equal(extended.where(~is_new), kept)
     xr.testing.assert_allclose(extended, new[list(old)], rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", FORMAT_3_STUDIES)
+def test_a_store_with_what_format_3_added_opens_whole_and_extends(name, client, tmp_path):
+    shutil.unpack_archive(HERE / "stores/format-3.zip", tmp_path)
+    store, study = tmp_path / f"{name}.zarr", FORMAT_3_STUDIES[name]
+    assert sweeps.status(store, verify=True)["damaged"] == []
+    old, outcome = (
+        contents(store)[None],
+        outcome_of(study | {"sweep": study["sweep"] | {"seed": [0, 1]}}, store, client),
+    )
+    assert outcome.kept == outcome.computed == old["status"].size
+    new = contents(store)[None]
+    xr.testing.assert_equal(new[list(old)].sel(seed=[0]), old)
+    assert new["indicator"].notnull().all() and ("z" in old.dims) == (name == "solid")
+    assert name == "solid" or (new["index_error"].sel(algorithm="tomography") < 0.5).all()
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from sweeps.study.model import Study
 from sweeps.study.values import Range
 
 # Users receive these and do not build them, so their constructors are not public.
-RECEIVED = ("Curve", "Solution", "Reconstruction", "Fit", "FittedBody", "Verdict")
+RECEIVED = ("Curve", "Surface", "Solution", "Reconstruction", "Fit", "FittedBody", "Verdict")
 
 
 def signature(module, name):

@@ -51,15 +51,9 @@ def test_the_maps_have_the_published_indices(name, centers, radius, tolerance):
     index = sweeps.image(path, format="fresnel", frequency="all", method="tomography")["refractive_index"]
     for center in centers:
         value, least, greatest = rod_in(index, center, radius)
-        print(name, value, least, greatest)
         assert value == pytest.approx(3, abs=tolerance) and 0.85 < least < greatest < 1.15
     if name.startswith("Foam"):
         distance, values = np.hypot(index["x"], index["y"]), index.real
-        print(
-            values.where(distance < 0.035).median().item(),
-            values.where(distance < 0.035).min().item(),
-            values.where(distance < 0.035).max().item(),
-        )
         assert abs(values.where(distance < 0.035) - 1.45).max() < 0.15
         assert abs(values.where((distance > 0.045) & (index["x"] > -0.02)) - 1).max() < 0.1
 
