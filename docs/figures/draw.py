@@ -40,6 +40,13 @@ def studies(folder):
     left, right = figure.subplots(1, 2)
     sweeps.plot_convergence(convergence, ax=left)
     save(sweeps.plot_convergence(convergence, "limit_error", ax=right), "convergence", dpi=110)
+    solid = results("convergence-3d")
+    figure = Figure(figsize=(8.4, 3.4), layout="constrained")
+    for axes, each in zip(figure.subplots(1, 2, sharey=True), (convergence, solid), strict=True):
+        sweeps.plot_convergence(each, "limit_relative_error", ax=axes)
+    save(figure, "orders", dpi=110)
+    save(sweeps.plot_volume(solid, R=16, noise=0.1), "volume")
+    save(sweeps.plot_index(results("tomography"), "scene", noise=0.05), "tomography")
     for name in ("directions", "price-of-phase"):
         results(name)
         shutil.copy(folder / f"{name}.png", HERE)
@@ -76,6 +83,16 @@ def laboratory(folder):
             axes.set(title=f"{Path(name).stem}, {frequency} GHz", xlabel="x (mm)", ylabel="y (mm)")
             axes.label_outer()
     save(figure, "fresnel")
+    figure = Figure(figsize=(11.5, 3.4), layout="constrained")
+    for axes, name in zip(figure.subplots(1, 3), FRESNEL[:2] + FRESNEL[3:], strict=True):
+        with warnings.catch_warnings(action="ignore", category=sweeps.AccuracyWarning):
+            found = sweeps.image(folder / name, format="fresnel", frequency="all", method="tomography")
+        drawn = axes.imshow(
+            found["refractive_index"].real, origin="lower", extent=(-100, 100, -100, 100), vmin=1, vmax=3.3
+        )
+        axes.set(title=Path(name).stem, xlabel="x (mm)", ylabel="y (mm)")
+    figure.colorbar(drawn, label="Re n")
+    save(figure, "fresnel-maps")
 
 
 if __name__ == "__main__":
