@@ -64,6 +64,8 @@ def _array(values: np.ndarray) -> np.ndarray:
     """Text as cells. Whole numbers as doubles where that is exact, since MATLAB would round 1/L to 0."""
     if values.dtype.kind in "OUT":
         return values.astype(object)
+    if values.dtype.kind == "c":  # the library would do so too, with a warning
+        return values.astype(complex)
     return (
         values.astype(float)
         if values.dtype.kind in "iu" and (np.abs(values.astype(float)) < 2**53).all()
