@@ -4,7 +4,8 @@ BIN := .venv/bin
 # The tests start Python many times, so it may keep its bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 QUICK_TESTS := tests/fmcore/test_imaging.py tests/sweeps/test_analysis.py tests/sweeps/test_file_formats.py \
-	tests/sweeps/test_clusters.py tests/test_promises.py::test_a_released_store_opens_whole_and_extends
+	tests/sweeps/test_clusters.py tests/sweeps/test_three_dimensions.py tests/fmcore/test_tomography.py \
+	tests/test_promises.py::test_a_released_store_opens_whole_and_extends
 
 .PHONY: convergence test test-all test-floors lint benchmarks figures
 

@@ -25,7 +25,7 @@ from sweeps.measured.formats.python import from_object
 from sweeps.measured.labels import OFF_CIRCLE
 from sweeps.measured.quantity import MODULI, SQUARES, quantity_of
 from sweeps.measured.selection import select
-from sweeps.measured.spatial import arrange_in_space, vectors_beside
+from sweeps.measured.spatial import arrange_in_space, leave_the_plane, vectors_beside
 from sweeps.measured.workspace import warn
 from sweeps.paths import local_path
 from sweeps.study.tables import one_of
@@ -132,7 +132,7 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     name = select(workspace, variable, kind)
     quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
     vectors, directions = [] if hints.dimension == 2 else vectors_beside(workspace, name), None
-    if hints.dimension == 3 or not all(each.is_flat for each in vectors):
+    if hints.dimension == 3 or leave_the_plane(vectors):
         matrix, directions = arrange_in_space(
             workspace, name, vectors, hints.transpose, kind, hints.dimension == 3
         )

@@ -57,9 +57,9 @@ def vectors_beside(workspace: Workspace, name: str) -> list[Vectors]:
     ):
         entry, said = workspace[other], meaning(other, workspace[other].title)
         dim = next((each for each in entry.axes if each in data.axes), None)
-        if np.isrealobj(rows) and (
-            (side := said.side or (dim and meaning(dim).side)) or said.mentions_geometry
-        ):
+        side = said.side or (dim and meaning(dim).side)
+        is_geometry = said.kinds & {"angle", "direction", "position"} or (side and said.is_pure)
+        if np.isrealobj(rows) and is_geometry:
             are_sources = bool(
                 side == INCIDENT and "direction" not in said.kinds and said.kinds & {"source", "position"}
             )
@@ -68,6 +68,11 @@ def vectors_beside(workspace: Workspace, name: str) -> list[Vectors]:
                 Vectors(other, rows.astype(float), side or None, axis, units, are_sources, near[other])
             )
     return found if len(data.sides) == 2 else []
+
+
+def leave_the_plane(found: list[Vectors]) -> bool:
+    """Only those of a named side count. In two dimensions, theta and phi may well be the angles of the two sides."""
+    return any(each.side and not each.is_flat for each in found)
 
 
 def _arrays(workspace: Workspace, near: dict[str, int], data: Entry) -> Iterator[tuple[str, Real]]:

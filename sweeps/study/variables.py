@@ -109,7 +109,7 @@ FORWARD_ERROR = Variable(
     "forward_error", "the forward solver's estimate of its relative error", Stage.FORWARD
 )
 OPERATOR_NORM = Variable(
-    "operator_norm", "norm of BFB, with the weights of the quadrature", Stage.SAMPLING, ("M",)
+    "operator_norm", "norm of BFB, with the quadrature weight 2π/L", Stage.SAMPLING, ("M",)
 )
 LIMIT_NORM = Variable("limit_norm", "norm of BFB for L → ∞", Stage.FORWARD, ("M",))
 LIMIT_ERROR = Variable("limit_error", "error of Ñ for L → ∞ without noise", Stage.FORWARD, ("R", "M"))
@@ -140,7 +140,7 @@ SHARED_VALUES = (
 # These follow from the study alone.
 RESOLVING_L = Variable(
     "resolving_L",
-    "the L that resolves the twin with as many directions",
+    "2kR + M + 2ka, the L that resolves the twin with as many directions",
     Stage.FORWARD,
     ("R", "M"),
     dtype="int64",
@@ -224,6 +224,11 @@ PLANE_COORDINATES = {
 SPACE_COORDINATES = PLANE_COORDINATES | {
     "z": Variable("z", "z", extras={"axis": "Z"}),
     **{side: Variable(side, f"number of the {side} direction", dtype="int64", fill=-1) for side in MATRIX},
+}
+
+LONG_NAMES_IN_SPACE = {
+    OPERATOR_NORM: "norm of BFB, by least squares on the lattices",
+    RESOLVING_L: "the size of the larger lattice that resolves the twin",
 }
 
 

@@ -98,3 +98,16 @@ def test_directions_are_never_guessed(tmp_path):
         result["receiver_directions"].values == pytest.approx(spheres.lattice(80))
         and "lattice" in result.attrs["reading"]
     )
+
+
+def test_other_triples_do_not_turn_data_of_the_plane_into_a_volume():
+    others = {
+        "receiver_gains": OUTWARD,
+        "mesh_points": OUTWARD,
+        "rx": np.arange(80) * 4.5,
+        "tx": np.arange(50) * 7.2,
+    }
+    assert sweeps.image({"modulus": MODULI, **others}, k=2, radius=3, points=3)["indicator"].dims == (
+        "y",
+        "x",
+    )
