@@ -7,9 +7,11 @@ from fmcore import (
     Grid,
     InputError,
     Measurement,
+    Penetrable,
     Scene,
     SoundSoft,
     Verdict,
+    ellipse,
     reconstruct,
     shape,
     simulate,
@@ -149,6 +151,14 @@ def test_the_domain_the_pixels_and_the_weight_are_options():
         mapped(SMALL, data, Grid(1, 5, (9, 9)))
     with pytest.raises(InputError, match="wavelengths across, and the limit is 32"):
         mapped(SMALL, replace(data, k=200), discs=[(0, 0, 1)])
+
+
+def test_a_body_that_is_too_thin_to_resolve_is_not_trusted():
+    scene = Scene([Penetrable(ellipse(1, 0.08), 2)])
+    result, error = mapped(scene, simulate(solve(scene, 5, 1e-5), 4, 32, noise=0.05))
+    assert (
+        error > 0.5 and result.fit.verdict == Verdict.TOO_FEW_DATA and "too thin" in result.fit.findings[-1]
+    )
 
 
 @pytest.mark.thorough

@@ -24,6 +24,8 @@ LEAST_SIGNAL = 1.07
 DARK, MAX_DARK = 0.3, 0.1
 # A map imitates metal by a contrast below this, which keeps the waves out.
 EXPELLING = -0.6
+# Below this `half_thickness`, the waves do not resolve a body.
+THINNEST = 1.25
 # A map's own detail is taken to be this many times as steep as the edge of its smoothed support.
 DETAIL = 3
 OPAQUE = "the scatterer seems opaque, as metal is, and the map is then not its index; use the method fitted"
@@ -85,6 +87,17 @@ def recovery_errors(iterate: Iterate) -> tuple[float, float]:
     )
 
 
+def half_thickness(found: Map) -> float:
+    """k times the radius of the largest disc in which the map has half its typical contrast."""
+    size = np.abs(found.contrast)
+    is_strong = found.domain.picture(size > size @ size / (2 * size.sum() + 1e-300))
+    return (
+        found.channels[-1].k
+        * found.domain.step
+        * float(ndimage.distance_transform_edt(np.pad(is_strong, 1)).max())
+    )
+
+
 def judged(iterate: Iterate) -> tuple[Verdict, list[str]]:
     """With sentences that say why."""
     found = iterate.map
@@ -103,6 +116,10 @@ def judged(iterate: Iterate) -> tuple[Verdict, list[str]]:
     if is_opaque:
         return Verdict.AMBIGUOUS, [OPAQUE]
     without, with_noise = recovery_errors(iterate)
+    if signal(found) > LEAST_SIGNAL * found.misfit and half_thickness(found) < THINNEST:
+        return Verdict.TOO_FEW_DATA, [
+            "the body is too thin for the wavelength: only its contrast times its area shows"
+        ]
     if without > MAX_UNSEEN and signal(found) > LEAST_SIGNAL * found.misfit:
         return Verdict.TOO_FEW_DATA, []
     return Verdict.TOO_NOISY if with_noise > MAX_ERROR or without > MAX_UNSEEN else Verdict.TRUSTED, []
