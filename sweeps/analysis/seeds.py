@@ -42,7 +42,7 @@ def seed_statistics(
     statistics = {"mean": mean, "low": mean - half_width, "high": mean + half_width, "count": count}
     left = left_out(status.variable, ["seed"]) if is_of_cells(results, metric) else {}
     summary = labelled(statistics | left, metric=metric, confidence=confidence)
-    return summary.assign_coords(values.coords.to_dataset().drop_dims("seed").coords)
+    return summary.assign_coords(values.coords.to_dataset().drop_dims("seed", errors="ignore").coords)
 
 
 def has_seeds(results: xr.Dataset, metric: str) -> bool:
