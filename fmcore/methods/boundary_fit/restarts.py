@@ -126,9 +126,9 @@ def forget(at: Scope) -> Proposals:
     yield at.with_parts(black_body(hull(at.part.ring))), Stage.SHADOWS
 
 
-def from_blobs(at: Scope) -> Model:
+def from_blobs(at: Scope, blobs: list[Part]) -> Model:
     """Restart the whole model from the blobs of the retrieved image. A good body that matches a blob is kept."""
-    fitter, blobs = at.fitter, at.starts.blobs
+    fitter = at.fitter
     kept = [
         part
         for part in at.good_parts()

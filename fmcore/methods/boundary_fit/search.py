@@ -62,16 +62,19 @@ class Search:
         self.best = self._polished(self._first_fit())
         LOG.info("start at k = %.4g: %s", first.k, self.best)
         self.improve()
-        if not self.is_done(self.best.fit) or is_patchy(self.best.fit):
-            self._start_again()
+        layouts = starts.layouts()
+        while (not self.is_done(self.best.fit) or is_patchy(self.best.fit)) and (
+            blobs := next(layouts, None)
+        ):
+            self._start_again(blobs)
 
-    def _start_again(self) -> None:
+    def _start_again(self, blobs: list[Part]) -> None:
         """A search of its own, since a better layout of the bodies fits worse until its details are right."""
         first, self.fitter.budget.left = self.best, self._budget
-        model = from_blobs(Scope(self.fitter, self.starts, first.fit, 0))
+        model = from_blobs(Scope(self.fitter, self.starts, first.fit, 0), blobs)
         if set(model) - set(first.fit.model):
             self.best = self._polished(self._developed(model, Stage.FIELD))
-            LOG.info("second start: %s", self.best)
+            LOG.info("new start: %s", self.best)
             self.improve()
             self.best = min(
                 first, self.best, key=lambda each: (self._miscount(each.fit.model), lead(first.fit, each.fit))

@@ -1,6 +1,6 @@
 """What the search starts from: a retrieved field, and the outlines that it shows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from fmcore.methods.inversion.calibration import calibrate
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.phase_retrieval.retrieved import image_of
 from fmcore.methods.phase_retrieval.search import Retrieval, search_radius
-from fmcore.methods.phase_retrieval.support import Backprojection
+from fmcore.methods.phase_retrieval.support import Backprojection, enclosing_disc
 from fmcore.methods.reconstruction import Disc
 
 # The phase is needed only to start from, so its retrieval stops at this relative misfit.
@@ -22,6 +22,8 @@ ROUGH_PHASE = 3e-3
 THRESHOLDS = (0.42, 0.55, 0.3, 0.68)
 # The same for the silhouette, each with the waist at which regions are cut.
 SHADES, SHADE_ORDER = ((0.6, 0), (0.6, 0.7), (0.72, 0.6)), 6
+# Over k, the radius below which a blob may be only a patch.
+PATCH = 4
 
 
 class Starts:
@@ -57,9 +59,12 @@ class Starts:
             starts.setdefault(len(model), model)
         return [*filter(None, starts.values())] or [(disc(0j, min(2 / k, clear / 2)),)]
 
-    @cached_property
-    def blobs(self) -> list[Part]:
-        return blobs(np.sqrt(self._image), self._window, self._data.k)
+    def layouts(self) -> Iterator[list[Part]]:
+        """The image's blobs; then with one disc round the small ones, since a lossless body shows in patches."""
+        yield (found := blobs(np.sqrt(self._image), self._window, self._data.k))
+        if len(patches := [each for each in found if self._data.k * each.radius < PATCH]) > 1:
+            around = enclosing_disc(np.concatenate([each.ring for each in patches]), -1 / self._data.k)
+            yield [disc(around.z, around.radius), *(each for each in found if each not in patches)]
 
     @cached_property
     def _image(self) -> Real:
