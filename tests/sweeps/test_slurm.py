@@ -281,10 +281,10 @@ def test_a_job_waits_for_drained_nodes_but_not_for_a_partition_that_is_too_small
     tmp_path, monkeypatch, capsys, undrawn
 ):
     """Which reason Slurm gives for drained nodes depends on its version and its scheduler, so a wrapper sets it."""
-    monkeypatch.setattr(supervisor, "FINAL_AFTER", 0.5)
     rewrite = 'sed "s/|PENDING|[^|]*|/|PENDING|PartitionNodeLimit|/"'
     squeue = f'{shutil.which("squeue")} "$@" | {rewrite}; echo >> {tmp_path}/asked'
     with monkeypatch.context() as patch:
+        patch.setattr(supervisor, "FINAL_AFTER", 0.5)
         commands(tmp_path, patch, squeue=squeue)
         slurm.ask("scontrol", "update", "nodename=localhost", "state=drain", "reason=test")
         with gated_run(tmp_path):
@@ -295,7 +295,8 @@ def test_a_job_waits_for_drained_nodes_but_not_for_a_partition_that_is_too_small
     assert "(PartitionNodeLimit)" in capsys.readouterr().out
     slurm.ask("scontrol", "update", "partition=debug", "MinNodes=2")
     try:
-        with pytest.raises(sweeps.RunError, match=r"never start.*PartitionNodeLimit"):
+        # Slurm says PartitionConfig until its scheduler has run, which a busy machine can delay.
+        with pytest.raises(sweeps.RunError, match=r"never start.*Partition(NodeLimit|Config)"):
             run(small(), {"directives": ["--nodes=1"]})
     finally:
         slurm.ask("scontrol", "update", "partition=debug", "MinNodes=0")
