@@ -8,11 +8,17 @@ import fmcore
 import sweeps
 from sweeps.clusters.profile import Profile
 from sweeps.interface.cli import main
-from sweeps.study.model import Study
+from sweeps.study.model import SolidStudy, Study
 from sweeps.study.values import Range
 
 # Users receive these and do not build them, so their constructors are not public.
 RECEIVED = ("Curve", "Surface", "Solution", "Reconstruction", "Fit", "FittedBody", "Verdict")
+METHODS = {
+    "Curve": ("placed",),
+    "Surface": ("placed",),
+    "Scene": ("contains",),
+    "Solution": ("far_field", "scattered_field", "total_field", "modulus"),
+}
 
 
 def signature(module, name):
@@ -20,8 +26,12 @@ def signature(module, name):
     value = getattr(module, name)
     if name in RECEIVED or not callable(value) or (isinstance(value, type) and issubclass(value, Exception)):
         return name
-    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(value).parameters.values()]
-    return f"{name}{inspect.Signature(parameters)}"
+    return name + arguments(value)
+
+
+def arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"]))
 
 
 def options():
@@ -37,7 +47,7 @@ def options():
 
 def table_keys():
     """(table, key) for study files and profiles."""
-    schemas = [model.model_json_schema() for model in (Study, Profile, Range)]
+    schemas = [model.model_json_schema() for model in (Study, SolidStudy, Profile, Range)]
     tables = [table for schema in schemas for table in (schema, *schema.get("$defs", {}).values())]
     return [
         (table["title"].removesuffix("Table").lower(), key) for table in tables for key in table["properties"]
@@ -50,6 +60,12 @@ def surface():
         for module in (fmcore, sweeps)
         for name in module.__all__
     ]
+    calls += [
+        f"fmcore.{owner}.{name}{arguments(getattr(getattr(fmcore, owner), name))}"
+        for owner, names in METHODS.items()
+        for name in names
+    ]
+    calls.append(f"fmcore.Reconstruction{arguments(fmcore.Reconstruction)}")
     return (
         calls
         + [f"fmsweep {name} {flag}" for name, flag in options()]
