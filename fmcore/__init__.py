@@ -1,19 +1,19 @@
 """The mathematics of fmsweep: arrays in, arrays out. Only the names listed here are public."""
 
-from fmcore.data.experiment import simulate
-from fmcore.data.measurement import Measurement
-from fmcore.data.noise import add_noise
 from fmcore.errors import AccuracyWarning, InputError, LayoutError
+from fmcore.experiment.measurement import Measurement
+from fmcore.experiment.noise import add_noise
+from fmcore.experiment.simulation import simulate
 from fmcore.forward import solve
 from fmcore.forward.solution import Solution
 from fmcore.geometry.bodies import Impedance, Penetrable, SoundHard, SoundSoft
 from fmcore.geometry.curve import Curve
+from fmcore.geometry.grid import Grid
 from fmcore.geometry.polygons import polygon
 from fmcore.geometry.scene import Scene
 from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
 from fmcore.geometry.solids import ellipsoid, radial, surface
 from fmcore.geometry.surface import Surface
-from fmcore.grid import Grid
 from fmcore.methods.declaration import method
 from fmcore.methods.factorization.indicator import factorize
 from fmcore.methods.outputs import Output

@@ -11,11 +11,11 @@ import numpy as np
 
 from fmcore.alignment import aligned
 from fmcore.arrays import Real
-from fmcore.data import kinds
-from fmcore.data.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES, THREE_DIMENSIONS
-from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError, LayoutError, suggestion
-from fmcore.grid import Grid
+from fmcore.experiment import kinds
+from fmcore.experiment.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES, THREE_DIMENSIONS
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.images import real_image
 from fmcore.methods.outputs import Output
 from fmcore.methods.reconstruction import Reconstruction

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fmcore.alignment import aligned
 from fmcore.arrays import Real
 from fmcore.errors import InputError
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 
 # Single precision must leave an image a thousand levels between its least and its greatest value.
 LEVELS = 1000

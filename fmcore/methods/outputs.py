@@ -8,7 +8,7 @@ import numpy as np
 
 from fmcore.alignment import aligned
 from fmcore.errors import InputError
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 
 IMAGE_DIMS = ("y", "x")
 # An image by this name is a map of the complex index n, which a sweep scores and draws.

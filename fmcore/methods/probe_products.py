@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmcore.arrays import Complex, Real
-from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError
-from fmcore.grid import Grid
-from fmcore.methods.sums import ACCURACY, FAST_SUM_ACCURACY, NonUniformSum
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
+from fmcore.physics.sums import ACCURACY, FAST_SUM_ACCURACY, NonUniformSum
 from fmcore.spherical import SphereRule, real_product, spherical_harmonics
 from fmcore.waves import bandwidth, directions, harmonics
 

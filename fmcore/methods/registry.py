@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError, suggestion
-from fmcore.grid import Grid
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.fitted import fitted
 from fmcore.methods.declaration import Method, layouts_of, require_taken
 from fmcore.methods.factorization.approximate import approximate

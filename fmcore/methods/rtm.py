@@ -10,13 +10,13 @@ from scipy import fft, linalg
 from scipy.spatial.distance import cdist
 
 from fmcore.arrays import Complex, Real
-from fmcore.data.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
-from fmcore.data.measurement import Measurement
-from fmcore.grid import Grid
+from fmcore.experiment.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.declaration import BORROWED, Workload, declared
 from fmcore.methods.factorization.approximate import estimate_far_field
-from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import Reconstruction
+from fmcore.physics.probing import Probe
 from fmcore.spherical import real_product
 from fmcore.waves import (
     bandwidth,

@@ -9,8 +9,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from fmcore.arrays import Complex, Integers, Mask, Real
+from fmcore.geometry.grid import Grid
 from fmcore.geometry.scene import Scene
-from fmcore.grid import Grid
 from fmcore.methods.images import real_image, to_score
 
 IMAGE_METRICS = ("iou", "best_iou", "auc", "boundary_error")

@@ -8,7 +8,7 @@ import numpy as np
 from dask.utils import format_bytes
 
 from fmcore.arrays import as_pairs
-from fmcore.data.layouts import LINE_SOURCES
+from fmcore.experiment.layouts import LINE_SOURCES
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fmcore.arrays import Complex, Real, as_pairs
-from fmcore.data import kinds
 from fmcore.errors import InputError
+from fmcore.experiment import kinds
 from fmcore.waves import MAX_L, angles
 from sweeps.measured.angles import IN_RADIANS, TURN, distinct_labels, in_order
 from sweeps.measured.geometry import RENAME, geometry, unit_for

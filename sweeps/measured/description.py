@@ -4,7 +4,7 @@ import numpy as np
 
 from fmcore import Measurement, waves
 from fmcore.arrays import Real
-from fmcore.data.kinds import KINDS
+from fmcore.experiment.kinds import KINDS
 from sweeps.measured.arrangement import Arranged, Side
 from sweeps.measured.constants import SetUp
 from sweeps.measured.formats.fresnel import LIGHT_SPEED

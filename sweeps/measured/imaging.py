@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from fmcore import Disc, Grid, InputError, Measurement, Verdict
-from fmcore.data import kinds
-from fmcore.grid import DEFAULT_POINTS
+from fmcore.experiment import kinds
+from fmcore.geometry.grid import DEFAULT_POINTS
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.reconstruction import CONDITIONS, DEFAULT_M, DEFAULT_M_3D, highest_mode
 from fmcore.methods.registry import DEFAULT, METHODS, able_to_take, apply, common_options

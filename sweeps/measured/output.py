@@ -11,7 +11,7 @@ from zarr.codecs import ZstdCodec
 
 from fmcore import Grid, InputError, Measurement, Reconstruction
 from fmcore.arrays import Complex
-from fmcore.data import kinds
+from fmcore.experiment import kinds
 from fmcore.methods.declaration import COMMON_OPTIONS, Method
 from fmcore.methods.images import to_store
 from fmcore.methods.inversion.diagnosis import Diagnosis

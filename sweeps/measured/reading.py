@@ -10,9 +10,9 @@ import numpy as np
 
 from fmcore import InputError, Measurement
 from fmcore.arrays import Complex
-from fmcore.data import kinds
-from fmcore.data.experiment import with_line_sources
-from fmcore.data.layouts import SURVEYED_POSITIONS
+from fmcore.experiment import kinds
+from fmcore.experiment.layouts import SURVEYED_POSITIONS
+from fmcore.experiment.simulation import with_line_sources
 from fmcore.methods.declaration import Method
 from fmcore.methods.registry import MAX_MEASUREMENTS
 from sweeps.measured.angles import UNITS

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from fmcore.data import kinds
 from fmcore.errors import InputError, suggestion
+from fmcore.experiment import kinds
 from sweeps.measured.angles import is_count
 from sweeps.measured.names import meaning
 from sweeps.measured.workspace import MAX_VALUES, Entry, Workspace

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 from fmcore.methods.declaration import Method
 from fmcore.methods.outputs import Output
 from sweeps.study import variables

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
-from fmcore.metrics import sphere_aliasing
-from fmcore.metrics.aliasing import cheapest_counts, clearance, is_resolved, resolving_L
+from fmcore.theorem import sphere_aliasing
+from fmcore.theorem.aliasing import cheapest_counts, clearance, is_resolved, resolving_L
 from fmcore.waves import MAX_L
 from sweeps.study.model import Study
 

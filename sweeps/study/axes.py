@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
-from fmcore.data.noise import NOISE_MODELS
 from fmcore.errors import InputError
+from fmcore.experiment.noise import NOISE_MODELS
 from fmcore.methods.reconstruction import DEFAULT_M, MAX_M
 from fmcore.methods.registry import DEFAULT, RESERVED
 from fmcore.waves import MAX_L

@@ -3,7 +3,7 @@
 import math
 
 from fmcore import InputError
-from fmcore.data.experiment import within_aperture
+from fmcore.experiment.simulation import within_aperture
 from fmcore.forward import MAX_KA, require_solvable
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.waves import MAX_KR

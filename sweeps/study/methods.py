@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fmcore.arrays import Mask
-from fmcore.data.layouts import GAPS, LINE_SOURCES, THREE_DIMENSIONS
 from fmcore.errors import InputError, suggestion
+from fmcore.experiment.layouts import GAPS, LINE_SOURCES, THREE_DIMENSIONS
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.outputs import IMAGE_DIMS, REFRACTIVE_INDEX, Output
 from fmcore.methods.registry import METHODS

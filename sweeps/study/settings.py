@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from fmcore import InputError
-from fmcore.data.experiment import MOVING_CENTERS
-from fmcore.grid import MAX_POINTS, MAX_POINTS_3D, POINTS_3D
+from fmcore.experiment.simulation import MOVING_CENTERS
+from fmcore.geometry.grid import MAX_POINTS, MAX_POINTS_3D, POINTS_3D
 from fmcore.methods.reconstruction import CONDITIONS, DEFAULT_M_3D, MAX_FITTED_BODIES, MAX_M, MAX_M_3D
 from sweeps.study.axes import AXES
 from sweeps.study.bodies import NEEDS_3D

@@ -8,8 +8,8 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from fmcore import InputError, Measurement, Solution
-from fmcore.data import kinds
-from fmcore.data.experiment import exact_measurement, observed, within_aperture
+from fmcore.experiment import kinds
+from fmcore.experiment.simulation import exact_measurement, observed, within_aperture
 from sweeps.errors import summary
 from sweeps.storage.access import store_errors
 from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place

@@ -9,8 +9,8 @@ from fmcore import InputError, Scene, Solution, factorize
 from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.indicator import CUTOFF
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
-from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
+from fmcore.theorem.limit import Limit
 from sweeps.storage.layout import Place
 from sweeps.storage.recorder import SharedValues
 from sweeps.study import variables

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fmcore import Grid, Scene, reconstruct, simulate, solve
-from fmcore.metrics.aliasing import cheapest_counts, is_resolved
-from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
+from fmcore.theorem.aliasing import cheapest_counts, is_resolved
+from fmcore.theorem.limit import Limit
 from support import scenes
 
 RADII = (64, 128, 256, 512, 700, 1024)

@@ -20,9 +20,9 @@ from fmcore import (
     solve,
 )
 from fmcore.methods.factorization import indicator
-from fmcore.methods.sums import ACCURACY, NonUniformSum, SeparableSum
 from fmcore.metrics.images import TrueShape
 from fmcore.metrics.operators import TrueFarField
+from fmcore.physics.sums import ACCURACY, NonUniformSum, SeparableSum
 from support import relative_error, scenes, transcription
 from support.outside import data_file
 

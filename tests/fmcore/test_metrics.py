@@ -18,10 +18,10 @@ from fmcore import (
     simulate,
     solve,
 )
-from fmcore.metrics.aliasing import is_resolved, resolving_L
 from fmcore.metrics.images import TrueShape
-from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField, spectral_norm
+from fmcore.theorem.aliasing import is_resolved, resolving_L
+from fmcore.theorem.limit import Limit
 from support import scenes, series, transcription
 
 K, M = 10, 100

@@ -7,7 +7,7 @@ import pytest
 
 import fmcore
 from fmcore import Grid, InputError, LayoutError, Measurement, reconstruct, simulate
-from fmcore.metrics.limit import Limit
+from fmcore.theorem.limit import Limit
 from fmcore.waves import angles
 from support import relative_error, scenes, transcription
 

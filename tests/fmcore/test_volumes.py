@@ -17,10 +17,10 @@ from fmcore import (
     solve,
     surface,
 )
-from fmcore.metrics import sphere_aliasing
-from fmcore.metrics.limit import Limit
 from fmcore.metrics.operators import TrueFarField
 from fmcore.spherical import unit_vectors
+from fmcore.theorem import sphere_aliasing
+from fmcore.theorem.limit import Limit
 from support import relative_error, spheres
 
 ORIGIN = (0, 0, 0)

@@ -12,7 +12,7 @@ from PIL import Image
 
 import fmcore
 import sweeps
-from fmcore.metrics.limit import Limit
+from fmcore.theorem.limit import Limit
 from support import scenes, transcription
 from support.outside import browser_page, listening_addresses
 from support.runs import (

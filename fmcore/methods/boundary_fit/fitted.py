@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fmcore.data.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SURVEYED_POSITIONS
-from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError, suggestion
-from fmcore.grid import Grid
+from fmcore.experiment.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SURVEYED_POSITIONS
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.criterion import ranked
 from fmcore.methods.boundary_fit.result import OUTPUTS, reconstruction
 from fmcore.methods.boundary_fit.search import Search

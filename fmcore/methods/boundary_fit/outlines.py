@@ -9,8 +9,8 @@ from contourpy import contour_generator
 from scipy import fft, ndimage, special
 
 from fmcore.arrays import Complex, Mask, Real
+from fmcore.geometry.grid import Grid
 from fmcore.geometry.shapes import ellipse
-from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.contours import encloses, from_polygon, sampled
 from fmcore.methods.boundary_fit.parts import Part
 from fmcore.methods.phase_retrieval.descent import State

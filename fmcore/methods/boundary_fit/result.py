@@ -10,8 +10,8 @@ from scipy import linalg
 
 from fmcore.arrays import Complex, Real
 from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundHard, SoundSoft
+from fmcore.geometry.grid import Grid
 from fmcore.geometry.scene import Scene
-from fmcore.grid import Grid
 from fmcore.methods.boundary_fit.contours import fourier_basis
 from fmcore.methods.boundary_fit.criterion import hidden_dent, is_patchy, missed_body
 from fmcore.methods.boundary_fit.jacobian import Linearization

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Real
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.outlines import blobs, disc, regions, silhouette
 from fmcore.methods.boundary_fit.parts import Model, Part, allowed_of
 from fmcore.methods.inversion.calibration import calibrate

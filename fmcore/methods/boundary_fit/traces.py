@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmcore.arrays import Complex, dot
-from fmcore.data.measurement import Measurement
+from fmcore.experiment.measurement import Measurement
 from fmcore.forward.systems import line_source_waves
 from fmcore.waves import turned
 

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from fmcore.arrays import Complex
-from fmcore.data.layouts import LINE_SOURCES, MEASURED_INCIDENT
-from fmcore.data.measurement import Measurement
-from fmcore.grid import Grid
+from fmcore.experiment.layouts import LINE_SOURCES, MEASURED_INCIDENT
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.factorization.basis import Basis, TestFunctions, basis_for
 from fmcore.methods.factorization.indicator import indicator, lower_sharp

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from fmcore.arrays import Complex, Real
-from fmcore.grid import Grid
-from fmcore.methods.factorization.harmonics import sampled_harmonics
-from fmcore.methods.factorization.modes import paper_modes
+from fmcore.geometry.grid import Grid
 from fmcore.methods.reconstruction import highest_mode
+from fmcore.physics.harmonics import sampled_harmonics
+from fmcore.physics.modes import paper_modes
 
 
 class TestFunctions(Protocol):

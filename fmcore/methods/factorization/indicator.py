@@ -5,12 +5,12 @@ from scipy.linalg import blas, lapack
 
 from fmcore.alignment import SIDES, aligned
 from fmcore.arrays import Complex, Real
-from fmcore.data.directions import checked_directions
 from fmcore.errors import InputError
-from fmcore.grid import Grid
+from fmcore.experiment.directions import checked_directions
+from fmcore.geometry.grid import Grid
 from fmcore.methods.factorization.basis import TestFunctions, basis_for
 from fmcore.methods.reconstruction import DEFAULT_M
-from fmcore.methods.sums import FAST_SUM_ACCURACY
+from fmcore.physics.sums import FAST_SUM_ACCURACY
 from fmcore.threads import one_thread
 
 # Eigenvalues below this share of the largest are rounding, and are raised to it.

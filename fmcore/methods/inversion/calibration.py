@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fmcore.arrays import Mask, Real
-from fmcore.data.measurement import Measurement
+from fmcore.experiment.measurement import Measurement
 
 # Less noise than this is not assumed, since no model is more exact. It is a share of the data's RMS.
 NOISE_FLOOR = 5e-4

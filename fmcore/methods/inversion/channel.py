@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Complex, Real, dot
-from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError
+from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.calibration import Priors
 from fmcore.waves import outgoing_patterns, outgoing_waves, turned
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmcore.arrays import Complex, Mask, Real
-from fmcore.data.measurement import Measurement
+from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.calibration import Calibration
 from fmcore.methods.inversion.channel import BEAM
 from fmcore.methods.inversion.targets import ModulusTarget

@@ -5,7 +5,7 @@ from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fmcore.arrays import Complex
-from fmcore.data.measurement import Measurement
+from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.calibration import Calibration
 from fmcore.methods.inversion.diagnosis import Diagnosis, pattern_of
 from fmcore.methods.phase_retrieval.descent import State

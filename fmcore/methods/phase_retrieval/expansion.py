@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from fmcore.arrays import Complex, Real
-from fmcore.data.measurement import Measurement
+from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.channel import waves_at_sources
 from fmcore.methods.reconstruction import Disc
 from fmcore.waves import bandwidth, orders, outgoing_patterns, outgoing_waves

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmcore.data.measurement import Measurement
+from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.channel import Moduli
 from fmcore.methods.phase_retrieval.descent import State, descend
 from fmcore.methods.phase_retrieval.douglas_rachford import douglas_rachford

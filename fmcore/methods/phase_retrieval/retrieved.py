@@ -4,18 +4,18 @@ import numpy as np
 from scipy import fft, linalg
 
 from fmcore.arrays import Real
-from fmcore.data.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
-from fmcore.data.measurement import Measurement
 from fmcore.errors import InputError
-from fmcore.grid import Grid
+from fmcore.experiment.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.factorization.indicator import sharp
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import diagnose, predicted_error
 from fmcore.methods.phase_retrieval.search import Retrieval
-from fmcore.methods.probing import Probe
 from fmcore.methods.reconstruction import Disc, Reconstruction
-from fmcore.methods.sums import FAST_SUM_ACCURACY
+from fmcore.physics.probing import Probe
+from fmcore.physics.sums import FAST_SUM_ACCURACY
 from fmcore.waves import bandwidth, directions, orders
 
 # The cut-off is this share of the far field's predicted error, but never below the floor.

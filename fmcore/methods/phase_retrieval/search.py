@@ -3,8 +3,8 @@
 import numpy as np
 
 from fmcore.arrays import Mask, Real
-from fmcore.data.measurement import Measurement
-from fmcore.grid import Grid
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import has_structure, has_wrong_phase, is_phase_free
 from fmcore.methods.phase_retrieval.fitter import EXACT, Fitter

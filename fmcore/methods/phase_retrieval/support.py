@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from fmcore.arrays import Complex, Mask, Real, dot
-from fmcore.data.measurement import Measurement
+from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.channel import waves_at_sources
 from fmcore.methods.reconstruction import Disc
 from fmcore.waves import directions, orders, outgoing_waves

@@ -10,7 +10,7 @@ from scipy import ndimage, sparse
 
 from fmcore.arrays import Complex, Mask
 from fmcore.errors import InputError
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 
 # A test of whether points x + iy lie in some region.
 Region = Callable[[Complex], Mask]

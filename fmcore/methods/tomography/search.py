@@ -9,7 +9,7 @@ import numpy as np
 
 from fmcore.arrays import Complex, Mask
 from fmcore.errors import InputError
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.inversion.gauss_newton import StoppingRule, minimize
 from fmcore.methods.phase_retrieval.search import Retrieval

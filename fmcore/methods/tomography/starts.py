@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmcore.arrays import Complex, Mask, Real
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.parts import Model
 from fmcore.methods.boundary_fit.search import Search
 from fmcore.methods.boundary_fit.starts import Starts

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fmcore.data.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SURVEYED_POSITIONS
-from fmcore.data.measurement import Measurement
-from fmcore.grid import Grid
+from fmcore.experiment.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SURVEYED_POSITIONS
+from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.grid import Grid
 from fmcore.methods.declaration import ESTIMATED, Workload, declared
 from fmcore.methods.inversion.calibration import PRIOR_RANGES, Priors
 from fmcore.methods.inversion.channel import Channel

@@ -14,7 +14,7 @@ import numpy as np
 
 from fmcore import InputError, Measurement
 from fmcore.arrays import Real
-from fmcore.data.kinds import MODULUS
+from fmcore.experiment.kinds import MODULUS
 from fmcore.waves import angles, hankel
 from sweeps.measured.formats.text import MAX_BYTES
 from sweeps.measured.numbers import NUMBER, parse_value

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from fmcore.arrays import Mask
-from fmcore.data import kinds
-from fmcore.data.measurement import Measurement
-from fmcore.data.noise import add_noise
 from fmcore.errors import InputError
+from fmcore.experiment import kinds
+from fmcore.experiment.measurement import Measurement
+from fmcore.experiment.noise import add_noise
 from fmcore.forward.solution import Solution
 from fmcore.spherical import sphere_lattice
 

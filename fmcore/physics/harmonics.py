@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex, Real
-from fmcore.grid import Grid
-from fmcore.methods.volume_probing import VolumeProbe
+from fmcore.geometry.grid import Grid
+from fmcore.physics.volume_probing import VolumeProbe
 from fmcore.spherical import indices, real_product, sphere_lattice, spherical_harmonics
 
 # Least squares needs this many directions for each harmonic.

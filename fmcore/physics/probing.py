@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, linalg
 
 from fmcore.arrays import Complex, Integers, Real
-from fmcore.grid import Grid
-from fmcore.methods.sums import ACCURACY, NonUniformSum, SeparableSum
+from fmcore.geometry.grid import Grid
+from fmcore.physics.sums import ACCURACY, NonUniformSum, SeparableSum
 from fmcore.waves import bandwidth, directions
 
 

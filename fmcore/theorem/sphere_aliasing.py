@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmcore.arrays import Integers, Mask
-from fmcore.methods.factorization.harmonics import OVERSAMPLING
+from fmcore.physics.harmonics import OVERSAMPLING
 
 
 def resolving_count(k: ArrayLike, R: ArrayLike, reach: ArrayLike, M: ArrayLike) -> Integers:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, special
 
 from fmcore.arrays import Complex, Real
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 from fmcore.spherical import SIGNS, indices, lengths, spherical_harmonics, symmetry_classes
 from fmcore.waves import bandwidth
 

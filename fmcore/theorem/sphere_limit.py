@@ -8,9 +8,9 @@ from scipy import special
 
 from fmcore.arrays import Complex, Real
 from fmcore.forward.surfaces.solver import SurfaceSolution
-from fmcore.grid import Grid
-from fmcore.methods.factorization.harmonics import weights_of_B
-from fmcore.methods.volume_probing import VolumeProbe
+from fmcore.geometry.grid import Grid
+from fmcore.physics.harmonics import weights_of_B
+from fmcore.physics.volume_probing import VolumeProbe
 from fmcore.spherical import SphereRule, indices
 from fmcore.waves import bandwidth
 

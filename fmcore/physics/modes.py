@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from fmcore.arrays import Complex, Integers, Real
-from fmcore.grid import Grid
-from fmcore.methods.probing import Probe
+from fmcore.geometry.grid import Grid
+from fmcore.physics.probing import Probe
 from fmcore.waves import orders
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex, Real, dot
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 from fmcore.waves import bandwidth
 
 # The error of either way, as a share of Σ|s_p|.

@@ -7,9 +7,9 @@ import numpy as np
 
 from fmcore.alignment import aligned
 from fmcore.arrays import Complex, Real
-from fmcore.data import kinds, layouts
-from fmcore.data.directions import checked_directions, leave_a_gap
 from fmcore.errors import InputError, require_real
+from fmcore.experiment import kinds, layouts
+from fmcore.experiment.directions import checked_directions, leave_a_gap
 from fmcore.space import Space, space_of
 from fmcore.waves import MAX_KR, MAX_L, angles
 

@@ -9,13 +9,13 @@ from scipy import fft, special
 from fmcore.arrays import Complex, Real
 from fmcore.forward.solution import Solution
 from fmcore.forward.surfaces.solver import SurfaceSolution
-from fmcore.grid import Grid
+from fmcore.geometry.grid import Grid
 from fmcore.methods.factorization.basis import TestFunctions, integral_operator
 from fmcore.methods.factorization.indicator import CUTOFF, indicator, sharp
-from fmcore.methods.probing import Probe
 from fmcore.metrics.operators import spectral_norm
-from fmcore.metrics.sphere_limit import SphereIntegrals
+from fmcore.physics.probing import Probe
 from fmcore.space import space_of
+from fmcore.theorem.sphere_limit import SphereIntegrals
 from fmcore.waves import bandwidth, circulant, orders
 
 MAX_EVANESCENT_ORDERS = 1000
