@@ -7,12 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fmcore
-from fmcore.forward.solution import incident_modes
+from fmcore.forward.modal import ModalSolution, incident_modes
 from fmcore.forward.spacing import Spacing
 from fmcore.forward.systems import System
 from fmcore.metrics.images import TrueShape
-from fmcore.metrics.operators import TrueFarField
 from tests.support import scenes, transcription
+from tests.support.scores import true_far_field
 
 K, L, R = 10, 150, 8
 GRID = fmcore.Grid(extent=3, points=201)
@@ -49,7 +49,7 @@ def forward(nodes=128, directions=128):
     def ours():
         system = System(scene, K, [Spacing(scene.bodies[0].curve, nodes / (2 * np.pi))], [nodes])
         sources = system.respond(partial(incident_modes, scene, K))
-        return fmcore.Solution(scene, K, sources, np.nan, None).far_field(directions)
+        return ModalSolution(scene, K, sources, np.nan, None).far_field(directions)
 
     compare("far field", ours, lambda: transcription.soft_kite_far_field(K, nodes, directions))
 
@@ -88,7 +88,7 @@ def cells_of(example):
     grid, exact = fmcore.Grid(extent), solution.modulus(R, L)
     shape, far_field = (
         TrueShape(solution.scene.contains(grid.z), grid.step),
-        TrueFarField(solution.far_field(L), 100),
+        true_far_field(solution.far_field(L), 100),
     )
 
     def compute(method, seeds):

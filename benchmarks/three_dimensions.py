@@ -22,8 +22,8 @@ from fmcore import (
     surface,
 )
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
-from fmcore.metrics.operators import TrueFarField
 from tests.support import spheres
+from tests.support.scores import true_far_field
 
 AXES, K, TOLERANCE = np.array([1.3, 0.9, 0.6]), 4, 1e-8
 OUTWARD, HEADING = spheres.lattice(60), spheres.lattice(24)
@@ -122,7 +122,7 @@ def cell():
     )
     scorer, exact = (
         Scorer(truth, far_outside(scene, grid, 3), np.ones(truth.area)),
-        TrueFarField(solution.far_field(600), 10, 3),
+        true_far_field(solution.far_field(600), 10, 3),
     )
     plain = partial(spheres.approximate, data.modulus, data.outward, data.heading, 3, 4, points, 10)
     image = partial(reconstruct, data, grid, M=10)

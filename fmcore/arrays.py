@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.floating]
 Complex = NDArray[Any]  # NumPy's stubs take a complex array times a real one to be real
+Points = NDArray[Any]  # x + iy in the plane, and rows (x, y, z) in space
 Integers = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 
@@ -14,6 +15,11 @@ Mask = NDArray[np.bool_]
 def dot(a: Complex | complex, b: Complex | complex) -> Real:
     """The scalar product of plane vectors, with broadcasting."""
     return np.asarray(a.real * b.real + a.imag * b.imag)
+
+
+def box_middle(points: Complex) -> complex:
+    """The middle of the box along x and y that holds the points."""
+    return complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
 
 
 def as_pairs(points: Complex) -> Real:

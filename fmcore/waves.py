@@ -5,7 +5,6 @@ in which the line source Φ = (i/4) H₀(k|x|) has the far field 1.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -63,27 +62,6 @@ def circulant(column: Complex) -> Complex:
     return sliding_window_view(np.concatenate([column[::-1], column[:0:-1]]), len(column))[::-1]
 
 
-@lru_cache(maxsize=1)
-def incident_field(k: float, R: float, L: int, J: int) -> Complex:
-    """exp(ikR x̂_i·d_j) (L, J), read-only. The last is remembered, since every seed needs the same."""
-    if L == J:
-        return circulant(np.exp(1j * k * R * np.cos(angles(L))))
-    field = np.exp(1j * k * R * np.cos(angles(L)[:, None] - angles(J)))
-    field.flags.writeable = False
-    return field
-
-
-def line_sources(k: float, points: Complex, sources: Complex) -> Complex:
-    """Φ [point, source]; NaN where the two coincide."""
-    distance = np.abs(points[:, None] - sources)
-    return 0.25j * hankel(0, k * np.where(distance > 1e-9 * np.abs(sources), distance, np.nan))
-
-
-def unit_strength(k: float, source_radius: float) -> complex:
-    """The factor that makes Φ, from a source at this distance, 1 at the origin."""
-    return complex(1 / (0.25j * hankel(0, np.array(float(k * source_radius)))))
-
-
 def outgoing_waves(k: float, points: Complex, center: complex, N: int) -> Complex:
     """ψ_m = (i/4) i^m H_m(kρ) e^{imφ} in polar coordinates about `center`, [point, m = −N..N]."""
     offset = points - center
@@ -98,6 +76,13 @@ def outgoing_waves(k: float, points: Complex, center: complex, N: int) -> Comple
 def outgoing_patterns(k: float, heading: Complex, center: complex, N: int) -> Complex:
     """The far fields e^{imθ} e^{−ik c·x̂} of `outgoing_waves`, [direction, m = −N..N]."""
     return harmonics(heading, N) * np.exp(-1j * k * dot(heading, center))[:, None]
+
+
+def phase_factor(phase: Real) -> Complex:
+    """exp(i phase), about twice as fast as by way of a complex argument."""
+    factor = np.empty(np.shape(phase), complex)
+    factor.real, factor.imag = np.cos(phase), np.sin(phase)
+    return factor
 
 
 def turned(phase: Real) -> Complex:

@@ -2,12 +2,15 @@
 
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 import zarr
 
+import fmcore
 import sweeps
 from support.interface import surface
 from support.runs import CELL, DISC, contents, outcome_of, small, sweep
@@ -42,13 +45,29 @@ FORMAT_3_STUDIES = {
 
 
 def test_every_released_name_is_still_there():
-    """A call may gain arguments after its last named one."""
+    """A call may gain arguments after its last named one. A default that depends on the dimension is now None."""
     current = surface()
     for promised in (HERE / "promised.txt").read_text(encoding="utf-8").splitlines():
+        promised = promised.replace("M=100", "M=None").replace("points=201", "points=None")
         start, end = re.fullmatch(r"(.*?)((?:, \*\*\w+)?\)|)", promised).groups()
         assert any(
             line == promised or (line.startswith(f"{start}, ") and line.endswith(end)) for line in current
         ), promised
+
+
+def test_the_released_defaults_hold():
+    data, grid = (
+        fmcore.Measurement(np.random.default_rng(0).uniform(1, 2, (210, 210)), 2, 8),
+        fmcore.Grid(1, 5),
+    )
+    assert (
+        fmcore.Grid(1).points == sweeps.image(data.modulus[::7, ::7] / 1.5, k=2, radius=8).sizes["x"] == 201
+    )
+    for image in (partial(fmcore.factorize, data.modulus, 2, grid), partial(fmcore.reconstruct, data, grid)):
+        default, same, other = (
+            getattr(each, "indicator", each) for each in (image(), image(M=100), image(M=99))
+        )
+        assert np.array_equal(default, same) and not np.array_equal(default, other)
 
 
 @pytest.mark.parametrize("archive", sorted((HERE / "stores").glob("*.zip")), ids=lambda path: path.stem)

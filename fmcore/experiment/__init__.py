@@ -1,1 +1,1 @@
-"""What an experiment measures: the measurement, its layout and its noise."""
+"""An experiment, its simulation, and what it measures."""

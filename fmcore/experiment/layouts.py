@@ -6,8 +6,7 @@ LINE_SOURCES = "line_sources"
 MEASURED_INCIDENT = "measured_incident"
 SURVEYED_POSITIONS = "surveyed_positions"
 SEVERAL_FREQUENCIES = "several_frequencies"
-# Not among the `layouts` of a declaration, but in its `dimensions`.
-THREE_DIMENSIONS = "three_dimensions"
+
 
 # What a method needs that does not take the layout.
 NEEDS = {

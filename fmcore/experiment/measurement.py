@@ -1,19 +1,21 @@
-"""The data of one experiment at one frequency."""
+"""The data of one experiment at one frequency. Its arguments are a plain way to describe that `Experiment`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fmcore.alignment import aligned
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError, require_real
-from fmcore.experiment import kinds, layouts
-from fmcore.experiment.directions import checked_directions, leave_a_gap
-from fmcore.space import Space, space_of
-from fmcore.waves import MAX_KR, MAX_L, angles
+from fmcore.experiment import kinds
+from fmcore.experiment.experiment import Experiment
+from fmcore.experiment.receivers import Receivers
+from fmcore.geometry.space import PLANE, SPACE, Space, checked_directions, space_of
+from fmcore.physics.incident import PlaneWaves, Sources, Waves
+from fmcore.waves import MAX_L
 
-_DIRECTIONS = "receiver_directions", "incident_directions"
 _OF_THE_PLANE = "receiver_angles", "incident_angles", "receiver_positions", "source_positions"
 
 
@@ -42,6 +44,7 @@ class Measurement:
             The two arguments below take the place of angles and positions, and imply it.
         receiver_directions: (L, 3) unit vectors; by default `sphere_lattice(L)`.
         incident_directions: (J, 3) likewise. Each is the direction in which a wave travels.
+        values: Leave it out. It lets `dataclasses.replace` keep the phase where `modulus` is not replaced.
     """
 
     modulus: Real
@@ -58,76 +61,54 @@ class Measurement:
     dimension: int = 2
     receiver_directions: Real | None = None
     incident_directions: Real | None = None
+    values: Complex = field(default=None, repr=False)  # type: ignore[arg-type]
+    experiment: Experiment = field(init=False, repr=False)
+
+    @staticmethod
+    def of(experiment: Experiment, values: Complex) -> "Measurement":
+        """The `values` (L, J) that an `experiment` gave."""
+        receivers, waves, space = experiment.receivers, experiment.waves, experiment.receivers.space
+        described: dict[str, Any] = {}
+        if np.ndim(receivers.distances):
+            described["receiver_positions"] = receivers.points
+        elif not receivers.is_even:
+            described |= _as_argument("receiver", receivers.outward, space)
+        if isinstance(waves, Sources) and np.ndim(waves.distances):
+            described["source_positions"] = waves.positions
+        elif not waves.is_even:
+            described |= _as_argument("incident", waves.heading, space)
+        if isinstance(waves, Sources):
+            described |= {"source_radius": waves.radius, "source_strength": waves.strength_at(experiment.k)}
+        elif isinstance(waves, PlaneWaves):
+            described["source_strength"] = waves.strength
+        described |= {"incident": experiment.incident, "kind": experiment.kind, "dimension": space.dimension}
+        return Measurement(values, experiment.k, receivers.radius, **described)
 
     def __post_init__(self) -> None:
         kinds.require_kind(self.kind)
-        self._settle_dimension()
+        if self.receiver_directions is not None or self.incident_directions is not None:
+            self._set(dimension=3)
+        for name in _OF_THE_PLANE:
+            if self.space is SPACE and getattr(self, name) is not None:
+                raise InputError(
+                    f"{name} is for two dimensions; in three, give receiver_directions and incident_directions"
+                )
         self._derive_from("receiver_positions", "R", "receiver_angles", 1)
         self._derive_from("source_positions", "source_radius", "incident_angles", -1)
-        for name in ("modulus", "incident"):
-            if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, aligned(given, self.sides, f"`{name}`", strict=False))
-        if self.kind in kinds.WITH_PHASE:
-            if not np.iscomplexobj(self.modulus):
-                raise InputError(
-                    f"data of the kind {kinds.in_words(self.kind)} are complex, and these are real"
-                )
-            object.__setattr__(self, "values", np.asarray(self.modulus, complex))
-            object.__setattr__(self, "modulus", np.abs(self.values))
-        elif np.iscomplexobj(self.modulus):
-            raise InputError(
-                "the moduli are complex; pass their absolute values, or give kind='field' or kind='far_field'"
-            )
-        object.__setattr__(self, "modulus", np.asarray(self.modulus, float))
-        shape = self.modulus.shape
-        if len(shape) != 2 or shape[0] < 2 or shape[1] < 1:
-            raise InputError(f"the moduli must be a matrix [receiver, incident], not of shape {shape}")
-        if max(shape) > MAX_L:
-            raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
-        if np.fmin.reduce(self.modulus, axis=None) < 0 or np.fmax.reduce(self.modulus, axis=None) > 1e30:
-            raise InputError("a modulus cannot be negative or infinite; mark a missing value with NaN")
+        self._settle_values()
+        self._settle_shapes()
         if self.R is None:
             raise InputError("a measurement needs the radius R, or receiver_positions")
-        require_real(k=self.k, R=self.R, source_radius=self.source_radius)
-        if not (self.k > 0 and self.R > 0 and self.k * self.R <= MAX_KR):
-            raise InputError(
-                f"k and R must be positive, with kR at most {MAX_KR:g}; they are {self.k:g} and {self.R:g}"
+        require_real(R=self.R, source_radius=self.source_radius)
+        recorded = ~np.isnan(self.modulus) if np.isnan(self.modulus.sum()) else None
+        self._set(
+            experiment=Experiment(
+                self.k, self._receivers(), self._waves(), self.kind, recorded, self.incident
             )
-        if self.source_radius is not None and not 0 < self.k * self.source_radius <= MAX_KR:
-            raise InputError(
-                f"the source radius must be positive, and at most {MAX_KR:g}/k; it is {self.source_radius:g}"
-            )
-        expected = {
-            "receiver_positions": shape[:1],
-            "source_positions": shape[1:],
-            "receiver_angles": shape[:1],
-            "incident_angles": shape[1:],
-            "source_strength": shape[1:],
-            "incident": shape,
-        }
-        for name, size in expected.items():
-            if getattr(self, name) is None:
-                continue
-            object.__setattr__(self, name, given := np.asarray(getattr(self, name)))
-            if given.shape != size:
-                raise InputError(f"{name} has the shape {given.shape}, but the moduli need {size}")
-            if name.endswith("angles") and not np.abs(given).max() <= 4 * np.pi:
-                raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
+        )
 
-        for name, count in zip(_DIRECTIONS, shape, strict=True):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, checked_directions(name, getattr(self, name), count))
-
-    def _settle_dimension(self) -> None:
-        if any(getattr(self, name) is not None for name in _DIRECTIONS):
-            object.__setattr__(self, "dimension", 3)
-        for name in _OF_THE_PLANE if self.space.dimension == 3 else ():
-            if getattr(self, name) is not None:
-                raise InputError(f"{name} is for two dimensions; in three, give {' and '.join(_DIRECTIONS)}")
-
-    @property
-    def space(self) -> Space:
-        return space_of(self.dimension)
+    def _set(self, **attributes: Any) -> None:
+        vars(self).update(attributes)
 
     def _derive_from(self, name: str, radius_name: str, angles_name: str, sign: int) -> None:
         """Surveyed positions give the radius and the angles. Where those are given too, they must agree."""
@@ -149,109 +130,113 @@ class Measurement:
             np.shape(given) == turns.shape and np.allclose(np.exp(1j * (given - turns)), 1)
         ):
             raise InputError(f"{name} and {angles_name} disagree; leave out the angles")
-        for key, value in (
-            (name, points),
-            (radius_name, radius or float(distances.mean())),
-            (angles_name, turns),
-        ):
-            object.__setattr__(self, key, value)
+        self._set(**{name: points, radius_name: radius or float(distances.mean()), angles_name: turns})
+
+    def _settle_values(self) -> None:
+        values = aligned(self.modulus, self.sides, "`modulus`", strict=False)
+        if self.kind in kinds.WITH_PHASE:
+            if np.iscomplexobj(self.values) and np.array_equal(np.abs(self.values), values, equal_nan=True):
+                values = self.values
+            if not np.iscomplexobj(values):
+                raise InputError(
+                    f"data of the kind {kinds.in_words(self.kind)} are complex, and these are real"
+                )
+            values = np.asarray(values, complex)
+            modulus = np.abs(values)
+        elif np.iscomplexobj(values):
+            raise InputError(
+                "the moduli are complex; pass their absolute values, or give kind='field' or kind='far_field'"
+            )
+        else:
+            values = modulus = np.asarray(values, float)
+        shape = modulus.shape
+        if len(shape) != 2 or shape[0] < 2 or shape[1] < 1:
+            raise InputError(f"the moduli must be a matrix [receiver, incident], not of shape {shape}")
+        if max(shape) > MAX_L:
+            raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
+        if np.fmin.reduce(modulus, axis=None) < 0 or np.fmax.reduce(modulus, axis=None) > 1e30:
+            raise InputError("a modulus cannot be negative or infinite; mark a missing value with NaN")
+        self._set(values=values, modulus=modulus)
+        if self.incident is not None:
+            self._set(incident=aligned(self.incident, self.sides, "`incident`", strict=False))
+
+    def _settle_shapes(self) -> None:
+        L, J = self.modulus.shape
+        expected = dict.fromkeys(("receiver_positions", "receiver_angles"), (L,))
+        expected |= dict.fromkeys(("source_positions", "incident_angles", "source_strength"), (J,))
+        for name, shape in (*expected.items(), ("incident", (L, J))):
+            if getattr(self, name) is None:
+                continue
+            self._set(**{name: (given := np.asarray(getattr(self, name)))})
+            if given.shape != shape:
+                raise InputError(f"{name} has the shape {given.shape}, but the moduli need {shape}")
+            if name.endswith("angles") and not np.abs(given).max() <= 4 * np.pi:
+                raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
+        for name, count in (("receiver_directions", L), ("incident_directions", J)):
+            if getattr(self, name) is not None:
+                self._set(**{name: checked_directions(name, getattr(self, name), count)})
+
+    def _receivers(self) -> Receivers:
+        outward = self._unit_vectors(0, self.receiver_angles, self.receiver_directions)
+        points = self.R * outward if self.receiver_positions is None else self.receiver_positions
+        return Receivers(outward, self.R, points)
+
+    def _waves(self) -> Waves:
+        heading = self._unit_vectors(1, self.incident_angles, self.incident_directions)
+        if self.source_radius is None:
+            return PlaneWaves(heading, self.source_strength)
+        positions = -self.source_radius * heading if self.source_positions is None else self.source_positions
+        return Sources(heading, self.source_radius, positions, self.strength)
+
+    def _unit_vectors(self, side: int, turns: Real | None, vectors: Real | None) -> Points:
+        if turns is not None:
+            return np.exp(1j * turns)
+        return self.space.directions(self.modulus.shape[side]) if vectors is None else vectors
+
+    @property
+    def space(self) -> Space:
+        return space_of(self.dimension)
 
     @property
     def sides(self) -> dict[str, Real | None]:
         """The angles along each side of the data, by its name; None where they are the default ones."""
         return {"receiver": self.receiver_angles, "incident": self.incident_angles}
 
-    @cached_property
-    def values(self) -> Complex:
-        """The data (L, J), with their phase if they have one."""
-        return self.modulus
-
-    @cached_property
-    def outward(self) -> Complex:
+    @property
+    def outward(self) -> Points:
         """The unit vectors (L,) towards the receivers, as x + iy; in three dimensions (L, 3), as are all points."""
-        return self._unit_vectors(0, self.receiver_angles, self.receiver_directions)
-
-    def _unit_vectors(self, side: int, turns: Real | None, vectors: Real | None) -> Complex:
-        if turns is not None:
-            return np.exp(1j * turns)
-        return self.space.directions(self.modulus.shape[side]) if vectors is None else vectors
-
-    @cached_property
-    def receivers(self) -> Complex:
-        """The receivers' positions (L,), as x + iy."""
-        return self.R * self.outward if self.receiver_positions is None else self.receiver_positions
-
-    @cached_property
-    def sources(self) -> Complex | None:
-        """The line sources' positions (J,), as x + iy; None for plane waves."""
-        if self.source_positions is not None or self.source_radius is None:
-            return self.source_positions
-        return -self.source_radius * self.heading
+        return self.experiment.receivers.outward
 
     @property
-    def clear_radius(self) -> float:
-        """The radius within which there is no receiver and no source."""
-        rings = (self.R, self.receiver_positions), (self.source_radius or np.inf, self.source_positions)
-        return min(radius if points is None else float(np.abs(points).min()) for radius, points in rings)
+    def receivers(self) -> Points:
+        """The receivers' positions (L,)."""
+        return self.experiment.receivers.points
 
-    @cached_property
-    def heading(self) -> Complex:
-        """The incident waves' directions of travel (J,), as unit vectors x + iy."""
-        return self._unit_vectors(1, self.incident_angles, self.incident_directions)
+    @property
+    def heading(self) -> Points:
+        """The incident waves' directions of travel (J,), as unit vectors."""
+        return self.experiment.waves.heading
 
-    @cached_property
+    @property
+    def sources(self) -> Points | None:
+        """The sources' positions (J,); None for plane waves."""
+        waves = self.experiment.waves
+        return waves.positions if isinstance(waves, Sources) else None
+
+    @property
     def strength(self) -> Complex:
         """The factor on each incident wave."""
-        return np.ones(len(self.heading), complex) if self.source_strength is None else self.source_strength
+        return (
+            np.ones(self.modulus.shape[1], complex) if self.source_strength is None else self.source_strength
+        )
 
     @cached_property
     def incident_at_receivers(self) -> Complex:
         """The incident field (L, J); NaN at a receiver that lies on a source."""
-        if self.incident is not None:
-            return self.incident
-        if self.sources is None:
-            return self.space.plane_waves(self.k, self.receivers, self.heading) * self.strength
-        return self.space.sources(self.k, self.receivers, self.sources) * self.strength
-
-    @property
-    def has_gaps(self) -> bool:
-        """Whether values are missing, or the angles are other than even."""
-        return not self._has_even_angles or bool(np.isnan(self.modulus.sum()))
-
-    @property
-    def _has_even_angles(self) -> bool:
-        return _is_even(self.receiver_angles) and _is_even(self.incident_angles)
-
-    @property
-    def is_usual(self) -> bool:
-        """Whether it is the paper's experiment, or in three dimensions the same on the lattice."""
-        is_on_lattice = all(getattr(self, name) is None for name in _DIRECTIONS)
-        return is_on_lattice and not set(self.layouts) - {layouts.THREE_DIMENSIONS}
-
-    @property
-    def layouts(self) -> list[str]:
-        """The ways in which it differs from the paper's experiment. A receiver that lies on a source is no gap."""
-        has_sources, has_gaps = self.source_radius is not None, bool(np.isnan(self.modulus.sum()))
-        if has_gaps and has_sources and self.incident is None and self.kind not in kinds.AT_INFINITY:
-            has_gaps = bool((np.isnan(self.modulus) & ~np.isnan(self.incident_at_receivers)).any())
-        has_strengths = self.source_strength is not None and not has_sources
-        rings = [(self.source_radius, self.source_positions)]
-        rings += [(self.R, self.receiver_positions)] * (self.kind not in kinds.AT_INFINITY)
-        given = self.receiver_directions, self.incident_directions
-        has_gaps = has_gaps or any(each is not None and leave_a_gap(each) for each in given)
-        found = {
-            layouts.THREE_DIMENSIONS: self.dimension == 3,
-            layouts.SURVEYED_POSITIONS: any(
-                points is not None and not np.allclose(np.abs(points) / radius, 1, 0, 1e-12)
-                for radius, points in rings
-            ),
-            layouts.LINE_SOURCES: has_sources,
-            layouts.MEASURED_INCIDENT: self.incident is not None or has_strengths,
-            layouts.GAPS: has_gaps,
-            layouts.UNEVEN_ANGLES: not self._has_even_angles,
-        }
-        return [name for name, is_present in found.items() if is_present]
+        return self.experiment.waves.at(self.k, self.receivers) if self.incident is None else self.incident
 
 
-def _is_even(given: Real | None) -> bool:
-    return given is None or np.allclose(given, angles(len(given)), rtol=0, atol=1e-9)
+def _as_argument(side: str, unit: Points, space: Space) -> dict[str, Real]:
+    if space is PLANE:
+        return {f"{side}_angles": np.angle(unit) % (2 * np.pi)}
+    return {f"{side}_directions": unit}

@@ -1,6 +1,7 @@
-"""Models of the noise in the data."""
+"""What disturbs the data: noise, and the errors of the instrument."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -36,6 +37,41 @@ NOISE_MODELS: dict[str, Callable[[Real, float, Generator], Real]] = {
     "gaussian": _gaussian,
     "poisson": _poisson,
 }
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The random error of each value. The `level` δ, the `model` and the `seed` are as for `add_noise`."""
+
+    level: float = 0
+    model: str = "uniform"
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """Errors that a measurement does not know of.
+
+    Args:
+        radius_error: Each receiver lies this much farther from the origin than it is said to.
+        gain_error: Each receiver's values are multiplied by |1 + this times a standard normal number|.
+        seed: That of those numbers.
+    """
+
+    radius_error: float = 0
+    gain_error: float = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.gain_error < 1:
+            raise InputError(f"gain_error must lie in [0, 1), not {self.gain_error}; write 3% as 0.03")
+
+    def amplified(self, values: Complex) -> Complex:
+        """Values [receiver, incident] times the gains. Their random numbers are apart from the noise's."""
+        if not self.gain_error:
+            return values
+        rng = np.random.default_rng([self.seed, 1])
+        return values * np.abs(rng.normal(1, self.gain_error, (len(values), 1)))
 
 
 def add_noise(modulus: Complex, noise: float, seed: int, model: str = "uniform") -> Complex:

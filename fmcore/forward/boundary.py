@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from fmcore.arrays import Integers, Real
+from fmcore.arrays import Integers, Real, box_middle
 from fmcore.errors import InputError
 from fmcore.forward.corners import GradedNodes, graded
-from fmcore.forward.solution import Solution, incident_modes
+from fmcore.forward.modal import ModalSolution, incident_modes
+from fmcore.forward.solution import Solution
 from fmcore.forward.sources import NEAR_SPACINGS, BoundarySources
 from fmcore.forward.spacing import Spacing, crowded
 from fmcore.forward.systems import Refinement
@@ -47,7 +48,7 @@ def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
                 previous / change - 1
             )  # converging this slowly, the changes to come add up to more
     refinement.settle(max(tolerance, error, ROUNDING_LEVEL))
-    return Solution(scene, k, sources, error, refinement.line_source_field)
+    return ModalSolution(scene, k, sources, error, refinement.line_source_field)
 
 
 def node_spacings(scene: Scene, k: float, tolerance: float) -> list[Spacing]:
@@ -97,9 +98,10 @@ def needed_nodes(scene: Scene, k: float) -> Real:
     """A first guess of the nodes on each body; raises if the scene is too large at this k."""
     needed = np.array([_first_guess(scene, number, k) for number in range(len(scene.bodies))])
     if (unknowns := _unknowns(scene, needed) * REFINEMENT) > MAX_UNKNOWNS:
+        corners = ", or fewer corners" if scene.has_corners else ""
         raise InputError(
             f"at k = {k:g} the boundaries need about {unknowns:,.0f} unknowns, and the limit is "
-            f"{MAX_UNKNOWNS:,}; lower k, or use fewer or smaller bodies{', or fewer corners' * scene.has_corners}"
+            f"{MAX_UNKNOWNS:,}; lower k, or use fewer or smaller bodies{corners}"
         )
     return needed
 
@@ -139,7 +141,7 @@ def _difference(coarse: BoundarySources, fine: BoundarySources) -> float:
 def _difference_nearby(coarse: BoundarySources, fine: BoundarySources) -> float:
     """The RMS change in the field on a circle round a polygon. At its corners, the values converge more slowly."""
     points = fine.nodes.points
-    middle = complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
+    middle = box_middle(points)
     radius = float(np.abs(points - middle).max())
     clearance = NEAR_SPACINGS * coarse.nodes.weights.max()  # any closer, the field needs a slow rule
     circle = middle + (radius + clearance) * directions(2 * bandwidth(fine.k * radius) + 1)

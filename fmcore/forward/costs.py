@@ -25,15 +25,9 @@ class SolveCost:
     seconds: float
 
 
-def solve_cost(scene: Scene, k: float, tolerance: float) -> SolveCost:
-    if scene.dimension == 3:
-        return _of_surfaces(scene, k, tolerance)
-    modes = 2 * bandwidth(k * scene.radius) + 1
-    return (_of_medium if scene.has_varying_medium else _of_boundaries)(scene, k, tolerance, modes)
-
-
-def _of_boundaries(scene: Scene, k: float, tolerance: float, modes: int) -> SolveCost:
+def of_boundaries(scene: Scene, k: float, tolerance: float) -> SolveCost:
     """It always solves at two resolutions, and now and then at a third."""
+    modes = 2 * bandwidth(k * scene.radius) + 1
     resolutions = boundary.resolutions(scene, boundary.node_spacings(scene, k, tolerance))[:3]
     media = np.array([1 + isinstance(body, Penetrable) for body in scene.bodies])
     # The matrices that a body's own block is assembled from.
@@ -60,7 +54,7 @@ def _of_boundaries(scene: Scene, k: float, tolerance: float, modes: int) -> Solv
     )
 
 
-def _of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
+def of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
     """A bent surface gains about a digit with each further degree, and may need all that the limits allow."""
     ladder = degree_ladder(scene, k)
     likely = [each for each in ladder if max(each) <= max(ladder[1]) - 1.3 * math.log10(tolerance)]
@@ -77,7 +71,7 @@ def _of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
     return SolveCost(2 * least, 150e6 + 5 * most, kept, seconds)
 
 
-def _of_medium(scene: Scene, k: float, tolerance: float, modes: int) -> SolveCost:
+def of_medium(scene: Scene, k: float, tolerance: float) -> SolveCost:
     """An index that jumps at the boundary takes the finest grid, and a strong one takes many iterations."""
     media = [body for body in scene.bodies if isinstance(body, Penetrable)]
     edges = [body.curve.outline for body in media]
@@ -85,7 +79,7 @@ def _of_medium(scene: Scene, k: float, tolerance: float, modes: int) -> SolveCos
         np.abs(body.index_at(edge.points - 1e-6 * scene.radius * edge.normal) - 1).max()
         for body, edge in zip(media, edges, strict=True)
     )
-    finest = volume.finest_grid(scene, k)
+    finest, modes = volume.finest_grid(scene, k), 2 * bandwidth(k * scene.radius) + 1
     likely = min(finest * (0.85 if jump > 100 * tolerance else 0.4), volume.MAX_GRID / volume.REFINEMENT)
     most = min(2 * finest, volume.MAX_GRID)
     delay = k * scene.radius * max(np.abs(body.index_samples - 1).mean() for body in media)

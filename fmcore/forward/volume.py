@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from fmcore.arrays import Complex
 from fmcore.errors import InputError
 from fmcore.forward.convolution import Convolution
-from fmcore.forward.solution import Solution, incident_modes
+from fmcore.forward.modal import ModalSolution, incident_modes
+from fmcore.forward.solution import Solution
 from fmcore.forward.sources import PointSources
 from fmcore.geometry.bodies import Penetrable
 from fmcore.geometry.scene import Scene
@@ -97,7 +98,7 @@ def solve_volume(scene: Scene, k: float, tolerance: float) -> Solution:
         count, accuracy = next_count, max(accuracy, error * 1e-6)
 
     sources = medium.scatter(incident_modes(scene, k, medium.points)[0], max(error / 100, 1e-14))
-    solution = Solution(
+    solution = ModalSolution(
         scene, k, [sources], error, partial(medium.line_source_field, max(error / 100, 1e-14))
     )
     solution.error = _estimated_error(solution.far_field(len(heading))[:, probes], exact)

@@ -58,6 +58,11 @@ class ClosedCurve(ABC):
     def outline(self) -> Nodes:
         """Enough nodes to draw the curve and to start searches on it."""
 
+    @property
+    def samples(self) -> Real:
+        """The outline as rows (x, y)."""
+        return as_pairs(self.outline.points)
+
     @cached_property
     def middle(self) -> complex:
         return complex(self.outline.points.mean())

@@ -5,42 +5,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError
-from fmcore.space import Default
-
-MAX_POINTS, MAX_K_REACH = 2001, 2000
-# In three dimensions.
-MAX_POINTS_3D, MAX_K_REACH_3D, POINTS_3D = 129, 100, 49
-DEFAULT_POINTS = Default(201)
+from fmcore.geometry.space import Space, space_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Grid:
     """The points of an image, which is an array [y, x], or in three dimensions [z, y, x].
 
     Args:
         extent: Each coordinate runs from the center less this to the center plus this, ends included.
-        points: The number of points along each side. In three dimensions the default is 49.
+        points: The number of points along each side. By default 201, and in three dimensions 49.
         center: The middle (x, y), or for three dimensions (x, y, z).
     """
 
     extent: float
-    points: int = DEFAULT_POINTS
-    center: tuple[float, ...] = (0.0, 0.0)
+    points: int
+    center: tuple[float, ...]
 
-    def __post_init__(self) -> None:
-        if not 0 < self.extent < math.inf:
-            raise InputError(f"the image's extent must be positive and finite, not {self.extent}")
-        if len(self.center) not in (2, 3) or not all(map(math.isfinite, self.center)):
-            raise InputError(
-                f"the image's center must be two finite numbers, or in 3D three, not {self.center}"
-            )
-        object.__setattr__(self, "center", tuple(self.center))  # grids are keys of caches
-        if isinstance(self.points, Default):
-            object.__setattr__(self, "points", POINTS_3D if self.dimension == 3 else int(self.points))
-        if not 2 <= self.points <= (most := MAX_POINTS_3D if self.dimension == 3 else MAX_POINTS):
-            raise InputError(f"the image needs from 2 to {most} points a side, not {self.points}")
+    def __init__(
+        self, extent: float, points: int | None = None, center: tuple[float, ...] = (0.0, 0.0)
+    ) -> None:
+        if not 0 < extent < math.inf:
+            raise InputError(f"the image's extent must be positive and finite, not {extent}")
+        if len(center) not in (2, 3) or not all(map(math.isfinite, center)):
+            raise InputError(f"the image's center must be two finite numbers, or in 3D three, not {center}")
+        space = space_of(len(center))
+        points = space.default_points if points is None else points
+        if not 2 <= points <= space.max_points:
+            raise InputError(f"the image needs from 2 to {space.max_points} points a side, not {points}")
+        vars(self).update(extent=extent, points=points, center=tuple(center))  # grids are keys of caches
+
+    @property
+    def space(self) -> Space:
+        return space_of(self.dimension)
 
     @property
     def dimension(self) -> int:
@@ -73,11 +72,10 @@ class Grid:
         return self.x + 1j * self.y[:, None] if self.dimension == 2 else self._axis(2)
 
     @property
-    def coordinates(self) -> Complex:
+    def coordinates(self) -> Points:
         """Every point, as a `Scene` takes them: x + iy [y, x], or in three dimensions [z, y, x, 3]."""
-        if self.dimension == 2:
-            return self.z
-        return np.stack(np.broadcast_arrays(self.x, self.y[:, None], self.z[:, None, None]), axis=-1)
+        spread = np.meshgrid(*self.axes.values(), indexing="ij", copy=False)
+        return self.space.points(np.stack(spread[::-1], axis=-1))
 
     def _axis(self, number: int) -> Real:
         return self.center[number] + np.linspace(-self.extent, self.extent, self.points)
@@ -99,7 +97,7 @@ class Grid:
             )
 
     def require_within_limit(self, k: float) -> None:
-        if k * self.reach > (most := MAX_K_REACH_3D if self.dimension == 3 else MAX_K_REACH):
+        if k * self.reach > (most := self.space.max_k_reach):
             raise InputError(
                 f"at k = {k:g} the image reaches {k * self.reach:.3g}/k from the origin, and the limit is "
                 f"{most}/k; use a smaller extent, and check that k and the lengths share their unit"

@@ -6,11 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from fmcore.arrays import Complex, Mask
+from fmcore.arrays import Complex, Mask, box_middle
 from fmcore.errors import InputError
 from fmcore.geometry.bodies import Body, Penetrable
 from fmcore.geometry.curve import ClosedCurve
 from fmcore.geometry.polygons import Polygon
+from fmcore.geometry.space import PLANE, SPACE
 from fmcore.geometry.surface import Surface
 
 # Closer to a surface than this share of its `stretch`, quadrature would need too many nodes.
@@ -32,7 +33,8 @@ class Scene:
             raise InputError(
                 "a scene has either curves, in two dimensions, or surfaces, in three; these are mixed"
             )
-        self.dimension = 3 if kinds == {True} else 2
+        self.space = SPACE if kinds == {True} else PLANE
+        self.dimension = self.space.dimension
         if self.has_varying_medium and not all(
             isinstance(body, Penetrable) and body.density == 1 and body.index_samples.real.min() > 0
             for body in self.bodies
@@ -121,8 +123,7 @@ class Scene:
     @cached_property
     def center(self) -> complex:
         """The middle of the bounding box."""
-        x, y = self.rim.real, self.rim.imag
-        return complex(x.min() + x.max(), y.min() + y.max()) / 2
+        return box_middle(self.rim)
 
     @cached_property
     def radius(self) -> float:

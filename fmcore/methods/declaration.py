@@ -13,12 +13,14 @@ from fmcore.alignment import aligned
 from fmcore.arrays import Real
 from fmcore.errors import InputError, LayoutError, suggestion
 from fmcore.experiment import kinds
-from fmcore.experiment.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES, THREE_DIMENSIONS
+from fmcore.experiment.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
+from fmcore.geometry.space import Space
 from fmcore.methods.images import real_image
 from fmcore.methods.outputs import Output
 from fmcore.methods.reconstruction import Reconstruction
+from fmcore.physics.physics import Physics
 from fmcore.threads import one_thread
 
 # The options that `reconstruct`, the command line and study files each spell in a way of their own.
@@ -39,6 +41,7 @@ class Workload:
     J: int
     M: int
     grid: Grid
+    physics: Physics
     k: Real
     R: Real
     is_noisy: bool
@@ -47,9 +50,17 @@ class Workload:
     @property
     def modes(self) -> int:
         """The size of the paper's eigenproblems."""
-        if self.grid.dimension == 3:
-            return min(int(min(self.L, self.J) / 1.5), (self.M + 1) ** 2)
-        return min(self.L, self.J, 2 * self.M + 1)
+        return self.physics.count_modes(min(self.L, self.J), self.M)
+
+    @property
+    def form_seconds(self) -> float:
+        """For the image of one quadratic form on those modes."""
+        return self.physics.form_seconds(self.modes) * self.grid.size
+
+    @property
+    def probe_seconds(self) -> float:
+        """For one call of `probe_form` or `probe_norm`."""
+        return self.physics.pair_seconds * self.L * self.J + 3e-7 * self.grid.size
 
 
 @dataclass(frozen=True)
@@ -119,14 +130,13 @@ class Method:
                 )
                 raise InputError(f"for the method {self.name!r}, {name} must {wanted}, not {value!r}")
 
-    def refusal(self, layouts: Iterable[str]) -> str:
+    def refusal(self, space: Space, layouts: Iterable[str]) -> str:
         """Why it cannot take data with these layouts; "" if it can."""
-        if (dimension := 2 + (THREE_DIMENSIONS in (layouts := list(layouts)))) not in self.dimensions:
-            return (
-                f"the method {self.name!r} does not work in {'three' if dimension == 3 else 'two'} dimensions"
-            )
-        refused = (each for each in layouts if each not in (*self.layouts, THREE_DIMENSIONS))
-        return next((f"the method {self.name!r} {NEEDS[each]}" for each in refused), "")
+        if space.dimension not in self.dimensions:
+            return f"the method {self.name!r} does not work in {space.in_words}"
+        return next(
+            (f"the method {self.name!r} {NEEDS[each]}" for each in layouts if each not in self.layouts), ""
+        )
 
     def require_data(self, data: Measurement | Sequence[Measurement]) -> None:
         for each in [data] if isinstance(data, Measurement) else data:
@@ -135,7 +145,7 @@ class Method:
                     f"the method {self.name!r} takes data of the kind {kinds.in_words(self.data)}, and these are "
                     f"of the kind {kinds.in_words(each.kind)}"
                 )
-        if refusal := self.refusal(layouts_of(data)):
+        if refusal := self.refusal(each.space, layouts_of(data)):
             raise LayoutError(refusal)
 
     def run(
@@ -250,8 +260,8 @@ def declared(**fields: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
 
 def layouts_of(data: Measurement | Sequence[Measurement]) -> list[str]:
     if isinstance(data, Measurement):
-        return data.layouts
-    return [SEVERAL_FREQUENCIES, *(layout for each in data for layout in each.layouts)]
+        return data.experiment.layouts
+    return [SEVERAL_FREQUENCIES, *(layout for each in data for layout in each.experiment.layouts)]
 
 
 def require_taken(options: Iterable[str], methods: Collection[Method]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from fmcore.alignment import aligned
 from fmcore.errors import InputError
 from fmcore.geometry.grid import Grid
+from fmcore.geometry.space import Space
 
 IMAGE_DIMS = ("y", "x")
 # An image by this name is a map of the complex index n, which a sweep scores and draws.
@@ -71,21 +72,21 @@ class Output:
         """What stands where there is no value."""
         return {"U": "", "c": complex(np.nan, np.nan)}.get(np.dtype(self.dtype).kind, np.nan)
 
-    def dims_in(self, dimension: int) -> tuple[str, ...]:
+    def dims_in(self, space: Space) -> tuple[str, ...]:
         """With z, for an image in three dimensions."""
         dims = tuple(self.dims)
-        if dimension == 2 or not set(IMAGE_DIMS) <= set(dims) or "z" in dims:
+        if not set(IMAGE_DIMS) <= set(dims) or "z" in dims:
             return dims
         first = min(map(dims.index, IMAGE_DIMS))
-        return (*dims[:first], "z", *dims[first:])
+        return (*dims[:first], *space.axes[:-2], *dims[first:])
 
     def shape(self, grid: Grid) -> tuple[int, ...]:
-        dims = self.dims_in(grid.dimension)
+        dims = self.dims_in(grid.space)
         return tuple(len(self.coords[dim]) if dim in self.coords else grid.points for dim in dims)
 
     def checked(self, name: str, value: Any, grid: Grid) -> np.ndarray:
         """What a method has returned, as an array of the declared type."""
-        labels, dims = grid.axes | self.coords, self.dims_in(grid.dimension)
+        labels, dims = grid.axes | self.coords, self.dims_in(grid.space)
         values = aligned(value, {dim: labels[dim] for dim in dims}, f"the output {name!r}")
         shape, dtype = self.shape(grid), np.dtype(self.dtype)
         if values.size and not (

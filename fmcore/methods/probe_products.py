@@ -9,9 +9,9 @@ from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
+from fmcore.physics import SCALAR
 from fmcore.physics.sums import ACCURACY, FAST_SUM_ACCURACY, NonUniformSum
-from fmcore.spherical import SphereRule, real_product, spherical_harmonics
-from fmcore.waves import bandwidth, directions, harmonics
+from fmcore.waves import bandwidth
 
 # The pairs of directions in one transform, which bounds its memory.
 MAX_PAIRS = 4_000_000
@@ -49,13 +49,11 @@ def probe_norm(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Real:
         return np.sqrt(squares)
     # The fast sum has lost digits to cancellation.
     rows = A.T if len(A) <= len(outward) else np.linalg.qr(A)[1].T
-    starts = grid.coordinates[:, :, 0].reshape(-1, 3) if grid.dimension == 3 else grid.z[:, 0]
-    along_x = np.exp(
-        -1j * k * np.outer(grid.x - grid.x[0], outward.real if grid.dimension == 2 else outward[:, 0])
-    )
+    space, plane_waves = grid.space, measurement.experiment.physics.plane_waves
+    starts = space.points(space.rows(grid.coordinates)[..., 0, :].reshape(-1, space.dimension))
+    along_x = np.exp(-1j * k * np.outer(grid.x - grid.x[0], space.rows(outward)[:, 0]))
     lines = [
-        np.linalg.norm(along_x * measurement.space.plane_waves(-k, start[None], outward) @ rows, axis=1)
-        for start in starts
+        np.linalg.norm(along_x * plane_waves(-k, start[None], outward) @ rows, axis=1) for start in starts
     ]
     return np.reshape(lines, grid.shape)
 
@@ -71,19 +69,7 @@ def _checked(matrix: ArrayLike, shape: tuple[int, ...]) -> Complex:
 def _on_fewest(matrix: Complex, unit: Complex, k: float, grid: Grid) -> tuple[Complex, Complex]:
     """The same product with φ_z, from the fewest directions. On the grid, φ_z has few Fourier modes."""
     grid.require_within_limit(k)
-    N = bandwidth(k * grid.reach)
-    if grid.dimension == 3:
-        if len(unit) <= len((rule := SphereRule(N)).nodes):
-            return matrix, unit
-        weights = rule.weights[:, None] * rule.synthesize(
-            real_product(spherical_harmonics(unit, N), matrix.T)
-        )
-        return weights.T, rule.nodes
-    if len(unit) <= 2 * N + 1:
-        return matrix, unit
-    few = directions(2 * N + 1)
-    interpolation = (harmonics(unit, N) @ harmonics(few, N).conj().T).real / len(few)
-    return matrix @ interpolation, few
+    return SCALAR[grid.space].on_fewest(matrix, unit, bandwidth(k * grid.reach))
 
 
 def _form(matrix: Complex, left: Complex, right: Complex, k: float, grid: Grid) -> Complex:

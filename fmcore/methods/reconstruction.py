@@ -6,25 +6,11 @@ from enum import IntEnum
 from typing import Any
 
 from fmcore.arrays import Complex, Real
-from fmcore.errors import InputError
 from fmcore.geometry.scene import Scene
 from fmcore.methods.inversion.diagnosis import Diagnosis
-from fmcore.space import Default
 
-MAX_M, DEFAULT_M = 1000, Default(100)
-# In three dimensions M is the highest degree, so there are (M + 1)² modes.
-MAX_M_3D, DEFAULT_M_3D = 40, 15
 MAX_FITTED_BODIES = 6
 SOFT, HARD, IMPEDANCE, PENETRABLE = CONDITIONS = ("sound-soft", "sound-hard", "impedance", "penetrable")
-
-
-def highest_mode(M: int, dimension: int) -> int:
-    """M, or for the default that of this dimension."""
-    if isinstance(M, Default):
-        return DEFAULT_M_3D if dimension == 3 else int(M)
-    if dimension == 3 and not 1 <= M <= MAX_M_3D:
-        raise InputError(f"in three dimensions M must lie between 1 and {MAX_M_3D}, not {M}")
-    return M
 
 
 @dataclass(frozen=True)

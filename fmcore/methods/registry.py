@@ -11,11 +11,12 @@ from fmcore.methods.declaration import Method, layouts_of, require_taken
 from fmcore.methods.factorization.approximate import approximate
 from fmcore.methods.factorization.classical import factorization
 from fmcore.methods.phase_retrieval.retrieved import retrieved
-from fmcore.methods.reconstruction import DEFAULT_M, Disc, Reconstruction, highest_mode
+from fmcore.methods.reconstruction import Disc, Reconstruction
 from fmcore.methods.rtm import rtm
 from fmcore.methods.sampling.direct import direct_sampling
 from fmcore.methods.sampling.linear import linear_sampling
 from fmcore.methods.tomography.tomography import tomography
+from fmcore.physics import SCALAR
 
 MAX_MEASUREMENTS = 64
 
@@ -32,7 +33,7 @@ def reconstruct(
     grid: Grid,
     method: str | Callable[..., Any] = DEFAULT,
     *,
-    M: int = DEFAULT_M,
+    M: int | None = None,
     discs: Iterable[Disc | tuple[float, float, float]] = (),
     condition: str | None = None,
     bodies: int | None = None,
@@ -45,8 +46,8 @@ def reconstruct(
             several frequencies.
         grid: The image's points.
         method: A built-in method's name, or a function of your own.
-        M: The highest Fourier mode in the paper's matrix B. In three dimensions it is the highest degree, and
-            15 by default.
+        M: The highest Fourier mode in the paper's matrix B; by default 100. In three dimensions it is the
+            highest degree, and 15 by default.
         discs: Where the methods that fit a model are to look, each a `Disc` or (x, y, radius). By default they search.
         condition: The boundary condition of every body, if "fitted" may assume it.
         bodies: Their number, likewise.
@@ -61,7 +62,7 @@ def reconstruct(
         chosen,
         data,
         grid,
-        common_options(highest_mode(M, grid.dimension), discs, condition, bodies) | options,
+        common_options(SCALAR[grid.space].highest_mode(M), discs, condition, bodies) | options,
     )
 
 
@@ -104,5 +105,9 @@ def apply(
 
 def able_to_take(data: Measurement | Sequence[Measurement]) -> list[Method]:
     """The built-in methods that can image these data, the preferred one first."""
-    kind, layouts = (data if isinstance(data, Measurement) else data[0]).kind, layouts_of(data)
-    return [each for each in METHODS.values() if each.data == kind and not each.refusal(layouts)]
+    first, layouts = data if isinstance(data, Measurement) else data[0], layouts_of(data)
+    return [
+        each
+        for each in METHODS.values()
+        if each.data == first.kind and not each.refusal(first.space, layouts)
+    ]

@@ -13,6 +13,7 @@ from fmcore.arrays import Complex, Real
 from fmcore.experiment.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
+from fmcore.geometry.space import SPACE
 from fmcore.methods.declaration import BORROWED, Workload, declared
 from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.reconstruction import Reconstruction
@@ -35,7 +36,7 @@ CLOSEST = 0.01
 
 def _seconds(work: Workload) -> float:
     """It sums point by point where the window comes near the receivers."""
-    if work.grid.dimension == 3:
+    if work.grid.space is SPACE:
         return (3e-8 + 1e-11 * work.J) * work.L * work.grid.size
     is_near = [k * work.R <= bandwidth(k * work.grid.reach) for k in work.k[:: 1 + len(work.k) // 50]]
     pixels = work.grid.points**2
@@ -54,19 +55,19 @@ def rtm(data: Measurement, grid: Grid) -> Reconstruction:
 
     The image has either sign. RTM estimates no far field; in the paper's experiment it passes on the paper's.
     """
-    (L, J), is_plain = data.modulus.shape, data.is_usual
-    if is_plain:
-        corrected = (data.modulus**2 - 1) * data.space.incident_field(data.k, data.R, L, J).conj()
+    experiment, incident = data.experiment, data.experiment.incident_field()
+    if experiment.has_unit_plane_waves:
+        corrected = (data.modulus**2 - 1) * incident.conj()
     else:
-        incident = data.incident_at_receivers
         with np.errstate(divide="ignore", invalid="ignore"):
             corrected = (data.modulus**2 - np.abs(incident) ** 2) / incident * data.strength
-        corrected[~np.isfinite(corrected)] = 0
+    corrected[~np.isfinite(corrected)] = 0
 
+    (L, J), is_plain = experiment.shape, not experiment.layouts and data.receiver_directions is None
     N = bandwidth(data.k * grid.reach)
-    if data.dimension == 3:
+    if data.space is SPACE:
         image = _slice_by_slice(corrected, data, grid)
-    elif SURVEYED_POSITIONS in data.layouts or data.k * (data.source_radius or np.inf) <= N:
+    elif SURVEYED_POSITIONS in experiment.layouts or data.k * (data.source_radius or np.inf) <= N:
         image = _point_by_point(corrected, data, grid, data.heading, data.sources)
     elif data.k * data.R > N:
         image = _by_modes(_on_modes(corrected, data, N), data, grid, N)

@@ -5,8 +5,8 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex
-from fmcore.methods.factorization.basis import basis_for
 from fmcore.methods.reconstruction import Reconstruction
+from fmcore.physics.basis import Basis
 
 # Below this size, LAPACK is quicker than Lanczos's method.
 LANCZOS_SIZE, LANCZOS_STEPS, LANCZOS_RESIDUAL = 80, 64, 1e-9
@@ -48,9 +48,8 @@ def _lanczos_top(A: Complex) -> float | None:
 class TrueFarField:
     """The exact far field F [receiver, incident], prepared for comparison with many estimates F′."""
 
-    def __init__(self, far_field: Complex, M: int, dimension: int = 2) -> None:
-        self.values = far_field
-        self.basis = basis_for(far_field.shape, M, dimension)
+    def __init__(self, far_field: Complex, basis: Basis) -> None:
+        self.values, self.basis = far_field, basis
         self.operator = self.basis.project(far_field)
         self.operator_norm = spectral_norm(self.operator)
         self.frobenius_norm = float(np.linalg.norm(far_field))

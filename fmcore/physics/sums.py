@@ -21,7 +21,7 @@ class NonUniformSum:
 
     def __init__(self, frequencies: Complex, grid: Grid) -> None:
         """`frequencies` are x + iy, or in three dimensions rows."""
-        parts = (frequencies.imag, frequencies.real) if grid.dimension == 2 else frequencies.T[::-1]
+        parts = grid.space.rows(frequencies).T[::-1]
         middle = (axis[grid.points // 2] for axis in grid.axes.values())
         self._shift = np.exp(1j * sum(map(np.multiply, parts, middle)))
         self._plan = finufft.Plan(1, grid.shape, eps=ACCURACY, isign=1, nthreads=1)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fmcore.arrays import Integers, Mask
 from fmcore.physics.harmonics import OVERSAMPLING
+from fmcore.waves import MAX_L
 
 
 def resolving_count(k: ArrayLike, R: ArrayLike, reach: ArrayLike, M: ArrayLike) -> Integers:
@@ -30,6 +31,15 @@ def is_resolved(
     return (np.maximum(L, J) >= resolving_count(k, R, reach, M)) & (
         np.minimum(L, J) >= least_count(k, reach, M)
     )
+
+
+def square_count(k: ArrayLike, R: ArrayLike, reach: ArrayLike, M: ArrayLike) -> int:
+    return int(resolving_count(k, R, reach, M).max())
+
+
+def cheapest_counts(k: ArrayLike, R: ArrayLike, reach: ArrayLike, M: ArrayLike) -> tuple[int, int] | None:
+    L = square_count(k, R, reach, M)
+    return (L, int(least_count(k, reach, M).max())) if L <= MAX_L else None
 
 
 def _count_for(degree: ArrayLike) -> Integers:

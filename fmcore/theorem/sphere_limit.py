@@ -7,9 +7,10 @@ from numpy.polynomial.legendre import legval
 from scipy import special
 
 from fmcore.arrays import Complex, Real
-from fmcore.forward.surfaces.solver import SurfaceSolution
+from fmcore.forward.solution import Solution
 from fmcore.geometry.grid import Grid
 from fmcore.physics.harmonics import weights_of_B
+from fmcore.physics.incident import PlaneWaves
 from fmcore.physics.volume_probing import VolumeProbe
 from fmcore.spherical import SphereRule, indices
 from fmcore.waves import bandwidth
@@ -21,7 +22,7 @@ MAX_EVANESCENT = 30
 
 
 class SphereIntegrals:
-    def __init__(self, solution: SurfaceSolution, M: int) -> None:
+    def __init__(self, solution: Solution, M: int) -> None:
         self._solution, self._M, self._weights = solution, M, weights_of_B(M)
         self._degree = bandwidth(solution.k * solution.scene.reach, digits=5)
 
@@ -46,7 +47,12 @@ class SphereIntegrals:
     def _series(self, R: float | None, degree: int) -> Complex:
         """The coefficients [receiver's harmonic, wave's harmonic] of u^s at R, or of u∞."""
         left, right = SphereRule(max(degree, self._M)), SphereRule(max(self._degree, self._M))
-        values = self._solution.between(left.nodes, right.nodes, R)
+        solution, waves = self._solution, PlaneWaves(right.nodes)
+        values = (
+            solution.at_infinity(left.nodes, waves)
+            if R is None
+            else solution.scattered(R * left.nodes, waves)
+        )
         return right.analyze(left.analyze(values, left.degree).T, right.degree).T
 
     def _nonlinear(self, series: Complex, rule: SphereRule, kR: float, cuts: list[int]) -> Complex:
@@ -69,6 +75,21 @@ class SphereIntegrals:
     def _weighted(self, series: Complex) -> Complex:
         count = len(self._weights)
         return self._weights[:, None] * series[:count, :count] * self._weights
+
+
+def limit_seconds(ka: float, M: int, grid: Grid) -> float:
+    modes = (M + 1) ** 2
+    return 3e-8 * _count_nodes(ka, M) ** 2 + 7e-9 * modes**3 + (5e-7 + 3e-9 * modes) * grid.size
+
+
+def limit_bytes(ka: float, M: int) -> float:
+    """The remembered test functions, the eigenproblems, and the series."""
+    return 260e6 + 200 * (M + 1) ** 4 + 10 * _count_nodes(ka, M) ** 2
+
+
+def _count_nodes(ka: float, M: int) -> float:
+    """About those of the rule for the nonlinear terms."""
+    return 2 * (M + 2 * ka + 14) ** 2
 
 
 def _degree_of(series: Complex, tail: float, summed: int) -> int:

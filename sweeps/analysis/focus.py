@@ -7,7 +7,7 @@ import xarray as xr
 
 from sweeps.analysis.results import loaded, options_of
 from sweeps.analysis.selection import has_results, narrowed, varied
-from sweeps.study.axes import AXES, INSTRUMENT_ERRORS
+from sweeps.study.axes import AXES, LATER_AXES
 
 # Where an axis is not shown, it is fixed at its first value; one of these at the greatest that aliases least.
 _GREATEST_BY_DEFAULT = ("L", "directions", "aperture", "source_radius", "M")
@@ -36,7 +36,7 @@ def default_selection(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
             at[name] = max(values, key=lambda value: (counts.sel({name: value}).item(), value))
         elif values and name in options_of(results):  # a swept range usually has its extremes at its ends
             at[name] = values[len(values) // 2]
-        elif name in ("method", "noise_model", *INSTRUMENT_ERRORS) and AXES[name].default in values:
+        elif name in ("method", "noise_model", *LATER_AXES) and AXES[name].default in values:
             at[name] = AXES[name].default
     return at
 

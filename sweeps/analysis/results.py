@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError, suggestion
+from fmcore.geometry.space import PLANE, SPACE, Space
 from fmcore.methods.declaration import BORROWED, Method
-from fmcore.space import PLANE, SPACE, Space
+from fmcore.physics import SCALAR
+from fmcore.theorem import THEOREMS, Theorem
 from sweeps.storage.reading import is_spatial
 from sweeps.study import variables
 from sweeps.study.axes import AXES, axis_named
@@ -48,9 +50,13 @@ def space_of_results(results: xr.Dataset) -> Space:
     return SPACE if is_spatial(results, "z") else PLANE
 
 
+def theorem_of(results: xr.Dataset) -> Theorem:
+    return THEOREMS[space_of_results(results)]
+
+
 def relative_limit_error(results: xr.Dataset) -> xr.DataArray:
     """`limit_error` over the norm of Ñ's limit: what `operator_error` is for L → ∞ and no noise."""
-    scale = space_of_results(results).far_field_scale(results["k"], results["R"])
+    scale = SCALAR[space_of_results(results)].far_field_scale(results["k"], results["R"])
     relative = finished(results, "limit_error") * scale / finished(results, "limit_norm")
     return relative.drop_attrs(deep=False).assign_attrs({FOLLOWS_FROM: "limit_error"})
 

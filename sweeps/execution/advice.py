@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 from dask.utils import format_bytes
 
-from fmcore.arrays import as_pairs
 from fmcore.experiment.layouts import LINE_SOURCES
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
@@ -46,7 +45,7 @@ def skipping_notes(study: Study, plan: Plan) -> Iterator[str]:
     """For a dry run. A real one hears it from the workers."""
     layouts = [layout for layout, cells in layouts_of_cells(study).items() if cells.any()]
     for name in study.axes["method"]:
-        if refusal := plan.methods[name].refusal(layouts):
+        if refusal := plan.methods[name].refusal(study.space, layouts):
             yield f"{refusal}, so some of its cells will be skipped"
 
 
@@ -69,14 +68,14 @@ def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
         return
     has_sources = layouts_of_cells(study)[LINE_SOURCES]
     if has_sources.any():
-        sources = "point sources" if study.dimension == 3 else "line sources"
+        sources = f"{study.physics.source_name}s"
         yield f"'resolved' and the limit_ variables hold for plane waves, so aliasing is not marked for {sources}"
     if has_sources.all() or not (aliased := ~aliasing.resolved(study)).any():
         return
     remedy = f"No L up to the limit of {MAX_L:,} avoids aliasing, but the limit_ variables cover every R"
-    if counts := aliasing.cheapest(study):
+    if counts := study.theorem.cheapest_counts(*aliasing.sizes(study)):
         remedy = f"To avoid aliasing, use L = {counts[0]} receivers and {counts[1]} directions"
-        if counts[0] != counts[1] and (square := aliasing.square(study)) <= MAX_L:
+        if counts[0] != counts[1] and (square := study.theorem.square_count(*aliasing.sizes(study))) <= MAX_L:
             remedy += f", or {square} of each"
     yield (
         f"in {aliased.sum():,} of {aliased.size:,} settings the angles are too coarse for the twin term, the mirror "
@@ -86,10 +85,7 @@ def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
 
 def _beyond_image(study: Study) -> Iterator[str]:
     for _, values in study.forms():
-        curves = [table.body.curve for table in study.tables_at(values)]
-        points = np.vstack(
-            [each.samples if study.dimension == 3 else as_pairs(each.outline.points) for each in curves]
-        )
+        points = np.vstack([table.body.curve.samples for table in study.tables_at(values)])
         if (extent := np.abs(points - study.grid.center).max()) > study.grid.extent:
             yield f"{study.name_of(values)} reaches beyond the image; an extent of {extent:.3g} would show it all"
             return

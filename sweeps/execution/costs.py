@@ -8,6 +8,7 @@ import numpy as np
 
 from fmcore.arrays import Real
 from fmcore.errors import InputError
+from fmcore.geometry.space import PLANE, SPACE
 from fmcore.methods.declaration import Method, Workload
 from fmcore.methods.registry import DEFAULT, METHODS
 from sweeps.errors import summary
@@ -21,6 +22,7 @@ IDLE_WORKER_BYTES = 200e6
 COPYING_SECONDS = 1e-3
 # The complex matrices of the data's size that the paper's method holds at once, with its metrics.
 MATRICES_HELD = 10
+SCORING_SECONDS_PER_POINT = {PLANE: 1e-7, SPACE: 4e-7}
 
 
 class Workloads:
@@ -31,9 +33,17 @@ class Workloads:
         self._perimeters = cache(self._find_perimeters)
 
     def at(self, place: Place, is_noisy: bool) -> Workload:
-        L, grid = place["L"], self._study.grid
+        L, grid, physics = place["L"], self._study.grid, self._study.physics
         return Workload(
-            L, place["directions"] or L, place["M"], grid, self._k, self._R, is_noisy, self._perimeters
+            L,
+            place["directions"] or L,
+            place["M"],
+            grid,
+            physics,
+            self._k,
+            self._R,
+            is_noisy,
+            self._perimeters,
         )
 
     @property
@@ -69,22 +79,16 @@ def scoring_seconds(work: Workload) -> float:
         1e-3
         + 1e-9 * work.modes**3
         + 4e-8 * work.L * work.J
-        + (1e-7 if work.grid.dimension == 2 else 4e-7) * work.grid.size
+        + SCORING_SECONDS_PER_POINT[work.grid.space] * work.grid.size
     )
 
 
 def limit_seconds(study: Study) -> float:
-    if study.dimension == 3:
-        modes = [(M + 1) ** 2 for M in study.along("M")]
-        return sum(
-            3e-8 * _limit_nodes(study) ** 2 + 7e-9 * n**3 + (5e-7 + 3e-9 * n) * study.grid.size for n in modes
-        )
-    return sum(5e-3 + 7e-9 * (2 * M + 1) ** 3 + 1e-7 * study.image.points**2 for M in study.along("M"))
+    return sum(study.theorem.seconds(_largest_ka(study), M, study.grid) for M in study.along("M"))
 
 
-def _limit_nodes(study: Study) -> float:
-    """About those of the rule that takes L → ∞ in three dimensions."""
-    return float(2 * (max(study.along("M")) + 2 * np.nanmax(study.spread("k") * study.reach) + 14) ** 2)
+def _largest_ka(study: Study) -> float:
+    return float(np.nanmax(study.spread("k") * study.reach))
 
 
 def disk_bytes(manifest: Manifest) -> int:
@@ -108,7 +112,8 @@ def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> in
     )
     listed = [each for name in study.axes["method"] if study.dimension in (each := methods[name]).dimensions]
     matrices = max([16 * entries * MATRICES_HELD, *(each.memory(work) for each in listed if each.memory)])
-    if study.dimension == 3:  # the remembered test functions, the eigenproblems, and the limit's series
-        matrices += 260e6 + 200 * (work.M + 1) ** 4 + 10 * _limit_nodes(study) ** 2
-    waiting = 4 * pixels * seeds * variants + min(8 * entries * seeds, MAX_SHARD_BYTES) * study.store.moduli
+    matrices += study.theorem.memory(_largest_ka(study), work.M)
+    waiting = 4 * pixels * seeds * variants
+    if study.store.moduli:
+        waiting += min(8 * entries * seeds, MAX_SHARD_BYTES)
     return round(matrices + 150 * pixels + 3 * waiting)

@@ -156,7 +156,7 @@ def _context(lease: Lease, plan: Plan) -> Context:
         study.grid,
         study.assumptions,
         study.solver.tolerance,
-        study.experiment.aperture_center,
+        study.setup,
         plan.variants,
         orders,
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fmcore import InputError, Measurement, Solution, simulate
+from fmcore import InputError, Measurement, Solution
 from fmcore.forward import solve_quietly
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
 from fmcore.metrics.operators import TrueFarField
@@ -28,6 +28,7 @@ from sweeps.study.axes import describe
 from sweeps.study.fingerprint import is_same_source
 from sweeps.study.model import Study
 from sweeps.study.plugins import Plugins
+from sweeps.study.simulator import Simulator
 from sweeps.tasks.scoring import Cell, Scoring, Variants
 
 # The first and the last cell have the extremes of every axis. The others lie at irregular shares of the way between.
@@ -147,17 +148,14 @@ class _Recheck:
         truth = TrueShape(solution.scene.contains(study.grid.coordinates), study.grid.step)
         # Without the phased image, which takes long, there is no interior_error.
         scorer = Scorer(truth, far_outside(solution.scene, study.grid, solution.k), np.zeros(truth.area))
-        far_field = TrueFarField(solution.far_field(place["L"], place["directions"]), M, study.dimension)
+        exact = solution.far_field(place["L"], place["directions"])
+        far_field = TrueFarField(exact, study.physics.basis(exact.shape, M))
         scoring = Scoring(
             layout, study.grid, study.assumptions, self._packed, solution.scene, {M: far_field}, {M: scorer}
         )
-        keys = ("R", "L", "directions", "source_radius", "aperture", "noise", "noise_model", "seed")
-        experiment: dict[str, Any] = {key: place[key] for key in keys} | layout.instrument_errors(place)
 
         def measure(kind: str) -> Measurement:
-            data = simulate(
-                solution, kind=kind, aperture_center=study.experiment.aperture_center, **experiment
-            )
+            data = Simulator(study.setup, solution).measure(place.values, kind)
             factors = np.random.default_rng(0).normal(1, disturbance, data.values.shape)
             return replace(data, modulus=data.values * factors)
 
@@ -181,7 +179,7 @@ class _Recheck:
     def _compared(self, cell: Cell, kept: dict[str, np.ndarray], disturbed: Cell | None = None) -> str:
         if cell.error or cell.skipped:
             is_to_blame = self._kind == "methods" or f"the metric {self._name!r}" in cell.error
-            return f"it now fails ({cell.error or cell.skipped})" * is_to_blame
+            return f"it now fails ({cell.error or cell.skipped})" if is_to_blame else ""
         found = _flat(cell)
         nearby = found | _flat(disturbed or cell)
         follows_image = {*COUNTED, "leakage"} if variables.INDICATOR.name in kept else set()

@@ -8,7 +8,8 @@ from dask.utils import format_bytes
 
 from fmcore import InputError
 from fmcore.arrays import Integers
-from fmcore.forward.costs import SolveCost, solve_cost
+from fmcore.forward import solver_for
+from fmcore.forward.costs import SolveCost
 from sweeps.clusters.profile import Profile
 from sweeps.execution import costs
 from sweeps.execution.plan import Plan
@@ -72,10 +73,9 @@ class Resources:
             self._plan.manifest.study,
             np.linspace(0, len(problems) - 1, min(len(problems), SAMPLE)),
         )
-        places = {
-            problem: self._plan.place_of(problem) for problem in problems[sample.round().astype(int)].tolist()
-        }
-        return {
-            problem: solve_cost(study.scene_at(place.values), place["k"], study.solver.tolerance)
-            for problem, place in places.items()
-        }
+        found = {}
+        for problem in problems[sample.round().astype(int)].tolist():
+            place = self._plan.place_of(problem)
+            scene = study.scene_at(place.values)
+            found[problem] = solver_for(scene).cost(scene, place["k"], study.solver.tolerance)
+        return found

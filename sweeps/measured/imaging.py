@@ -10,11 +10,10 @@ import xarray as xr
 
 from fmcore import Disc, Grid, InputError, Measurement, Verdict
 from fmcore.experiment import kinds
-from fmcore.geometry.grid import DEFAULT_POINTS
+from fmcore.geometry.space import SPACE, space_of
 from fmcore.methods.declaration import Method, require_taken
-from fmcore.methods.reconstruction import CONDITIONS, DEFAULT_M, DEFAULT_M_3D, highest_mode
+from fmcore.methods.reconstruction import CONDITIONS
 from fmcore.methods.registry import DEFAULT, METHODS, able_to_take, apply, common_options
-from fmcore.space import space_of
 from sweeps.measured import output
 from sweeps.measured.formats.fresnel import Frequency
 from sweeps.measured.reading import Hints, read
@@ -37,8 +36,8 @@ def image(
     method: str | Callable[..., Any] | Method | None = None,
     extent: float | None = None,
     center: tuple[float, ...] = (0.0, 0.0),
-    points: int = DEFAULT_POINTS,
-    M: int = DEFAULT_M,
+    points: int | None = None,
+    M: int | None = None,
     discs: Iterable[Disc | tuple[float, float, float]] = (),
     format: str | None = None,
     frequency: Frequency | Sequence[Frequency] | None = None,
@@ -66,7 +65,7 @@ def image(
         method: A built-in method's name, or a function of your own. The default is the paper's for moduli.
         extent: Half the image's width; by default what the angles resolve.
         center: The image's middle (x, y), or in three dimensions (x, y, z).
-        points: The image's points along each side. In three dimensions the default is 49.
+        points: The image's points along each side; by default 201, and in three dimensions 49.
         M: As for `fmcore.reconstruct`.
         discs: Likewise.
         format: "matrix", "long" or "fresnel", where that cannot be told from the file.
@@ -118,9 +117,10 @@ def image(
     reading = read(data, hints, named)
     measurements, is_fresnel = reading.measurements, format == "fresnel"
 
-    if (found := measurements[0].dimension) == 3 and len(center) == 2:
+    physics = measurements[0].experiment.physics
+    if physics.space is SPACE and len(center) == 2:
         center = (*center, 0.0)
-    settings = common_options(highest_mode(M, found), discs, condition, bodies)
+    settings = common_options(physics.highest_mode(M), discs, condition, bodies)
     chosen = named or _default_method(measurements[0], is_fresnel)
     _require_flags_taken(chosen, settings)
     require_taken(options or {}, [chosen])
@@ -154,8 +154,7 @@ def _require_flags_taken(method: Method, options: Iterable[str]) -> None:
 
 def _resolved_extent(data: Measurement) -> float:
     """The largest window that lies inside the circle, and that the number of angles can resolve."""
-    if data.dimension == 3:  # n directions determine the degrees up to about √n
-        inside = np.inf if data.kind in kinds.AT_INFINITY else data.R / np.sqrt(3)
-        return min(inside, np.clip(0.7 * min(data.modulus.shape) ** 0.5, 3, 0.7 * DEFAULT_M_3D) / data.k)
-    inside = np.inf if data.kind in kinds.AT_INFINITY else np.abs(data.receivers).min() / np.sqrt(2)
-    return min(inside, np.sqrt(data.modulus.size) / (2 * data.k), 1000 / data.k)
+    inside = np.inf if data.kind in kinds.AT_INFINITY else np.min(data.experiment.receivers.distances)
+    return min(
+        inside / np.sqrt(data.dimension), data.experiment.physics.resolved_order(data.modulus.shape) / data.k
+    )

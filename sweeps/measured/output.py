@@ -77,7 +77,7 @@ def as_dataset(
     dataset.attrs |= {"options": json.dumps(own, default=repr)} if own else {}
     for name, values in result.outputs.items():
         declared = method.outputs[name]
-        dims = declared.dims_in(grid.dimension)
+        dims = declared.dims_in(grid.space)
         if taken := [
             each
             for each in (name, *declared.coords)

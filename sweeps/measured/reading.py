@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,9 @@ from fmcore import InputError, Measurement
 from fmcore.arrays import Complex
 from fmcore.experiment import kinds
 from fmcore.experiment.layouts import SURVEYED_POSITIONS
-from fmcore.experiment.simulation import with_line_sources
 from fmcore.methods.declaration import Method
 from fmcore.methods.registry import MAX_MEASUREMENTS
+from fmcore.physics.incident import Sources
 from sweeps.measured.angles import UNITS
 from sweeps.measured.arrangement import Arranged, arrange
 from sweeps.measured.constants import set_up
@@ -101,11 +101,12 @@ def read(data: Any, hints: Hints, method: Method | None) -> Reading:
 def _as_given(measurements: list[Any], hints: Hints) -> list[Measurement]:
     if not all(isinstance(each, Measurement) for each in measurements):
         raise InputError(f"the data must be a Measurement, or a list of up to {MAX_MEASUREMENTS}")
-    if (
-        unused := hints.of_set_up
-        + ["kind"] * any(hints.kind not in (None, each.kind) for each in measurements)
-        + ["dimension"] * any(hints.dimension not in (None, each.dimension) for each in measurements)
-    ):
+    unused = hints.of_set_up + [
+        name
+        for name in ("kind", "dimension")
+        if any(getattr(hints, name) not in (None, getattr(each, name)) for each in measurements)
+    ]
+    if unused:
         raise InputError(f"a Measurement fixes its own set-up; leave out {' and '.join(unused)}")
     return measurements
 
@@ -113,7 +114,7 @@ def _as_given(measurements: list[Any], hints: Hints) -> list[Measurement]:
 def _fresnel(path: Path | None, hints: Hints, kind: str) -> Reading:
     if path is None:
         raise InputError("the format fresnel needs the path of a file")
-    if unused := hints.of_set_up + ["dimension"] * (hints.dimension == 3):
+    if unused := hints.of_set_up + (["dimension"] if hints.dimension == 3 else []):
         raise InputError(f"a Fresnel file fixes its own set-up; leave out --{' and --'.join(unused)}")
     if kind in kinds.AT_INFINITY:
         raise InputError(f"a Fresnel file holds {kinds.in_words(kinds.FIELD)}, not {kinds.in_words(kind)}")
@@ -155,7 +156,11 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
         if directions
         else _in_the_plane(matrix, k, radii, method, lines)
     )
-    measurement = with_line_sources(Measurement(values, k, R, kind=kind, **layout), radii[1])
+    measurement = Measurement(
+        values, k, R, kind=kind, source_radius=None if radii[1] == np.inf else radii[1], **layout
+    )
+    if isinstance(waves := measurement.experiment.waves, Sources):  # they are 1 at the origin
+        measurement = replace(measurement, source_strength=replace(waves, strength=None).strength_at(k))
     if kind not in kinds.AT_INFINITY:
         _check_level(measurement, amplitude)
     return Reading([measurement], path.name if path else "array", lines)

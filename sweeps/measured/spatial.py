@@ -8,7 +8,7 @@ import numpy as np
 
 from fmcore.arrays import Real
 from fmcore.errors import InputError
-from fmcore.experiment.directions import ROUNDING
+from fmcore.geometry.space import ROUNDING
 from fmcore.spherical import lengths, unit_vectors
 from fmcore.waves import MAX_L
 from sweeps.measured.arrangement import Arranged, Side, values_of_kind

@@ -18,7 +18,7 @@ from sweeps.analysis.results import (
     is_independent,
     is_of_cells,
     relative_limit_error,
-    space_of_results,
+    theorem_of,
     with_borrowed_far_field,
 )
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
@@ -28,8 +28,8 @@ from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal
 from sweeps.study import variables
 from sweeps.study.axes import caption
 
-# The orders in R that the paper proves in two dimensions. Those that are observed in three are twice as large.
-THEORY = {"limit_error": -1.0, "limit_sharp_error": -1.0, "operator_error": -0.5, RELATIVE_LIMIT_ERROR: -0.5}
+# The order in R of each error, over that of the relative one.
+THEORY = {"limit_error": 2, "limit_sharp_error": 2, "operator_error": 1, RELATIVE_LIMIT_ERROR: 1}
 MAX_TICKS = 8
 _STYLES = [(form, color) for form in ("o-", "s--") for color in COLORS]
 
@@ -211,7 +211,7 @@ def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, label: str) -> None
     if is_of_cells(first, metric) and label and len(R):
         axes.plot(R, values, color="black", linewidth=1, label=label, zorder=1)
     if metric in THEORY and len(R) > 1:
-        slope = THEORY[metric] * (space_of_results(first).dimension - 1)
+        slope = THEORY[metric] * theorem_of(first).order
         line = 0.6 * values[-1] * (R / R[-1]) ** slope
         axes.plot(R, line, ":", color="0.4", label=f"slope {slope:g}".replace("-", "−"))
 

@@ -11,7 +11,7 @@ from fmcore import InputError
 from fmcore.arrays import Complex, Real
 from fmcore.metrics.images import boundary_points
 from sweeps.analysis.results import output_of
-from sweeps.plotting.slices import places
+from sweeps.plotting.slices import SLICE, places
 from sweeps.storage.reading import study_of
 
 # The points along each side on which a surface is cut.
@@ -48,7 +48,7 @@ class Outlines:
         mask = cell["truth"].transpose("y", "x").values == 1 if "truth" in cell else np.zeros((2, 2), bool)
         step, (rows, columns) = x[1] - x[0], boundary_points(mask).T
         edge = complex(x[0], y[0]) + step / 2 * (columns + 1j * rows)
-        if curves and self._study and self._study.dimension == 3:
+        if curves and SLICE in cell.attrs:
             if (_gauge(curves, cell, x, y) < 1).tolist() == mask.tolist():
                 x, y = (np.linspace(each[0], each[-1], FINE) for each in (x, y))
                 return _contours(x, y, _gauge(curves, cell, x, y), 1)

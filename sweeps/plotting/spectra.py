@@ -9,22 +9,23 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmcore import InputError, Solution, simulate
+from fmcore import InputError, Solution
 from fmcore.arrays import Complex, Real
+from fmcore.experiment.kinds import MODULUS
 from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.approximate import estimate_far_field
-from fmcore.methods.factorization.basis import integral_operator
 from fmcore.methods.factorization.indicator import sharp
+from fmcore.physics.basis import Basis, integral_operator
 from sweeps.analysis.joined import regular
 from sweeps.analysis.results import dimension_of, has_plane_waves
 from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
-from sweeps.study.axes import INSTRUMENT_ERRORS, caption
+from sweeps.study.axes import caption
 from sweeps.study.methods import built_in
+from sweeps.study.simulator import Simulator
 
 MAX_CURVES = 6
-SIMULATED = ("R", "L", "directions", "source_radius", "noise", "noise_model", "seed")
 
 
 def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, **at: Any) -> Figure:
@@ -64,21 +65,20 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     for color, (_, cell) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(cells))), cells, strict=True):
         value = study.fixed | {name: cell[name].item() for name in study.axes}
         solution = solved(*(value[name] for name in problem))
-        options = {name: value[name] for name in SIMULATED}
-        options |= {name: value[name] for name in INSTRUMENT_ERRORS if name not in study.parameters}
-        values = _spectrum(estimate_far_field(simulate(solution, **options)), value["M"], study.dimension)
-        name = literal(caption({by: cell[by].item()})) + " (aliased)" * bool(
-            has_plane_waves(cell) & (cell["resolved"] == 0)
-        )
+        data = Simulator(study.setup, solution).measure(value | {"aperture": 360}, MODULUS)
+        values = _spectrum(estimate_far_field(data), basis := data.experiment.basis(value["M"]))
+        name = literal(caption({by: cell[by].item()}))
+        if has_plane_waves(cell) & (cell["resolved"] == 0):
+            name += " (aliased)"
         axes.semilogy(np.arange(1, len(values) + 1), values, color=color, label=name)
         lowest = min(lowest, values[-1])
     if dim not in (*problem, "M"):
-        exact = _spectrum(solution.far_field(value["L"], value["directions"]), value["M"], study.dimension)
+        exact = _spectrum(solution.far_field(value["L"], value["directions"]), basis)
         axes.semilogy(
             np.arange(1, len(exact) + 1), exact, "--", color="black", linewidth=1, label="exact far field"
         )
     axes.set_xlabel("index", fontsize=FONT)
-    axes.set_ylabel(f"eigenvalue, scaled by {'4πR' if study.dimension == 3 else '√(8πkR)'}", fontsize=FONT)
+    axes.set_ylabel(f"eigenvalue, scaled by {study.physics.scale_name}", fontsize=FONT)
     axes.set_ylim(max(lowest / 10, 1e-13), None)
     plain_log_ticks(axes.yaxis)
     shown = {name: value for name, value in fixed.items() if name not in ("method", "aperture")}
@@ -94,5 +94,5 @@ def is_from_one_study(results: xr.Dataset, axes: dict[str, list[Any]]) -> bool:
     )
 
 
-def _spectrum(far_field: Complex, M: int, dimension: int) -> Real:
-    return np.maximum(np.linalg.eigvalsh(sharp(integral_operator(far_field, M, dimension)))[::-1], 1e-16)
+def _spectrum(far_field: Complex, basis: Basis) -> Real:
+    return np.maximum(np.linalg.eigvalsh(sharp(integral_operator(far_field, basis)))[::-1], 1e-16)

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
-from sweeps.analysis.results import has_plane_waves, numeric_variables, output_of, space_of_results
+from sweeps.analysis.results import has_plane_waves, numeric_variables, output_of, theorem_of
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
@@ -134,7 +134,7 @@ def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     axes = varied(results)
     if "R" in axes and _has(results, "limit_error") and has_plane_waves(results).any():
         law = "The theorem bounds it by C/R: a slope of −1."
-        if space_of_results(results).dimension == 3:
+        if not theorem_of(results).is_proved:
             law = "In three dimensions it is observed to fall as 1/R², which is not proved."
         caption = f"The absolute error {term('limit_error').definition}. {law}"
         yield CaptionedFigure(

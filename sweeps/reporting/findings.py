@@ -17,8 +17,8 @@ from sweeps.analysis.results import (
     has_plane_waves,
     is_aliased,
     loaded,
-    space_of_results,
     theorem_method,
+    theorem_of,
 )
 from sweeps.analysis.selection import narrowed, started, varied
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, TERMS
@@ -81,7 +81,7 @@ def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
     onset = ONSET * results["k"] * reach.reindex({dim: results[dim].values for dim in dims}) ** 2
     late = results.assign(limit_error=results["limit_error"].where(results["R"] >= onset))
     metric, kind, law = "limit_error", "absolute", "The paper proves −1"
-    if study.dimension == 3:
+    if not study.theorem.is_proved:
         metric, kind = RELATIVE_LIMIT_ERROR, "relative"
         law = "In three dimensions −1 is observed, and not proved; in two it is −0.5"
     fit, whole = convergence_order(late, metric), convergence_order(results, metric)
@@ -92,7 +92,7 @@ def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
     )
     columns = {f"{ONSET}ka²": onset, **_fit_columns(fit), "order over all R": whole["order"]}
     return _table(
-        "The theorem" if study.dimension == 2 else "The order for unlimited angles",
+        "The theorem" if study.theorem.is_proved else "The order for unlimited angles",
         text,
         whole["radii"] > 0,
         columns,
@@ -128,7 +128,7 @@ def _orders(results: xr.Dataset) -> Finding | None:
     text = (
         "The order in R of the paper's relative operator error for plane waves at noise "
         f"{cleanest['noise'].item():g}, on radii that are "
-        f"not aliased. Without noise it tends to {'−1' if space_of_results(results).dimension == 3 else '−0.5'}, "
+        f"not aliased. Without noise it tends to −{-theorem_of(results).order:g}, "
         "but only beyond R ≈ ka², and this fit also takes in the radii "
         "before that. The last column is what a fit that ignored aliasing would claim."
     )

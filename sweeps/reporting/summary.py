@@ -8,7 +8,7 @@ import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, varied_angles
-from sweeps.analysis.results import has_plane_waves, is_aliased, space_of_results, theorem_method
+from sweeps.analysis.results import has_plane_waves, is_aliased, theorem_method, theorem_of
 from sweeps.analysis.seeds import seed_mean
 from sweeps.analysis.selection import along, select, thinned, varied
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR
@@ -81,7 +81,7 @@ def _theorem(results: xr.Dataset) -> Iterator[str]:
             "limit_error",
             "The paper's theorem says that the absolute operator error falls as 1/R for large R.",
         )
-        if space_of_results(results).dimension == 3:
+        if not theorem_of(results).is_proved:
             metric = RELATIVE_LIMIT_ERROR
             law = "In three dimensions the relative operator error is observed to fall as 1/R, which is not proved."
         order = convergence_order(part, metric, R_min=start)["order"].item()

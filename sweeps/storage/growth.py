@@ -98,9 +98,6 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
     """Chunks keep their keys when the shape grows, so this also resizes an array."""
     variable = member.variable
     metadata: dict[str, Any] = {}
-    attributes = variable.attributes
-    if manifest.study.dimension == 3:
-        attributes["long_name"] = variables.LONG_NAMES_IN_SPACE.get(variable, variable.long_name)
     # Text of a fixed length is a registered extension of Zarr. Unlike its usual text, it survives xarray's `where`.
     with warnings.catch_warnings(action="ignore", category=UnstableSpecificationWarning):
         zarr.create_array(
@@ -112,7 +109,7 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
             compressors=ZstdCodec(level=-1 if variable.plane else 1, checksum=True),
             chunk_key_encoding={"name": "default", "separator": KEY_SEPARATOR},
             dimension_names=tuple(member.sizes),
-            attributes=attributes,
+            attributes=variable.attributes,
             **member.chunking(manifest),
         )
     lease.write(f"{member.path}/zarr.json", metadata["zarr.json"].to_bytes())

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from fmcore.geometry.grid import Grid
+from fmcore.geometry.space import Space
 from fmcore.methods.declaration import Method
 from fmcore.methods.outputs import Output
 from sweeps.study import variables
-from sweeps.study.axes import INSTRUMENT_ERRORS, Axis, Stage, axis_named
+from sweeps.study.axes import Axis, Stage, axis_named
 from sweeps.study.variables import Variable
 
 KEY_SEPARATOR = "."  # "/" would triple the number of inodes
@@ -55,7 +56,7 @@ class Layout:
     shapes_follow_k: bool
     options: tuple[str, ...]
     outputs: Mapping[str, Output]
-    dimension: int = 2
+    space: Space
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what it has cached: variables are told apart by identity, which a copy would lose."""
@@ -75,7 +76,7 @@ class Layout:
                 output.description,
                 plane=tuple(
                     self.stored_name(dim) if dim in output.coords else dim
-                    for dim in output.dims_in(self.dimension)
+                    for dim in output.dims_in(self.space)
                 ),
                 dtype=output.dtype,
                 fill=output.fill,
@@ -93,18 +94,11 @@ class Layout:
 
     def stored_name(self, name: str) -> str:
         """Of an output or its dimension. A user's axis or metric keeps its name, whatever a method declares."""
-        is_taken = name.lower() in (
-            taken.lower() for taken in (*self.dims, *self.metrics, *"z" * (self.dimension == 3))
-        )
-        return variables.OUTPUT_PREFIX * is_taken + name
+        taken = {each.lower() for each in (*self.dims, *self.metrics, *self.space.axes[:-2])}
+        return variables.OUTPUT_PREFIX + name if name.lower() in taken else name
 
     def axis(self, dim: str) -> Axis:
         return axis_named(dim, self.options, self.dims[1 : self.dims.index("k")])
-
-    def instrument_errors(self, values: Place | Mapping[str, Any]) -> dict[str, float]:
-        """Those of a cell, as the arguments of `simulate`."""
-        swept = self.dims[self.dims.index("k") :]
-        return {name: values[name] if name in swept else 0.0 for name in INSTRUMENT_ERRORS}
 
     @cached_property
     def cell_values(self) -> tuple[Variable, ...]:
@@ -140,11 +134,7 @@ class Layout:
 
     def plane_of(self, variable: Variable) -> tuple[str, ...]:
         """The dimensions of one of its images or matrices."""
-        return (
-            ("z", *variable.plane)
-            if variable.plane == variables.IMAGE and self.dimension == 3
-            else variable.plane
-        )
+        return self.space.axes if variable.plane == variables.IMAGE else variable.plane
 
     def index(self, variable: Variable, place: Place) -> tuple[int, ...]:
         return tuple(place.positions[dim] for dim in self.dims_of(variable))
@@ -160,7 +150,7 @@ class Layout:
 
 def seeds_per_block(grid: Grid) -> int:
     """How many seeds one task takes together, and how many images share a file. A power of two."""
-    if grid.dimension == 3:  # a volume takes longer, so fewer make a task
+    if "z" in grid.axes:  # a volume takes longer, so fewer make a task
         return _power_of_two(MAX_SHARD_BYTES / (16 * grid.size), 8)
     return 64 if grid.points <= 128 else _power_of_two(MAX_SHARD_BYTES / (4 * grid.size), 32)
 

@@ -128,7 +128,7 @@ class Manifest:
             study.shapes_follow_k,
             tuple(study.options),
             self.stored_outputs,
-            study.dimension,
+            study.space,
         )
 
     @property

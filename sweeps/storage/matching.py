@@ -7,7 +7,7 @@ import numpy as np
 
 from fmcore.arrays import Integers, Mask
 from sweeps.storage.manifest import Manifest
-from sweeps.study.axes import AXES, INSTRUMENT_ERRORS, Stage
+from sweeps.study.axes import AXES, LATER_AXES, Stage
 from sweeps.study.fingerprint import is_same_source
 from sweeps.study.methods import per_method
 from sweeps.study.values import positions_in
@@ -20,7 +20,7 @@ def mismatch(old: Manifest, new: Manifest) -> str:
     for key in ("extent", "center", "points"):
         if getattr(old.study.image, key) != getattr(new.study.image, key):
             return f"its image.{key} differs"
-    for name in INSTRUMENT_ERRORS:
+    for name in LATER_AXES:
         if any(
             name in a.study.parameters and name in b.study.axes.keys() - b.study.parameters
             for a, b in ((old, new), (new, old))

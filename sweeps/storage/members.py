@@ -48,7 +48,7 @@ def members(manifest: Manifest) -> Iterator[Member]:
         methods = manifest.study.axes["method"]
         yield Member(variables.ALGORITHM.name, variables.ALGORITHM, {"method": len(methods)}, labels=methods)
     for place in manifest.places(layout.dims_at(Stage.SAMPLING)):
-        labels = angles if layout.dimension == 2 else range
+        labels = range if variables.COORDINATES[layout.space]["receiver"].dtype == "int64" else angles
         plane = {"receiver": labels(place["L"]), "incident": labels(place["directions"] or place["L"])}
         yield from _group(manifest, layout.group(place.values), matrices, plane, place)
 
@@ -72,5 +72,4 @@ def _group(
 def _coordinate(layout: Layout, dim: str) -> Variable:
     if dim in layout.output_labels:
         return variables.coordinate(Axis(dim, Stage.SCENE, dim, type(layout.output_labels[dim][0])))
-    spatial = variables.PLANE_COORDINATES if layout.dimension == 2 else variables.SPACE_COORDINATES
-    return spatial.get(dim) or variables.coordinate(layout.axis(dim))
+    return variables.COORDINATES[layout.space].get(dim) or variables.coordinate(layout.axis(dim))

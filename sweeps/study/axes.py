@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from fmcore.errors import InputError
 from fmcore.experiment.noise import NOISE_MODELS
-from fmcore.methods.reconstruction import DEFAULT_M, MAX_M
 from fmcore.methods.registry import DEFAULT, RESERVED
+from fmcore.physics import SCALAR_2D
 from fmcore.waves import MAX_L
 from sweeps.study.tables import Number, Table, Whole, letters, not_boolean, one_of, printable_name
 from sweeps.study.values import values_of
@@ -77,7 +77,7 @@ _TABLE = (
         _whole(1, MAX_L),
         default=None,  # as many as receivers
         optional=True,
-        phrase=lambda count: f"{count} direction{'s' * (count != 1)}",
+        phrase=lambda count: "1 direction" if count == 1 else f"{count} directions",
     ),
     Axis("R", Stage.EXPERIMENT, "radius of the measurement circle", float, Positive),
     Axis(
@@ -150,14 +150,14 @@ _TABLE = (
         Stage.IMAGE,
         "highest Fourier mode of B",
         int,
-        _whole(1, MAX_M),
-        default=int(DEFAULT_M),
+        _whole(1, SCALAR_2D.max_M),
+        default=SCALAR_2D.default_M,
         optional=True,
     ),
 )
 AXES = {axis.name: axis for axis in _TABLE}
 # Released studies could give these names to a parameter or a metric, which then keeps its meaning.
-INSTRUMENT_ERRORS = ("radius_error", "gain_error")
+LATER_AXES = ("radius_error", "gain_error")
 
 
 def axis_named(name: str, options: Container[str] = (), parameters: Container[str] = ()) -> Axis:

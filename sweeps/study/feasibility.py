@@ -2,8 +2,9 @@
 
 import math
 
+import numpy as np
+
 from fmcore import InputError
-from fmcore.experiment.simulation import within_aperture
 from fmcore.forward import MAX_KA, require_solvable
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.waves import MAX_KR
@@ -37,7 +38,7 @@ def require_feasible(study: Study) -> None:
     k = study.axes["k"]
     lowest, highest = min(k), max(k)
     circles = {name: [r for r in study.along(name) if r < math.inf] for name in ("R", "source_radius")}
-    errors = study.instrument_error("radius_error")
+    errors = study.swept("radius_error")
     if any(errors):
         circles["R + radius_error"] = [end(circles["R"]) + end(errors) for end in (min, max)]
     nearest = {name: min(radii) for name, radii in circles.items() if radii}
@@ -66,12 +67,19 @@ def require_feasible(study: Study) -> None:
 
 def _require_receivers(study: Study) -> None:
     aperture = min(study.along("aperture"))
-    for L in (
-        L
-        for L in study.axes["L"]
-        if aperture < 360 / (L if study.dimension == 2 else math.sqrt(L) / 2) and aperture < 360
-    ):
-        for J in study.along("directions"):
-            inside = within_aperture((L, J or L), aperture, study.experiment.aperture_center, study.dimension)
-            if inside is not None and not inside.any():
-                raise InputError(f"sweep.aperture: {aperture:g} degrees hold none of {L} receivers; widen it")
+    for L in study.axes["L"]:
+        # An aperture of twice the receivers' spacing cannot miss them all.
+        if aperture < min(720 / L ** (1 / (study.dimension - 1)), 360):
+            for J in study.along("directions"):
+                at = {
+                    "k": 1,
+                    "R": 1,
+                    "L": L,
+                    "directions": J,
+                    "source_radius": math.inf,
+                    "aperture": aperture,
+                }
+                if not np.any(study.setup.experiment(at).recorded):
+                    raise InputError(
+                        f"sweep.aperture: {aperture:g} degrees hold none of {L} receivers; widen it"
+                    )

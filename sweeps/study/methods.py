@@ -10,7 +10,7 @@ import numpy as np
 
 from fmcore.arrays import Mask
 from fmcore.errors import InputError, suggestion
-from fmcore.experiment.layouts import GAPS, LINE_SOURCES, THREE_DIMENSIONS
+from fmcore.experiment.layouts import GAPS, LINE_SOURCES
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.outputs import IMAGE_DIMS, REFRACTIVE_INDEX, Output
 from fmcore.methods.registry import METHODS
@@ -61,7 +61,6 @@ def from_record(name: str, record: Mapping[str, Any]) -> Method:
 def layouts_of_cells(study: Study) -> dict[str, Mask]:
     """Where the cells have each layout, shaped to broadcast against them."""
     return {
-        THREE_DIMENSIONS: np.array(study.dimension == 3),
         LINE_SOURCES: study.spread("source_radius") < math.inf,
         GAPS: study.spread("aperture") < 360,
     }

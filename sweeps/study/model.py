@@ -10,7 +10,10 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from fmcore import Disc, Grid, InputError, Scene
 from fmcore.geometry.bodies import Penetrable
-from fmcore.methods.reconstruction import MAX_M_3D
+from fmcore.geometry.space import Space, space_of
+from fmcore.physics import SCALAR
+from fmcore.physics.physics import Physics
+from fmcore.theorem import THEOREMS, Theorem
 from sweeps.study.axes import AXES, Sweep
 from sweeps.study.bodies import BodyTable
 from sweeps.study.names import require_variable_name
@@ -24,6 +27,7 @@ from sweeps.study.settings import (
     StoreTable,
     VolumeTable,
 )
+from sweeps.study.simulator import Setup
 from sweeps.study.solids import ANGLES, NEEDS_2D, SolidTable
 from sweeps.study.tables import Number, Table, printable_name
 from sweeps.study.values import plain, values_of
@@ -88,6 +92,23 @@ class Study(Table):
     def dimension(self) -> int:
         return self.experiment.dimension
 
+    @property
+    def space(self) -> Space:
+        return space_of(self.dimension)
+
+    @property
+    def physics(self) -> Physics:
+        return SCALAR[self.space]
+
+    @property
+    def theorem(self) -> Theorem:
+        return THEOREMS[self.space]
+
+    @cached_property
+    def setup(self) -> Setup:
+        swept = frozenset(self.axes.keys() - self.parameters.keys() - self.options.keys())
+        return Setup(self.dimension, self.experiment.aperture_center, swept)
+
     @classmethod
     def _formula_names(cls, table: Any) -> tuple[str, ...]:
         parameters = table.get("parameters") if isinstance(table, Mapping) else None
@@ -133,9 +154,9 @@ class Study(Table):
         """The values of an axis, whether or not it is a dimension."""
         return self.axes.get(name) or [self.fixed[name]]
 
-    def instrument_error(self, name: str) -> list[float]:
-        """The values of one of the `INSTRUMENT_ERRORS`, and never those of a parameter with its name."""
-        return getattr(self.sweep, name) or [0.0]
+    def swept(self, name: str) -> list[Any]:
+        """The values of one of the `LATER_AXES`, and never those of a parameter with its name."""
+        return getattr(self.sweep, name) or [AXES[name].default]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -243,9 +264,9 @@ class SolidStudy(Study):
             raise InputError(f"{key} {NEEDS_2D}; remove it")
         for name in {"z", *ANGLES} & self.axes.keys():
             raise InputError(f"in three dimensions, {name} is a coordinate; give your axis another name")
-        if max(self.along("M")) > MAX_M_3D:
+        if max(self.along("M")) > self.physics.max_M:
             raise InputError(
-                f"sweep.M: in three dimensions it is a degree, and the limit is {MAX_M_3D}; lower it"
+                f"sweep.M: in three dimensions it is a degree, and the limit is {self.physics.max_M}; lower it"
             )
         return self
 

@@ -6,13 +6,13 @@ import re
 from fmcore.errors import InputError
 from fmcore.methods.registry import RESERVED
 from sweeps.study import formula, variables
-from sweeps.study.axes import AXES, INSTRUMENT_ERRORS
+from sweeps.study.axes import AXES, LATER_AXES
 from sweeps.study.tables import letters, printable_name
 
 MAX_NAME_LENGTH = 60
 
 TAKEN = {
-    "an axis": [name for name in AXES if name not in INSTRUMENT_ERRORS],
+    "an axis": [name for name in AXES if name not in LATER_AXES],
     "a variable of the store": [*variables.ALL, *variables.PLANE_COORDINATES, variables.ALGORITHM.name],
     "a group of the store": [variables.FAILURES, variables.LEDGER],
     "a keyword of xarray's sel": ["indexers", "method", "tolerance", "drop", "self", "missing_dims"],

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from fmcore import InputError
-from fmcore.experiment.simulation import MOVING_CENTERS
-from fmcore.geometry.grid import MAX_POINTS, MAX_POINTS_3D, POINTS_3D
-from fmcore.methods.reconstruction import CONDITIONS, DEFAULT_M_3D, MAX_FITTED_BODIES, MAX_M, MAX_M_3D
-from sweeps.study.axes import AXES
+from fmcore.experiment.experiment import MOVING_CENTERS
+from fmcore.geometry.space import PLANE, SPACE
+from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES
+from fmcore.physics import SCALAR_2D, SCALAR_3D
 from sweeps.study.bodies import NEEDS_3D
 from sweeps.study.solids import NEEDS_2D
 from sweeps.study.tables import Coordinate, Length, Number, Point, Table, Whole, one_of
@@ -39,14 +39,14 @@ def _one_M(M: Any) -> Any:
 class ImageTable(Table):
     extent: Length = 3.0
     center: Annotated[Point, _of_length(2)] = (0.0, 0.0)
-    points: Annotated[Whole, Field(ge=2, le=MAX_POINTS)] = 201
-    M: Annotated[Whole, Field(ge=1, le=MAX_M), BeforeValidator(_one_M)] = AXES["M"].default
+    points: Annotated[Whole, Field(ge=2, le=PLANE.max_points)] = PLANE.default_points
+    M: Annotated[Whole, Field(ge=1, le=SCALAR_2D.max_M), BeforeValidator(_one_M)] = SCALAR_2D.default_M
 
 
 class VolumeTable(ImageTable):
     center: Annotated[tuple[Coordinate, Coordinate, Coordinate], _of_length(3)] = (0.0, 0.0, 0.0)  # type: ignore[assignment]
-    points: Annotated[Whole, Field(ge=2, le=MAX_POINTS_3D)] = POINTS_3D
-    M: Annotated[Whole, Field(ge=1, le=MAX_M_3D), BeforeValidator(_one_M)] = DEFAULT_M_3D
+    points: Annotated[Whole, Field(ge=2, le=SPACE.max_points)] = SPACE.default_points
+    M: Annotated[Whole, Field(ge=1, le=SCALAR_3D.max_M), BeforeValidator(_one_M)] = SCALAR_3D.default_M
 
 
 class SolverTable(Table):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmcore import Verdict
+from fmcore.geometry.space import PLANE, SPACE
 from sweeps.study.axes import AXES, Axis, Stage
 
 PENDING, DONE, FAILED, SKIPPED = 0, 1, 2, 3
@@ -108,9 +109,7 @@ FAR_FIELD_ERRORS = ("operator_error", "far_field_error")
 FORWARD_ERROR = Variable(
     "forward_error", "the forward solver's estimate of its relative error", Stage.FORWARD
 )
-OPERATOR_NORM = Variable(
-    "operator_norm", "norm of BFB, with the quadrature weight 2π/L", Stage.SAMPLING, ("M",)
-)
+OPERATOR_NORM = Variable("operator_norm", "norm of BFB as an operator on L²", Stage.SAMPLING, ("M",))
 LIMIT_NORM = Variable("limit_norm", "norm of BFB for L → ∞", Stage.FORWARD, ("M",))
 LIMIT_ERROR = Variable("limit_error", "error of Ñ for L → ∞ without noise", Stage.FORWARD, ("R", "M"))
 LIMIT_SHARP_ERROR = Variable(
@@ -140,7 +139,7 @@ SHARED_VALUES = (
 # These follow from the study alone.
 RESOLVING_L = Variable(
     "resolving_L",
-    "2kR + M + 2ka, the L that resolves the twin with as many directions",
+    "the least L that resolves the twin, with as many directions",
     Stage.FORWARD,
     ("R", "M"),
     dtype="int64",
@@ -226,10 +225,7 @@ SPACE_COORDINATES = PLANE_COORDINATES | {
     **{side: Variable(side, f"number of the {side} direction", dtype="int64", fill=-1) for side in MATRIX},
 }
 
-LONG_NAMES_IN_SPACE = {
-    OPERATOR_NORM: "norm of BFB, by least squares on the lattices",
-    RESOLVING_L: "the size of the larger lattice that resolves the twin",
-}
+COORDINATES = {PLANE: PLANE_COORDINATES, SPACE: SPACE_COORDINATES}
 
 
 def coordinate(axis: Axis) -> Variable:

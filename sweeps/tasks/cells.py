@@ -3,19 +3,19 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 
 import numpy as np
 
-from fmcore import InputError, Measurement, Solution
+from fmcore import InputError, Solution
 from fmcore.experiment import kinds
-from fmcore.experiment.simulation import exact_measurement, observed, within_aperture
 from sweeps.errors import summary
 from sweeps.storage.access import store_errors
 from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place
 from sweeps.storage.recorder import Results, SharedValues
 from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
+from sweeps.study.simulator import Simulator
 from sweeps.study.variables import Variable
 from sweeps.tasks.batches import Batch, Block, Reply
 from sweeps.tasks.context import Context
@@ -73,7 +73,7 @@ def image(
 class _Imager:
     def __init__(self, context: Context, scoring: Scoring, batch: Batch, solution: Solution) -> None:
         self.scoring, self.context, self.place = scoring, context, batch.place
-        self.exact = lru_cache(maxsize=len(kinds.KINDS))(partial(exact_measurement, solution))
+        self._simulator = Simulator(context.setup, solution)
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
         self._writers: dict[tuple[Variable, int], ShardWriter] = {}
@@ -96,13 +96,12 @@ class _Imager:
 
     def _cells(self, block: Block, place: Place) -> Iterator[tuple[Cell, bool]]:
         variants = None
-        is_random = place["noise"] or self.context.layout.instrument_errors(place)["gain_error"]
+        is_random = place["noise"] or self.context.setup.value(place.values, "gain_error")
         for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
             position = block.first_seed + offset
             if is_random or variants is None:  # otherwise all seeds share one result
-                variants = Variants(
-                    self.scoring, cache(partial(self._measurement, place, int(block.seeds[offset])))
-                )
+                values = place.values | {"seed": int(block.seeds[offset])}
+                variants = Variants(self.scoring, cache(partial(self._simulator.measure, values)))
             needs_modulus = self.context.layout.has(variables.MODULUS) and block.needs_modulus[offset]
             for variant in np.flatnonzero(block.wanted[offset]).tolist():
                 at, missing_bits = place | self.context.variants[variant], block.missing_bits[offset, variant]
@@ -119,8 +118,8 @@ class _Imager:
                         cell = Cell(error=summary(error))
                     else:
                         self._write(variables.MODULUS, 0, place, position, modulus)
-                for variable, values in () if missing_bits else cell.arrays.items():
-                    self._write(variable, variant, at, position, values)
+                for variable, array in () if missing_bits else cell.arrays.items():
+                    self._write(variable, variant, at, position, array)
                 yield cell, not missing_bits
 
     def _write(
@@ -131,16 +130,6 @@ class _Imager:
                 self.context.lease, self.context.layout, variable, place
             )
         self._writers[variable, variant].add(position, values)
-
-    def _measurement(self, place: Place, seed: int, kind: str) -> Measurement:
-        errors = self.context.layout.instrument_errors(place)
-        exact = self.exact(
-            place["R"], place["L"], place["directions"], place["source_radius"], kind, errors["radius_error"]
-        )
-        inside = within_aperture(
-            exact.modulus.shape, place["aperture"], self.context.aperture_center, exact.dimension
-        )
-        return observed(exact, inside, place["noise"], place["noise_model"], seed, errors["gain_error"])
 
     def _in_time(self, work: Callable[[], Cell]) -> Cell | None:
         """None if the cell must be left to another worker."""

@@ -14,6 +14,7 @@ from sweeps.errors import RunError
 from sweeps.storage.access import Lease
 from sweeps.storage.layout import Layout, Place
 from sweeps.storage.shards import write_plane
+from sweeps.study.simulator import Setup
 from sweeps.study.variables import Variable
 
 Result = TypeVar("Result")
@@ -32,7 +33,7 @@ class Context:
     grid: Grid
     assumptions: dict[str, Any]
     tolerance: float
-    aperture_center: str | float
+    setup: Setup
     variants: tuple[Place, ...]
     orders: tuple[Place, ...]
 

@@ -68,7 +68,7 @@ class Scoring:
             )
         outputs = dict(result.outputs)
         if variables.INDEX_ERROR in stored_outputs(method).keys() - outputs.keys():
-            dims = method.outputs[REFRACTIVE_INDEX].dims_in(grid.dimension)
+            dims = method.outputs[REFRACTIVE_INDEX].dims_in(grid.space)
             found = outputs[REFRACTIVE_INDEX].transpose(np.argsort(dims)[::-1])
             outputs[variables.INDEX_ERROR] = index_error(found, self._true_index)
         for name, output in outputs.items():

@@ -81,7 +81,8 @@ def reference(context: Context, solved: Solved, place: Place, store: bool) -> Re
     """The exact far field on one set of angles, and the classical method's image of it."""
     solution, exact = solved.solution, solved.solution.far_field(place["L"], place["directions"])
     far_fields = {
-        order["M"]: TrueFarField(exact, order["M"], context.grid.dimension) for order in context.orders
+        order["M"]: TrueFarField(exact, solution.physics.basis(exact.shape, order["M"]))
+        for order in context.orders
     }
     if not store:
         return Reference(far_fields, {})

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fmcore import Grid, Scene, reconstruct, simulate, solve
-from fmcore.metrics.operators import TrueFarField
-from fmcore.theorem.aliasing import cheapest_counts, is_resolved
+from fmcore.theorem.circle_aliasing import cheapest_counts, is_resolved
 from fmcore.theorem.limit import Limit
 from support import scenes
+from support.scores import true_far_field
 
 RADII = (64, 128, 256, 512, 700, 1024)
 
@@ -21,7 +21,7 @@ def kite(k):
 
 def sampled_error(solution, R, L, J, M):
     result = reconstruct(simulate(solution, R, L, directions=J), Grid(1, 2), M=M)
-    return TrueFarField(solution.far_field(L, J), M).errors(result)["operator_error"]
+    return true_far_field(solution.far_field(L, J), M).errors(result)["operator_error"]
 
 
 def limit_error(solution, R, M):

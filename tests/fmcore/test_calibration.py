@@ -140,7 +140,7 @@ def test_surveyed_positions_are_used_or_declined():
 
 def test_positions_on_the_circle_are_the_paper_s_layout_and_bad_ones_are_refused():
     ones, ring = np.ones((8, 8)), 5 * directions(8)
-    assert Measurement(ones, K, None, receiver_positions=ring).layouts == []
+    assert Measurement(ones, K, None, receiver_positions=ring).experiment.layouts == []
     for arguments, message in [
         ({"R": None}, "needs the radius R"),
         ({"receiver_positions": ring[:7]}, "receiver_positions has the shape"),

@@ -17,7 +17,8 @@ from fmcore.methods.boundary_fit.work import Budget
 from fmcore.methods.inversion.calibration import Priors
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.inversion.targets import FieldTarget
-from fmcore.waves import angles, unit_strength
+from fmcore.physics import SCALAR_2D
+from fmcore.waves import angles
 from support import relative_error
 
 K = 3
@@ -103,7 +104,7 @@ def test_the_instrument_s_errors_have_their_moduli_and_their_derivatives(layout)
     if "incident" not in layout:
         solution = solve(Scene(_scatterer(part, K) for part in parts), K, 1e-7)
         rho = layout.get("source_radius", np.inf)
-        strength = abs(unit_strength(K, rho)) if layout else 1
+        strength = abs(SCALAR_2D.unit_strength(K, rho)) if layout else 1
         found = np.abs(data.incident_at_receivers + iterate.fields[0]) * strength
         assert relative_error(found, solution.modulus(12.12, 9, 5, rho)) < 1e-4
     weights = np.exp(1j * np.arange(45).reshape(9, 5))

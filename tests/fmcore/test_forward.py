@@ -18,7 +18,7 @@ from fmcore import (
     solve,
 )
 from fmcore.forward import boundary
-from fmcore.forward.solution import Solution, incident_modes
+from fmcore.forward.modal import ModalSolution, incident_modes
 from fmcore.forward.spacing import Spacing
 from fmcore.forward.systems import System
 from support import relative_error, scenes, series, transcription
@@ -218,5 +218,5 @@ def test_a_receiver_beside_a_bend_meets_the_tolerance():
     scene = Scene([SoundSoft(shape("kite"))])
     R = 1.001 * scene.reach
     many_nodes = System(scene, 5, [Spacing(scene.bodies[0].curve, 1)], [1024])
-    expected = Solution(scene, 5, many_nodes.respond(partial(incident_modes, scene, 5)), 0, None)
+    expected = ModalSolution(scene, 5, many_nodes.respond(partial(incident_modes, scene, 5)), 0, None)
     assert np.abs(solve(scene, 5).total_field(R, 16) - expected.total_field(R, 16)).max() < 1e-10

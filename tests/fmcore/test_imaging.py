@@ -21,10 +21,10 @@ from fmcore import (
 )
 from fmcore.methods.factorization import indicator
 from fmcore.metrics.images import TrueShape
-from fmcore.metrics.operators import TrueFarField
 from fmcore.physics.sums import ACCURACY, NonUniformSum, SeparableSum
 from support import relative_error, scenes, transcription
 from support.outside import data_file
+from support.scores import true_far_field
 
 
 @pytest.mark.parametrize("number", range(1, 6))
@@ -192,7 +192,7 @@ def test_both_sums_of_plane_waves_keep_their_accuracy(kind, grid):
 def test_the_paper_s_method_converges_with_line_sources(ratio, expected):
     """The relative operator errors come from a separate program."""
     solution = solve(Scene([scenes.KITE]), 2)
-    exact = TrueFarField(solution.far_field(1271, 533), 12)
+    exact = true_far_field(solution.far_field(1271, 533), 12)
     for R, error in zip([4, 16, 64, 256, 1024], expected, strict=True):
         data = simulate(solution, R, 1271, directions=533, source_radius=ratio * R)
         found = exact.errors(reconstruct(data, Grid(1, 3), M=12))["operator_error"]

@@ -19,10 +19,11 @@ from fmcore import (
     solve,
 )
 from fmcore.metrics.images import TrueShape
-from fmcore.metrics.operators import TrueFarField, spectral_norm
-from fmcore.theorem.aliasing import is_resolved, resolving_L
+from fmcore.metrics.operators import spectral_norm
+from fmcore.theorem.circle_aliasing import is_resolved, resolving_L
 from fmcore.theorem.limit import Limit
 from support import scenes, series, transcription
+from support.scores import true_far_field
 
 K, M = 10, 100
 
@@ -101,7 +102,7 @@ def test_the_limit_falls_as_one_over_R(body):
 def operator_error(R, L):
     solution = scenes.example(3)
     result = reconstruct(Measurement(solution.modulus(R, L), K, R), Grid(1, 2))
-    return TrueFarField(solution.far_field(L), M).errors(result)["operator_error"]
+    return true_far_field(solution.far_field(L), M).errors(result)["operator_error"]
 
 
 @pytest.mark.parametrize("R", [4, 32, 100])
@@ -121,7 +122,7 @@ def test_the_far_field_errors_follow_their_definitions(method):
     solution, L = scenes.example(3), 75
     F, B = solution.far_field(L), transcription.smoothing_matrix(L, 20)
     result = reconstruct(Measurement(solution.modulus(8, L), K, 8), Grid(1, 2), method, M=20)
-    assert TrueFarField(F, 20).errors(result) == pytest.approx(
+    assert true_far_field(F, 20).errors(result) == pytest.approx(
         {
             "operator_error": np.linalg.norm(B @ (result.far_field - F) @ B, 2)
             / np.linalg.norm(B @ F @ B, 2),

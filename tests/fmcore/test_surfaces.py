@@ -18,6 +18,7 @@ from fmcore import (
     sphere_lattice,
     surface,
 )
+from fmcore.physics.incident import PlaneWaves
 from fmcore.spherical import SphereRule, spherical_harmonics
 from support import relative_error, spheres
 
@@ -81,7 +82,9 @@ def test_the_peanut_matches_an_independent_solver_also_as_a_formula():
     z, outward = np.array([[0, 0, 1.0]]), np.array([[0, 0, 1.0], [1, 0, 0], [0, 0, -1]])
     expected = [-23.273391 + 26.020438j, -3.811128 - 4.327165j, 4.855465 + 2.885850j]
     for peanut in (surface("peanut"), radial(lambda theta, phi: np.hypot(np.cos(theta), np.sin(theta) / 2))):
-        found = solve(Scene([SoundSoft(peanut.placed(scale=1.5))]), 3, 1e-7).between(outward, z)[:, 0]
+        found = solve(Scene([SoundSoft(peanut.placed(scale=1.5))]), 3, 1e-7).at_infinity(
+            outward, PlaneWaves(z)
+        )[:, 0]
         assert found == pytest.approx(expected, rel=1e-6)
 
 
@@ -102,12 +105,16 @@ def slow(*values):
 def test_reciprocity_and_energy_hold_and_the_estimate_is_honest(body, tolerance):
     k, rule = 3, SphereRule(20)
     solution = solve(Scene([body]), k, tolerance)
-    F = solution.between(rule.nodes, heading := sphere_lattice(12))
-    assert relative_error(solution.between(-heading, -rule.nodes[::40]).T, F[::40]) < tolerance
-    extinction = solution.between(heading, heading).diagonal().imag
+    F = solution.at_infinity(rule.nodes, PlaneWaves(heading := sphere_lattice(12)))
+    assert (
+        relative_error(solution.at_infinity(-heading, PlaneWaves(-rule.nodes[::40])).T, F[::40]) < tolerance
+    )
+    extinction = solution.at_infinity(heading, PlaneWaves(heading)).diagonal().imag
     assert k / (16 * np.pi**2) * rule.weights @ np.abs(F) ** 2 == pytest.approx(extinction, rel=tolerance)
     finer = solve(Scene([body]), k, tolerance / 100)
-    assert relative_error(F, finer.between(rule.nodes, heading)) <= solution.error <= tolerance
+    assert (
+        relative_error(F, finer.at_infinity(rule.nodes, PlaneWaves(heading))) <= solution.error <= tolerance
+    )
 
 
 def test_turning_and_moving_a_body_turns_and_shifts_its_far_field():
@@ -117,8 +124,8 @@ def test_turning_and_moving_a_body_turns_and_shifts_its_far_field():
         for each in (surface("kite"), surface("kite").placed(CENTER, 1, 90))
     )
     shift = np.exp(1j * k * unit @ quarter.T @ CENTER)
-    found = pickle.loads(pickle.dumps(moved)).between(unit @ quarter.T, unit @ quarter.T)
-    assert relative_error(found, plain.between(unit, unit) * shift / shift[:, None]) < 1e-6
+    found = pickle.loads(pickle.dumps(moved)).at_infinity(unit @ quarter.T, PlaneWaves(unit @ quarter.T))
+    assert relative_error(found, plain.at_infinity(unit, PlaneWaves(unit)) * shift / shift[:, None]) < 1e-6
 
 
 def test_surfaces_know_their_inside_and_their_reach():

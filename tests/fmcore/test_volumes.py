@@ -17,11 +17,12 @@ from fmcore import (
     solve,
     surface,
 )
-from fmcore.metrics.operators import TrueFarField
+from fmcore.physics.incident import PlaneWaves
 from fmcore.spherical import unit_vectors
 from fmcore.theorem import sphere_aliasing
 from fmcore.theorem.limit import Limit
 from support import relative_error, spheres
+from support.scores import true_far_field
 
 ORIGIN = (0, 0, 0)
 GRIDS = Grid(2, 6, ORIGIN), Grid(2, 5, ORIGIN), Grid(1.5, 4, (0.3, 0, -0.2))
@@ -52,7 +53,7 @@ def test_the_limit_matches_an_independent_computation():
 
 def sampled_error(solution, R, L, J, M):
     result = reconstruct(simulate(solution, R, L, directions=J), GRIDS[1], M=M)
-    return TrueFarField(solution.far_field(L, J), M, 3).errors(result)["operator_error"]
+    return true_far_field(solution.far_field(L, J), M, 3).errors(result)["operator_error"]
 
 
 def test_the_sampled_errors_match_an_independent_computation():
@@ -132,7 +133,7 @@ def test_rings_of_latitude_give_the_lattice_s_image_and_a_hemisphere_is_declined
         -1, 3
     )
     data = Measurement(
-        kite().between(rings, rings),
+        kite().at_infinity(rings, PlaneWaves(rings)),
         2,
         1,
         kind="far_field",

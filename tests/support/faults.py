@@ -11,18 +11,19 @@ import signal
 import time
 from pathlib import Path
 
+from fmcore.experiment.simulation import Simulation
 from fmcore.methods.declaration import Method
-from sweeps.tasks import cells, stages
+from sweeps.tasks import stages
 
 
 def dask_setup(worker):
     fault, _, argument = os.environ["FAULT"].partition(":")
-    observed, run, solve = cells.observed, Method.run, stages.solve_quietly
+    measured, run, solve = Simulation.measured, Method.run, stages.solve_quietly
     last = {}
 
-    def noting_seed(exact, inside, noise, model, seed, *rest):
-        last.update(seed=seed, noise=noise)
-        return observed(exact, inside, noise, model, seed, *rest)
+    def noting_seed(simulation, noise, instrument):
+        last.update(seed=noise.seed, noise=noise.level)
+        return measured(simulation, noise, instrument)
 
     def faulty_cell(method, data, *arguments):
         is_noisy = last["noise"] > 0
@@ -42,4 +43,4 @@ def dask_setup(worker):
             os.kill(os.getpid(), signal.SIGKILL)
         return solve(scene, k, tolerance)
 
-    cells.observed, Method.run, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve
+    Simulation.measured, Method.run, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve

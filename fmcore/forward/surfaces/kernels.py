@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Complex, Real
-from fmcore.space import phase_factor
+from fmcore.waves import phase_factor
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,7 @@ def fitted(
 
     searches = []
     for first, window in beginnings:
-        require_usable(discs, first.k, first.data.clear_radius)
+        require_usable(discs, first.k, first.data.experiment.clear_radius)
         conditions = (condition,) if condition else CONDITIONS
         searches.append(
             search := Search(

@@ -50,7 +50,7 @@ class Problem:
         return max(channel.k for channel in self.channels)
 
     def allows(self, model: Model) -> bool:
-        clear = min(channel.data.clear_radius for channel in self.channels)
+        clear = min(channel.data.experiment.clear_radius for channel in self.channels)
         return all(
             np.abs(part.ring).max() < 0.98 * clear
             and part.curve.signed_area > 0.03 / self.k**2

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fmcore.arrays import Real
+from fmcore.arrays import Real, box_middle
 from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.outlines import blobs, disc, regions, silhouette
 from fmcore.methods.boundary_fit.parts import Model, Part, allowed_of
@@ -46,7 +46,7 @@ class Starts:
 
     def outlines(self, allows: Callable[[Model], bool], bodies: int | None) -> list[Model]:
         """A start for each number of bodies: round what lies in shadow from every side, or is bright in the image."""
-        k, grid, clear = self._data.k, self._window, self._data.clear_radius
+        k, grid, clear = self._data.k, self._window, self._data.experiment.clear_radius
         is_inside = np.abs(grid.z) < 0.9 * clear
         image, shade = (
             self._image * is_inside,
@@ -77,6 +77,6 @@ class Starts:
         corners = np.array(
             [each.z + (each.radius + 3 / k) * side for each in discs for side in (1 + 1j, -1 - 1j)]
         )
-        middle = (corners.real.min() + corners.real.max()) / 2, (corners.imag.min() + corners.imag.max()) / 2
+        middle = box_middle(corners)
         extent = max(np.ptp(corners.real), np.ptp(corners.imag)) / 2
-        return Grid(extent, int(np.clip(3 * k * extent, 80, 301)), middle)
+        return Grid(extent, int(np.clip(3 * k * extent, 80, 301)), (middle.real, middle.imag))

@@ -12,9 +12,12 @@ FAR = 35
 
 
 def incident_traces(data: Measurement, points: Complex, normals: Complex) -> Complex:
-    if data.sources is None:
-        return plane_wave_traces(data.k, data.heading, points, normals) * data.strength
-    return line_source_traces(data.k, data.sources, points, normals) * data.strength
+    traces = data.experiment.waves.response(
+        data.k,
+        lambda heading: plane_wave_traces(data.k, heading, points, normals),
+        lambda sources: line_source_traces(data.k, sources, points, normals),
+    )
+    return np.asarray(traces, complex)
 
 
 def plane_wave_traces(k: float, heading: Complex, points: Complex, normals: Complex) -> Complex:

@@ -9,9 +9,7 @@ import fmcore
     data="far_field",
     layouts=[],
     ranges={"M": (1, 1000)},
-    cost=lambda size: (
-        3e-9 * size.modes**3 + (4e-7 if size.grid.dimension == 2 else 8e-9 * size.modes) * size.grid.size
-    ),
+    cost=lambda size: 3e-9 * size.modes**3 + 6 * size.form_seconds,
 )
 def factorization(measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, M: int = 100) -> np.ndarray:
     """Kirsch's factorization method, from the far field with its phase.

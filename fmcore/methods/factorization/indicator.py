@@ -6,10 +6,10 @@ from scipy.linalg import blas, lapack
 from fmcore.alignment import SIDES, aligned
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
-from fmcore.experiment.directions import checked_directions
 from fmcore.geometry.grid import Grid
-from fmcore.methods.factorization.basis import TestFunctions, basis_for
-from fmcore.methods.reconstruction import DEFAULT_M
+from fmcore.geometry.space import checked_directions
+from fmcore.physics import SCALAR
+from fmcore.physics.basis import TestFunctions
 from fmcore.physics.sums import FAST_SUM_ACCURACY
 from fmcore.threads import one_thread
 
@@ -55,7 +55,7 @@ def factorize(
     far_field: Complex,
     k: float,
     grid: Grid,
-    M: int = DEFAULT_M,
+    M: int | None = None,
     cutoff: float = CUTOFF,
     receiver_directions: Real | None = None,
     incident_directions: Real | None = None,
@@ -66,8 +66,7 @@ def factorize(
         far_field: u∞ (L, J) with its phase, as [receiver, incident], on even angles from 0.
         k: The wavenumber.
         grid: The image's points.
-        M: The highest Fourier mode in the paper's matrix B. In three dimensions it is the highest degree, and
-            15 by default.
+        M: As for `reconstruct`.
         cutoff: Eigenvalues below this share of the largest are raised to it.
         receiver_directions: In three dimensions, unit vectors (L, 3); by default `sphere_lattice(L)`.
         incident_directions: (J, 3) likewise.
@@ -84,7 +83,7 @@ def factorize(
             grid.require_dimension(3, f"{name} are")
             given[name] = checked_directions(name, vectors, count)
     with one_thread():
-        basis = basis_for(np.shape(far_field), M, grid.dimension, *given.values())
+        basis = SCALAR[grid.space].basis(np.shape(far_field), M, *given.values())
         return indicator(lower_sharp(basis.project(far_field)), basis.test_functions(k, grid), cutoff)
 
 

@@ -97,8 +97,8 @@ def prior_precisions(channel: Channel, unexplained: float = 0, redundancy: float
 
 def waves_at_sources(data: Measurement, center: complex, N: int) -> Complex:
     """How strongly each incident wave drives each order about `center`, [incident, m]."""
-    if data.sources is None:  # a plane wave is a line source at infinity
-        waves = outgoing_patterns(data.k, -data.heading, center, N)
-    else:
-        waves = outgoing_waves(data.k, data.sources, center, N)
-    return waves * data.strength[:, None]
+    return data.experiment.waves.response(
+        data.k,
+        lambda heading: outgoing_patterns(data.k, -heading, center, N).T,  # a line source at infinity
+        lambda sources: outgoing_waves(data.k, sources, center, N).T,
+    ).T

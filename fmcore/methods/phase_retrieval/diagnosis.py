@@ -120,15 +120,17 @@ def diagnose(state: State, data: Measurement) -> Fit:
         for each in (state.residual, moduli.compare(0)[0])
     )
     receivers, sources = (np.count_nonzero(moduli.present.any(axis=axis)) for axis in (1, 0))
+    experiment = data.experiment
+    has_gaps = experiment.recorded is not None or not (
+        experiment.receivers.is_even and experiment.waves.is_even
+    )
     if state.freedom > 0.9 * moduli.count or np.sqrt(state.freedom) > min(receivers, sources) or kR < MIN_KR:
         verdict = Verdict.TOO_FEW_DATA
     elif error > NEGLIGIBLE_ERROR and has_structure(state):
         verdict = unexplained_verdict(misfit, signal, True)
     elif error > MAX_ERROR:
         verdict = Verdict.TOO_NOISY
-    elif (
-        is_phase_free(state) or has_wrong_phase(state) or (data.has_gaps and unseen_share(state) > MAX_UNSEEN)
-    ):
+    elif is_phase_free(state) or has_wrong_phase(state) or (has_gaps and unseen_share(state) > MAX_UNSEEN):
         verdict = Verdict.TOO_FEW_DATA
     else:
         verdict = Verdict.TRUSTED

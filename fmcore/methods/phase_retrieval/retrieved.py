@@ -42,7 +42,7 @@ def retrieved(data: Measurement, grid: Grid, *, discs: tuple[Disc, ...] = ()) ->
 
     The `discs` hold the scatterer, if they are known. Check `fit.verdict` before trusting the image.
     """
-    require_usable(discs, data.k, data.clear_radius)
+    require_usable(discs, data.k, data.experiment.clear_radius)
     state = Retrieval(data, grid, discs).finished()
     far_field = state.expansion.far_field(state.S, data.outward, data.heading)
     return Reconstruction(image_of(state, grid), far_field, fit=diagnose(state, data))

@@ -24,7 +24,7 @@ class Backprojection:
 
     def __init__(self, data: Measurement, radius: float) -> None:
         k = data.k
-        self._clear = 0.97 * data.clear_radius
+        self._clear = 0.97 * data.experiment.clear_radius
         radius = min(radius, self._clear, MAX_SEARCH_ORDER / k)
         N = math.ceil(k * radius) + 2
         self._orders, self._count = orders(N), fft.next_fast_len(2 * N + 1)

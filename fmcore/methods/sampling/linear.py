@@ -9,10 +9,7 @@ import fmcore
     data="far_field",
     layouts=["uneven_angles", "line_sources"],
     ranges={"alpha": (0, np.inf)},
-    cost=lambda size: (
-        5e-9 * size.L * size.J * min(size.L, size.J)
-        + (3e-7 if size.grid.dimension == 2 else 1e-5) * size.grid.size
-    ),
+    cost=lambda size: 5e-9 * size.L * size.J * min(size.L, size.J) + size.probe_seconds,
 )
 def linear_sampling(
     measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, alpha: float = 1e-3
@@ -21,9 +18,11 @@ def linear_sampling(
 
     The image is 1/‖g_z‖, where g_z minimises ‖Fg − φ_z‖² + alpha ‖F‖² ‖g‖² (Tikhonov regularisation).
     """
-    (L, J), area = measurement.values.shape, 2 * np.pi * (measurement.dimension - 1)
     # With the square roots of the quadrature weights, vectors have the norm of L² on the circle or the sphere.
-    left, right = np.sqrt(area / L), np.sqrt(area / J)
-    U, sigma, _ = np.linalg.svd(left * measurement.values * right, full_matrices=False)
+    left, right = (
+        np.sqrt(measurement.experiment.receivers.weights),
+        np.sqrt(measurement.experiment.waves.weights),
+    )
+    U, sigma, _ = np.linalg.svd(left[:, None] * measurement.values * right, full_matrices=False)
     filtered = sigma / (sigma**2 + alpha * sigma[0] ** 2)
     return 1 / fmcore.probe_norm(filtered[:, None] * U.conj().T * left, measurement, grid)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, sparse
 
-from fmcore.arrays import Complex, Mask
+from fmcore.arrays import Complex, Mask, box_middle
 from fmcore.errors import InputError
 from fmcore.geometry.grid import Grid
 
@@ -37,8 +37,7 @@ class Domain:
         sides = np.ptp(inside.real) + probe.step, np.ptp(inside.imag) + probe.step
         step = step_for(max(sides))
         x, y = (step * np.arange(max(math.ceil(side / step - 1e-9), 2)) for side in sides)
-        middle = complex(inside.real.min() + inside.real.max(), inside.imag.min() + inside.imag.max()) / 2
-        corner = middle - complex(x[-1], y[-1]) / 2
+        corner = box_middle(inside) - complex(x[-1], y[-1]) / 2
         return cls(corner, step, region(corner + x + 1j * y[:, None]))
 
     @cached_property

@@ -30,7 +30,7 @@ class Illumination:
     def __init__(self, channel: Channel, domain: Domain) -> None:
         self.channel, self.domain, data, k = channel, domain, channel.data, channel.k
         # Graf's addition theorem needs a disc that holds the domain, and no receiver or source.
-        is_clear = abs(domain.center) + domain.reach(domain.center) < 0.95 * data.clear_radius
+        is_clear = abs(domain.center) + domain.reach(domain.center) < 0.95 * data.experiment.clear_radius
         self.center = domain.center if is_clear else 0j
         self._order = N = bandwidth(k * domain.reach(self.center), digits=3)
         heading = directions(fft.next_fast_len(2 * N + 8))

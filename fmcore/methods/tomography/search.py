@@ -92,7 +92,7 @@ class Search:
         )
 
     def _domain(self, region: Region, k: float, fineness: float, pixels: int | None = None) -> Domain:
-        window, clear = self.window, 0.9 * min(each.data.clear_radius for each in self.channels)
+        window, clear = self.window, 0.9 * min(each.data.experiment.clear_radius for each in self.channels)
 
         def allowed(z: Complex) -> Mask:
             offset = z - complex(*window.center)

@@ -60,7 +60,7 @@ def tomography(
     priors = Priors(radius_prior, amplitude_prior, receiver_gain_prior, source_gain_prior)
     channels = [Channel(each, priors) for each in ([data] if isinstance(data, Measurement) else data)]
     by_frequency, first = sorted(channels, key=lambda channel: channel.k), channels[0].data
-    require_usable(discs, by_frequency[-1].k, min(each.data.clear_radius for each in channels))
+    require_usable(discs, by_frequency[-1].k, min(each.data.experiment.clear_radius for each in channels))
     found = Search(by_frequency, grid, discs, pixels and round(pixels), regularization).run()
     iterate, order = found.posed(regularization), [by_frequency.index(each) for each in channels]
     (verdict, reasons), radius_sigma = judged(iterate), first.R * _radius_sigma(iterate)

@@ -3,13 +3,8 @@
 from collections.abc import Hashable
 from typing import Protocol
 
-import numpy as np
-
 from fmcore.arrays import Complex, Real
 from fmcore.geometry.grid import Grid
-from fmcore.methods.reconstruction import highest_mode
-from fmcore.physics.harmonics import sampled_harmonics
-from fmcore.physics.modes import paper_modes
 
 
 class TestFunctions(Protocol):
@@ -36,22 +31,6 @@ class Basis(Hashable, Protocol):
         """They are `repeated` if many images will follow."""
 
 
-def basis_for(
-    shape: tuple[int, ...], M: int, dimension: int, outward: Real | None = None, heading: Real | None = None
-) -> Basis:
-    """For matrices of this shape. In three dimensions the directions may be given, and are otherwise the lattice's."""
-    M = highest_mode(M, dimension)
-    if dimension == 2:
-        return paper_modes(shape, M)
-    # As bytes, so that the basis can be remembered.
-    return sampled_harmonics(
-        shape,
-        M,
-        *(None if each is None else np.asarray(each, float).tobytes() for each in (outward, heading)),
-    )
-
-
-def integral_operator(kernel: Complex, M: int, dimension: int = 2) -> Complex:
-    """B · kernel · B as an operator on L² of the circle or the sphere, from a matrix on the usual directions."""
-    basis = basis_for(kernel.shape, M, dimension)
+def integral_operator(kernel: Complex, basis: Basis) -> Complex:
+    """B · kernel · B as an operator on L² of the circle or the sphere."""
     return basis.quadrature_weight * basis.project(kernel)

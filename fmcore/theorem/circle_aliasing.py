@@ -38,9 +38,14 @@ def is_resolved(
     )
 
 
-def cheapest_counts(k: float, R: float, reach: float, M: int) -> tuple[int, int] | None:
+def square_count(k: ArrayLike, R: ArrayLike, reach: ArrayLike, M: ArrayLike) -> int:
+    return int(clearance(k, np.max(R), reach, M, is_square=True).max())
+
+
+def cheapest_counts(k: ArrayLike, R: ArrayLike, reach: ArrayLike, M: ArrayLike) -> tuple[int, int] | None:
     """The L ≥ J that resolve the twin with the fewest data LJ; None if it needs more than the limit on L."""
-    width, square = 2 * k * reach + M, int(clearance(k, R, reach, M, is_square=True))
+    k, R, reach, M = np.max(k), np.max(R), np.max(np.multiply(k, reach)) / np.max(k), np.max(M)
+    width, square = 2 * k * reach + M, square_count(k, R, reach, M)
     best = (square, square) if square <= MAX_L else None
     # By Minkowski's theorem, the shifts cannot miss the twin with fewer data than this.
     least = (2 * int(resolving_L(k, R, reach, M)) - width) * width
