@@ -12,7 +12,7 @@ from sweeps.storage.access import Lease
 from sweeps.storage.recorder import Recorder, Results
 from sweeps.study import variables
 from sweeps.study.axes import describe
-from sweeps.tasks.batches import Batch, Reply
+from sweeps.tasks.batches import Batch, Limits, Reply
 
 # Each cell that outlasts its worker wastes a whole job.
 MAX_OVERRUNS = 3
@@ -24,7 +24,7 @@ class Collector:
         self._recorder = Recorder(lease, plan.layout, plan.status)
         self._noted: set[int] = set()
         self._skipping: set[str] = set()
-        self._overruns = 0
+        self._overruns, self._lost_limits = 0, ""
 
     def accept(self, batch: Batch, reply: Reply) -> None:
         plan, results = self._plan, reply.results
@@ -41,6 +41,11 @@ class Collector:
             )
 
     def fail(self, batch: Batch, error: str) -> None:
+        if isinstance(batch, Limits):
+            self._lost_limits = (
+                f"{describe({dim: batch.place[dim] for dim in batch.place.positions})}: {error}"
+            )
+            return
         cells = batch.cells()
         if not len(cells):
             raise RunError(f"a shared array could not be restored: {error}")
@@ -48,6 +53,11 @@ class Collector:
             Results.blank(self._plan.layout, cells), errors=dict.fromkeys(range(len(cells)), error)
         )
         self.accept(batch, Reply(results, np.full(len(cells), np.nan)))
+
+    def require_limits(self) -> None:
+        """At the end, so that the cells are not lost. If some of those have failed, the user hears of that anyway."""
+        if self._lost_limits and not self._progress.failed:
+            raise RunError(f"all cells are done, but the limits for L → ∞ failed at {self._lost_limits}")
 
     def save_if_due(self) -> None:
         self._recorder.flush_if_due()

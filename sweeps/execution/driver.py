@@ -58,6 +58,7 @@ class Driver:
                 self._pool.client.cancel(list(self._in_flight))
             raise
         self._collector.save()
+        self._collector.require_limits()
 
     def _batches(self) -> Iterator[Batch]:
         problems = self._plan.problems
@@ -97,7 +98,7 @@ class Driver:
             return
         # Left alone, Dask would queue every batch on the few workers that hold the forward solution.
         worker = min(self._threads, key=lambda name: self._load[name] / self._threads[name], default=None)
-        future = self._graph.image(batch, worker)
+        future = self._graph.task(batch, worker)
         self._in_flight[future] = batch, worker
         self._load[worker] += 1
         future.add_done_callback(self._arrivals.put)
@@ -151,7 +152,7 @@ class Driver:
                 error = f"in the stage {stage!r}, {KILLED}"
                 for each in (single, *singles):
                     self._collector.fail(each, error)
-                if stage != "limit":  # which only some of the batches need
+                if stage != "limit":  # which no cell needs
                     self._fatal_stages[batch.problem, batch.sampling] = error
                 return
             # Cells of one block share files, so none may go out beside another.

@@ -12,7 +12,7 @@ from sweeps.storage.layout import Place
 from sweeps.study import variables
 from sweeps.study.axes import describe
 from sweeps.tasks import cells, stages
-from sweeps.tasks.batches import Batch
+from sweeps.tasks.batches import Batch, Limits
 from sweeps.tasks.context import Context, perform
 
 
@@ -30,8 +30,8 @@ class Graph:
         place = self._plan.place_of(problem)
         return self._once(self._forward_key(problem), place, lambda: (self._scene(place), place["k"]))
 
-    def image(self, batch: Batch, worker: str | None = None) -> Future:
-        return self._image(batch, [*self._stages(batch)], worker)
+    def task(self, batch: Batch, worker: str | None = None) -> Future:
+        return self._task(batch, [*self._stages(batch)], worker)
 
     def in_turn(self, batch: Batch) -> Iterator[Future]:
         """The shared stages and then the batch itself, each submitted only when it is asked for."""
@@ -39,17 +39,19 @@ class Graph:
         for future in self._stages(batch):
             shared.append(future)
             yield future
-        yield self._image(batch, shared, None)
+        yield self._task(batch, shared, None)
 
     def release(self, keep: Iterable[int]) -> None:
         """Let go of shared results, but for those of some problems. Dask holds on to what batches still need."""
         keys = {key(problem) for problem in keep for key in (self._forward_key, self._truth_key)}
         self._shared = {key: future for key, future in self._shared.items() if key in keys}
 
-    def _image(self, batch: Batch, shared: list[Future], worker: str | None) -> Future:
-        solved, _, image_references, reference, *limits = shared
+    def _task(self, batch: Batch, shared: list[Future], worker: str | None) -> Future:
+        solved, _, *references = shared
+        if isinstance(batch, Limits):
+            return self._submit(stages.limit, batch.place | batch.radii[0], batch, *references, worker=worker)
         place = batch.place | batch.blocks[0].place if batch.blocks else batch.place
-        inputs = self._plugins, solved, reference, image_references, *limits
+        inputs = self._plugins, solved, *references
         return self._submit(cells.image, place, batch, *inputs, worker=worker)
 
     def _stages(self, batch: Batch) -> Iterator[Future]:
@@ -62,26 +64,15 @@ class Graph:
             lambda: (self._scene(place), place, bool(plan.needs_truth[problem])),
         )
         yield truth
-        image_references = self._once(
-            (stages.phased, problem),
-            place,
-            lambda: (solved, truth, place, bool(plan.needs_limit[problem].any())),
-        )
-        yield image_references
         yield self._once(
-            (stages.reference, problem, batch.sampling),
-            batch.place,
-            lambda: (solved, batch.place, bool(plan.needs_reference[problem, batch.sampling])),
+            (stages.phased, problem), place, lambda: (solved, truth, place, bool(plan.needs_phased[problem]))
         )
-
-        def limit(run: int) -> Future:
-            return self._once(
-                (stages.limit, problem, run),
-                place,
-                lambda: (image_references, place, plan.radii(problem, run)),
+        if not isinstance(batch, Limits):
+            yield self._once(
+                (stages.reference, problem, batch.sampling),
+                batch.place,
+                lambda: (solved, batch.place, bool(plan.needs_reference[problem, batch.sampling])),
             )
-
-        yield from map(limit, batch.limits)
 
     def _scene(self, place: Place) -> Scene:
         return self._plan.manifest.study.scene_at(place.values)

@@ -18,7 +18,7 @@ from sweeps.study.methods import per_method
 from sweeps.study.model import Study
 from sweeps.study.plugins import Plugins
 from sweeps.study.variables import Variable
-from sweeps.tasks.batches import Batch, Block
+from sweeps.tasks.batches import Batch, Block, Limits
 
 # Long enough to dwarf Dask's few milliseconds a task, short enough to keep every worker busy.
 SHORTEST_BATCH, LONGEST_BATCH = 0.05, 0.5
@@ -71,6 +71,7 @@ class Plan:
             ("R",),
         )
         self.needs_truth = self._lacking([variables.TRUTH], ())[:, 0]
+        self.needs_phased = self._lacking([variables.PHASED], ())[:, 0]
         self.solve_of = self._solves()
         self._size_batches(study, bool(metrics))
 
@@ -78,10 +79,7 @@ class Plan:
         return self.manifest.place(self._problem_dims, problem)
 
     def batches(self, problem: int) -> Iterator[Batch]:
-        """The batches of one problem. Those with the longest cells come first."""
-        run_of = np.where(
-            self.needs_limit[problem], (np.cumsum(self.needs_limit[problem]) - 1) // self._run, -1
-        )
+        """The batches of one problem. Those with the longest cells come first, and the limits last."""
         for sampling in np.argsort(-self._cost.max(axis=(1, 2)), kind="stable").tolist():
             place, work = (
                 self.place_of(problem) | self.samplings[sampling],
@@ -95,16 +93,12 @@ class Plan:
                     tuple(self._block(problem, sampling, *at) for at in work[:size].tolist()),
                     work[size:],
                 )
-                runs = {int(run_of[block.place.positions["R"]]) for block in blocks} - {-1}
-                yield Batch(place, problem, sampling, blocks, tuple(sorted(runs)))
+                yield Batch(place, problem, sampling, blocks)
             if self._restoring[problem, sampling]:
-                runs = set(run_of[self._unattended[problem]].tolist())
-                yield Batch(place, problem, sampling, (), tuple(sorted(runs)))
-
-    def radii(self, problem: int, run: int) -> tuple[Place, ...]:
-        """The radii whose limits one task computes."""
-        positions = np.flatnonzero(self.needs_limit[problem])[run * self._run : (run + 1) * self._run]
-        return tuple(self.manifest.place(("R",), position) for position in positions.tolist())
+                yield Batch(place, problem, sampling)
+        radii = [self.manifest.place(("R",), n) for n in np.flatnonzero(self.needs_limit[problem]).tolist()]
+        for start in range(0, len(radii), self._run):
+            yield Limits(self.place_of(problem), problem, 0, radii=tuple(radii[start : start + self._run]))
 
     def count_blocks(self) -> int:
         return int(self._work.sum())
@@ -191,13 +185,10 @@ class Plan:
 
         # A batch without cells restores shared arrays that no cell's batch would bring.
         busy = np.asarray(self._work.any(axis=(2, 3)))
-        settings = self._work.any(axis=(1, 3)).reshape(-1, *self.manifest.sizes(self._setting_dims))
-        others = tuple(1 + n for n, dim in enumerate(self._setting_dims) if dim != "R")
-        self._unattended = self.needs_limit & ~settings.any(axis=others)
         self._restoring = self.needs_reference & ~busy
         first = int(np.argmax(self._asked_mask(self._sampling_dims).ravel()))
-        self._restoring[:, first] |= self._unattended.any(axis=1) | (self.needs_truth & ~busy.any(axis=1))
-        problems = np.flatnonzero((busy | self._restoring).any(axis=1))
+        self._restoring[:, first] |= (self.needs_truth | self.needs_phased) & ~busy.any(axis=1)
+        problems = np.flatnonzero((busy | self._restoring).any(axis=1) | self.needs_limit.any(axis=1))
         self.problems: Integers = problems[np.argsort(self.solve_of[problems], kind="stable")]
 
     def _variant_seconds(self, workloads: costs.Workloads, sampling: Place, is_noisy: bool) -> list[float]:
@@ -231,9 +222,11 @@ class Plan:
         """Where the study asks for one of the variables and the store lacks it, [problem, `further` axes]."""
         kept = (*self._problem_dims, *further)
         lacking = np.zeros(self.manifest.sizes(kept), bool)
-        for variable in shared:
+        for variable in filter(self.layout.has, shared):
             own = self.layout.dims_of(variable)
-            absent = self._absent(variable).reshape(self._spread(own)) & self._asked_mask({*own, *kept})
+            absent = self._absent(variable).reshape(self.manifest.spread(own)) & self._asked_mask(
+                {*own, *kept}
+            )
             lacking |= absent.any(axis=tuple(n for n, dim in enumerate(self.layout.dims) if dim not in kept))
         return lacking.reshape(self._shape[0], -1)
 
@@ -244,12 +237,9 @@ class Plan:
 
     def _asked_mask(self, dims: Iterable[str]) -> Mask:
         """The study's part of some dimensions, shaped to broadcast against the cells."""
-        mask = np.zeros(self._spread(dims := set(dims)), bool)
+        mask = np.zeros(self.manifest.spread(dims := set(dims)), bool)
         mask[np.ix_(*(self.asked[dim] if dim in dims else [0] for dim in self.layout.dims))] = True
         return mask
-
-    def _spread(self, dims: Iterable[str]) -> tuple[int, ...]:
-        return tuple(len(values) if dim in dims else 1 for dim, values in self.manifest.study.axes.items())
 
     def _along(self, dim: str, values: np.ndarray, dims: tuple[str, ...]) -> np.ndarray:
         """Values along one dimension, repeated over the flattened `dims`."""
@@ -259,6 +249,6 @@ class Plan:
     def _shared_by(self, dims: tuple[str, ...]) -> Integers:
         """For each problem, a number that is the same for those that agree along `dims`."""
         numbers = np.arange(math.prod(self.manifest.sizes(dims))).reshape(
-            self._spread(dims)[: len(self._problem_dims)]
+            self.manifest.spread(dims)[: len(self._problem_dims)]
         )
         return np.broadcast_to(numbers, self.manifest.sizes(self._problem_dims)).ravel()

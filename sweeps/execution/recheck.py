@@ -21,7 +21,7 @@ from sweeps.storage.access import store_errors
 from sweeps.storage.contents import stored_values
 from sweeps.storage.extension import made_by
 from sweeps.storage.files import open_array, size
-from sweeps.storage.layout import KEY_SEPARATOR, Place
+from sweeps.storage.layout import Place, chunk_name
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 from sweeps.study.axes import describe
@@ -172,7 +172,7 @@ class _Recheck:
                     *np.floor_divide(index, (array.shards or array.chunks)[: len(index)]),
                     *[0] * (array.ndim - len(index)),
                 )
-                if size(self._path / variable.name / KEY_SEPARATOR.join(map(str, ("c", *file)))):
+                if size(self._path / variable.name / chunk_name(file)):
                     kept[variable.name] = np.asarray(array[index])
         return kept
 

@@ -175,6 +175,10 @@ def status(store: Path, as_json: bool, verify: bool) -> None:
         click.echo((counts + (", {skipped:,} skipped" if found["skipped"] else "")).format(**found))
         if found["untrusted"]:
             click.echo(f"Note: {caution(found['untrusted'])}.")
+        if count := found.get("without_limits"):
+            click.echo(
+                f"Note: {count:,} finished cells lack their limits for L → ∞, which a run of the study adds."
+            )
         for failure in found["failures"]:
             error = failure.pop("error")
             click.echo(f"Failed: {describe(failure)}: {error}")

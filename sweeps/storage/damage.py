@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,7 @@ from fmcore.methods.declaration import ESTIMATED
 from sweeps.errors import RunError
 from sweeps.storage import files
 from sweeps.storage.contents import stored_values
-from sweeps.storage.layout import KEY_SEPARATOR
+from sweeps.storage.layout import chunk_name
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
 from sweeps.study import variables
@@ -30,7 +31,6 @@ NEVER_NAN = (
     variables.LIMIT_NORM,
     variables.LIMIT_ERROR,
     variables.LIMIT_SHARP_ERROR,
-    variables.LIMIT_DRAWN,
 )
 
 
@@ -104,6 +104,15 @@ class Inspector:
     def scored(self) -> np.ndarray:
         return stored_values(self._path, variables.SCORED, self._manifest)
 
+    @cached_property
+    def has_limits(self) -> Mask:
+        """The cells whose limits for L → ∞ are stored. If that record is damaged, a run computes them again."""
+        with suppress(ValueError, RuntimeError):
+            drawn = stored_values(self._path, variables.LIMIT_DRAWN, self._manifest) == 1
+            dims = self._manifest.layout.dims_of(variables.LIMIT_DRAWN)
+            return np.broadcast_to(drawn.reshape(self._manifest.spread(dims)), self.status.shape)
+        return np.broadcast_to(False, self.status.shape)
+
     def bad_metadata(self, arrays: list[Member]) -> list[Path]:
         """The files that describe these arrays and their groups, where they are lost or wrong."""
         groups = dict.fromkeys((self._path / member.path).parent for member in arrays if "/" in member.path)
@@ -128,7 +137,7 @@ class Inspector:
         if array is not None and cells is not None:
             filled = self._along(member, fixed, self._never_nan(variable, cells))
         for position in np.ndindex(*needed.shape, *[1] * (len(member.shape) - needed.ndim)):
-            name = KEY_SEPARATOR.join(map(str, ("c", *position)))
+            name = chunk_name(position)
             region = tuple(
                 slice(n * length, (n + 1) * length) for n, length in zip(position, lengths, strict=True)
             )
@@ -154,8 +163,11 @@ class Inspector:
             return False
 
     def _reliant(self, variable: Variable) -> Mask:
-        if variable in (variables.STATUS, variables.SCORED):  # without them, cells only count as still to do
+        if variable in (variables.STATUS, variables.SCORED, variables.LIMIT_DRAWN):
+            # Without these, work only counts as still to do.
             return np.broadcast_to(False, self._manifest.study.shape)
+        if variable.guard is variables.LIMIT_DRAWN and self._manifest.layout.has(variable.guard):
+            return self.has_limits
         if variable is variables.ERROR:
             return np.asarray(self.status == variables.FAILED)
         cells = (

@@ -1,7 +1,7 @@
 """Which arrays one store has, on which dimensions, and how they are cut into files."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -146,6 +146,10 @@ class Layout:
     def group(self, values: Mapping[str, Any]) -> str:
         """Where the matrices of one size lie, such as L150 or L150x15."""
         return "L" + "x".join(str(values[dim]) for dim in self.dims_at(Stage.SAMPLING))
+
+
+def chunk_name(position: Iterable[int]) -> str:
+    return KEY_SEPARATOR.join(map(str, ("c", *position)))
 
 
 def seeds_per_block(grid: Grid) -> int:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -154,6 +154,10 @@ class Manifest:
 
     def sizes(self, dims: Iterable[str]) -> tuple[int, ...]:
         return tuple(len(self.study.axes[dim]) for dim in dims)
+
+    def spread(self, dims: Collection[str]) -> tuple[int, ...]:
+        """The shape in which an array along `dims` broadcasts against the cells."""
+        return tuple(len(values) if dim in dims else 1 for dim, values in self.study.axes.items())
 
     def place(self, dims: tuple[str, ...], number: int) -> Place:
         """One combination of the values along `dims`, counted in the store's order."""

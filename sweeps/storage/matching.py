@@ -145,5 +145,4 @@ def _samplings(old: Manifest, new: Manifest) -> dict[str, Integers]:
         (place["L"], place["directions"] or place["L"]): place.positions for place in old.places(old_dims)
     }
     found = [known.get((place["L"], place["directions"] or place["L"]), {}) for place in new.places(new_dims)]
-    shape = [len(values) if dim in new_dims else 1 for dim, values in new.study.axes.items()]
-    return {dim: np.reshape([each.get(dim, -1) for each in found], shape) for dim in old_dims}
+    return {dim: np.reshape([each.get(dim, -1) for each in found], new.spread(new_dims)) for dim in old_dims}

@@ -14,7 +14,7 @@ from sweeps.storage.access import Lease, store_errors
 from sweeps.storage.contents import current_status
 from sweeps.storage.damage import Inspector, is_bookkeeping, is_derived
 from sweeps.storage.files import open_array, size
-from sweeps.storage.layout import OUTPUTS_BIT, Place
+from sweeps.storage.layout import OUTPUTS_BIT, Place, chunk_name
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.matching import counterparts, is_same_plugin, mismatch
 from sweeps.storage.members import members
@@ -201,6 +201,5 @@ def _place(manifest: Manifest, positions: Positions, row: int) -> Place:
 def _file(root: Path, manifest: Manifest, variable: Variable, place: Place) -> Path:
     """Of an image or matrix that has one to itself."""
     layout = manifest.layout
-    return (
-        root / layout.path(variable, place) / ".".join(map(str, ["c", *layout.index(variable, place), 0, 0]))
-    )
+    index = *layout.index(variable, place), *(0 for _ in layout.plane_of(variable))
+    return root / layout.path(variable, place) / chunk_name(index)

@@ -11,7 +11,7 @@ from sweeps.paths import local_path
 from sweeps.storage import verification
 from sweeps.storage.access import store_errors
 from sweeps.storage.contents import stored_values
-from sweeps.storage.damage import damaged_files
+from sweeps.storage.damage import Inspector, damaged_files
 from sweeps.storage.files import open_array
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
@@ -24,6 +24,7 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
     """Counts of the cells of a `store` ("total", "done", "failed", "skipped", "pending"), and the first "failures".
 
     Each failure has its error. "untrusted" counts the done cells whose fit should not be trusted.
+    "without_limits" counts the finished cells whose limits for L → ∞ are still to come, if there are any.
 
     Files that are missing or empty are listed under "damaged". This works while a run is writing. `verify` does
     not: it also reads every chunk, and has the next run recompute the bad ones, unless the store is read-only.
@@ -35,7 +36,10 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
         states = stored_values(path, variables.STATUS, manifest)
         if manifest.settled and not verify:
             damaged = damaged_files(path, manifest, thorough=False)
-        untrusted = count_untrusted(path, manifest, states)
+        found = {"untrusted": count_untrusted(path, manifest, states)}
+        if manifest.layout.has(variables.LIMIT_DRAWN) and manifest.settled:
+            lacking = variables.is_finished(states) & ~Inspector(path, manifest).has_limits
+            found |= {"without_limits": int(lacking.sum())} if lacking.any() else {}
         failed = [
             manifest.coordinates(n)
             for n in np.flatnonzero(states == variables.FAILED)[:MAX_FAILURES_LISTED].tolist()
@@ -44,9 +48,7 @@ def status(store: str | os.PathLike[str], *, verify: bool = False) -> dict[str, 
             cell | {"error": error} for cell, error in zip(failed, errors_at(path, failed), strict=True)
         ]
     return (
-        counts(states)
-        | {"untrusted": untrusted, "failures": failures}
-        | ({"damaged": damaged} if verify or damaged else {})
+        counts(states) | found | {"failures": failures} | ({"damaged": damaged} if verify or damaged else {})
     )
 
 

@@ -74,7 +74,7 @@ def _forget(lease: Lease, layout: Layout, damage: Damage, status: np.ndarray) ->
         is_lost = states == variables.FAILED if damage.member.variable is variables.ERROR else True
         states[is_lost] = variables.PENDING
         lease.array(variables.STATUS.name)[at] = states
-    elif guard := damage.member.variable.guard:
+    elif (guard := damage.member.variable.guard) and layout.has(guard):
         with suppress(
             ValueError, RuntimeError
         ):  # the guard's own chunk is damaged, and is removed in its turn

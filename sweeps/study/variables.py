@@ -1,6 +1,6 @@
 """Every variable of the store, and the axes that it depends on."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -60,11 +60,7 @@ def _flags(meanings: dict[int, str]) -> dict[str, Any]:
     return {"dtype": "int8", "fill": next(iter(meanings)), "extras": extras}
 
 
-STATUS = Variable(
-    "status",
-    "state of the cell",
-    **_flags(STATES),
-)
+STATUS = Variable("status", "state of the cell", **_flags(STATES))
 ERROR = Variable("error", "why the cell failed", dtype=str, fill="", group=FAILURES)
 VERDICT = Variable(
     "verdict",
@@ -110,18 +106,23 @@ FORWARD_ERROR = Variable(
     "forward_error", "the forward solver's estimate of its relative error", Stage.FORWARD
 )
 OPERATOR_NORM = Variable("operator_norm", "norm of BFB as an operator on L²", Stage.SAMPLING, ("M",))
-LIMIT_NORM = Variable("limit_norm", "norm of BFB for L → ∞", Stage.FORWARD, ("M",))
-LIMIT_ERROR = Variable("limit_error", "error of Ñ for L → ∞ without noise", Stage.FORWARD, ("R", "M"))
-LIMIT_SHARP_ERROR = Variable(
-    "limit_sharp_error", "error of Ñ# for L → ∞ without noise", Stage.FORWARD, ("R", "M")
-)
 LIMIT_DRAWN = Variable(
     "limit_drawn", "1 once the image for L → ∞ is scored", Stage.FORWARD, ("R", "M"), group=LEDGER
 )
+
+
+def _limit(name: str, long_name: str, also: tuple[str, ...] = ("R", "M"), **fields: Any) -> Variable:
+    return Variable(f"limit_{name}", long_name, Stage.FORWARD, also, guard=LIMIT_DRAWN, **fields)
+
+
+LIMIT_NORM = _limit("norm", "norm of BFB for L → ∞", ("M",))
+LIMIT_ERROR = _limit("error", "error of Ñ for L → ∞ without noise")
+LIMIT_SHARP_ERROR = _limit("sharp_error", "error of Ñ# for L → ∞ without noise")
+LIMIT_INDICATOR = _limit(
+    "indicator", "the paper's indicator for L → ∞ without noise", plane=IMAGE, dtype="float32"
+)
 LIMIT_METRICS = {
-    v.name: replace(
-        LIMIT_ERROR, name=f"limit_{v.name}", long_name=f"{v.long_name}, for L → ∞", guard=LIMIT_DRAWN
-    )
+    v.name: _limit(v.name, f"{v.long_name}, for L → ∞")
     for v in CELL_VALUES
     if v.name in ("iou", "best_iou", "boundary_error", "leakage", "interior_error")
 }
@@ -164,15 +165,6 @@ REFERENCE = Variable(
     "float32",
     guard=OPERATOR_NORM,
 )
-LIMIT_INDICATOR = Variable(
-    "limit_indicator",
-    "the paper's indicator for L → ∞ without noise",
-    Stage.FORWARD,
-    ("R", "M"),
-    IMAGE,
-    "float32",
-    guard=LIMIT_DRAWN,
-)
 PHASED = Variable(
     "phased_indicator",
     "indicator from the exact far field for L → ∞",
@@ -180,7 +172,6 @@ PHASED = Variable(
     ("M",),
     IMAGE,
     "float32",
-    guard=LIMIT_DRAWN,
 )
 PICTURES = (INDICATOR, REFERENCE, LIMIT_INDICATOR, PHASED)
 TRUTH = Variable("truth", "inside the scatterer", Stage.SCENE, plane=IMAGE, dtype="bool", fill=False)

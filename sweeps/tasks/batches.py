@@ -33,15 +33,14 @@ class Block:
 class Batch:
     """Blocks that share a forward solve and the size of their matrices, which `place` gives.
 
-    `problem` and `sampling` number those two in the plan. `limits` are the runs of radii whose limits for
-    L → ∞ are to be stored with the cells. `interruptions` counts the workers that retired in its first cell.
+    `problem` and `sampling` number those two in the plan.
+    `interruptions` counts the workers that retired in its first cell.
     """
 
     place: Place
     problem: int
     sampling: int
-    blocks: tuple[Block, ...]
-    limits: tuple[int, ...]
+    blocks: tuple[Block, ...] = ()
     interruptions: int = 0
 
     def cells(self) -> Integers:
@@ -66,6 +65,13 @@ class Batch:
                 blocks.append(replace(block, wanted=wanted))
             count -= int(order[-1, -1])
         return replace(self, blocks=tuple(blocks), interruptions=interruptions)
+
+
+@dataclass(frozen=True, eq=False)
+class Limits(Batch):
+    """The theorem's limits for L → ∞ at some `radii`. It has no cells, and no cell waits for it."""
+
+    radii: tuple[Place, ...] = ()
 
 
 @dataclass(frozen=True)

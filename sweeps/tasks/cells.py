@@ -12,7 +12,7 @@ from fmcore.experiment import kinds
 from sweeps.errors import summary
 from sweeps.storage.access import store_errors
 from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place
-from sweeps.storage.recorder import Results, SharedValues
+from sweeps.storage.recorder import Results
 from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
 from sweeps.study.simulator import Simulator
@@ -35,9 +35,8 @@ def image(
     batch: Batch,
     plugins: bytes,
     solved: Solved,
-    reference: Reference,
     image_references: dict[int, ImageReference],
-    *limits: SharedValues,
+    reference: Reference,
 ) -> Reply:
     unpacked(plugins)  # if that fails, the run stops and no cell is to blame
     layout, scorers = context.layout, {M: each.scorer for M, each in image_references.items()}
@@ -53,8 +52,7 @@ def image(
             times.append(time.perf_counter())
     results = Results.blank(layout, batch.cells()[: len(cells)])
     results.note = solved.shortfall
-    for shared in (reference.shared, *limits):
-        results.shared |= shared
+    results.shared = reference.shared
     bits = {variable.name: layout.bit(variable) for variable in layout.cell_values}
     for row, (cell, is_whole) in enumerate(cells):
         for name, value in (cell.values | cell.outputs if is_whole else cell.values).items():

@@ -12,8 +12,9 @@ from fmcore.metrics.images import Scorer, TrueShape, far_outside
 from fmcore.metrics.operators import TrueFarField
 from fmcore.theorem.limit import Limit
 from sweeps.storage.layout import Place
-from sweeps.storage.recorder import SharedValues
+from sweeps.storage.recorder import Results, SharedValues
 from sweeps.study import variables
+from sweeps.tasks.batches import Limits, Reply
 from sweeps.tasks.context import Context
 from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
 
@@ -97,15 +98,14 @@ def reference(context: Context, solved: Solved, place: Place, store: bool) -> Re
     return Reference(far_fields, shared)
 
 
-def limit(
-    context: Context, image_references: dict[int, ImageReference], place: Place, radii: tuple[Place, ...]
-) -> SharedValues:
+def limit(context: Context, batch: Limits, image_references: dict[int, ImageReference]) -> Reply:
     """The errors and the images for L → ∞ at some radii."""
-    shared: SharedValues = {}
+    results, place = Results.blank(context.layout, batch.cells()), batch.place
+    shared = results.shared
     for order in context.orders:
         image_reference = image_references[order["M"]]
         shared |= _shared(context, place | order, limit_norm=image_reference.theorem.norm)
-        for at in (place | radius | order for radius in radii):
+        for at in (place | radius | order for radius in batch.radii):
             error, sharp_error, image = image_reference.theorem.errors_and_image(at["R"], context.grid)
             context.store(variables.LIMIT_INDICATOR, at, image := image.astype(np.float32))
             scores = image_reference.scorer(image)
@@ -113,7 +113,7 @@ def limit(
             shared |= _shared(
                 context, at, limit_error=error, limit_sharp_error=sharp_error, limit_drawn=1, **values
             )
-    return shared
+    return Reply(results, np.empty(0))
 
 
 def _cutoff(solution: Solution) -> float:

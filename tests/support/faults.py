@@ -2,6 +2,7 @@
 
 raise, die     in the cell with R = 8, noise and seed 1
 die-forward    in the forward solve for k = 3
+lose-limit     the limits for L → ∞ raise
 slow           every noisy cell takes a little longer
 gate:PATH      noisy cells with R = 8 wait until PATH exists
 """
@@ -13,6 +14,7 @@ from pathlib import Path
 
 from fmcore.experiment.simulation import Simulation
 from fmcore.methods.declaration import Method
+from fmcore.theorem.limit import Limit
 from sweeps.tasks import stages
 
 
@@ -43,4 +45,9 @@ def dask_setup(worker):
             os.kill(os.getpid(), signal.SIGKILL)
         return solve(scene, k, tolerance)
 
+    def faulty_limit(*_):
+        raise ArithmeticError("planted")
+
+    if fault == "lose-limit":
+        Limit.errors_and_image = faulty_limit
     Simulation.measured, Method.run, stages.solve_quietly = noting_seed, faulty_cell, faulty_solve

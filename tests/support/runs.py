@@ -85,6 +85,8 @@ def assert_finished_cells_have_their_data(found, expected):
         )
         for name, values in group.data_vars.items():
             relied_on = here.any([dim for dim in here.dims if dim not in values.dims])
+            if name.startswith("limit_"):  # no cell waits for these
+                relied_on = values.notnull()
             mask = relied_on.broadcast_like(values).transpose(*values.dims).values
             np.testing.assert_array_equal(values.values[mask], wanted[name].values[mask], err_msg=name)
 

@@ -216,3 +216,16 @@ def test_a_worker_that_outlives_its_run_cannot_write(finished, tmp_path):
     with exclusive(store), pytest.raises(FileNotFoundError):
         images[0, 0, 0, 0, 0] = 0
     assert_same(store, finished)
+
+
+def test_cells_do_not_depend_on_the_limits(finished, client, tmp_path):
+    study, store = written(small(), tmp_path / "study.toml"), tmp_path / "store.zarr"
+    code, output = fmsweep("run", study, "--out", store, "--workers", 1, fault="lose-limit")
+    assert code == 1 and "the limits for L → ∞ failed" in output and "planted" in output
+    found = sweeps.status(store, verify=True)
+    assert (found["done"], found["without_limits"], found["damaged"]) == (12, 12, [])
+    assert "12 finished cells lack their limits" in invoke("status", store).stdout
+    assert sweeps.open_store(store)["limit_error"].isnull().all()
+    assert sweeps.report(store, tmp_path / "report").exists()
+    assert outcome_of(small(), store, client).computed == 0 and "without_limits" not in sweeps.status(store)
+    assert_same(store, finished)

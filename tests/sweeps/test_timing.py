@@ -14,7 +14,7 @@ def test_measured_costs_replace_guesses():
     timing = Timing(np.array([[[0, 0], [10, 10]]]), np.array([[[0.01, np.nan]] * 2]))
     assert timing.blocks_per_batch(0, seeds=1, planned=50) == 1
     block = Block(Place({}, {"noise": 0.1}), 0, 0, [0], np.ones((1, 2), bool), None, None)
-    timing.record(Batch(Place(), 0, 0, (block,), ()), np.array([0.1, 0.3]))
+    timing.record(Batch(Place(), 0, 0, (block,)), np.array([0.1, 0.3]))
     assert timing.seconds_left == pytest.approx(3.6) and timing.blocks_per_batch(0, seeds=2, planned=50) == 2
 
 

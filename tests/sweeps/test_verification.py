@@ -86,7 +86,7 @@ def test_no_lost_file_passes_in_silence(harm, finished, tmp_path):
     for file in [path for path in store.rglob("*") if path.is_file() and ".writer" not in path.parts]:
         content, name = file.read_bytes(), file.relative_to(store).as_posix()
         harm(file)
-        if harm is remove and name.startswith(("status/c.", "ledger/scored/c.")):
+        if harm is remove and name.startswith(("status/c.", "ledger/scored/c.", "ledger/limit_drawn/c.")):
             assert sweeps.dry_run(small(), store)["tasks"] > 0
         else:
             with pytest.raises((sweeps.RunError, sweeps.InputError), match=re.escape(name)):
