@@ -12,8 +12,8 @@ from zarr.codecs import ZstdCodec
 from fmcore import Grid, InputError, Measurement, Reconstruction
 from fmcore.arrays import Complex
 from fmcore.experiment import kinds
+from fmcore.geometry.space import PLANE
 from fmcore.methods.declaration import COMMON_OPTIONS, Method
-from fmcore.methods.images import to_store
 from fmcore.methods.inversion.diagnosis import Diagnosis
 from fmcore.methods.registry import METHODS
 from sweeps import provenance
@@ -21,6 +21,7 @@ from sweeps.measured import bodies
 from sweeps.measured.picture import picture
 from sweeps.plotting.style import save_sidecar
 from sweeps.storage.manifest import require_readable_version, root_attributes
+from sweeps.storage.serialising import serialised
 from sweeps.storage.sidecar_files import is_system_file, sidecar_path
 from sweeps.study import variables
 
@@ -54,11 +55,7 @@ def as_dataset(
         set_up = {"k": [float(each.k) for each in data], "R": [float(each.R) for each in data]}
     for name, values in reversed(grid.axes.items()):
         dataset.coords[name] = name, values, variables.SPACE_COORDINATES[name].attributes
-    dataset["indicator"] = (
-        tuple(grid.axes),
-        to_store(result.indicator),
-        variables.INDICATOR.attributes,
-    )
+    dataset = dataset.assign(_result(method, result, grid))
     dataset.attrs = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -75,92 +72,68 @@ def as_dataset(
         "versions": json.dumps([provenance.versions()]),
     }
     dataset.attrs |= {"options": json.dumps(own, default=repr)} if own else {}
-    for name, values in result.outputs.items():
-        declared = method.outputs[name]
-        dims = declared.dims_in(grid.space)
-        if taken := [
-            each
-            for each in (name, *declared.coords)
-            if each in (*variables.ALL, *DATA_NAMES.values(), *variables.MATRIX, *grid.axes)
-        ]:
-            raise InputError(f"the output {taken[0]!r} has the name of a variable of the store; rename it")
-        labels = {
-            dim: declared.coords[dim][:size]
-            for dim, size in zip(dims, values.shape, strict=True)
-            if dim in declared.coords
-        }
-        stored = values.astype(object) if values.dtype.kind == "U" else values
-        dataset[name] = xr.DataArray(stored, labels, dims, attrs={"long_name": declared.description})
     if fit := result.fit:
-        for variable, value in (
-            (variables.MISFIT, fit.misfit),
-            (variables.NOISE_ESTIMATE, fit.noise),
-            (variables.VERDICT, fit.verdict),
-        ):
-            dataset[variable.name] = ((), np.array(value, variable.dtype), variable.attributes)
         dataset.attrs["discs"] = json.dumps([[*disc.center, disc.radius] for disc in fit.discs])
         lines = bodies.in_words(fit, result.scene, in_metres) if result.scene else []
         lines += fit.findings
+        nominal = {"long_name": "the nominal value: this method does not fit R"}
         for name, value in (("fitted_radius", data[0].R), ("fitted_radius_sigma", 0.0)):
             if name not in dataset:
-                dataset[name] = (
-                    (),
-                    float(value),
-                    {"long_name": "the nominal value: this method does not fit R"},
-                )
+                dataset[name] = (), float(value), nominal
         lines.append(f"misfit {fit.misfit:.2g}, {fit.verdict.name.lower().replace('_', ' ')}")
         dataset.attrs["summary"] = "\n".join(lines)
     dataset.attrs["variables"] = " ".join(map(str, dataset.variables))
     return dataset
 
 
+def _result(method: Method, result: Reconstruction, grid: Grid) -> dict[str, xr.DataArray]:
+    taken = {*variables.ALL, *DATA_NAMES.values(), *variables.MATRIX, *grid.axes}
+    labels = {dim: values for output in method.outputs.values() for dim, values in output.coords.items()}
+    if clashes := sorted(taken.intersection([*method.outputs, *labels])):
+        raise InputError(f"the output {clashes[0]!r} has the name of a variable of the store; rename it")
+    arrays = {}
+    for variable, values in serialised(method, result, grid.space, with_image=True).items():
+        dims = tuple(grid.axes) if variable is variables.INDICATOR else variable.plane
+        own = method.outputs[variable.output].coords if variable.output else {}
+        coords = {dim: own[dim][:size] for dim, size in zip(dims, values.shape, strict=True) if dim in own}
+        stored = values.astype(object) if values.dtype.kind == "U" else values
+        arrays[variable.name] = xr.DataArray(stored, coords, dims, attrs=variable.attributes)
+    return arrays
+
+
 def _matrices(data: Measurement, far_field: Complex | None, diagnosis: Diagnosis | None) -> xr.Dataset:
-    coords: dict[str, Any] = {}
-    for side, vectors in zip(
-        variables.MATRIX, (data.outward if data.dimension == 3 else data.receivers, data.heading), strict=True
-    ):
-        if data.dimension == 3:
-            coords[side] = side, np.arange(len(vectors)), variables.SPACE_COORDINATES[side].attributes
-            coords[f"{side}_directions"] = (
+    dataset, matrix = xr.Dataset(), variables.MATRIX
+
+    def add(name: str, dims: str | tuple[str, ...], values: Any, long_name: str) -> None:
+        dataset[name] = dims, values, {"long_name": long_name}
+
+    for side, unit in zip(matrix, (data.outward, data.heading), strict=True):
+        attributes = variables.COORDINATES[data.space][side].attributes
+        if data.space is PLANE:
+            dataset.coords[side] = side, np.angle(unit) % (2 * np.pi), attributes
+        else:
+            dataset.coords[side] = side, np.arange(len(unit)), attributes
+            dataset.coords[f"{side}_directions"] = (
                 (side, "component"),
-                vectors,
+                unit,
                 {"long_name": "unit vectors (x, y, z)"},
             )
-        else:
-            coords[side] = side, np.angle(vectors) % (2 * np.pi), variables.PLANE_COORDINATES[side].attributes
-    attributes = {"long_name": kinds.KINDS[data.kind].removeprefix("the ")}
-    dataset = xr.Dataset({DATA_NAMES[data.kind]: (variables.MATRIX, data.values, attributes)}, coords)
+    add(DATA_NAMES[data.kind], matrix, data.values, kinds.KINDS[data.kind].removeprefix("the "))
     if far_field is not None:
-        dataset["far_field"] = (
-            variables.MATRIX,
-            far_field,
-            {"long_name": "the method's estimate of the far-field pattern"},
-        )
+        add("far_field", matrix, far_field, "the method's estimate of the far-field pattern")
     for side, name, points in zip(
-        variables.MATRIX, SIDES, (data.receiver_positions, data.source_positions), strict=True
+        matrix, SIDES, (data.receiver_positions, data.source_positions), strict=True
     ):
         if points is not None:
-            dataset[f"{name}_positions"] = side, points, {"long_name": f"the {name}'s position x + iy"}
+            add(f"{name}_positions", side, points, f"the {name}'s position x + iy")
     if diagnosis:
         found = diagnosis.calibration
-        dataset["residual"] = (
-            variables.MATRIX,
-            diagnosis.residual,
-            {"long_name": "the fitted moduli less the data"},
-        )
-        dataset["spike"] = (
-            variables.MATRIX,
-            found.spikes,
-            {"long_name": "whether this single value was left out"},
-        )
-        dataset["amplitude"] = (
-            (),
-            float(found.amplitude),
-            {"long_name": "the incident amplitude over the nominal one"},
-        )
-        for side, name, gain, faulty in zip(variables.MATRIX, SIDES, found.gains, found.faulty, strict=True):
-            dataset[f"{name}_gain"] = side, gain, {"long_name": f"the {name}'s gain"}
-            dataset[f"bad_{name}"] = side, faulty, {"long_name": f"whether the {name} was left out as faulty"}
+        add("residual", matrix, diagnosis.residual, "the fitted moduli less the data")
+        add("spike", matrix, found.spikes, "whether this single value was left out")
+        add("amplitude", (), float(found.amplitude), "the incident amplitude over the nominal one")
+        for side, name, gain, faulty in zip(matrix, SIDES, found.gains, found.faulty, strict=True):
+            add(f"{name}_gain", side, gain, f"the {name}'s gain")
+            add(f"bad_{name}", side, faulty, f"whether the {name} was left out as faulty")
     return dataset.sortby("incident")
 
 
@@ -205,7 +178,7 @@ def save(dataset: xr.Dataset, out: Path, result: Reconstruction, in_metres: bool
             target.rename(Path(scratch, "old"))
         Path(scratch, "new").rename(target)
 
-    paths = {"picture": str(save_sidecar(picture(dataset, result, " (m)" * in_metres), out))}
+    paths = {"picture": str(save_sidecar(picture(dataset, result, " (m)" if in_metres else ""), out))}
     if result.fit and result.scene:
         text = bodies.as_toml(result.fit, result.scene, out.name)
         heading = text.partition("\n")[0].encode()

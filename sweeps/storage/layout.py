@@ -12,6 +12,7 @@ from fmcore.geometry.grid import Grid
 from fmcore.geometry.space import Space
 from fmcore.methods.declaration import Method
 from fmcore.methods.outputs import Output
+from sweeps.storage.serialising import output_variable
 from sweeps.study import variables
 from sweeps.study.axes import Axis, Stage, axis_named
 from sweeps.study.variables import Variable
@@ -71,18 +72,8 @@ class Layout:
     def output_variables(self) -> dict[str, Variable]:
         """By the name that the methods give them."""
         return {
-            name: Variable(
-                self.stored_name(name),
-                output.description,
-                plane=tuple(
-                    self.stored_name(dim) if dim in output.coords else dim
-                    for dim in output.dims_in(self.space)
-                ),
-                dtype=output.dtype,
-                fill=output.fill,
-                output=name,
-            )
-            for name, output in self.outputs.items()
+            name: output_variable(name, each, self.space, self.stored_name)
+            for name, each in self.outputs.items()
         }
 
     @cached_property

@@ -74,9 +74,10 @@ PICTURE_METRICS = (
     Variable("leakage", "mean of the image far outside, over its mean inside"),
     Variable("interior_error", "relative distance from the phased image inside, at the best scale"),
 )
+CURVE_UNCERTAINTY = Variable("curve_uncertainty", "the fit's own estimate of curve_error")
 CURVE_METRICS = (
     Variable("curve_error", "mean distance between the fitted and the true curves"),
-    Variable("curve_uncertainty", "the fit's own estimate of curve_error"),
+    CURVE_UNCERTAINTY,
     Variable("identified", "1 if the fit has the right number of bodies and every condition right, else 0"),
 )
 SCORED = Variable(

@@ -10,13 +10,14 @@ import numpy as np
 
 from fmcore import Grid, LayoutError, Measurement, Penetrable, Reconstruction, Scene
 from fmcore.methods.declaration import Method
-from fmcore.methods.images import to_score, to_store
+from fmcore.methods.images import to_score
 from fmcore.methods.outputs import REFRACTIVE_INDEX
 from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import Scorer, index_error
 from fmcore.metrics.operators import TrueFarField
 from sweeps.errors import summary
 from sweeps.storage.layout import Layout, Place
+from sweeps.storage.serialising import serialised
 from sweeps.study import variables
 from sweeps.study.methods import stored_outputs
 from sweeps.tasks.plugins import method_to_run, plugin_score, unpacked
@@ -47,35 +48,32 @@ class Scoring:
 
     def cell(self, method: Method, result: Reconstruction, M: int) -> Cell:
         layout, grid = self.layout, self.grid
-        picture = to_score(result.indicator)
         if result.far_field is not None and not np.isfinite(result.far_field.sum()):
             raise FloatingPointError("the method's far field is not finite")
-        values = self.scorers[M](picture) | self.far_fields[M].errors(result)
+        values = self.scorers[M](to_score(result.indicator)) | self.far_fields[M].errors(result)
         for name, metric in unpacked(self.plugins)["metrics"].items():
             values[name] = plugin_score(name, metric, result, self.scene, grid)
-        if fit := result.fit:
-            values |= {"misfit": fit.misfit, "noise_estimate": fit.noise, "verdict": fit.verdict}
-            values |= {} if fit.curve_uncertainty is None else {"curve_uncertainty": fit.curve_uncertainty}
         if found := result.scene:
             values |= {
                 "curve_error": curve_error(found, self.scene),
                 "identified": is_identified(found, self.scene),
             }
         cell = Cell(values)
-        if layout.has(variables.INDICATOR):
-            cell.arrays[variables.INDICATOR] = (
-                picture if picture.dtype == np.float32 else to_store(result.indicator)
-            )
-        outputs = dict(result.outputs)
-        if variables.INDEX_ERROR in stored_outputs(method).keys() - outputs.keys():
+        for variable, value in serialised(
+            method, result, grid.space, layout.has(variables.INDICATOR)
+        ).items():
+            if variable is variables.INDICATOR:
+                cell.arrays[variable] = value
+            elif not variable.output:
+                cell.values[variable.name] = float(value)
+            elif (stored := layout.output_variables.get(variable.output)) and stored.plane:
+                cell.arrays[stored] = method.outputs[variable.output].padded(value, grid)
+            elif stored:
+                cell.outputs[stored.name] = float(value)
+        if variables.INDEX_ERROR in stored_outputs(method).keys() - result.outputs.keys():
             dims = method.outputs[REFRACTIVE_INDEX].dims_in(grid.space)
-            found = outputs[REFRACTIVE_INDEX].transpose(np.argsort(dims)[::-1])
-            outputs[variables.INDEX_ERROR] = index_error(found, self._true_index)
-        for name, output in outputs.items():
-            if (variable := layout.output_variables.get(name)) and variable.plane:
-                cell.arrays[variable] = method.outputs[name].padded(output, grid)
-            elif variable:
-                cell.outputs[variable.name] = float(output)
+            index = result.outputs[REFRACTIVE_INDEX].transpose(np.argsort(dims)[::-1])
+            cell.outputs[layout.stored_name(variables.INDEX_ERROR)] = index_error(index, self._true_index)
         return cell
 
     @cached_property
