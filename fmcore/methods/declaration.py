@@ -26,8 +26,6 @@ from fmcore.threads import one_thread
 # The options that `reconstruct`, the command line and study files each spell in a way of their own.
 COMMON_OPTIONS = ("M", "discs", "condition", "bodies")
 REQUIRED = inspect.Parameter.empty
-# A method's `far_field` is its own estimate, or the paper's, which it only passes on.
-ESTIMATED, BORROWED = "estimated", "borrowed"
 
 
 @dataclass(frozen=True)
@@ -65,10 +63,9 @@ class Workload:
 
 @dataclass(frozen=True)
 class Method:
-    """`options` has each option's default. `data` to `dimensions` are the arguments of `method`.
+    """`options` has each option's default. `data` to `memory` are the arguments of `method`.
 
-    `memory` gives the bytes that it holds at once, and `summary` is the first line of its docstring. If it
-    `has_twin`, aliasing spoils its image. If it `obeys_theorem`, its operator is the Ñ of the paper's theorem.
+    `summary` is the first line of its docstring.
     `function` is None where only a store's record of a user's method is at hand.
     """
 
@@ -83,9 +80,6 @@ class Method:
     dimensions: Collection[int] = (2, 3)
     memory: Callable[[Workload], float] | None = None
     summary: str = ""
-    far_field: str | None = None
-    has_twin: bool = False
-    obeys_theorem: bool = False
 
     @classmethod
     def of(cls, function: Callable[..., Any], name: str | None = None) -> "Method":
@@ -165,10 +159,8 @@ class Method:
                 raise InputError(
                     f"the far field has the shape {far_field.shape}, and the data {first.modulus.shape}"
                 )
-        # Another method's operator may belong to another M, or to a far field that it has since changed.
-        operator = result.operator if self.obeys_theorem else None
         image, outputs = real_image(result.indicator, grid), self._outputs(result, grid)
-        return replace(result, indicator=image, far_field=far_field, operator=operator, outputs=outputs)
+        return replace(result, indicator=image, far_field=far_field, outputs=outputs)
 
     def _outputs(self, result: Reconstruction, grid: Grid) -> dict[str, np.ndarray]:
         if missing := [name for name in self.outputs if name not in result.outputs]:
@@ -195,6 +187,7 @@ def method(
     ranges: Mapping[str, tuple[float, float]] | None = None,
     cost: Callable[[Workload], float] | None = None,
     dimensions: Sequence[int] = (2, 3),
+    memory: Callable[[Workload], float] | None = None,
 ) -> Any:
     """Declare an imaging method, as `@fmcore.method` or `@fmcore.method(data="far_field")`.
 
@@ -211,6 +204,7 @@ def method(
         cost: A function that gives the seconds of one image, for the dry run. Its argument has the counts
             `L` and `J` of the receivers and the incident waves, and the `grid`.
         dimensions: Those in which it works. A sweep in another skips its cells. In three, an image is [z, y, x].
+        memory: A function like `cost`, which gives the bytes that the method holds at once.
 
     Returns:
         The function, which now refuses data that it does not take.
@@ -222,16 +216,8 @@ def method(
     taken = (layouts,) if isinstance(layouts, str) else tuple(layouts)
     if not (spaces := tuple(np.ravel(dimensions).tolist())) or set(spaces) - {2, 3}:
         raise InputError(f"dimensions must list 2, 3 or both, not {dimensions!r}")
-    decorator = declared(
-        data=data, layouts=taken, outputs=described, ranges=dict(ranges or {}), cost=cost, dimensions=spaces
-    )
-    return decorator if function is None else decorator(function)
-
-
-def declared(**fields: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """`method`, with any of the fields of `Method`."""
-    kinds.require_kind(fields.get("data", kinds.MODULUS))
-    for layout in fields.get("layouts", ()):
+    kinds.require_kind(data)
+    for layout in taken:
         if layout not in NEEDS:
             raise InputError(f"unknown layout {layout!r}; {suggestion(str(layout), NEEDS)}")
 
@@ -240,22 +226,24 @@ def declared(**fields: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
             raise InputError(f'fmcore.method takes its settings as keywords, as in method(data="{function}")')
         name = getattr(function, "__name__", type(function).__name__)
         summary = (inspect.getdoc(function) or "").partition("\n")[0]
-        declaration = Method(name, options=_keyword_only(function), summary=summary, **fields)
+        options, limits = _keyword_only(function), dict(ranges or {})
+        declaration = Method(
+            name, None, options, data, taken, described, limits, cost, spaces, memory, summary
+        )
         if unknown := [option for option in declaration.ranges if option not in declaration.options]:
             raise InputError(f"{unknown[0]!r} has a range, but is not a keyword-only parameter of {name}")
 
         @wraps(function)
         def checked(*arguments: Any, **options: Any) -> Any:
-            for data in (
-                each for each in (*arguments[:2], *options.values()) if isinstance(each, Measurement)
-            ):
-                declaration.require_data(data)
+            for argument in (*arguments[:2], *options.values()):
+                if isinstance(argument, Measurement):
+                    declaration.require_data(argument)
             return function(*arguments, **options)
 
         vars(checked)["declaration"] = declaration
         return checked
 
-    return decorator
+    return decorator if function is None else decorator(function)
 
 
 def layouts_of(data: Measurement | Sequence[Measurement]) -> list[str]:

@@ -23,7 +23,11 @@ MAX_MEASUREMENTS = 64
 # In the order of preference, where a user names no method.
 _FUNCTIONS = approximate, retrieved, rtm, fitted, tomography, factorization, linear_sampling, direct_sampling
 METHODS = {each.name: each for each in map(Method.of, _FUNCTIONS)}
-DEFAULT = "approximate"
+PAPER = "approximate"
+# Those whose image the twin spoils where it aliases, and those that estimate the far field.
+WITH_TWIN, WITH_FAR_FIELD = (PAPER, "rtm"), (PAPER, "retrieved", "fitted", "tomography")
+# This one only passes on the paper's far field. Stores before format 4 have the paper's errors in its cells.
+WITH_BORROWED_ERRORS = "rtm"
 # Users' methods may not have these names. Any other was free in some release, so a user's method keeps it.
 RESERVED = ("approximate", "retrieved", "fitted", "rtm")
 
@@ -31,7 +35,7 @@ RESERVED = ("approximate", "retrieved", "fitted", "rtm")
 def reconstruct(
     data: Measurement | Sequence[Measurement],
     grid: Grid,
-    method: str | Callable[..., Any] = DEFAULT,
+    method: str | Callable[..., Any] = PAPER,
     *,
     M: int | None = None,
     discs: Iterable[Disc | tuple[float, float, float]] = (),

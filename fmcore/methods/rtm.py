@@ -14,7 +14,7 @@ from fmcore.experiment.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.geometry.space import SPACE
-from fmcore.methods.declaration import BORROWED, Workload, declared
+from fmcore.methods.declaration import Workload, method
 from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.reconstruction import Reconstruction
 from fmcore.physics.probing import Probe
@@ -43,12 +43,10 @@ def _seconds(work: Workload) -> float:
     return float(1e-2 + 8e-8 * work.L * work.J + 5e-8 * pixels + np.mean(is_near) * 8e-8 * work.L * pixels)
 
 
-@declared(
+@method(
     layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS),
     cost=_seconds,
     memory=lambda work: 24 * 16 * work.L * work.J,
-    far_field=BORROWED,
-    has_twin=True,
 )
 def rtm(data: Measurement, grid: Grid) -> Reconstruction:
     """Chen and Huang's reverse time migration, from intensities.
@@ -63,7 +61,7 @@ def rtm(data: Measurement, grid: Grid) -> Reconstruction:
             corrected = (data.modulus**2 - np.abs(incident) ** 2) / incident * data.strength
     corrected[~np.isfinite(corrected)] = 0
 
-    (L, J), is_plain = experiment.shape, not experiment.layouts and data.receiver_directions is None
+    L, J = experiment.shape
     N = bandwidth(data.k * grid.reach)
     if data.space is SPACE:
         image = _slice_by_slice(corrected, data, grid)
@@ -76,9 +74,8 @@ def rtm(data: Measurement, grid: Grid) -> Reconstruction:
     else:  # on the grid, this many plane waves span all the incident waves
         as_plane_waves = fft.ifft(fft.ifftshift(_on_modes(corrected, data, N), axes=1))
         image = _point_by_point(as_plane_waves, data, grid, directions(2 * N + 1))
-    return Reconstruction(
-        data.space.area**2 / (L * J) * image, estimate_far_field(data) if is_plain else None
-    )
+    far_field = None if experiment.layouts else estimate_far_field(data)
+    return Reconstruction(data.space.area**2 / (L * J) * image, far_field)
 
 
 def _on_modes(corrected: Complex, data: Measurement, N: int) -> Complex:

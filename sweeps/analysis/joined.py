@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
+from fmcore.methods.registry import WITH_BORROWED_ERRORS
 from sweeps.analysis.results import is_independent, relative_limit_error, require
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR
 from sweeps.study import variables
@@ -13,7 +14,7 @@ def regular(results: xr.Dataset, metric: str = "") -> xr.Dataset:
     """With each of the store's variables numeric and on its own dimensions, and a coordinate for every dimension.
 
     A cell that was masked, or that no part of a join has, keeps the status NaN. The `metric` is added if it is one
-    that follows from the store's.
+    that follows from the store's. The paper's errors are removed from other methods' cells of old stores.
     """
     require(results)
     if unlabelled := {
@@ -39,6 +40,9 @@ def regular(results: xr.Dataset, metric: str = "") -> xr.Dataset:
                 values = values.where(values > -np.inf)
             changed[name] = values if plane else values.compute()
     results = results.assign(changed) if changed else results
+    if not (is_own := results.variables["method"] != WITH_BORROWED_ERRORS).all():
+        errors = [name for name in variables.FAR_FIELD_ERRORS if name in results]
+        results = results.assign({name: results.variables[name].where(is_own) for name in errors})
     if metric == RELATIVE_LIMIT_ERROR and metric not in results:
         return results.assign({metric: relative_limit_error(results)})
     return results

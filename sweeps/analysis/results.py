@@ -1,14 +1,15 @@
 """A dataset of results, with whatever dimensions and variables a study or a user has given it."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError, suggestion
 from fmcore.geometry.space import PLANE, SPACE, Space
-from fmcore.methods.declaration import BORROWED, Method
+from fmcore.methods.declaration import Method
+from fmcore.methods.registry import PAPER, WITH_TWIN
 from fmcore.physics import SCALAR
 from fmcore.theorem import THEOREMS, Theorem
 from sweeps.storage.reading import is_spatial
@@ -142,18 +143,9 @@ def declarations(results: xr.Dataset) -> dict[str, Method]:
     }
 
 
-def methods_where(results: xr.Dataset, condition: Callable[[Method], bool]) -> list[str]:
-    return [name for name, method in built_in_methods(results).items() if condition(method)]
-
-
 def theorem_method(results: xr.Dataset) -> str | None:
-    """The method among the results whose error the paper's theorem bounds."""
-    return next(iter(methods_where(results, lambda method: method.obeys_theorem)), None)
-
-
-def with_borrowed_far_field(results: xr.Dataset) -> list[str]:
-    """The methods that estimate no far field, and in whose cells the store has the errors of the paper's."""
-    return methods_where(results, lambda method: method.far_field == BORROWED)
+    """The paper's method, if it is among the results."""
+    return PAPER if PAPER in results["method"].values else None
 
 
 def has_plane_waves(results: xr.Dataset) -> xr.DataArray:
@@ -164,8 +156,8 @@ def has_plane_waves(results: xr.Dataset) -> xr.DataArray:
 def is_aliased(results: xr.Dataset, metric: str = "status") -> xr.DataArray:
     """Where the twin term aliases into a method's result; nowhere, for a metric that no method enters."""
     require(results, "resolved", metric)
-    plain, twins = results.variables, methods_where(results, lambda method: method.has_twin)
-    has_twin = xr.Variable(plain["method"].dims, np.isin(plain["method"].values, twins))
+    plain = results.variables
+    has_twin = xr.Variable(plain["method"].dims, np.isin(plain["method"].values, WITH_TWIN))
     aliased = (plain["resolved"].compute() == 0) & has_plane_waves(results).variable & has_twin
     is_of_a_method = is_of_cells(results, metric) or (
         metric not in variables.ALL and "method" in plain[metric].dims

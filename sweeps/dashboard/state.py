@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fmcore.methods.declaration import ESTIMATED
 from sweeps.dashboard.progress import Progress
 from sweeps.plotting.thumbnails import about_slice, thumbnail
 from sweeps.storage.files import open_array
@@ -68,11 +67,9 @@ class DashboardState:
         free = [dim for dim in layout.dims if dim not in fixed]
         index = tuple(newest.positions[dim] if dim in fixed else slice(None) for dim in layout.dims)
 
-        has_far_field = [method.far_field == ESTIMATED for method in self._manifest.methods.values()]
-        metric = "operator_error" if any(has_far_field) else "boundary_error"
-        values = np.asarray(open_array(self._root / metric)[index])
-        if metric == "operator_error":
-            values[(slice(None),) * free.index("method") + (np.logical_not(has_far_field),)] = np.nan
+        for metric in ("operator_error", "boundary_error"):
+            if np.isfinite(values := np.asarray(open_array(self._root / metric)[index])).any():
+                break
         counts = np.isfinite(values).sum(free.index("seed"))
         means = np.nansum(values, free.index("seed")) / np.where(counts, counts, np.nan)
         free.remove("seed")

@@ -8,6 +8,7 @@ import numpy as np
 from dask.utils import format_bytes
 
 from fmcore.experiment.layouts import LINE_SOURCES
+from fmcore.methods.registry import WITH_TWIN
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan
@@ -64,7 +65,7 @@ def _about_methods(request: Request, plan: Plan) -> Iterator[str]:
 
 
 def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
-    if not any(plan.methods[name].has_twin for name in study.axes["method"]):
+    if not set(WITH_TWIN) & set(study.axes["method"]):
         return
     has_sources = layouts_of_cells(study)[LINE_SOURCES]
     if has_sources.any():

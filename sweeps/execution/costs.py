@@ -1,7 +1,7 @@
 """Rough costs on one core, to size batches and to plan for disk and memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
@@ -10,7 +10,7 @@ from fmcore.arrays import Real
 from fmcore.errors import InputError
 from fmcore.geometry.space import PLANE, SPACE
 from fmcore.methods.declaration import Method, Workload
-from fmcore.methods.registry import DEFAULT, METHODS
+from fmcore.methods.registry import METHODS, PAPER
 from sweeps.errors import summary
 from sweeps.storage.layout import MAX_SHARD_BYTES, Place
 from sweeps.storage.manifest import Manifest
@@ -62,16 +62,18 @@ def image_seconds(method: Method, work: Workload) -> float:
     """A method that declares no cost counts as the default one."""
     if work.grid.dimension not in method.dimensions:
         return 0
-    cost = method.cost or METHODS[DEFAULT].cost
+    cost = method.cost or METHODS[PAPER].cost
     assert cost is not None
+    return _declared(cost, work, f"the cost of the method {method.name!r} must give seconds")
+
+
+def _declared(function: Callable[[Workload], float], work: Workload, requirement: str) -> float:
     try:
-        if not 0 <= (seconds := float(cost(work))) < math.inf:
-            raise ValueError(f"it gave {seconds}")
+        if not 0 <= (amount := float(function(work))) < math.inf:
+            raise ValueError(f"it gave {amount}")
     except Exception as error:  # whatever a user's function raises
-        raise InputError(
-            f"the cost of the method {method.name!r} must give seconds ({summary(error)})"
-        ) from None
-    return seconds
+        raise InputError(f"{requirement} ({summary(error)})") from None
+    return amount
 
 
 def scoring_seconds(work: Workload) -> float:
@@ -110,8 +112,12 @@ def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> in
         work.L * work.J,
         math.prod(len(study.along(name)) for name in ("method", "M", *study.options)),
     )
-    listed = [each for name in study.axes["method"] if study.dimension in (each := methods[name]).dimensions]
-    matrices = max([16 * entries * MATRICES_HELD, *(each.memory(work) for each in listed if each.memory)])
+    matrices = 16.0 * entries * MATRICES_HELD
+    for name in study.axes["method"]:
+        if (memory := methods[name].memory) and study.dimension in methods[name].dimensions:
+            matrices = max(
+                matrices, _declared(memory, work, f"the memory of the method {name!r} must give bytes")
+            )
     matrices += study.theorem.memory(_largest_ka(study), work.M)
     waiting = 4 * pixels * seeds * variants
     if study.store.moduli:

@@ -13,7 +13,7 @@ from fmcore.experiment import kinds
 from fmcore.geometry.space import SPACE, space_of
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.reconstruction import CONDITIONS
-from fmcore.methods.registry import DEFAULT, METHODS, able_to_take, apply, common_options
+from fmcore.methods.registry import METHODS, PAPER, able_to_take, apply, common_options
 from sweeps.measured import output
 from sweeps.measured.formats.fresnel import Frequency
 from sweeps.measured.reading import Hints, read
@@ -142,7 +142,7 @@ def image(
 def _default_method(data: Measurement, is_fresnel: bool) -> Method:
     """The first for the kind of data. Only for a Fresnel file is another put in its place if it declines."""
     of_kind = [each for each in METHODS.values() if each.data == data.kind]
-    return [*(able_to_take(data) if is_fresnel else []), *of_kind, METHODS[DEFAULT]][0]
+    return [*(able_to_take(data) if is_fresnel else []), *of_kind, METHODS[PAPER]][0]
 
 
 def _require_flags_taken(method: Method, options: Iterable[str]) -> None:

@@ -19,7 +19,6 @@ from sweeps.analysis.results import (
     is_of_cells,
     relative_limit_error,
     theorem_of,
-    with_borrowed_far_field,
 )
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
 from sweeps.analysis.selection import along, omissions, select, thinned
@@ -75,7 +74,7 @@ def plot_convergence(
     marks: set[str] = set()
     for style, (_, part) in zip(_STYLES, curves, strict=False):
         where = np.array([ticks.index(name) for name in part[x].values.tolist()]) if ticks else part[x].values
-        name = literal(_curve_name(results, metric, {by: part[by].item()} if by else {}))
+        name = literal(caption({by: part[by].item()} if by else {}))
         marks |= _draw_curve(axes, part, metric, dim, where, style, name)
     for mark in sorted(marks):
         axes.plot([], [], linestyle="none", color="0.3", label=mark, **_MARKS[mark])
@@ -239,12 +238,6 @@ def _tick(value: Any) -> str:
     return f"{value:.4g}".replace("inf", "∞") if isinstance(value, float) else literal(str(value))
 
 
-def _curve_name(results: xr.Dataset, metric: str, coordinates: dict[str, Any]) -> str:
-    if metric in variables.FAR_FIELD_ERRORS and coordinates.get("method") in with_borrowed_far_field(results):
-        coordinates = coordinates | {"method": f"{coordinates['method']} (the paper's estimate)"}
-    return caption(coordinates)
-
-
 def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str | None) -> str:
     shown = {name: value for name, value in fixed.items() if not is_independent(results, metric, name)}
     is_of_others = (
@@ -253,6 +246,4 @@ def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str |
     values = finished(results, metric).values
     lacking = values.size - np.count_nonzero(np.isfinite(values))
     notes = omissions(results, *free) + [f"no value in {lacking:,} of {values.size:,} cells"] * bool(lacking)
-    return ", ".join(
-        filter(None, [_curve_name(results, metric, shown), "plane waves" * is_of_others, *notes])
-    )
+    return ", ".join(filter(None, [caption(shown), "plane waves" * is_of_others, *notes]))

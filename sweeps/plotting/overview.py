@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, is_optional_axis, noisy_selection, plotted_axes
-from sweeps.analysis.results import with_borrowed_far_field
 from sweeps.analysis.selection import narrowed, select, started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.gallery import plot_gallery, plot_strip
@@ -127,22 +126,13 @@ def _against(results: xr.Dataset, x: str) -> Figure:
         "bottom": 0.5 / height,
         "top": (PLOTS_HEIGHT - 0.75) / height,
     }
-    below, shown = (
-        figure.subplots(1, 3, gridspec_kw=edges | {"wspace": 0.27}),
-        without_borrowed_errors(results),
-    )
+    below = figure.subplots(1, 3, gridspec_kw=edges | {"wspace": 0.27})
     metrics = (
         ("interior_error", "leakage", "operator_error")
         if x == "R"
         else ("best_iou", "boundary_error", "leakage")
     )
-    shown = shown.assign({name: shown[name].compute() for name in metrics})
+    shown = results.assign({name: results[name].compute() for name in metrics})
     for axes, metric in zip(below, metrics, strict=True):
         plot_convergence(shown, metric, by, x=x, ax=axes, **at)
     return figure
-
-
-def without_borrowed_errors(results: xr.Dataset) -> xr.Dataset:
-    """Without the paper's errors in the cells of a method that only passes the paper's far field on."""
-    is_own = ~results["method"].isin(with_borrowed_far_field(results))
-    return results.assign({name: results[name].where(is_own) for name in variables.FAR_FIELD_ERRORS})

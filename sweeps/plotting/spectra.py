@@ -15,6 +15,7 @@ from fmcore.experiment.kinds import MODULUS
 from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.factorization.indicator import sharp
+from fmcore.methods.registry import PAPER
 from fmcore.physics.basis import Basis, integral_operator
 from sweeps.analysis.joined import regular
 from sweeps.analysis.results import dimension_of, has_plane_waves
@@ -22,7 +23,6 @@ from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
 from sweeps.study.axes import caption
-from sweeps.study.methods import built_in
 from sweeps.study.simulator import Simulator
 
 MAX_CURVES = 6
@@ -39,10 +39,7 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     """
     results = regular(results)
     study, dim = study_of(results), dimension_of(results, by)
-    chosen = at.get("method", at.get("algorithm"))
-    if dim == "method" or (
-        chosen is not None and not ((method := built_in(str(chosen))) and method.obeys_theorem)
-    ):
+    if dim == "method" or at.get("method", at.get("algorithm", PAPER)) != PAPER:
         raise InputError("Ñ# belongs to the paper's method alone; plot it by another axis")
     if dim == "aperture" or np.any(np.not_equal(at.get("aperture", 360), 360)):
         raise InputError("Ñ# needs a full aperture")

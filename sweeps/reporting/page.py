@@ -18,7 +18,6 @@ from sweeps.analysis.results import axes_of, dimension_of, is_independent, numer
 from sweeps.analysis.selection import narrowed, started
 from sweeps.analysis.tables import to_csv
 from sweeps.paths import local_path
-from sweeps.plotting.overview import without_borrowed_errors
 from sweeps.reporting import figures
 from sweeps.reporting.browser import IMAGE_BUDGET_BYTES, browser_data
 from sweeps.reporting.drawing import Drawers, Group
@@ -140,7 +139,7 @@ def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
             [n for n in results.data_vars if not is_independent(results, str(n), name)]
         ].expand_dims(name)
         results = results.drop_vars(name).assign(wider.data_vars)
-    return without_borrowed_errors(results)
+    return results
 
 
 def _each_scene(results: xr.Dataset) -> list[xr.Dataset]:

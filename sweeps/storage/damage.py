@@ -12,7 +12,7 @@ import numpy as np
 import zarr
 
 from fmcore.arrays import Mask
-from fmcore.methods.declaration import ESTIMATED
+from fmcore.methods.registry import WITH_FAR_FIELD
 from sweeps.errors import RunError
 from sweeps.storage import files
 from sweeps.storage.contents import stored_values
@@ -182,7 +182,8 @@ class Inspector:
 
     def _never_nan(self, variable: Variable, cells: Mask) -> Mask:
         if variable.name in variables.FAR_FIELD_ERRORS:
-            estimates = [method.far_field == ESTIMATED for method in self._manifest.methods.values()]
+            methods = self._manifest.methods.values()
+            estimates = [each.name in WITH_FAR_FIELD and bool(each.function) for each in methods]
             return cells & per_method(self._manifest.study, estimates)
         return cells & bool((variable.plane and not variable.output) or variable in NEVER_NAN)
 

@@ -11,6 +11,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.errors import UnstableSpecificationWarning
 
+from fmcore.methods.registry import WITH_BORROWED_ERRORS
 from sweeps.storage.access import Lease
 from sweeps.storage.layout import KEY_SEPARATOR, Layout
 from sweeps.storage.manifest import Manifest
@@ -23,6 +24,7 @@ def grow(lease: Lease, stored: Manifest | None, manifest: Manifest) -> Manifest:
     """From the `stored` manifest to one that extends it. A kill at any step loses nothing."""
     if stored:
         _move_outputs(lease, stored.layout, manifest.layout)
+        _remove_borrowed_errors(lease, stored)
     if stored is None or not manifest.settled:
         return settle(lease, manifest)
     # A newer format only adds arrays. Readers ignore them until the manifest lists them.
@@ -52,6 +54,15 @@ def _move_outputs(lease: Lease, old: Layout, new: Layout) -> None:
         elif source != target and source.exists():
             shutil.rmtree(target, ignore_errors=True)
             source.rename(target)
+
+
+def _remove_borrowed_errors(lease: Lease, stored: Manifest) -> None:
+    methods = stored.study.axes["method"]
+    if stored.version < 4 and WITH_BORROWED_ERRORS in methods:
+        position = methods.index(WITH_BORROWED_ERRORS)
+        cells = tuple(position if dim == "method" else slice(None) for dim in stored.layout.dims)
+        for name in variables.FAR_FIELD_ERRORS:
+            lease.array(name)[cells] = np.nan
 
 
 def settle(lease: Lease, manifest: Manifest) -> Manifest:
@@ -98,6 +109,7 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
     """Chunks keep their keys when the shape grows, so this also resizes an array."""
     variable = member.variable
     metadata: dict[str, Any] = {}
+    long_name = variables.LONG_NAMES.get((variable, manifest.study.space), variable.long_name)
     # Text of a fixed length is a registered extension of Zarr. Unlike its usual text, it survives xarray's `where`.
     with warnings.catch_warnings(action="ignore", category=UnstableSpecificationWarning):
         zarr.create_array(
@@ -109,7 +121,7 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
             compressors=ZstdCodec(level=-1 if variable.plane else 1, checksum=True),
             chunk_key_encoding={"name": "default", "separator": KEY_SEPARATOR},
             dimension_names=tuple(member.sizes),
-            attributes=variable.attributes,
+            attributes=variable.attributes | {"long_name": long_name},
             **member.chunking(manifest),
         )
     lease.write(f"{member.path}/zarr.json", metadata["zarr.json"].to_bytes())

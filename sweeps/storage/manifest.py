@@ -32,7 +32,7 @@ from sweeps.study.names import require_variable_name
 from sweeps.study.plugins import KINDS, Records
 from sweeps.study.values import positions_in
 
-FORMAT, FORMAT_VERSION = "fmsweep-sweep", 3
+FORMAT, FORMAT_VERSION = "fmsweep-sweep", 4
 
 
 @dataclass(frozen=True)
@@ -206,7 +206,7 @@ class Manifest:
         } | later
 
     def upgraded(self) -> "Manifest":
-        """In today's format, which only adds arrays to the earlier ones."""
+        """In today's format, which has all the arrays of the earlier ones."""
         return replace(self, version=FORMAT_VERSION, names=variable_names(self.study))
 
     def with_versions(self, versions: list[dict[str, str]]) -> "Manifest":

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmcore.arrays import Integers, Mask
+from fmcore.methods.registry import WITH_BORROWED_ERRORS
 from sweeps.storage.access import Lease, store_errors
 from sweeps.storage.contents import current_status
 from sweeps.storage.damage import Inspector, is_bookkeeping, is_derived
@@ -125,6 +126,9 @@ class ReuseSource:
                 results.scored |= (self._scored[index] & self._old.layout.bit(source) > 0) * layout.bit(
                     variable
                 )
+        is_borrowed = np.take(self._old.study.axes["method"], old["method"]) == WITH_BORROWED_ERRORS
+        for name in variables.FAR_FIELD_ERRORS:
+            results.values[name][is_borrowed] = np.nan
 
     def _shared_values(self, old: Positions, new: Positions, unsound: set[Variable | None]) -> SharedValues:
         shared: SharedValues = {}

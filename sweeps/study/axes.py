@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from fmcore.errors import InputError
 from fmcore.experiment.noise import NOISE_MODELS
-from fmcore.methods.registry import DEFAULT, RESERVED
+from fmcore.methods.registry import PAPER, RESERVED
 from fmcore.physics import SCALAR_2D
 from fmcore.waves import MAX_L
 from sweeps.study.tables import Number, Table, Whole, letters, not_boolean, one_of, printable_name
@@ -143,7 +143,7 @@ _TABLE = (
         "imaging method",
         str,
         Annotated[str, AfterValidator(_method)],
-        default=DEFAULT,
+        default=PAPER,
     ),
     Axis(
         "M",

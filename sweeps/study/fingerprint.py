@@ -87,7 +87,7 @@ class Fingerprint:
     def _declaration(self, function: Any) -> str:
         if not isinstance(method := getattr(function, "declaration", None), Method):
             return ""
-        self.modules |= Fingerprint(method.cost).modules
+        self.modules |= Fingerprint((method.cost, method.memory)).modules
         outputs = {name: (each.dims, each.coords, each.dtype) for name, each in method.outputs.items()}
         return repr((method.data, sorted(method.layouts), sorted(outputs.items())))
 

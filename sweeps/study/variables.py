@@ -106,7 +106,9 @@ FAR_FIELD_ERRORS = ("operator_error", "far_field_error")
 FORWARD_ERROR = Variable(
     "forward_error", "the forward solver's estimate of its relative error", Stage.FORWARD
 )
-OPERATOR_NORM = Variable("operator_norm", "norm of BFB as an operator on L²", Stage.SAMPLING, ("M",))
+OPERATOR_NORM = Variable(
+    "operator_norm", "norm of BFB, with the quadrature weight 2π/L", Stage.SAMPLING, ("M",)
+)
 LIMIT_DRAWN = Variable(
     "limit_drawn", "1 once the image for L → ∞ is scored", Stage.FORWARD, ("R", "M"), group=LEDGER
 )
@@ -141,7 +143,7 @@ SHARED_VALUES = (
 # These follow from the study alone.
 RESOLVING_L = Variable(
     "resolving_L",
-    "the least L that resolves the twin, with as many directions",
+    "2kR + M + 2ka, the L that resolves the twin with as many directions",
     Stage.FORWARD,
     ("R", "M"),
     dtype="int64",
@@ -218,6 +220,12 @@ SPACE_COORDINATES = PLANE_COORDINATES | {
 }
 
 COORDINATES = {PLANE: PLANE_COORDINATES, SPACE: SPACE_COORDINATES}
+
+
+LONG_NAMES = {
+    (OPERATOR_NORM, SPACE): "norm of BFB, by least squares on the lattices",
+    (RESOLVING_L, SPACE): "the size of the larger lattice that resolves the twin",
+}
 
 
 def coordinate(axis: Axis) -> Variable:

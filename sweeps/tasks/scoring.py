@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from fmcore import Grid, LayoutError, Measurement, Penetrable, Reconstruction, S
 from fmcore.methods.declaration import Method
 from fmcore.methods.images import to_score
 from fmcore.methods.outputs import REFRACTIVE_INDEX
+from fmcore.methods.registry import PAPER, WITH_BORROWED_ERRORS
 from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import Scorer, index_error
 from fmcore.metrics.operators import TrueFarField
@@ -50,7 +51,13 @@ class Scoring:
         layout, grid = self.layout, self.grid
         if result.far_field is not None and not np.isfinite(result.far_field.sum()):
             raise FloatingPointError("the method's far field is not finite")
-        values = self.scorers[M](to_score(result.indicator)) | self.far_fields[M].errors(result)
+        if (
+            method.name != PAPER
+        ):  # its operator may belong to another M, or to a far field that it has since changed
+            result = replace(result, operator=None)
+        values = self.scorers[M](to_score(result.indicator))
+        if method.name != WITH_BORROWED_ERRORS:
+            values |= self.far_fields[M].errors(result)
         for name, metric in unpacked(self.plugins)["metrics"].items():
             values[name] = plugin_score(name, metric, result, self.scene, grid)
         if found := result.scene:

@@ -336,6 +336,31 @@ def test_a_released_program_keeps_the_names_that_are_now_built_in(client, tmp_pa
     xr.testing.assert_identical(contents(tmp_path / "copy.zarr")[None], new)
 
 
+def test_only_the_paper_s_method_has_the_paper_s_errors(client, tmp_path):
+    """Also in a store of format 3, which has them in the cells of RTM."""
+    shutil.unpack_archive(REPOSITORY / "tests/stores/further/format-3-rtm.zip", tmp_path)
+    old, table = tmp_path / "rtm.zarr", small(R=[4, 8, 16], noise=0, seed=0, method=["approximate", "rtm"])
+    table["image"]["points"] = 7
+    errors = ["operator_error", "far_field_error"]
+    results = sweeps.open_store(old).load()
+    assert results[errors].to_dataarray().notnull().all()
+    rows = sweeps.to_table(results).groupby("method")[errors].count()
+    assert rows.values.tolist() == [[3, 3], [0, 0]]
+    orders = sweeps.convergence_order(results, "operator_error", include_aliased=True)["order"]
+    assert orders.notnull().values.ravel().tolist() == [True, False]
+
+    fresh, reused = (
+        sweep(table, tmp_path / "a.zarr", client),
+        sweep(table, tmp_path / "b.zarr", client, reuse=[old]),
+    )
+    for store in (fresh, reused, sweep(table, old, client)):
+        found = sweeps.open_store(store)
+        assert found[errors].sel(algorithm="rtm").to_dataarray().isnull().all()
+        for kept, at in ((errors, {"method": "approximate"}), (["indicator", "iou"], {})):
+            xr.testing.assert_allclose(found[kept].sel(at), results[kept].sel(at))
+        assert sweeps.status(store, verify=True)["damaged"] == []
+
+
 def test_a_built_in_method_and_the_user_s_of_its_name_are_never_mixed(client, tmp_path):
     table, mine = (
         small(R=4, noise=0, seed=0, method="factorization"),

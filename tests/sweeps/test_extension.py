@@ -190,7 +190,7 @@ def test_a_change_of_meaning_is_refused_by_name(store, client, study, difference
 
 def test_a_newer_format_is_refused(store, client, tmp_path):
     metadata = json.loads((store / "zarr.json").read_text())
-    metadata["attributes"] |= {"format_version": 4, "study": "something new"}
+    metadata["attributes"] |= {"format_version": 5, "study": "something new"}
     (store / "zarr.json").write_text(json.dumps(metadata))
     for use in (
         sweeps.status,
@@ -198,5 +198,5 @@ def test_a_newer_format_is_refused(store, client, tmp_path):
         lambda s: sweeps.report(s, tmp_path / "r"),
         lambda s: outcome_of(small(), s, client),
     ):
-        with pytest.raises(sweeps.InputError, match=r"format version 4.*upgrade"):
+        with pytest.raises(sweeps.InputError, match=r"format version 5.*upgrade"):
             use(store)

@@ -44,7 +44,7 @@ def test_the_store_opens_with_plain_xarray_and_holds_the_right_values(finished):
         "long_name" in variable.attrs for variable in (*root.variables.values(), *data.variables.values())
     )
     assert (
-        root.attrs["format_version"] == 3 and json.loads(root.attrs["versions"])[0]["numpy"] == np.__version__
+        root.attrs["format_version"] == 4 and json.loads(root.attrs["versions"])[0]["numpy"] == np.__version__
     )
     assert root.where(root["status"] == 1).mean("seed")["iou"].notnull().all()
 

@@ -12,7 +12,7 @@ from fmcore.methods.boundary_fit.criterion import ranked
 from fmcore.methods.boundary_fit.result import OUTPUTS, reconstruction
 from fmcore.methods.boundary_fit.search import Search
 from fmcore.methods.boundary_fit.starts import Starts
-from fmcore.methods.declaration import ESTIMATED, Workload, declared
+from fmcore.methods.declaration import Workload, method
 from fmcore.methods.inversion.calibration import PRIOR_RANGES, Priors
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.phase_retrieval.retrieved import require_usable
@@ -29,14 +29,13 @@ def _seconds(work: Workload) -> float:
     )
 
 
-@declared(
+@method(
     layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS, SEVERAL_FREQUENCIES),
     outputs=OUTPUTS,
     ranges=PRIOR_RANGES,
     cost=_seconds,
     dimensions=(2,),
     memory=lambda work: 100e6 + 60 * 16 * work.L * work.J,
-    far_field=ESTIMATED,
 )
 def fitted(
     data: Measurement | Sequence[Measurement],

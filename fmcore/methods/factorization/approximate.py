@@ -10,7 +10,7 @@ from fmcore.arrays import Complex
 from fmcore.experiment.layouts import LINE_SOURCES, MEASURED_INCIDENT
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
-from fmcore.methods.declaration import ESTIMATED, Workload, declared
+from fmcore.methods.declaration import Workload, method
 from fmcore.methods.factorization.indicator import indicator, lower_sharp
 from fmcore.methods.reconstruction import Reconstruction
 from fmcore.physics import SCALAR_2D
@@ -21,13 +21,10 @@ def _seconds(work: Workload) -> float:
     return 1e-3 + 3e-9 * work.modes**3 + 8e-8 * work.L * work.J + work.form_seconds
 
 
-@declared(
+@method(
     layouts=(LINE_SOURCES, MEASURED_INCIDENT),
     ranges={"M": (1, SCALAR_2D.max_M)},
     cost=_seconds,
-    far_field=ESTIMATED,
-    has_twin=True,
-    obeys_theorem=True,
 )
 def approximate(data: Measurement, grid: Grid, *, M: int | None = None) -> Reconstruction:
     """The paper's approximate factorization method, from intensities.

@@ -8,7 +8,7 @@ from fmcore.errors import InputError
 from fmcore.experiment.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
-from fmcore.methods.declaration import ESTIMATED, Workload, declared
+from fmcore.methods.declaration import Workload, method
 from fmcore.methods.factorization.indicator import sharp
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import diagnose, predicted_error
@@ -30,12 +30,11 @@ def _seconds(work: Workload) -> float:
     return float(np.mean(noisy if work.is_noisy else 0.2 + noisy * (2 + sizes / 2.5)))
 
 
-@declared(
+@method(
     layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS),
     cost=_seconds,
     dimensions=(2,),
     memory=lambda work: 24 * 16 * work.L * work.J,
-    far_field=ESTIMATED,
 )
 def retrieved(data: Measurement, grid: Grid, *, discs: tuple[Disc, ...] = ()) -> Reconstruction:
     """Phase retrieval followed by the factorization method, which is fmsweep's own.

@@ -8,7 +8,7 @@ import numpy as np
 from fmcore.experiment.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SURVEYED_POSITIONS
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
-from fmcore.methods.declaration import ESTIMATED, Workload, declared
+from fmcore.methods.declaration import Workload, method
 from fmcore.methods.inversion.calibration import PRIOR_RANGES, Priors
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.inversion.diagnosis import RADIUS_OUTPUTS, diagnosis_of, instrument_findings
@@ -30,14 +30,13 @@ def _seconds(work: Workload) -> float:
     )
 
 
-@declared(
+@method(
     layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS, SEVERAL_FREQUENCIES),
     outputs=OUTPUTS,
     ranges={"pixels": (8, MAX_PIXELS), "regularization": (1e-3, 1e3)} | PRIOR_RANGES,
     cost=_seconds,
     dimensions=(2,),
     memory=lambda work: 200e6 + 60 * 16 * work.L * work.J,
-    far_field=ESTIMATED,
 )
 def tomography(
     data: Measurement | Sequence[Measurement],
