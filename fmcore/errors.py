@@ -25,6 +25,10 @@ def require_real(**numbers: object) -> None:
             raise InputError(f"{name} is complex ({value}); give a real number, as for a medium without loss")
 
 
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or else all of them."""
     by_lower_case = {choice.lower(): choice for choice in choices}

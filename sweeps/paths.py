@@ -18,7 +18,6 @@ def local_path(location: Location) -> Path:
         raise InputError(
             f"{typed} is a URL, and fmsweep needs a file system: a store relies on locks and on renaming. Give a "
             "path on a local or a mounted disk, and copy the files from or to there"
-            + f"; the local {text} is {Path(text).absolute()}"
-            * os.path.lexists(text)
+            + (f"; the local {text} is {Path(text).absolute()}" if os.path.lexists(text) else "")
         )
     return Path(text).expanduser()

@@ -67,10 +67,8 @@ class SelfLayers:
             chords = nodes.chords()
             diagonal = double_layer_diagonal(nodes, chords)
         else:
-            chords, diagonal = (
-                nodes.points[:, None] - nodes.points,
-                -nodes.curvature * nodes.weights / (4 * np.pi),
-            )
+            chords = nodes.points[:, None] - nodes.points
+            diagonal = -nodes.curvature * nodes.weights / (4 * np.pi)
         matrix = self._slope * dot(chords, nodes.normal * nodes.speed)
         np.fill_diagonal(matrix, diagonal)
         return matrix

@@ -97,7 +97,7 @@ def polygon(corners: ArrayLike) -> Polygon:
     if not 3 <= len(pairs) <= MAX_CORNERS:
         raise InputError(
             f"a polygon needs from 3 to {MAX_CORNERS} corners, not {len(pairs):,}"
-            + "; for a smooth curve, give them as points" * (len(pairs) > MAX_CORNERS)
+            + ("; for a smooth curve, give them as points" if len(pairs) > MAX_CORNERS else "")
         )
     result = Polygon(pairs[:, 0] + 1j * pairs[:, 1])
     _require_simple(result)

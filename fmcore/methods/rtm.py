@@ -106,11 +106,9 @@ def _radial(k: float, radius: float, N: int) -> Complex:
 
 def _slice_by_slice(corrected: Complex, data: Measurement, grid: Grid) -> Real:
     """In three dimensions, and in single precision. Along x and y, plane waves are sums of a few smooth functions."""
-    k, image, single = (
-        data.k,
-        np.empty(grid.shape),
-        (corrected.T / (np.abs(corrected).max() or 1)).astype(np.complex64),
-    )
+    k = data.k
+    image = np.empty(grid.shape)
+    single = (corrected.T / (np.abs(corrected).max() or 1)).astype(np.complex64)
 
     def point_sources(points: Real, sources: Real) -> Complex:
         distance = np.maximum(k * cdist(points, sources), CLOSEST)

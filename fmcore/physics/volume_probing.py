@@ -40,10 +40,8 @@ class VolumeProbe:
 
         def by_symmetry(values: Real) -> Real:
             nonlocal largest
-            largest, parts = (
-                max(largest, float((sizes @ np.abs(values)).max())),
-                np.zeros((8, values.shape[1])),
-            )
+            largest = max(largest, float((sizes @ np.abs(values)).max()))
+            parts = np.zeros((8, values.shape[1]))
             for number, own in enumerate(waves.blocks):
                 product = real[own.start :, own] @ values[own]
                 for other, rows in enumerate(waves.blocks[number:], number):

@@ -23,10 +23,8 @@ def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
         dim = dimension_of(results, name)
         if results[name].ndim > 1:
             raise InputError(f"{name} varies along several axes; select along one of those")
-        present, values = (
-            np.atleast_1d(results[name].values).tolist(),
-            np.atleast_1d(as_typed(wanted)).tolist(),
-        )
+        present = np.atleast_1d(results[name].values).tolist()
+        values = np.atleast_1d(as_typed(wanted)).tolist()
         positions = positions_in(present, values)
         if not len(values) or (positions < 0).any():
             absent = values[int(positions.argmin())] if values else values

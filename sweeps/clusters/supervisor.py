@@ -119,10 +119,8 @@ class Supervisor:
     def _refused(self, now: float, demand: Demand, name: str, error: QueueError) -> None:
         if not (self._accepted or error.is_transient):
             raise InputError(f"--cluster: the job was refused ({error}); check the profile's [job] table")
-        self._refusals, self._refused_since = (
-            self._refusals + 1,
-            now if self._jobs else min(self._refused_since, now),
-        )
+        self._refusals = self._refusals + 1
+        self._refused_since = now if self._jobs else min(self._refused_since, now)
         is_hopeless = (
             now > self._refused_since + PATIENCE if error.is_transient else self._refusals >= MAX_FAILURES
         )

@@ -30,7 +30,7 @@ DASK_ROUTES = [
 def served(dashboard: DashboardState, client: Client, owns_scheduler: bool, has_token: bool) -> Iterator[str]:
     """The link. A scheduler of fmsweep's own lends its port, so that one SSH tunnel also reaches Dask's pages."""
     token = secrets.token_urlsafe(24) if has_token else ""
-    page = "sweep" + f"?token={token}" * has_token
+    page = "sweep" + (f"?token={token}" if has_token else "")
     dask = "status" if owns_scheduler else client.dashboard_link
     routes: list[Any] = [
         ("/", web.RedirectHandler, {"url": "sweep", "permanent": False}),

@@ -108,10 +108,8 @@ def disk_bytes(manifest: Manifest) -> int:
 def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> int:
     """What imaging adds to an idle worker: a few L × L arrays, and a block of results awaiting its write."""
     work, seeds, pixels = Workloads(study).largest, min(block, len(study.axes["seed"])), study.grid.size
-    entries, variants = (
-        work.L * work.J,
-        math.prod(len(study.along(name)) for name in ("method", "M", *study.options)),
-    )
+    entries = work.L * work.J
+    variants = math.prod(len(study.along(name)) for name in ("method", "M", *study.options))
     matrices = 16.0 * entries * MATRICES_HELD
     for name in study.axes["method"]:
         if (memory := methods[name].memory) and study.dimension in methods[name].dimensions:

@@ -81,18 +81,14 @@ class Plan:
     def batches(self, problem: int) -> Iterator[Batch]:
         """The batches of one problem. Those with the longest cells come first, and the limits last."""
         for sampling in np.argsort(-self._cost.max(axis=(1, 2)), kind="stable").tolist():
-            place, work = (
-                self.place_of(problem) | self.samplings[sampling],
-                np.argwhere(self._work[problem, sampling]),
-            )
+            place = self.place_of(problem) | self.samplings[sampling]
+            work = np.argwhere(self._work[problem, sampling])
             while len(work):
                 size = self.timing.blocks_per_batch(
                     sampling, self._seeds_per_block, self._blocks_per_batch[sampling]
                 )
-                blocks, work = (
-                    tuple(self._block(problem, sampling, *at) for at in work[:size].tolist()),
-                    work[size:],
-                )
+                blocks = tuple(self._block(problem, sampling, *at) for at in work[:size].tolist())
+                work = work[size:]
                 yield Batch(place, problem, sampling, blocks)
             if self._restoring[problem, sampling]:
                 yield Batch(place, problem, sampling)

@@ -69,10 +69,8 @@ class Resources:
         return self._costs(by_falling_k[np.unique(by_falling_k // len(k), return_index=True)[1]])
 
     def _costs(self, problems: Integers) -> dict[int, SolveCost]:
-        study, sample = (
-            self._plan.manifest.study,
-            np.linspace(0, len(problems) - 1, min(len(problems), SAMPLE)),
-        )
+        study = self._plan.manifest.study
+        sample = np.linspace(0, len(problems) - 1, min(len(problems), SAMPLE))
         found = {}
         for problem in problems[sample.round().astype(int)].tolist():
             place = self._plan.place_of(problem)

@@ -33,10 +33,8 @@ class Side:
         """Each line's, in units of the radius, if the file gives them. Sources have the `sign` −1."""
         if self.radius is None or self.points is None:
             return None
-        points, places = (
-            np.unique(self.points),
-            sign * np.exp(1j * (angles(count) if self.angles is None else self.angles)),
-        )
+        points = np.unique(self.points)
+        places = sign * np.exp(1j * (angles(count) if self.angles is None else self.angles))
         return points[KDTree(as_pairs(points / np.abs(points))).query(as_pairs(places))[1]]
 
 

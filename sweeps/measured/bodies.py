@@ -23,7 +23,8 @@ def in_words(fit: Fit, scene: Scene, in_metres: bool) -> list[str]:
             words.append(f"n = {_with_error(body.material, body.material_sigma)}")
         elif isinstance(scatterer, Impedance):
             name = "varying, mean ρ" if callable(scatterer.impedance) else "ρ"
-            words.append(f"{name} = {_with_error(body.material, body.material_sigma)}" + " per m" * in_metres)
+            per_length = " per m" if in_metres else ""
+            words.append(f"{name} = {_with_error(body.material, body.material_sigma)}{per_length}")
         words.append("centre ({1:z.{0}f}, {2:z.{0}f})".format(digits, *center) + unit)
         words.append("{1:.{0}f} × {2:.{0}f}".format(digits, *size) + unit)
         words.append(f"boundary ± {sigma:.{digits}f}{unit}")

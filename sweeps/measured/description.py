@@ -4,6 +4,7 @@ import numpy as np
 
 from fmcore import Measurement, waves
 from fmcore.arrays import Real
+from fmcore.errors import plural
 from fmcore.experiment.kinds import KINDS
 from sweeps.measured.arrangement import Arranged, Side
 from sweeps.measured.constants import SetUp
@@ -17,14 +18,15 @@ _TAKEN = {
 
 
 def described(matrix: Arranged, set_up: SetUp, quantity: str, is_solid: bool) -> list[str]:
-    name = (repr(matrix.name) if matrix.name else "the table") + ", transposed" * matrix.is_transposed
-    constants = (
-        f"{name} = {set_up.values[name]:.6g}"
-        + f"{' per' * (name == 'k')} {set_up.unit}" * bool(set_up.unit)
-        + " (from the data)" * (name in set_up.read)
-        for name in ("k", "R", "source_radius")
-        if np.isfinite(set_up.values.get(name, np.inf))
+    name = (repr(matrix.name) if matrix.name else "the table") + (
+        ", transposed" if matrix.is_transposed else ""
     )
+    constants = []
+    for constant in ("k", "R", "source_radius"):
+        if np.isfinite(value := set_up.values.get(constant, np.inf)):
+            unit = set_up.unit and (f" per {set_up.unit}" if constant == "k" else f" {set_up.unit}")
+            origin = " (from the data)" if constant in set_up.read else ""
+            constants.append(f"{constant} = {value:.6g}{unit}{origin}")
     return [
         *_layout(name, matrix.values, matrix.receivers, matrix.incidents, is_solid),
         ", ".join(constants),
@@ -49,7 +51,7 @@ def described_chamber(data: list[Measurement], polarisation: str) -> list[str]:
 
 def _layout(name: str, values: Real, receivers: Side, incidents: Side, is_solid: bool = False) -> list[str]:
     (rows, columns), missing = values.shape, int(np.isnan(values).sum())
-    gaps = f"{missing:,} value{'s' * (missing > 1)} missing" if missing else "no value missing"
+    gaps = f"{missing:,} {plural('value', missing)} missing" if missing else "no value missing"
     return [
         f"{name}: {rows} receivers × {columns} directions, {gaps}",
         *(

@@ -14,7 +14,7 @@ from fmcore.arrays import Complex
 from fmcore.experiment import kinds
 from fmcore.geometry.space import PLANE
 from fmcore.methods.declaration import COMMON_OPTIONS, Method
-from fmcore.methods.inversion.diagnosis import Diagnosis
+from fmcore.methods.inversion.diagnosis import SIDES, Diagnosis
 from fmcore.methods.registry import METHODS
 from sweeps import provenance
 from sweeps.measured import bodies
@@ -26,7 +26,6 @@ from sweeps.storage.sidecar_files import is_system_file, sidecar_path
 from sweeps.study import variables
 
 FORMAT, FORMAT_VERSION = "fmsweep-image", 3
-SIDES = "receiver", "source"
 # The variable that holds the data. `far_field` is the method's estimate.
 DATA_NAMES = {kind: kind for kind in kinds.KINDS} | {kinds.FAR_FIELD: "measured_far_field"}
 

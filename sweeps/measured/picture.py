@@ -19,11 +19,12 @@ def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
         n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
     }
     set_up = ", ".join(f"{name} = {' to '.join(ends)}" for name, ends in ranges.items())
+    remark = " (TE)" if attrs.get("polarisation") == "TE" else ""
     lines = [
-        f"{attrs['source']}{' (TE)' * (attrs.get('polarisation') == 'TE')}: {attrs['method']}, {set_up}",
+        f"{attrs['source']}{remark}: {attrs['method']}, {set_up}",
         *attrs.get("summary", "").splitlines(),
     ]
-    lines += ["The band is two standard deviations to each side"] * bool(fit and fit.bodies)
+    lines += ["The band is two standard deviations to each side"] if fit and fit.bodies else []
     lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
     figure.suptitle(
         "\n".join(wrapped(line, figure.get_figwidth() - 0.3, 8.5) for line in lines), fontsize=8.5
@@ -95,6 +96,7 @@ def _draw_residual(figure: Figure, axes: Axes, dataset: xr.Dataset) -> None:
         vmax=limit,
     )
     figure.colorbar(
-        mesh, label="residual: fitted moduli less data" + " (grey: no value)" * bool(residual.isnull().any())
+        mesh,
+        label="residual: fitted moduli less data" + (" (grey: no value)" if residual.isnull().any() else ""),
     )
     axes.set(xlabel="incident direction (°)", ylabel="receiver (°)", title=title)

@@ -40,7 +40,7 @@ def quantity_of(workspace: Workspace, name: str, intensity: bool) -> str:
     Looser words, such as a sheet's title, may be about something else, so they never convert the values.
     """
     entry, (outer, _, leaf) = workspace[name], name.rpartition(".")
-    own = [leaf, entry.title, f"[{entry.units}]" * bool(entry.units)]
+    own = [leaf, entry.title, (f"[{entry.units}]" if entry.units else "")]
     loose = [outer, *(_SETTING.sub(" ", line) for line in (*entry.remarks, *_notes(workspace, name)))]
     said, hinted = ({_meaning(text): text.strip()[:80] for text in texts} for texts in (own, loose))
     if text := said.get(DECIBELS) or (not {MODULI, SQUARES} & said.keys() and hinted.get(DECIBELS)):

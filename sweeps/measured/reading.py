@@ -79,10 +79,8 @@ def read(data: Any, hints: Hints, method: Method | None) -> Reading:
         raise InputError("--frequency goes with --format fresnel; for other data, give --k")
     if hints.format != "fresnel" and any(isinstance(each, Measurement) for each in listed):
         return Reading(_as_given(listed, hints))
-    path, kind = (
-        local_path(data) if isinstance(data, str | os.PathLike) else None,
-        hints.kind or kinds.MODULUS,
-    )
+    path = local_path(data) if isinstance(data, str | os.PathLike) else None
+    kind = hints.kind or kinds.MODULUS
     if method and method.data != kind:
         raise InputError(
             f"the method {method.name!r} takes data of the kind {kinds.in_words(method.data)}, and these are taken "
@@ -146,10 +144,8 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     given = {"k": hints.k, "R": hints.radius, "source_radius": hints.source_radius}
     found = set_up(workspace, matrix, given, needs_radius=kind not in kinds.AT_INFINITY)
     k, R = found.values["k"], found.values.get("R", 1)
-    lines, radii = (
-        described(matrix, found, quantity, is_solid=bool(directions)),
-        [R, found.values["source_radius"]],
-    )
+    lines = described(matrix, found, quantity, is_solid=bool(directions))
+    radii = [R, found.values["source_radius"]]
     radii[0] = np.inf if kind in kinds.AT_INFINITY else R
     layout = (
         _in_space(matrix, directions, k, radii)

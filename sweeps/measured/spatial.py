@@ -164,10 +164,8 @@ def _is_transposed(data: Entry, chosen: list[Vectors | None], transpose: bool) -
 def _side(vectors: Vectors | None, count: int) -> tuple[Side, Real | None]:
     if vectors is None:
         return Side(None, "the Fibonacci lattice, since the data give no directions"), None
-    sizes, origin = (
-        lengths(vectors.rows),
-        f"from {vectors.name!r}" + ", as the places of sources" * vectors.are_sources,
-    )
+    sizes = lengths(vectors.rows)
+    origin = f"from {vectors.name!r}" + (", as the places of sources" if vectors.are_sources else "")
     is_placed = vectors.side == RECEIVER or vectors.are_sources
     if not is_placed or (
         np.abs(sizes - 1).max() <= ROUNDING and "position" not in meaning(vectors.name).kinds

@@ -38,8 +38,11 @@ def unpacked(table: Table, name: str, layout: str | None) -> Workspace:
             raise InputError(
                 "a long table has three columns: receiver angle, incident angle and value; if it has more, give "
                 "it headings"
-                + "; or, for the Institut Fresnel's data, give --format fresnel"
-                * (body.shape[1] == 7)
+                + (
+                    "; or, for the Institut Fresnel's data, give --format fresnel"
+                    if body.shape[1] == 7
+                    else ""
+                )
             )
         return {
             f"{name}.position {n + 1}": Entry.of(

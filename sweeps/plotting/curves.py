@@ -80,7 +80,7 @@ def plot_convergence(
         axes.plot([], [], linestyle="none", color="0.3", label=mark, **_MARKS[mark])
     plane = [bool(has_plane_waves(part).all()) for _, part in curves]
     if x == "R" and not ticks and (any(plane) or not is_of_cells(results, metric)):
-        name = "L → ∞, no noise" + ", plane waves" * (not all(plane))
+        name = "L → ∞, no noise" + (", plane waves" if not all(plane) else "")
         _draw_theory(axes, curves[0][1], metric, name if by_dim not in _dims_of_limit(results) else "")
     _scale(axes, metric, x, ticks)
     axes.set_xlabel(literal(x), fontsize=FONT)
@@ -136,7 +136,9 @@ def plot_error_map(
         shown = np.arange(0, labels.size, -(-labels.size // (MAX_TICKS - 2)))
         axis.set_ticks(shown, [_tick(value) for value in labels.values[shown].tolist()])
         axis.set_label_text(literal(str(labels.name)), fontsize=FONT)
-    finish(axes, _title(results, metric, fixed, across, up) + " (× aliased)" * bool(len(rows)), grid=False)
+    finish(
+        axes, _title(results, metric, fixed, across, up) + (" (× aliased)" if len(rows) else ""), grid=False
+    )
     return figure
 
 
@@ -245,5 +247,7 @@ def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str |
     )
     values = finished(results, metric).values
     lacking = values.size - np.count_nonzero(np.isfinite(values))
-    notes = omissions(results, *free) + [f"no value in {lacking:,} of {values.size:,} cells"] * bool(lacking)
-    return ", ".join(filter(None, [caption(shown), "plane waves" * is_of_others, *notes]))
+    notes = omissions(results, *free) + (
+        [f"no value in {lacking:,} of {values.size:,} cells"] if lacking else []
+    )
+    return ", ".join(filter(None, [caption(shown), ("plane waves" if is_of_others else ""), *notes]))

@@ -83,7 +83,11 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
         name = variables.LIMIT_INDICATOR.name
         fixed = {axis: value for axis, value in fixed.items() if not is_independent(results, name, axis)}
     title = ", ".join(
-        [caption(fixed) + ", L → ∞, no noise" * is_limit, *omissions(results, dim), *slice_notes(results)]
+        [
+            caption(fixed) + (", L → ∞, no noise" if is_limit else ""),
+            *omissions(results, dim),
+            *slice_notes(results),
+        ]
     )
     panels = Panels(1, len(cells) + has_phased, ax, title)
     for axes, (_, cell) in zip(panels.grid[0], cells, strict=False):
@@ -131,7 +135,7 @@ def require_images(results: xr.Dataset) -> None:
 def _draw(axes: Axes, image: xr.DataArray, cell: xr.Dataset, outlines: Outlines, text: str = "") -> None:
     values = image.variable.transpose("y", "x").values
     draw_image(axes, values, cell["x"].values, cell["y"].values, outlines(cell))
-    if text := text or "no image" * bool(np.isnan(values).all()):
+    if text := text or ("no image" if np.isnan(values).all() else ""):
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
         axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")
 

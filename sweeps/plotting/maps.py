@@ -95,7 +95,9 @@ def draw_maps(axes: Sequence[Axes], found: Complex, x: Real, y: Real, true: Comp
         (np.real, np.imag), ("Re n", "Im n"), limits, COLORS, strict=False
     ):
         for name, values in maps.items():
-            (panel := next(panels)).set_title(name + symbol + " is not known" * (values is None), fontsize=9)
+            (panel := next(panels)).set_title(
+                name + symbol + (" is not known" if values is None else ""), fontsize=9
+            )
             if values is None:
                 panel.set_axis_off()
                 continue

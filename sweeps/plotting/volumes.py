@@ -68,10 +68,8 @@ def draw_volume(figure: Figure, bottom: float, cell: xr.Dataset, name: str = "")
         return figure.add_axes(box, **options)
 
     for number, axis in enumerate("zyx"):
-        flat, axes = (
-            sliced(cell.isel({axis: (place := central(weights, axis))})),
-            added(0.9 + 2.75 * number, 2.15),
-        )
+        flat = sliced(cell.isel({axis: (place := central(weights, axis))}))
+        axes = added(0.9 + 2.75 * number, 2.15)
         lines = Outlines(flat)(flat) if "truth" in flat else []
         drawn = draw_image(
             axes, flat["indicator"].transpose("y", "x").values, flat["x"].values, flat["y"].values, lines
@@ -106,10 +104,8 @@ def _draw_surface(axes: Any, image: xr.DataArray, is_bright: np.ndarray) -> None
     if not is_bright.any():
         return
     values, stride = image.values, -(-max(image.shape) // MAX_SIDE)
-    level, few = (
-        (values[is_bright].min() + values[~is_bright].max()) / 2,
-        values[::stride, ::stride, ::stride],
-    )
+    level = (values[is_bright].min() + values[~is_bright].max()) / 2
+    few = values[::stride, ::stride, ::stride]
     axes.set_title(f"surface at {level:.3g}", fontsize=9, y=1)
     if few.min() < level < few.max():
         corners, faces = _isosurface((few - few.min()) / np.ptp(few), (level - few.min()) / np.ptp(few))

@@ -39,10 +39,8 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
         for name in shown
         if is_of_cells(sample, name) and sample[name].ndim == len(dims)
     }
-    outlines, scenes = (
-        Outlines(results),
-        [n for n, dim in enumerate(dims) if dim in sample.get("truth", done).dims],
-    )
+    outlines = Outlines(results)
+    scenes = [n for n, dim in enumerate(dims) if dim in sample.get("truth", done).dims]
     has_curves = output_of(sample, "boundary_x") is not None
     paths: dict[tuple[int, ...], str] = {}
     cells = []

@@ -183,7 +183,7 @@ def _plot(
 
 
 def _about_curves(results: xr.Dataset) -> str:
-    return " A fitted one is white." * (output_of(results, "boundary_x") is not None)
+    return " A fitted one is white." if output_of(results, "boundary_x") is not None else ""
 
 
 def _has(results: xr.Dataset, metric: str) -> bool:

@@ -57,10 +57,8 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
     _require_ours(out, path)
     with Drawers() as drawers, store_errors(path or out):
         results = _loaded(open_plain(path) if path else store, at)
-        study, progress = (
-            study_of(results) if "study" in results.attrs else None,
-            counts(results["status"].values),
-        )
+        study = study_of(results) if "study" in results.attrs else None
+        progress = counts(results["status"].values)
         scenes = _each_scene(results)
         shown = [started(part) for part in scenes if (part["status"] == variables.DONE).any()][:SHOWN_SCENES]
         # The longest first, so that the processes finish together.
@@ -76,7 +74,9 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         browser = browser_data(results, IMAGE_BUDGET_BYTES)
         files: dict[str, bytes] = {}
         for (name, number), group in zip(jobs, drawings, strict=True):
-            plots = [replace(each, name=each.name + f"-scene-{number + 1}" * bool(number)) for each in group]
+            plots = [
+                replace(each, name=each.name + (f"-scene-{number + 1}" if number else "")) for each in group
+            ]
             files |= {
                 f"{each.name}.{kind}": content for each in plots for kind, content in each.files.items()
             }
@@ -149,9 +149,9 @@ def _each_scene(results: xr.Dataset) -> list[xr.Dataset]:
 
 def _scene(results: xr.Dataset, number: int) -> dict[str, Any]:
     """Its page, as yet without the plots."""
-    notes = ["This scene has the first screen alone; for its other plots, use --select."] * (
-        number >= FULL_SCENES
-    )
+    notes = []
+    if number >= FULL_SCENES:
+        notes.append("This scene has the first screen alone; for its other plots, use --select.")
     if unplotted := figures.own_metrics(results)[figures.MAX_OWN_METRICS :]:
         notes.append(f"There is no plot of {', '.join(unplotted)}; the CSV file has them.")
     name = str(results["scene"].values.flat[0])

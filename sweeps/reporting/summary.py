@@ -29,7 +29,7 @@ def sentences(results: xr.Dataset) -> list[str]:
             *_trend(results, x),
         )
     else:
-        found = (*_trend(results, x), *_methods(results), *_glow(results), *_aliasing(results))
+        found = (*_trend(results, x), *_methods(results), *_leakage(results), *_aliasing(results))
     return list(islice(found, MAX_SENTENCES))
 
 
@@ -45,7 +45,7 @@ def _picture(results: xr.Dataset) -> Iterator[str]:
             f"image inside the body {_change(inside.values, '.1%')}."
         )
         if outside.size > 1:
-            text += f" Its glow outside {_change(outside.values, '.0%')} of its brightness inside."
+            text += f" Its leakage outside {_change(outside.values, '.0%')} of its brightness inside."
         yield text
 
 
@@ -56,10 +56,8 @@ def _angles(results: xr.Dataset) -> Iterator[str]:
     part = select(results, ["R", by, "seed"], default_selection(results, "R", by))[0]
     clauses = []
     for _, curve in along(thinned(part, by, 2), by):
-        error, resolved = (
-            seed_mean(curve, "operator_error").dropna("R"),
-            curve["R"].values[curve["resolved"].values == 1],
-        )
+        error = seed_mean(curve, "operator_error").dropna("R")
+        resolved = curve["R"].values[curve["resolved"].values == 1]
         if error.size:
             counts = (
                 f"{curve['L'].item()} receivers and {curve.get('directions', curve['L']).item()} directions"
@@ -77,10 +75,8 @@ def _theorem(results: xr.Dataset) -> Iterator[str]:
     radii = part["limit_error"].dropna("R")["R"].values
     if len(radii) >= 3:
         start = radii[min(len(radii) // 2, len(radii) - 3)]
-        metric, law = (
-            "limit_error",
-            "The paper's theorem says that the absolute operator error falls as 1/R for large R.",
-        )
+        metric = "limit_error"
+        law = "The paper's theorem says that the absolute operator error falls as 1/R for large R."
         if not theorem_of(results).is_proved:
             metric = RELATIVE_LIMIT_ERROR
             law = "In three dimensions the relative operator error is observed to fall as 1/R, which is not proved."
@@ -145,10 +141,10 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
         yield f"Averaged over {scope}, the best overlap with the body is {ranking}; 1 would be perfect."
 
 
-def _glow(results: xr.Dataset) -> Iterator[str]:
+def _leakage(results: xr.Dataset) -> Iterator[str]:
     if "leakage" in results and (leakage := seed_mean(results, "leakage")).count():
         yield (
-            f"More than half a wavelength outside the body, the images glow at {leakage.min().item():.0%} to "
+            f"More than half a wavelength outside the body, the images have {leakage.min().item():.0%} to "
             f"{leakage.max().item():.0%} of their brightness inside."
         )
 

@@ -59,10 +59,8 @@ def damaged_files(
     path: Path, manifest: Manifest, thorough: bool, arrays: Iterable[Member] | None = None
 ) -> list[str]:
     """The names of the bad files. Results cannot be judged while `status` or the ledger is unsound."""
-    inspector, arrays = (
-        Inspector(path, manifest, thorough),
-        list(members(manifest) if arrays is None else arrays),
-    )
+    inspector = Inspector(path, manifest, thorough)
+    arrays = list(members(manifest) if arrays is None else arrays)
     found = inspector.bad_metadata(arrays)
     readable = [member for member in arrays if path / member.path / "zarr.json" not in found]
     found += [

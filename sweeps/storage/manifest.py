@@ -58,10 +58,8 @@ class Manifest:
 
     @classmethod
     def new(cls, title: str, study: Study) -> "Manifest":
-        chunk, block = (
-            small_chunk(dict(zip(study.axes, study.shape, strict=True))),
-            seeds_per_block(study.grid),
-        )
+        chunk = small_chunk(dict(zip(study.axes, study.shape, strict=True)))
+        block = seeds_per_block(study.grid)
         names, plugins = variable_names(study), {kind: {} for kind in KINDS}  # type: ignore[var-annotated]
         return cls(
             title,
@@ -187,10 +185,10 @@ class Manifest:
         layout |= {"inner_bytes": self.inner_bytes} if self.version > 2 else {}
         table = self.study.as_table()
         if self.version == 1:  # a store that is only repaired stays readable by the release that wrote it
-            table, later = (
-                {key: part for key, part in table.items() if key not in ("parameters", "experiment", "fit")},
-                {},
-            )
+            table = {
+                key: part for key, part in table.items() if key not in ("parameters", "experiment", "fit")
+            }
+            later = {}
         else:
             layout |= {"names": self.names, "scene_order": self.scene_order}
             later = {"plugins": json.dumps(self.plugins), "coordinates": variables.ALGORITHM.name}

@@ -34,10 +34,8 @@ def verify(path: Path) -> list[str]:
 def repair(lease: Lease, manifest: Manifest, thorough: bool) -> list[str]:
     """Remove the bad files, have a run recompute what they held, and return their names."""
     bad_files = _repair_metadata(lease, manifest, thorough)
-    inspector, arrays = (
-        Inspector(lease.root, replace(manifest, settled=True), thorough),
-        list(members(manifest)),
-    )
+    inspector = Inspector(lease.root, replace(manifest, settled=True), thorough)
+    arrays = list(members(manifest))
     for member in filter(is_bookkeeping, arrays):
         for damage in inspector.inspect(member):
             damage.file.unlink()

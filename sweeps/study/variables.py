@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmcore import Verdict
-from fmcore.geometry.space import PLANE, SPACE
+from fmcore.geometry.space import PLANE, SPACE, Space
 from sweeps.study.axes import AXES, Axis, Stage
 
 PENDING, DONE, FAILED, SKIPPED = 0, 1, 2, 3
@@ -222,7 +222,7 @@ SPACE_COORDINATES = PLANE_COORDINATES | {
 COORDINATES = {PLANE: PLANE_COORDINATES, SPACE: SPACE_COORDINATES}
 
 
-LONG_NAMES = {
+LONG_NAMES: dict[tuple[Variable, Space], str] = {
     (OPERATOR_NORM, SPACE): "norm of BFB, by least squares on the lattices",
     (RESOLVING_L, SPACE): "the size of the larger lattice that resolves the twin",
 }

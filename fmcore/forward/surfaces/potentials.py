@@ -52,7 +52,7 @@ class Potentials:
 
     @property
     def unknowns(self) -> int:
-        return (self.degree + 1) ** 2 * (1 + isinstance(self.body, Penetrable))
+        return unknowns_of(self.body, self.degree)
 
     @cached_property
     def targets(self) -> SphereRule:
@@ -127,10 +127,8 @@ class Potentials:
         """
         body, scale, form, (l, m) = self.body, self.surface.scale, self.surface.form, indices(self.degree)
         polar, weights = _polar_rule(self.degree + SPARE, round(self.surface.distortion, 2))
-        tilted, azimuths = (
-            polar @ _turn(math.acos(self.targets.heights[ring]), 2, 0).T,
-            angles(self.targets.shape[1])[chosen],
-        )
+        tilted = polar @ _turn(math.acos(self.targets.heights[ring]), 2, 0).T
+        azimuths = angles(self.targets.shape[1])[chosen]
         nodes, area = form.at(unit := tilted @ np.array([_turn(angle, 0, 1).T for angle in azimuths]))
         offset = scale * (
             form.at(self.targets.nodes[ring * self.targets.shape[1] + chosen])[0][:, None] - nodes
@@ -145,6 +143,10 @@ class Potentials:
         sums = real_product(spherical_harmonics(tilted, self.degree), (np.vstack(kernels) * weights).T)
         sums, phases = sums.reshape(len(m), len(kernels), -1).swapaxes(0, 1), np.outer(m, azimuths)
         return (sums * np.cos(phases) - sums[:, l * (l + 1) - m] * np.sin(phases)).reshape(-1, len(chosen)).T
+
+
+def unknowns_of(body: Body, degree: int) -> int:
+    return (degree + 1) ** 2 * (2 if isinstance(body, Penetrable) else 1)
 
 
 def _mirror_planes(body: Body) -> int:
@@ -179,10 +181,8 @@ def _polar_rule(degree: int, distortion: float) -> tuple[Real, Real]:
     The more the map distorts the sphere, the more a kernel varies round the pole. The counts are found by trial.
     """
     theta, weights = special.roots_legendre(math.ceil(np.clip(1 + 0.15 * distortion, 1.25, 2) * degree))
-    theta, azimuths = (
-        np.pi / 2 * (theta + 1),
-        angles(2 * math.ceil(np.clip(0.55 * distortion, 0.8, 2.5) * degree)),
-    )
+    theta = np.pi / 2 * (theta + 1)
+    azimuths = angles(2 * math.ceil(np.clip(0.55 * distortion, 0.8, 2.5) * degree))
     nodes = unit_vectors(np.cos(theta)[:, None], azimuths).reshape(-1, 3)
     return nodes, np.repeat(np.pi**2 / len(azimuths) * weights * np.sin(theta), len(azimuths))
 

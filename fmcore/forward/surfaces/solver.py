@@ -9,7 +9,7 @@ import numpy as np
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.forward.solution import Solution
-from fmcore.forward.surfaces.potentials import Potentials
+from fmcore.forward.surfaces.potentials import Potentials, unknowns_of
 from fmcore.forward.surfaces.system import System
 from fmcore.geometry.bodies import Body, Penetrable
 from fmcore.geometry.scene import Scene
@@ -91,10 +91,7 @@ def degree_ladder(scene: Scene, k: float) -> list[list[int]]:
 
 
 def count_unknowns(scene: Scene, degrees: list[int]) -> int:
-    return sum(
-        (n + 1) ** 2 * (1 + isinstance(body, Penetrable))
-        for body, n in zip(scene.bodies, degrees, strict=True)
-    )
+    return sum(map(unknowns_of, scene.bodies, degrees))
 
 
 def _first_degree(body: Body, k: float) -> int:

@@ -42,7 +42,7 @@ def select_conditions(fitter: Fitter, fit: Iterate) -> tuple[Iterate, dict[int, 
                 if _kind(each.model[0]) != _kind(fit.model[n])
                 or len(each.model[0].material) != len(fit.model[n].material)
             ]
-            trials += [fit] * (fit.model[n].condition in fitter.conditions)
+            trials += [fit] if fit.model[n].condition in fitter.conditions else []
         (_, fit), *others = ranked(trials)
         LOG.info(
             "body %d is %s; %s",
@@ -67,11 +67,9 @@ def select_conditions(fitter: Fitter, fit: Iterate) -> tuple[Iterate, dict[int, 
 
 def _trials(fitter: Fitter, fit: Iterate) -> list[Iterate]:
     """The one part under each condition that is allowed and plausible, and under those that these suggest."""
-    trials, tried, waiting = (
-        [fit] * (fit.model[0].condition in fitter.conditions),
-        {_kind(fit.model[0])},
-        [fit],
-    )
+    trials = [fit] if fit.model[0].condition in fitter.conditions else []
+    tried = {_kind(fit.model[0])}
+    waiting = [fit]
     while waiting:
         for part in _alternatives(fitter, (origin := waiting.pop(0)).model[0]):
             if _kind(part) not in tried and (fitter.budget.left > 0 or not trials):

@@ -157,10 +157,8 @@ class Fitter:
 
     def fit_moduli(self, model: Model, channels: Sequence[Channel], errors: Real, rounds: int = 2) -> Iterate:
         """Roughly, since most starts are given up. Before each round, the instrument is calibrated again."""
-        k, weight = (
-            max(channel.k for channel in channels),
-            FIRST_REGULARIZATION[len(model) > 1],
-        )
+        k = max(channel.k for channel in channels)
+        weight = FIRST_REGULARIZATION[len(model) > 1]
         blank = [Target(channel) for channel in channels]
         iterate = Problem(blank, self.k, self.budget, weight, 1 / k).at(
             _with_modes(model, 1.3 * k, 6), errors

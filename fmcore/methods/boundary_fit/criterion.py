@@ -41,11 +41,9 @@ def scores(fits: Sequence[Iterate], of_conditions: bool = False) -> list[float]:
     The fits are `of_conditions` if each has had its chance of other conditions.
     """
     best = min(fits, key=lambda each: each.misfit)
-    problem, count, redundancy = (
-        best.problem,
-        sum(t.count for t in best.problem.targets),
-        best.examination.redundancy,
-    )
+    problem = best.problem
+    count = sum(t.count for t in best.problem.targets)
+    redundancy = best.examination.redundancy
     is_alike = len({len(each.model) for each in fits}) == 1
     regularization = problem.regularization if is_alike else LIGHT_REGULARIZATION
     # An imitation of a soft body lies further out. It is smoother, and so it also follows systematic error better.

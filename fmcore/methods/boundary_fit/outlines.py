@@ -40,10 +40,8 @@ def silhouette(state: State, grid: Grid) -> Real:
         forward = np.abs(heading - view) < 1.5
         turn = heading[forward] - view
         weights = pattern[forward] * np.exp(-((np.abs(turn) / 1.1) ** 4)) / (2 * len(heading))
-        across, along = (
-            np.exp(1j * k * np.outer(grid.y, turn.imag)),
-            np.exp(1j * k * np.outer(turn.real, grid.x)),
-        )
+        across = np.exp(1j * k * np.outer(grid.y, turn.imag))
+        along = np.exp(1j * k * np.outer(turn.real, grid.x))
         shadows.append(np.abs(across * weights @ along) ** 2)
     return np.sqrt(np.reshape(shadows, (2, VIEWS, *grid.z.shape)).mean(axis=0).min(axis=0))
 

@@ -167,11 +167,9 @@ class Iterate:
         ]
 
     def _error_derivative(self, number: int, error: int) -> Complex:
-        channel, own, (turn, change, rate) = (
-            self.problem.channels[number],
-            self.linearizations[number],
-            self._shifted[number],
-        )
+        channel = self.problem.channels[number]
+        own = self.linearizations[number]
+        (turn, change, rate) = self._shifted[number]
         if error == 2:
             return turn * own.scattered
         positions = channel.positions(self.errors)

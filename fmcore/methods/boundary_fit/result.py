@@ -106,10 +106,8 @@ def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> R
         verdict = Verdict.TOO_NOISY if max(sigmas) > MAX_SIGMA * 2 * np.pi / problem.k else Verdict.TRUSTED
 
     data, scene = channels[0].data, Scene(_scatterer(part, k) for part in model)
-    radius, radius_sigma = (
-        data.R * (1 + best.errors[0]),
-        data.R * math.sqrt(covariance[-3, -3]) * bool(problem.precisions[0]),
-    )
+    radius = data.R * (1 + best.errors[0])
+    radius_sigma = data.R * math.sqrt(covariance[-3, -3]) * bool(problem.precisions[0])
     fit = Fit(
         verdict,
         best.misfit,
@@ -208,10 +206,8 @@ def _body(part: Part, covariance: Real, k: float, rival: Part | None) -> FittedB
             value, slopes = part.material[0] ** 2, np.array([2 * part.material[0]])
         else:
             rho = FittedImpedance(k, part.material)(t)
-            value, slopes = (
-                rho.mean(),
-                0.5j / k * (rho + 1j * k) ** 2 @ fourier_basis(t, len(part.material) // 2) / POINTS,
-            )
+            value = rho.mean()
+            slopes = 0.5j / k * (rho + 1j * k) ** 2 @ fourier_basis(t, len(part.material) // 2) / POINTS
         slopes = np.concatenate([slopes, 1j * slopes])[: part.material_unknowns]
         spread = math.sqrt(max((slopes.conj() @ covariance[shape:, shape:] @ slopes).real, 0))
     return FittedBody(

@@ -87,10 +87,8 @@ class Search:
         """Until no move helps, or the budget is spent. Progress refills that from a reserve."""
         budget, reserve = self.fitter.budget, self._budget
         while better := next(self._improvements(), None):
-            self.best, budget.left = (
-                better,
-                budget.left + (refill := min(reserve, self._budget - budget.left)),
-            )
+            self.best = better
+            budget.left = budget.left + (refill := min(reserve, self._budget - budget.left))
             reserve -= refill
         # Among several bodies, each one's condition was selected while its neighbours were still rough.
         if self.best.rivals is None or len(self.best.fit.model) > 1:

@@ -48,10 +48,8 @@ class Starts:
         """A start for each number of bodies: round what lies in shadow from every side, or is bright in the image."""
         k, grid, clear = self._data.k, self._window, self._data.experiment.clear_radius
         is_inside = np.abs(grid.z) < 0.9 * clear
-        image, shade = (
-            self._image * is_inside,
-            np.minimum(silhouette(self.state, grid), 1) * is_inside,
-        )
+        image = self._image * is_inside
+        shade = np.minimum(silhouette(self.state, grid), 1) * is_inside
         found = [regions(shade, grid, k, share, SHADE_ORDER, waist) for share, waist in SHADES]
         starts: dict[int, Model] = {}
         for parts in (*found, *(regions(image, grid, k, share) for share in THRESHOLDS)):

@@ -16,10 +16,7 @@ def factorization(measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, M: 
 
     The image is the paper's W for the measured F, with the Fourier modes up to `M` in B.
     """
-    outward, heading = (
-        measurement.receiver_directions,
-        measurement.incident_directions,
-    )  # None, unless given in 3D
+    outward, heading = measurement.receiver_directions, measurement.incident_directions
     return fmcore.factorize(
         measurement.values, measurement.k, grid, M, receiver_directions=outward, incident_directions=heading
     )

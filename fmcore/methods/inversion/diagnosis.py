@@ -1,12 +1,13 @@
 """What a fit has found out about the instrument, and the pattern of a residual that is not noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fmcore.arrays import Complex, Mask, Real
+from fmcore.errors import plural
 from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.calibration import Calibration
 from fmcore.methods.inversion.channel import BEAM
@@ -18,6 +19,7 @@ SIGNIFICANT, NOTICEABLE = 3.5, 0.005
 # The least share of the residual's power that makes a pattern worth naming.
 LEAST_SHARE = 0.1
 MAX_LISTED = 8
+SIDES = "receiver", "source"
 RADIUS_OUTPUTS = {
     "fitted_radius": Output("radius of the receivers' circle, as the fit found it"),
     "fitted_radius_sigma": Output("standard deviation of that radius"),
@@ -44,18 +46,22 @@ def instrument_findings(
     targets: Sequence[ModulusTarget], main: int, errors: Real, radius_sigma: float
 ) -> list[str]:
     """The flaws that the target number `main` shows, and the faults that any other does."""
-    data, each = (
-        targets[main].channel.data,
-        [about_instrument(t.channel.data, t.calibration) for t in targets],
-    )
-    sigma = max(radius_sigma, BEAM / data.k * (data.incident is not None))
-    faults = (line for lines in each for line in lines if line.endswith("left out"))
+    data, calibration = targets[main].channel.data, targets[main].calibration
+    sigma = max(radius_sigma, 0 if data.incident is None else BEAM / data.k)
+    faults = [
+        line
+        for each in (targets[main], *targets)
+        for line in about_faults(each.channel.data, each.calibration)
+    ]
     findings = [
         *about_radius(data.R, data.R * (1 + errors[0]), sigma),
-        *dict.fromkeys([*each[main], *faults]),
+        *about_gains(data, calibration),
+        *dict.fromkeys(faults),
     ]
+    if spikes := [f"({i + 1}, {j + 1})" for i, j in np.argwhere(calibration.spikes)]:
+        findings.append(f"{plural('spike', len(spikes))} left out at (receiver, source) = {_some(spikes)}")
     if others := sum(target.calibration.spikes.sum() for target in targets if target is not targets[main]):
-        findings.append(f"{others} spike{'s' * bool(others > 1)} left out at other frequencies")
+        findings.append(f"{others} {plural('spike', others)} left out at other frequencies")
     if errors[1:].any():
         angle, strength = np.degrees(errors[1]), np.exp(errors[2])
         findings.append(
@@ -71,25 +77,23 @@ def about_radius(nominal: float, found: float, sigma: float) -> list[str]:
     return [f"R = {found:.{digits}f} ± {sigma:.{digits}f}, not {nominal:.6g}"]
 
 
-def about_instrument(data: Measurement, found: Calibration) -> list[str]:
+def about_gains(data: Measurement, found: Calibration) -> list[str]:
     findings, precision = [], np.sum((found.weights * np.nan_to_num(data.modulus) / found.factors) ** 2)
     sigma = math.sqrt(1 / precision + sum(np.square(found.spreads) / data.modulus.shape))
     if abs(found.amplitude - 1) > max(SIGNIFICANT * sigma, NOTICEABLE):
         findings.append(
             f"the incident amplitude is {found.amplitude:.3f} ± {max(sigma, 1e-3):.3f} times the nominal one"
         )
-    places = data.outward, data.heading
-    for name, spread, faulty, place in zip(
-        ("receiver", "source"), found.spreads, found.faulty, places, strict=True
-    ):
-        if spread > NOTICEABLE and spread**2 * precision > SIGNIFICANT * math.sqrt(2 * len(place)):
+    for name, spread, count in zip(SIDES, found.spreads, data.modulus.shape, strict=True):
+        if spread > NOTICEABLE and spread**2 * precision > SIGNIFICANT * math.sqrt(2 * count):
             findings.append(f"the {name}s' gains vary by {spread:.1%}")
-        if faulty.any():
-            listed = [f"{n + 1} ({np.angle(place[n], deg=True) % 360:.4g}°)" for n in np.flatnonzero(faulty)]
-            findings.append(f"{name}{'s' * (len(listed) > 1)} {_some(listed)} left out")
-    if spikes := [f"({i + 1}, {j + 1})" for i, j in np.argwhere(found.spikes)]:
-        findings.append(f"spike{'s' * (len(spikes) > 1)} left out at (receiver, source) = {_some(spikes)}")
     return findings
+
+
+def about_faults(data: Measurement, found: Calibration) -> Iterator[str]:
+    for name, faulty, unit in zip(SIDES, found.faulty, (data.outward, data.heading), strict=True):
+        if listed := [f"{n + 1} ({np.angle(unit[n], deg=True) % 360:.4g}°)" for n in np.flatnonzero(faulty)]:
+            yield f"{plural(name, len(listed))} {_some(listed)} left out"
 
 
 def pattern_of(data: Measurement, residual: Real, kept: Mask) -> str:
@@ -115,4 +119,6 @@ def pattern_of(data: Measurement, residual: Real, kept: Mask) -> str:
 
 
 def _some(items: list[str]) -> str:
-    return ", ".join(items[:MAX_LISTED]) + f" and {len(items) - MAX_LISTED} more" * (len(items) > MAX_LISTED)
+    return ", ".join(items[:MAX_LISTED]) + (
+        f" and {len(items) - MAX_LISTED} more" if len(items) > MAX_LISTED else ""
+    )

@@ -87,10 +87,8 @@ def _radiated(part: Region, target: Target, field: Complex) -> tuple[float, floa
 def _redundancy(field: Complex, count: int) -> float:
     """From the correlation of neighbours, as for a process of first order along receivers and along views."""
     rows, columns = field.shape
-    power, diagonal = (
-        np.vdot(field, field).real + 1e-300,
-        (max(1, round(rows / columns)), max(1, round(columns / rows))),
-    )
+    power = np.vdot(field, field).real + 1e-300
+    diagonal = (max(1, round(rows / columns)), max(1, round(columns / rows)))
 
     def factor(*shifts: tuple[int, int]) -> float:
         correlation = float(max(abs(np.vdot(field, np.roll(field, by, (0, 1)))) for by in shifts) / power)

@@ -19,10 +19,8 @@ def linear_sampling(
     The image is 1/‖g_z‖, where g_z minimises ‖Fg − φ_z‖² + alpha ‖F‖² ‖g‖² (Tikhonov regularisation).
     """
     # With the square roots of the quadrature weights, vectors have the norm of L² on the circle or the sphere.
-    left, right = (
-        np.sqrt(measurement.experiment.receivers.weights),
-        np.sqrt(measurement.experiment.waves.weights),
-    )
+    left = np.sqrt(measurement.experiment.receivers.weights)
+    right = np.sqrt(measurement.experiment.waves.weights)
     U, sigma, _ = np.linalg.svd(left[:, None] * measurement.values * right, full_matrices=False)
     filtered = sigma / (sigma**2 + alpha * sigma[0] ** 2)
     return 1 / fmcore.probe_norm(filtered[:, None] * U.conj().T * left, measurement, grid)

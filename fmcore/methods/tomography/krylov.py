@@ -29,7 +29,8 @@ def solve_block(
     while np.linalg.norm(residual) > goal and tried < MAX_DIRECTIONS:
         new = _orthonormalizer(residual, 0.5 * goal / len(wanted) ** 0.5) @ residual
         image = apply(new)
-        kept *= kept + len(new) <= room
+        if kept + len(new) > room:
+            kept = 0
         if kept:
             overlap = (image.conj() @ images[:kept].T).conj()
             image -= overlap @ images[:kept]

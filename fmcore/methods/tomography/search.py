@@ -74,10 +74,8 @@ class Search:
         if not discs and first.k * self.window.extent < np.pi * SMALL_WINDOW:
             return lambda z: np.ones(z.shape, bool)
         if not discs:
-            discs, margin = (
-                Retrieval(first.data, self.window, (), 3e-3).finished().expansion.discs,
-                2 / first.k,
-            )
+            discs = Retrieval(first.data, self.window, (), 3e-3).finished().expansion.discs
+            margin = 2 / first.k
         return lambda z: np.any([np.abs(z - each.z) < each.radius + margin for each in discs], axis=0)
 
     def _refined(

@@ -87,8 +87,6 @@ def _radius_sigma(iterate: Iterate) -> float:
     contrast, is_fitted = iterate.map.contrast, iterate.problem.precisions > 0
     if not is_fitted[0]:
         return 0
-    unit, is_free = (
-        np.r_[np.zeros(2 * len(contrast)), 1, 0, 0],
-        np.r_[np.ones(2 * len(contrast), bool), is_fitted],
-    )
+    unit = np.r_[np.zeros(2 * len(contrast)), 1, 0, 0]
+    is_free = np.r_[np.ones(2 * len(contrast), bool), is_fitted]
     return math.sqrt(iterate.solve(iterate.problem.prior_at(contrast, LOOSE), unit, is_free, 60)[-3])

@@ -107,19 +107,18 @@ def judged(iterate: Iterate) -> tuple[Verdict, list[str]]:
         target, redundancy = found.targets[worst], found.examinations[worst].redundancy
         pattern = pattern_of(target.channel.data, found.comparisons[worst][0], target.weights > 0)
         verdict = unexplained_verdict(found.misfit, signal(found), redundancy > 2)
-        advice = (
-            OPAQUE
-            if is_opaque or found.contrast.real.min() < EXPELLING
-            else STALLED * (verdict == Verdict.STALLED)
-        )
+        advice = STALLED if verdict == Verdict.STALLED else ""
+        if is_opaque or found.contrast.real.min() < EXPELLING:
+            advice = OPAQUE
         return verdict, [*filter(None, [pattern, advice])]
     if is_opaque:
         return Verdict.AMBIGUOUS, [OPAQUE]
-    without, with_noise = recovery_errors(iterate)
-    if signal(found) > LEAST_SIGNAL * found.misfit and half_thickness(found) < THINNEST:
+    has_signal = signal(found) > LEAST_SIGNAL * found.misfit
+    if has_signal and half_thickness(found) < THINNEST:
         return Verdict.TOO_FEW_DATA, [
             "the body is too thin for the wavelength: only its contrast times its area shows"
         ]
-    if without > MAX_UNSEEN and signal(found) > LEAST_SIGNAL * found.misfit:
+    without, with_noise = recovery_errors(iterate)
+    if has_signal and without > MAX_UNSEEN:
         return Verdict.TOO_FEW_DATA, []
     return Verdict.TOO_NOISY if with_noise > MAX_ERROR or without > MAX_UNSEEN else Verdict.TRUSTED, []

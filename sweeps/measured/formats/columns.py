@@ -84,7 +84,7 @@ def read(headings: list[Row], body: list[Row], mark: str, unit: str) -> Workspac
         column = [replace(row, cells=row.cells[n : n + 1] or [""]) for row in body]
         words = (cell for row in headings[1:] for cell in row.cells[n : n + 1] if not DASHES.fullmatch(cell))
         units = " ".join(words).strip("()[]") or unit * meaning(name).is_geometry
-        title = "angle" * (n in _angle_columns(headings[0]) and not _is_named(name))
+        title = "angle" if n in _angle_columns(headings[0]) and not _is_named(name) else ""
         sample = [
             row.cells[0]
             for row in column[:: 1 + len(body) // 200]

@@ -128,10 +128,8 @@ def entries(
 ) -> Workspace:
     """An array as its attributes say to read it, and those attributes that may themselves be k, R or angles."""
     said = {key.lower(): str(without_bytes(value)) for key, value in attributes.items() if np.isscalar(value)}
-    units, title = (
-        said.get("units") or said.get("unit", ""),
-        said.get("long_name") or said.get("standard_name", ""),
-    )
+    units = said.get("units") or said.get("unit", "")
+    title = said.get("long_name") or said.get("standard_name", "")
     decode = reading("NetCDF or Zarr", f"correct the attributes of {name!r}")(_decoded)
     entry = Entry(
         shape,

@@ -80,8 +80,10 @@ def _cells(sheet: CalamineSheet) -> list[list[Any]]:
 
 def _read_rows(rows: list[Row], layout: str | None, decimal: str | None, delimiter: str | None) -> Workspace:
     whole, rows = rows, [row for row in rows if any(row.cells)]
-    unit = "degrees" * any(
-        DEGREE_SIGN.search(cell) for row in rows[len(rows) // 2 :][:1] for cell in row.cells[:2]
+    unit = (
+        "degrees"
+        if any(DEGREE_SIGN.search(cell) for row in rows[len(rows) // 2 :][:1] for cell in row.cells[:2])
+        else ""
     )
     rows = trimmed(rows)
     long = None if layout == "matrix" else columns.headings_and_body(rows)
