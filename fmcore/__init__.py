@@ -1,9 +1,11 @@
 """The mathematics of fmsweep: arrays in, arrays out. Only the names listed here are public."""
 
 from fmcore.errors import AccuracyWarning, InputError, LayoutError
+from fmcore.experiment.experiment import Experiment
 from fmcore.experiment.measurement import Measurement
-from fmcore.experiment.noise import add_noise
-from fmcore.experiment.simulation import simulate
+from fmcore.experiment.noise import Instrument, Noise, add_noise
+from fmcore.experiment.receivers import Receivers
+from fmcore.experiment.simulation import measure, simulate
 from fmcore.forward import solve
 from fmcore.forward.solution import Solution
 from fmcore.geometry.bodies import Impedance, Penetrable, SoundHard, SoundSoft
@@ -21,21 +23,26 @@ from fmcore.methods.probe_products import probe_form, probe_norm
 from fmcore.methods.reconstruction import Disc, Fit, FittedBody, Reconstruction, Verdict
 from fmcore.methods.registry import reconstruct
 from fmcore.metrics.images import score, segment
+from fmcore.physics.incident import Waves
 from fmcore.spherical import sphere_lattice
 
 __all__ = [
     "AccuracyWarning",
     "Curve",
     "Disc",
+    "Experiment",
     "Fit",
     "FittedBody",
     "Grid",
     "Impedance",
     "InputError",
+    "Instrument",
     "LayoutError",
     "Measurement",
+    "Noise",
     "Output",
     "Penetrable",
+    "Receivers",
     "Reconstruction",
     "Scene",
     "Solution",
@@ -43,10 +50,12 @@ __all__ = [
     "SoundSoft",
     "Surface",
     "Verdict",
+    "Waves",
     "add_noise",
     "ellipse",
     "ellipsoid",
     "factorize",
+    "measure",
     "method",
     "parametric",
     "polar",

@@ -1,6 +1,7 @@
 """All that is known of an experiment before it is run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from fmcore.arrays import Complex, Mask
 from fmcore.errors import InputError, require_real
 from fmcore.experiment import kinds, layouts
 from fmcore.experiment.receivers import Receivers
-from fmcore.geometry.space import PLANE, leave_a_gap
+from fmcore.geometry.space import PLANE
 from fmcore.physics.basis import Basis
-from fmcore.physics.incident import PlaneWaves, Sources, Waves
+from fmcore.physics.incident import PlaneWaves, Superposition, Waves
 from fmcore.physics.physics import Physics
 from fmcore.waves import MAX_KR
 
@@ -40,16 +41,30 @@ class Experiment:
 
     def __post_init__(self) -> None:
         kinds.require_kind(self.kind)
+        if not (isinstance(self.receivers, Receivers) and isinstance(self.waves, Waves)):
+            raise InputError("an experiment needs Receivers and Waves, as from Receivers.at and Waves.even")
+        if self.receivers.space is not self.waves.space:
+            raise InputError(
+                f"the receivers are in {self.receivers.space.in_words}, and the waves in {self.waves.space.in_words}"
+            )
+        for name, dtype in (("recorded", bool), ("incident", None)):
+            if (given := getattr(self, name)) is not None:
+                if np.shape(given) != self.shape:
+                    raise InputError(
+                        f"{name} has the shape {np.shape(given)}, and the experiment {self.shape}"
+                    )
+                object.__setattr__(self, name, np.asarray(given, dtype))
         k, R = self.k, self.receivers.radius
         require_real(k=k, R=R)
         if not (k > 0 and R > 0 and k * R <= MAX_KR):
             raise InputError(
                 f"k and R must be positive, with kR at most {MAX_KR:g}; they are {k:g} and {R:g}"
             )
-        if isinstance(self.waves, Sources) and not 0 < k * self.waves.radius <= MAX_KR:
-            raise InputError(
-                f"the source radius must be positive, and at most {MAX_KR:g}/k; it is {self.waves.radius:g}"
-            )
+        for sources in self.waves.from_sources:
+            if not 0 < k * sources.radius <= MAX_KR:
+                raise InputError(
+                    f"the source radius must be positive, and at most {MAX_KR:g}/k; it is {sources.radius:g}"
+                )
 
     @property
     def physics(self) -> Physics:
@@ -62,8 +77,8 @@ class Experiment:
     @property
     def clear_radius(self) -> float:
         """The radius within which there is no receiver and no source."""
-        sources = self.waves.distances if isinstance(self.waves, Sources) else np.inf
-        return float(min(np.min(self.receivers.distances), np.min(sources)))
+        sources = (np.min(each.distances) for each in self.waves.from_sources)
+        return float(min([np.min(self.receivers.distances), *sources]))
 
     def incident_field(self) -> Complex:
         """At the receivers (L, J), and perhaps read-only; NaN at one that lies on a source."""
@@ -81,33 +96,41 @@ class Experiment:
     def has_unit_plane_waves(self) -> bool:
         return isinstance(self.waves, PlaneWaves) and self.waves.strength is None and self.incident is None
 
-    @property
+    @cached_property
     def layouts(self) -> list[str]:
         """The ways in which it differs from the paper's experiment."""
-        receivers, waves = self.receivers, self.waves
-        has_sources, is_near = isinstance(waves, Sources), self.kind not in kinds.AT_INFINITY
-        sides = (receivers, receivers.outward), (waves, waves.heading)
-        uneven = [unit for side, unit in sides if not side.is_even]
+        receivers, waves, space = self.receivers, self.waves, self.physics.space
+        distances = [each.distances for each in waves.from_sources]
+        if self.kind not in kinds.AT_INFINITY:
+            distances.append(receivers.distances)
+        is_even, missing = receivers.is_even and waves.leading.is_even, self._missing()
         found = {
-            layouts.SURVEYED_POSITIONS: (is_near and np.ndim(receivers.distances) > 0)
-            or (isinstance(waves, Sources) and np.ndim(waves.distances) > 0),
-            layouts.LINE_SOURCES: has_sources,
+            layouts.SUPERPOSED_WAVES: isinstance(waves, Superposition),
+            layouts.SURVEYED_POSITIONS: any(map(np.ndim, distances)),
+            layouts.LINE_SOURCES: bool(waves.from_sources),
             layouts.MEASURED_INCIDENT: self.incident is not None
-            or not (has_sources or self.has_unit_plane_waves),
-            layouts.GAPS: self._has_gaps or (receivers.space is not PLANE and any(map(leave_a_gap, uneven))),
-            layouts.UNEVEN_ANGLES: bool(uneven) and receivers.space is PLANE,
+            or (isinstance(waves, PlaneWaves) and waves.strength is not None),
+            # On a sphere, no directions are even, and those that do not cover it count as an aperture.
+            layouts.FIXED_APERTURE: missing.any() or (space is not PLANE and not self.is_all_round),
+            layouts.GAPS: missing[~missing.all(axis=1)][:, ~missing.all(axis=0)].any(),
+            layouts.UNEVEN_SPACING: space is PLANE and not is_even,
+            layouts.UNEVEN_ANGLES: space is PLANE and not self.is_all_round,
         }
         return [name for name, is_present in found.items() if is_present]
 
     @property
-    def _has_gaps(self) -> bool:
-        """A receiver that lies on a source is no gap."""
+    def is_all_round(self) -> bool:
+        """Whether neither the receivers' directions nor the waves' leave a gap."""
+        sides = (self.receivers, self.receivers.outward), (self.waves.leading, self.waves.leading.heading)
+        return all(side.is_even or not side.space.leave_a_gap(unit) for side, unit in sides)
+
+    def _missing(self) -> Mask:
+        """The values that are not recorded, apart from those at a receiver that lies on a source."""
         if self.recorded is None:
-            return False
-        missing = ~self.recorded
-        if isinstance(self.waves, Sources) and self.incident is None and self.kind not in kinds.AT_INFINITY:
-            missing &= ~np.isnan(self.incident_field())
-        return bool(missing.any())
+            return np.zeros((1, 1), bool)
+        if self.waves.from_sources and self.incident is None and self.kind not in kinds.AT_INFINITY:
+            return ~self.recorded & ~np.isnan(self.incident_field())
+        return ~self.recorded
 
 
 def within_aperture(receivers: Receivers, waves: Waves, aperture: float, center: str | float) -> Mask | None:

@@ -12,11 +12,26 @@ from fmcore.errors import InputError, require_real
 from fmcore.experiment import kinds
 from fmcore.experiment.experiment import Experiment
 from fmcore.experiment.receivers import Receivers
-from fmcore.geometry.space import PLANE, SPACE, Space, checked_directions, space_of
-from fmcore.physics.incident import PlaneWaves, Sources, Waves
+from fmcore.geometry.scene import Scene
+from fmcore.geometry.space import (
+    PLANE,
+    SPACE,
+    Space,
+    about_origin,
+    checked_directions,
+    space_holding,
+    space_of,
+)
+from fmcore.physics.incident import PlaneWaves, Sources, Superposition, Waves
 from fmcore.waves import MAX_L
 
-_OF_THE_PLANE = "receiver_angles", "incident_angles", "receiver_positions", "source_positions"
+_OF_PLAIN_WAVES = (
+    "incident_angles",
+    "incident_directions",
+    "source_radius",
+    "source_strength",
+    "source_positions",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +53,14 @@ class Measurement:
         incident: (L, J), the incident field as it was measured at the receivers. It replaces the model's there.
         kind: "modulus" for |u| of the total field u, "field" for u itself, "far_field" for u∞, or
             "far_modulus" for |u∞|. The scale of u∞ is the paper's: u^s ~ e^(iπ/4) (8πkr)^(−1/2) e^(ikr) u∞.
-        receiver_positions: (L,) as x + iy, for a ring as it was surveyed. They take the place of the angles.
-        source_positions: (J,) likewise, for line sources.
+        receiver_positions: (L,) as x + iy, or (L, 3), for receivers anywhere. They take the place of the angles.
+        source_positions: (J,) likewise, for sources.
         dimension: 3 for receivers on a sphere. Sources are then points, exp(ikr)/4πr, and u^s ~ e^(ikr) u∞ / 4πr.
-            The two arguments below take the place of angles and positions, and imply it.
+            The two arguments below take the place of angles, and imply it.
         receiver_directions: (L, 3) unit vectors; by default `sphere_lattice(L)`.
         incident_directions: (J, 3) likewise. Each is the direction in which a wave travels.
+        waves: Any `Waves`, such as sums of plane waves, in the place of the arguments that describe them.
+        known: The `Scene` of the reference bodies, if there are any.
         values: Leave it out. It lets `dataclasses.replace` keep the phase where `modulus` is not replaced.
     """
 
@@ -61,40 +78,34 @@ class Measurement:
     dimension: int = 2
     receiver_directions: Real | None = None
     incident_directions: Real | None = None
+    waves: Waves | None = None
+    known: Scene | None = None
     values: Complex = field(default=None, repr=False)  # type: ignore[arg-type]
     experiment: Experiment = field(init=False, repr=False)
 
     @staticmethod
-    def of(experiment: Experiment, values: Complex) -> "Measurement":
-        """The `values` (L, J) that an `experiment` gave."""
+    def of(experiment: Experiment, values: Complex, known: Scene | None = None) -> "Measurement":
+        """The `values` (L, J) that an `experiment` gave, with any `known` bodies."""
         receivers, waves, space = experiment.receivers, experiment.waves, experiment.receivers.space
         described: dict[str, Any] = {}
         if np.ndim(receivers.distances):
             described["receiver_positions"] = receivers.points
         elif not receivers.is_even:
             described |= _as_argument("receiver", receivers.outward, space)
-        if isinstance(waves, Sources) and np.ndim(waves.distances):
-            described["source_positions"] = waves.positions
-        elif not waves.is_even:
-            described |= _as_argument("incident", waves.heading, space)
-        if isinstance(waves, Sources):
-            described |= {"source_radius": waves.radius, "source_strength": waves.strength_at(experiment.k)}
-        elif isinstance(waves, PlaneWaves):
-            described["source_strength"] = waves.strength
         described |= {"incident": experiment.incident, "kind": experiment.kind, "dimension": space.dimension}
-        return Measurement(values, experiment.k, receivers.radius, **described)
+        return Measurement(values, experiment.k, receivers.radius, waves=waves, known=known, **described)
 
     def __post_init__(self) -> None:
         kinds.require_kind(self.kind)
-        if self.receiver_directions is not None or self.incident_directions is not None:
-            self._set(dimension=3)
-        for name in _OF_THE_PLANE:
-            if self.space is SPACE and getattr(self, name) is not None:
-                raise InputError(
-                    f"{name} is for two dimensions; in three, give receiver_directions and incident_directions"
-                )
-        self._derive_from("receiver_positions", "R", "receiver_angles", 1)
-        self._derive_from("source_positions", "source_radius", "incident_angles", -1)
+        if self.waves is not None:
+            if not isinstance(self.waves, Waves) or (len(self.waves),) != np.shape(self.modulus)[1:]:
+                raise InputError("waves must be an fmcore.Waves with one wave for each column of the moduli")
+            if given := [name for name in _OF_PLAIN_WAVES if getattr(self, name) is not None]:
+                raise InputError(f"waves and {given[0]} both describe the incident waves; leave out one")
+            self._set(dimension=self.waves.space.dimension, **_as_arguments(self.waves, self.k))
+        self._settle_dimension()
+        self._derive_from("receiver", "receiver_positions", "R", 1)
+        self._derive_from("incident", "source_positions", "source_radius", -1)
         self._settle_values()
         self._settle_shapes()
         if self.R is None:
@@ -110,27 +121,36 @@ class Measurement:
     def _set(self, **attributes: Any) -> None:
         vars(self).update(attributes)
 
-    def _derive_from(self, name: str, radius_name: str, angles_name: str, sign: int) -> None:
-        """Surveyed positions give the radius and the angles. Where those are given too, they must agree."""
+    def _settle_dimension(self) -> None:
+        names = "receiver_directions", "incident_directions", "receiver_positions", "source_positions"
+        if any(np.shape(getattr(self, name))[1:] == (3,) for name in names):
+            self._set(dimension=3)
+        for name in ("receiver_angles", "incident_angles"):
+            if self.space is SPACE and getattr(self, name) is not None:
+                raise InputError(
+                    f"{name} is for two dimensions; in three, give receiver_directions and incident_directions"
+                )
+
+    def _derive_from(self, side: str, name: str, radius_name: str, sign: int) -> None:
+        """Positions give the radius and the directions. Where those are given too, they must agree."""
         if getattr(self, name) is None:
             return
-        points = np.asarray(getattr(self, name))
-        if points.ndim != 1 or not (np.iscomplexobj(points) and np.isfinite(points).all() and points.all()):
-            raise InputError(
-                f"{name} must be a list of finite complex numbers x + iy, none of them at the origin"
-            )
-        distances, turns = np.abs(points), np.angle(sign * points) % (2 * np.pi)
-        radius, given = getattr(self, radius_name), getattr(self, angles_name)
-        require_real(**{radius_name: radius})
+        points, distances, outward = about_origin(name.removesuffix("_positions"), getattr(self, name))
+        if space_holding(points) is not self.space:
+            raise InputError(f"{name} is for two dimensions as it stands; in three, give rows (x, y, z)")
+        require_real(**{radius_name: (radius := getattr(self, radius_name))})
         if radius is not None and not 0.99 * distances.min() <= radius <= 1.01 * distances.max():
             raise InputError(
                 f"{name} lie about {distances.mean():g} from the origin, not {radius:g}; give None for {radius_name}"
             )
-        if given is not None and not (
-            np.shape(given) == turns.shape and np.allclose(np.exp(1j * (given - turns)), 1)
-        ):
-            raise InputError(f"{name} and {angles_name} disagree; leave out the angles")
-        self._set(**{name: points, radius_name: radius or float(distances.mean()), angles_name: turns})
+        derived = _as_argument(side, sign * outward, self.space)
+        for key, value in derived.items():
+            given = getattr(self, key)
+            if given is not None and not (
+                np.shape(given) == value.shape and np.allclose(np.exp(1j * (given - value)), 1)
+            ):
+                raise InputError(f"{name} and {key} disagree; leave out the {key.partition('_')[2]}")
+        self._set(**{name: points, radius_name: radius or float(distances.mean())} | derived)
 
     def _settle_values(self) -> None:
         values = aligned(self.modulus, self.sides, "`modulus`", strict=False)
@@ -162,9 +182,18 @@ class Measurement:
 
     def _settle_shapes(self) -> None:
         L, J = self.modulus.shape
-        expected = dict.fromkeys(("receiver_positions", "receiver_angles"), (L,))
-        expected |= dict.fromkeys(("source_positions", "incident_angles", "source_strength"), (J,))
-        for name, shape in (*expected.items(), ("incident", (L, J))):
+        expected = {
+            "receiver_angles": (L,),
+            "incident_angles": (J,),
+            "source_strength": (J,),
+            "incident": (L, J),
+        }
+        for name, count in (("receiver_positions", L), ("source_positions", J)):
+            if getattr(self, name) is not None and len(getattr(self, name)) != count:
+                raise InputError(
+                    f"{name} has the length {len(getattr(self, name))}, but the moduli need {count}"
+                )
+        for name, shape in expected.items():
             if getattr(self, name) is None:
                 continue
             self._set(**{name: (given := np.asarray(getattr(self, name)))})
@@ -174,7 +203,7 @@ class Measurement:
                 raise InputError(f"{name} must be finite and in radians; convert degrees with numpy.radians")
         for name, count in (("receiver_directions", L), ("incident_directions", J)):
             if getattr(self, name) is not None:
-                self._set(**{name: checked_directions(name, getattr(self, name), count)})
+                self._set(**{name: checked_directions(name, getattr(self, name), count, SPACE)})
 
     def _receivers(self) -> Receivers:
         outward = self._unit_vectors(0, self.receiver_angles, self.receiver_directions)
@@ -182,6 +211,8 @@ class Measurement:
         return Receivers(outward, self.R, points)
 
     def _waves(self) -> Waves:
+        if self.waves is not None:
+            return self.waves
         heading = self._unit_vectors(1, self.incident_angles, self.incident_directions)
         if self.source_radius is None:
             return PlaneWaves(heading, self.source_strength)
@@ -234,6 +265,20 @@ class Measurement:
     def incident_at_receivers(self) -> Complex:
         """The incident field (L, J); NaN at a receiver that lies on a source."""
         return self.experiment.waves.at(self.k, self.receivers) if self.incident is None else self.incident
+
+
+def _as_arguments(waves: Waves, k: float) -> dict[str, Any]:
+    """Only sums of waves need the argument `waves`. Methods find any others in the plain ones."""
+    if isinstance(waves, Superposition):
+        return {"waves": waves}
+    described: dict[str, Any] = {} if waves.is_even else _as_argument("incident", waves.heading, waves.space)
+    if isinstance(waves, PlaneWaves):
+        described["source_strength"] = waves.strength
+    if isinstance(waves, Sources):
+        described |= {"source_radius": waves.radius, "source_strength": waves.strength_at(k)}
+        if np.ndim(waves.distances):
+            described["source_positions"] = waves.positions
+    return described | {"waves": None}
 
 
 def _as_argument(side: str, unit: Points, space: Space) -> dict[str, Real]:

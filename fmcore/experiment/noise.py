@@ -1,6 +1,6 @@
 """What disturbs the data: noise, and the errors of the instrument."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,20 +32,51 @@ def _poisson(modulus: Real, level: float, rng: Generator) -> Real:
     return np.where(np.isnan(modulus), np.nan, 2 * level * np.sqrt(rng.poisson(known**2 / (4 * level**2))))
 
 
-NOISE_MODELS: dict[str, Callable[[Real, float, Generator], Real]] = {
+_OF_MODULI: dict[str, Callable[[Real, float, Generator], Real]] = {
     "uniform": _uniform,
     "gaussian": _gaussian,
     "poisson": _poisson,
 }
+ADDITIVE = "additive"
+NOISE_MODELS = (*_OF_MODULI, ADDITIVE)
+# That is −40 dB.
+MAX_ADDITIVE_LEVEL = 100
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The random error of each value. The `level` δ, the `model` and the `seed` are as for `add_noise`."""
+    """The random error of each value.
+
+    Args:
+        level: δ. For a signal-to-noise ratio in dB, it is 10^(−snr/20).
+        model: One of those of `add_noise`, or "additive". There the complex field gets σ(ζ₁ + iζ₂)/√2 before any
+            modulus is taken, with ζ standard normal, and σ = δ times the RMS of the scattered field.
+        seed: That of `numpy.random.default_rng`.
+    """
 
     level: float = 0
     model: str = "uniform"
-    seed: int = 0
+    seed: int | Sequence[int] = 0
+
+    def __post_init__(self) -> None:
+        if self.model not in NOISE_MODELS:
+            raise InputError(
+                f"unknown noise model {self.model!r}; {suggestion(str(self.model), NOISE_MODELS)}"
+            )
+        if self.model == ADDITIVE and not 0 <= self.level <= MAX_ADDITIVE_LEVEL:
+            raise InputError(f"additive noise must lie between 0 and {MAX_ADDITIVE_LEVEL}, not {self.level}")
+        if self.model != ADDITIVE and not 0 <= self.level < 1:
+            raise InputError(f"the noise must lie in [0, 1), not {self.level}; write 10% as 0.1")
+
+    def on(self, values: Complex, signal: float = 0) -> Complex:
+        """Additive noise needs complex values, and the RMS of the scattered field as the `signal`."""
+        rng = np.random.default_rng(self.seed)
+        if not np.iscomplexobj(values):
+            return _OF_MODULI[self.model](np.asarray(values, float), self.level, rng)
+        shape = (2, *np.shape(values))
+        real, imaginary = rng.uniform(-1, 1, shape) if self.model == "uniform" else rng.standard_normal(shape)
+        size = signal / np.sqrt(2) if self.model == ADDITIVE else np.abs(values)
+        return values + self.level * size * (real + 1j * imaginary)
 
 
 @dataclass(frozen=True)
@@ -86,13 +117,8 @@ def add_noise(modulus: Complex, noise: float, seed: int, model: str = "uniform")
             random numbers. "poisson" counts photons, |u|²/4δ² on average, which spreads a modulus by about δ.
             Complex values become v + δ|v| (ζ₁ + iζ₂), with ζ uniform for "uniform" and otherwise standard normal.
     """
-    if not 0 <= noise < 1:
-        raise InputError(f"the noise must lie in [0, 1), not {noise}; write 10% as 0.1")
-    if model not in NOISE_MODELS:
-        raise InputError(f"unknown noise model {model!r}; {suggestion(str(model), NOISE_MODELS)}")
-    rng = np.random.default_rng(seed)
-    if not np.iscomplexobj(modulus):
-        return NOISE_MODELS[model](np.asarray(modulus, float), noise, rng)
-    shape = (2, *np.shape(modulus))
-    real, imaginary = rng.uniform(-1, 1, shape) if model == "uniform" else rng.standard_normal(shape)
-    return modulus + noise * np.abs(modulus) * (real + 1j * imaginary)
+    if model == ADDITIVE:
+        raise InputError(
+            "additive noise is relative to the scattered field; use fmcore.simulate or fmcore.measure"
+        )
+    return Noise(noise, model, seed).on(modulus)

@@ -1,41 +1,68 @@
 """From a solution to what an experiment would measure."""
 
+from functools import cached_property
+
 import numpy as np
 
+from fmcore.arrays import Real
+from fmcore.errors import InputError
 from fmcore.experiment import kinds
 from fmcore.experiment.experiment import Experiment, within_aperture
 from fmcore.experiment.measurement import Measurement
-from fmcore.experiment.noise import Instrument, Noise, add_noise
+from fmcore.experiment.noise import ADDITIVE, Instrument, Noise
 from fmcore.experiment.receivers import Receivers
 from fmcore.forward.solution import Solution
-from fmcore.physics.incident import Sources, Waves
+from fmcore.physics.incident import Waves
 
 
 class Simulation:
     """The exact values of an experiment whose receivers lie `radius_error` too far out, ready for any noise."""
 
     def __init__(self, solution: Solution, experiment: Experiment, radius_error: float = 0) -> None:
-        self._experiment, receivers, waves = experiment, experiment.receivers, experiment.waves
-        if isinstance(waves, Sources):
-            solution.scene.require_inside(waves.radius, "source_radius")
+        if abs(experiment.k - solution.k) > 1e-12 * solution.k:
+            raise InputError(f"the experiment is at k = {experiment.k:g}, and the solution at {solution.k:g}")
+        if experiment.incident is not None:
+            raise InputError("a measured incident field cannot be simulated; describe it by the waves")
+        self._experiment, self._known = experiment, solution.scene.known
+        receivers, waves = experiment.receivers, experiment.waves
         if experiment.kind in kinds.AT_INFINITY:
-            field = solution.at_infinity(receivers.outward, waves)
+            solution.require_room(receivers.points[:0], waves, "receiver")
+            self._field = scattered = solution.at_infinity(receivers.outward, waves)
         else:
             actual = receivers.moved(radius_error) if radius_error else receivers
-            solution.scene.require_inside(actual.radius)
-            field = solution.scattered(actual.points, waves) + waves.at(
-                solution.k, actual.points, actual.radius
-            )
+            solution.require_room(actual.points, waves, "receiver")
+            scattered = solution.scattered(actual.points, waves)
+            self._field = scattered + waves.at(solution.k, actual.points, actual.radius)
             if radius_error:  # a receiver that is said to lie on a source has no value
-                field[np.isnan(experiment.incident_field())] = np.nan
-        self._exact = field if experiment.kind in kinds.WITH_PHASE else np.abs(field)
+                self._field[np.isnan(experiment.incident_field())] = np.nan
+        self._signal = float(np.linalg.norm(scattered)) / scattered.size**0.5
+
+    @cached_property
+    def _modulus(self) -> Real:
+        return np.abs(self._field)
 
     def measured(self, noise: Noise, instrument: Instrument) -> Measurement:
         """Noise is drawn for the whole matrix, so that a value does not depend on which others are recorded."""
-        values = add_noise(instrument.amplified(self._exact), noise.level, noise.seed, noise.model)
+        if self._experiment.kind in kinds.WITH_PHASE:
+            values = noise.on(instrument.amplified(self._field), self._signal)
+        elif noise.model == ADDITIVE:
+            values = np.abs(noise.on(instrument.amplified(self._field), self._signal))
+        else:
+            values = noise.on(instrument.amplified(self._modulus))
         if self._experiment.recorded is not None:
             values[~self._experiment.recorded] = np.nan
-        return Measurement.of(self._experiment, values)
+        return Measurement.of(self._experiment, values, self._known)
+
+
+def measure(
+    solution: Solution,
+    experiment: Experiment,
+    noise: Noise | None = None,
+    instrument: Instrument | None = None,
+) -> Measurement:
+    """The data that an `experiment` gives for a `solution`; without any `noise` or error of the `instrument`, exact."""
+    instrument = instrument or Instrument()
+    return Simulation(solution, experiment, instrument.radius_error).measured(noise or Noise(), instrument)
 
 
 def simulate(
@@ -54,7 +81,7 @@ def simulate(
     radius_error: float = 0,
     gain_error: float = 0,
 ) -> Measurement:
-    """The data [receiver, incident] of one cell of a sweep.
+    """The data [receiver, incident] of an experiment on a circle or a sphere. `measure` takes any other.
 
     Args:
         solution: What `solve` gave.
@@ -65,7 +92,7 @@ def simulate(
         aperture: The degrees of the circle that hold receivers. The other values are NaN. On a sphere, it is
             the full angle of a cap.
         aperture_center: "forward" or "backward" for each wave's own direction or its opposite, or degrees from +x.
-        noise: The level δ of `add_noise`.
+        noise: The level δ of the `Noise`.
         noise_model: Its model.
         seed: Its seed.
         kind: "modulus", "field", "far_field" or "far_modulus", as for a `Measurement`.
@@ -75,5 +102,11 @@ def simulate(
     receivers = Receivers.even(R, L, solution.scene.dimension)
     waves = Waves.even(L if directions is None else directions, source_radius, solution.scene.dimension)
     recorded = within_aperture(receivers, waves, aperture, aperture_center)
-    simulation = Simulation(solution, Experiment(solution.k, receivers, waves, kind, recorded), radius_error)
-    return simulation.measured(Noise(noise, noise_model, seed), Instrument(radius_error, gain_error, seed))
+    if source_radius != np.inf:
+        solution.scene.require_inside(source_radius, "source_radius")
+    if kind not in kinds.AT_INFINITY:
+        solution.scene.require_inside(R + radius_error)
+    experiment = Experiment(solution.k, receivers, waves, kind, recorded)
+    return measure(
+        solution, experiment, Noise(noise, noise_model, seed), Instrument(radius_error, gain_error, seed)
+    )

@@ -3,12 +3,18 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fmcore.arrays import Complex, Points, Real
+from fmcore.errors import InputError
 from fmcore.geometry.scene import Scene
-from fmcore.geometry.space import require_count
+from fmcore.geometry.space import as_points, require_count, space_holding
 from fmcore.physics import SCALAR
 from fmcore.physics.incident import Waves
+from fmcore.waves import MAX_L
+
+# They take 16 bytes each.
+MAX_VALUES = 250_000_000
 
 
 class Solution(ABC):
@@ -30,6 +36,35 @@ class Solution(ABC):
     @abstractmethod
     def at_infinity(self, outward: Points, waves: Waves) -> Complex:
         """u∞ [direction, wave], likewise."""
+
+    def field(self, points: ArrayLike, waves: Waves) -> Complex:
+        """The total field [..., wave] at any `points` outside the bodies; NaN at a source.
+
+        They are numbers x + iy in an array of any shape, or rows (x, y) or (x, y, z).
+        """
+        space = space_holding(points := as_points("the points", points))
+        if not isinstance(waves, Waves):
+            raise InputError("the waves must be an fmcore.Waves, such as Waves.plane([1 + 0j])")
+        listed = space.points(space.rows(points).reshape(-1, space.dimension))
+        if not 0 < len(listed) * len(waves) <= MAX_VALUES:
+            raise InputError(
+                f"a field has from 1 to {MAX_VALUES:,} values, not {len(listed):,} × {len(waves):,}"
+            )
+        self.require_room(listed, waves, "point")
+        groups = np.array_split(listed, len(listed) // MAX_L + 1)
+        field = np.vstack([self.scattered(each, waves) + waves.at(self.k, each) for each in groups])
+        return field.reshape(*space.lengths(points).shape, len(waves))
+
+    def require_room(self, points: Points, waves: Waves, noun: str) -> None:
+        """Refuse a list of points, or sources, that lie in a body or belong to the other dimension."""
+        for space, what in ((space_holding(points), f"{noun}s"), (waves.space, "waves")):
+            if space is not self.scene.space:
+                raise InputError(
+                    f"the {what} are in {space.in_words}, and the scene in {self.scene.space.in_words}"
+                )
+        self.scene.require_outside(points, noun)
+        for sources in waves.from_sources:
+            self.scene.require_outside(sources.positions, "source")
 
     def far_field(self, L: int, directions: int | None = None, source_radius: float = np.inf) -> Complex:
         """u∞ (L, directions), in the paper's scale u^s ~ e^(iπ/4) (8πkr)^(−1/2) e^(ikr) u∞; in 3D, e^(ikr) u∞ / 4πr."""

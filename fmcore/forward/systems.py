@@ -134,7 +134,7 @@ class Refinement:
             previous = field
         raise InputError(
             "the line sources and the receivers both lie too close to a body for the forward solver; "
-            "move one of the two circles outwards, or raise the tolerance"
+            "move the one or the other away from it, or raise the tolerance"
         )
 
     def _clearance(self, points: Complex) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -22,13 +22,20 @@ class Scene:
     """A list of `bodies` whose boundaries do not meet. A body may lie wholly inside a penetrable one.
 
     The order of the list does not matter. An inner body with index 1 and density 1 is a hole.
+    The `known` ones, which are added to the list if it lacks them, are reference bodies: a method gets them as
+    `measurement.known`, and they are not scored.
     Bodies with surfaces make a scene of the `dimension` 3. Those must all lie apart.
     """
 
-    def __init__(self, bodies: Iterable[Body]) -> None:
+    def __init__(self, bodies: Iterable[Body], known: Iterable[Body] = ()) -> None:
         self.bodies = tuple(bodies) if isinstance(bodies, Iterable) else ()
+        known = tuple(known) if isinstance(known, Iterable) else (known,)
+        self.bodies += tuple(body for body in known if body not in self.bodies)
+        self.is_known = tuple(body in known for body in self.bodies)
         if not self.bodies or not all(isinstance(body, Body) for body in self.bodies):
             raise InputError("a scene is a list of one or more bodies, such as [SoundSoft(shape('kite'))]")
+        if all(self.is_known):
+            raise InputError("every body is known, so nothing is left to image; add one that is not")
         if len(kinds := {isinstance(body.curve, Surface) for body in self.bodies}) > 1:
             raise InputError(
                 "a scene has either curves, in two dimensions, or surfaces, in three; these are mixed"
@@ -65,6 +72,11 @@ class Scene:
         self.hosts = tuple(min(outer, key=self._area, default=None) for outer in around)
         for number in range(len(self.bodies)):
             self._require_well_posed(number)
+
+    @cached_property
+    def known(self) -> "Scene | None":
+        """The known bodies by themselves."""
+        return Scene(compress(self.bodies, self.is_known)) if any(self.is_known) else None
 
     def host_of(self, number: int) -> Penetrable | None:
         """The body that directly surrounds body `number`, counted from 0."""
@@ -140,6 +152,15 @@ class Scene:
             inside[self.bodies[number].curve.contains(points)] = not self._is_hole(number)
         return inside
 
+    def truth(self, points: Complex) -> Mask:
+        """Like `contains`, without the known bodies. A hole in one of those is something to find."""
+        inside = np.zeros(self._shape_of(points), bool)
+        for number in self._outermost_first:
+            host = self.hosts[number]
+            is_found = not self._is_hole(number) or (host is not None and self.is_known[host])
+            inside[self.bodies[number].curve.contains(points)] = is_found and not self.is_known[number]
+        return inside
+
     def index_at(self, points: Complex) -> Complex:
         """The refractive index at each of the `points` x + iy: 1 in the outer medium, NaN in an impenetrable body."""
         index = np.ones(self._shape_of(points), complex)
@@ -191,9 +212,25 @@ class Scene:
                 f"{self.reach:.6g} from the origin; use a larger {name}"
             )
 
+    def require_outside(self, points: Complex, noun: str) -> None:
+        """Refuse a list of points of which one lies in a body, or too near for the solvers. `noun` names one."""
+        for number, body in enumerate(self.bodies, 1):
+            room = _room(body)
+            doubtful = np.flatnonzero(self.space.lengths(points) <= body.curve.reach + room)
+            if len(doubtful) and not (is_clear := body.curve.lies_beyond(points[doubtful], room)).all():
+                n = doubtful[is_clear.argmin()]
+                where = "inside" if body.curve.contains(points[n : n + 1])[0] else f"within {room:.2g} of"
+                place = self.space.label(points[n])
+                raise InputError(f"{noun} {n + 1}, at {place}, lies {where} body {number}; move it")
+
+
+def _room(body: Body) -> float:
+    """How near a receiver or a source may come."""
+    return float(ROOM * body.curve.stretch if isinstance(body.curve, Surface) else 1e-9 * body.curve.reach)
+
 
 def _least_radius(body: Body) -> float:
-    return float(body.curve.reach + ROOM * body.curve.stretch)
+    return float(body.curve.reach + _room(body))
 
 
 def _gap_in_space(first: Surface, second: Surface, i: int, j: int) -> float:

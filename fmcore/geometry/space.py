@@ -17,6 +17,9 @@ from fmcore.errors import InputError
 ROUNDING = 0.02
 # On a sphere, directions leave a gap if some place lies this many mean spacings, or radians, from the nearest.
 GAP_SPACINGS, GAP_ANGLE = 2.5, 1.4
+# On a circle, the widest step of a few hundred random angles is below this many mean ones. That is no gap unless it
+# passes the first angle, and no step below the second is one.
+RANDOM_STEPS, WIDE_STEP, NARROW_STEP = 8, np.radians(45), np.radians(10)
 
 
 class Space(ABC):
@@ -57,6 +60,17 @@ class Space(ABC):
     def scaled(self, factors: ArrayLike, points: Points) -> Points:
         """Each point times its factor."""
 
+    @abstractmethod
+    def towards(self, *degrees: ArrayLike) -> Points:
+        """The unit vectors at the angles from +x; in space, at θ from +z and φ from +x."""
+
+    @abstractmethod
+    def leave_a_gap(self, unit: Points) -> bool:
+        """Whether these directions fail to go all round, as those of an arc or a hemisphere do."""
+
+    def label(self, point: Points) -> str:
+        return f"({', '.join(f'{each:z.6g}' for each in self.rows(np.asarray(point)))})"
+
     def distances(self, points: Points, radius: float) -> Real | float:
         """From the origin. They are the one number `radius` if the points lie on that circle or sphere."""
         lengths = self.lengths(points)
@@ -86,6 +100,15 @@ class _Plane(Space):
     def scaled(self, factors: ArrayLike, points: Points) -> Points:
         return np.multiply(factors, points)
 
+    def towards(self, *degrees: ArrayLike) -> Points:
+        return np.exp(1j * np.radians(degrees[0]))
+
+    def leave_a_gap(self, unit: Points) -> bool:
+        angles, mean = np.sort(np.angle(unit)), 2 * np.pi / len(unit)
+        widest = np.diff(angles, append=angles[0] + 2 * np.pi).max()
+        allowed = max(2 * mean, np.clip(RANDOM_STEPS * mean, NARROW_STEP, WIDE_STEP))
+        return bool(widest >= min(allowed, np.pi))
+
 
 class _Space(Space):
     dimension, in_words, axes, shell, area = 3, "three dimensions", ("z", "y", "x"), "sphere", 4 * np.pi
@@ -105,6 +128,14 @@ class _Space(Space):
 
     def scaled(self, factors: ArrayLike, points: Points) -> Points:
         return np.expand_dims(factors, -1) * points
+
+    def towards(self, *degrees: ArrayLike) -> Points:
+        theta, phi = np.broadcast_arrays(*map(np.radians, degrees))
+        return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
+
+    def leave_a_gap(self, unit: Points) -> bool:
+        widest = KDTree(unit).query(spherical.sphere_lattice(2000))[0].max()
+        return bool(widest > min(GAP_SPACINGS * np.sqrt(4 * np.pi / len(unit)), 2 * np.sin(GAP_ANGLE / 2)))
 
 
 PLANE, SPACE = _Plane(), _Space()
@@ -127,19 +158,41 @@ def require_count(name: str, count: float) -> int:
     return int(count)
 
 
-def checked_directions(name: str, given: ArrayLike, count: int) -> Real:
-    """Unit vectors in space."""
-    vectors = np.asarray(given)
-    if vectors.shape != (count, 3) or vectors.dtype.kind not in "fiu":
+def as_points(name: str, given: ArrayLike) -> Points:
+    """From complex numbers x + iy, or from real rows (x, y) or (x, y, z); in an array of any shape."""
+    points = np.asarray(given)
+    if points.dtype.kind in "fiu" and points.ndim > 1 and points.shape[-1] in (2, 3):
+        points = space_of(points.shape[-1]).points(points.astype(float))
+    elif points.dtype.kind == "c":
+        points = np.atleast_1d(points).astype(complex)
+    else:
+        raise InputError(f"{name} must be complex numbers x + iy, or rows [[x, y], ...] or [[x, y, z], ...]")
+    if not np.isfinite(points).all():
+        raise InputError(f"{name} must be finite")
+    return points
+
+
+def about_origin(noun: str, given: ArrayLike) -> tuple[Points, Real, Points]:
+    """A list of points, their distances from the origin, and their directions. `noun` names one of them."""
+    points = as_points(f"the {noun}s", given)
+    space = space_holding(points)
+    if (distances := space.lengths(points)).ndim != 1:
+        raise InputError(f"the {noun}s must be a list, not an array of the shape {distances.shape}")
+    require_count(f"the number of {noun}s", len(points))
+    if not distances.all():
         raise InputError(
-            f"{name} must be real, with the shape {(count, 3)} that the moduli need, not {vectors.shape}"
+            f"{noun} {distances.argmin() + 1} lies at the origin, which the scene should be near; move it"
         )
-    if not (np.abs((sizes := spherical.lengths(vectors.astype(float))) - 1) <= ROUNDING).all():
+    return points, distances, space.scaled(1 / distances, points)
+
+
+def checked_directions(name: str, given: ArrayLike, count: int, space: Space) -> Points:
+    vectors, expected = np.asarray(given), space.directions(count)
+    if vectors.shape != expected.shape or not np.can_cast(vectors.dtype, expected.dtype, "same_kind"):
+        raise InputError(
+            f"{name} must be {'complex' if np.iscomplexobj(expected) else 'real'}, with the shape {expected.shape} "
+            f"that the moduli need, not {vectors.shape}"
+        )
+    if not (np.abs((sizes := space.lengths(vectors.astype(expected.dtype))) - 1) <= ROUNDING).all():
         raise InputError(f"{name} must be finite unit vectors; divide each by its length")
-    return vectors / sizes[:, None]
-
-
-def leave_a_gap(unit: Real) -> bool:
-    """Whether they fail to cover the sphere, as those of one hemisphere do."""
-    widest = KDTree(unit).query(spherical.sphere_lattice(2000))[0].max()
-    return bool(widest > min(GAP_SPACINGS * np.sqrt(4 * np.pi / len(unit)), 2 * np.sin(GAP_ANGLE / 2)))
+    return space.scaled(1 / sizes, vectors.astype(expected.dtype))

@@ -13,7 +13,7 @@ from fmcore.alignment import aligned
 from fmcore.arrays import Real
 from fmcore.errors import InputError, LayoutError, suggestion
 from fmcore.experiment import kinds
-from fmcore.experiment.layouts import ANY_LAYOUT, NEEDS, SEVERAL_FREQUENCIES
+from fmcore.experiment.layouts import ANY_LAYOUT, INCLUDED_IN, NEEDS, SEVERAL_FREQUENCIES
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.geometry.space import Space
@@ -124,13 +124,15 @@ class Method:
                 )
                 raise InputError(f"for the method {self.name!r}, {name} must {wanted}, not {value!r}")
 
+    def takes(self, layout: str) -> bool:
+        return layout in self.layouts or INCLUDED_IN.get(layout) in self.layouts
+
     def refusal(self, space: Space, layouts: Iterable[str]) -> str:
         """Why it cannot take data with these layouts; "" if it can."""
         if space.dimension not in self.dimensions:
             return f"the method {self.name!r} does not work in {space.in_words}"
-        return next(
-            (f"the method {self.name!r} {NEEDS[each]}" for each in layouts if each not in self.layouts), ""
-        )
+        refused = (each for each in layouts if not self.takes(each))
+        return next((f"the method {self.name!r} {NEEDS[each]}" for each in refused), "")
 
     def require_data(self, data: Measurement | Sequence[Measurement]) -> None:
         for each in [data] if isinstance(data, Measurement) else data:
@@ -195,10 +197,12 @@ def method(
         function: `f(measurement, grid, *, option=default, ...)`, which returns a real image [y, x] on the grid or
             a `Reconstruction`. Its keyword-only parameters are its options.
         data: The kind of `Measurement` that it takes: "modulus", "field", "far_field" or "far_modulus".
-        layouts: The departures from the paper's experiment that it takes, out of "gaps", "uneven_angles",
-            "line_sources" and "measured_incident". A sweep skips its cells with any other. With
-            "surveyed_positions", its `receivers` and `sources` may lie off their circles. With
-            "several_frequencies", it may also be given a list of measurements.
+        layouts: The departures from the paper's experiment that it takes. A sweep skips its cells with any other.
+            "gaps" are missing values, and "fixed_aperture" only those of whole receivers or waves. "uneven_angles"
+            are any, and "uneven_spacing" only those that go all round. "line_sources" and "superposed_waves" take
+            the place of plane waves, and "measured_incident" of their model. With "surveyed_positions", its
+            `receivers` and `sources` may lie anywhere. With "several_frequencies", it may be given a list of
+            measurements.
         outputs: What it returns in `Reconstruction.outputs`, by name: an `Output`, or the description of one number.
         ranges: The least and the greatest value of some options. A study is refused if it goes beyond them.
         cost: A function that gives the seconds of one image, for the dry run. Its argument has the counts

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from fmcore.arrays import Complex, Integers, Mask, Real
+from fmcore.arrays import Complex, Integers, Mask, Points, Real
 from fmcore.geometry.grid import Grid
 from fmcore.geometry.scene import Scene
 from fmcore.methods.images import real_image, to_score
@@ -28,13 +28,13 @@ def score(
 
     Args:
         image: Real values [y, x] or [z, y, x], larger inside the scatterer. A DataArray is aligned by its labels.
-        scene: The true bodies.
+        scene: The true bodies. The points in the known ones are left out, and with `k` also those close to them.
         grid: The image's points.
         k: The wavenumber. With it there is also "leakage".
         phased: The image [y, x] that this one should resemble. With it there is also "interior_error".
     """
     grid.require_dimension(scene.dimension, "the scene is")
-    image, truth = to_score(real_image(image, grid)), TrueShape(scene.contains(grid.coordinates), grid.step)
+    image, truth = to_score(real_image(image, grid)), TrueShape.of(scene, grid, k)
     scores = truth.scores(image)
     if k is not None:
         scores["leakage"] = leakage(image, truth.mask, far_outside(scene, grid, k))
@@ -45,10 +45,23 @@ def score(
 
 
 class TrueShape:
-    """The mask of the scatterer, prepared for scoring many images. `step` is the grid's spacing."""
+    """The mask of the scatterer, prepared for scoring many images. `step` is the grid's spacing.
 
-    def __init__(self, mask: Mask, step: float) -> None:
-        self.mask, self.step = mask, step
+    If only some points are `scored`, the others count neither for an image nor against it.
+    """
+
+    @staticmethod
+    def of(scene: Scene, grid: Grid, k: float | None, mask: Mask | None = None) -> "TrueShape":
+        """`mask` is the scene's `truth`, where that is at hand."""
+        mask = scene.truth(grid.coordinates) if mask is None else mask
+        if not scene.known:
+            return TrueShape(mask, grid.step)
+        return TrueShape(
+            mask, grid.step, mask | ~_at_known_bodies(scene, grid.coordinates, np.pi / k if k else 0)
+        )
+
+    def __init__(self, mask: Mask, step: float, scored: Mask | None = None) -> None:
+        self.mask, self.step, self.scored = mask, step, scored
         self.area = int(mask.sum())
         self.boundary = boundary_points(mask)
         if mask.ndim == 3:  # a table of distances would take eight times the volume
@@ -61,24 +74,26 @@ class TrueShape:
 
     def scores(self, image: Real) -> dict[str, float]:
         """The `IMAGE_METRICS`; NaN where the grid shows no boundary to compare."""
-        if not 0 < self.area < self.mask.size:
+        everywhere = np.sort(image if self.scored is None else image[self.scored], axis=None)
+        if not 0 < self.area < (size := len(everywhere)):
             return dict.fromkeys(IMAGE_METRICS, np.nan)
-        everywhere, inside = np.sort(image, axis=None), np.sort(image[self.mask])
-        found = image > _otsu_threshold(everywhere)
+        inside, found = np.sort(image[self.mask]), image > _otsu_threshold(everywhere)
+        if self.scored is not None:
+            found &= self.scored
         overlap = np.count_nonzero(found & self.mask)
 
         # The best threshold is one of the values inside; ties share their ranks.
         below, rank = np.searchsorted(everywhere, inside), np.arange(self.area)
         not_above = below + 1
-        tied = everywhere[np.minimum(not_above, image.size - 1)] == inside
+        tied = everywhere[np.minimum(not_above, size - 1)] == inside
         not_above[tied] = np.searchsorted(everywhere, inside[tied], "right")
         rank[tied] = np.searchsorted(inside, inside[tied])
         hits = self.area - rank
         rank_sum = (below.sum() + not_above.sum()) / 2
         return {
             "iou": float(overlap / (np.count_nonzero(found) + self.area - overlap)),
-            "best_iou": float(np.max(hits / (image.size - below + self.area - hits))),
-            "auc": float((rank_sum - self.area**2 / 2) / (self.area * (image.size - self.area))),
+            "best_iou": float(np.max(hits / (size - below + self.area - hits))),
+            "auc": float((rank_sum - self.area**2 / 2) / (self.area * (size - self.area))),
             "boundary_error": self._boundary_error(boundary_points(found)),
         }
 
@@ -106,6 +121,21 @@ class Scorer:
             "leakage": leakage(image, self.truth.mask, self.outside),
             "interior_error": interior_error(image[self.truth.mask], self.phased),
         }
+
+
+def _at_known_bodies(scene: Scene, points: Points, margin: float) -> Mask:
+    """The points in a known body, and those within `margin` of one but not of an unknown one.
+
+    A known body that holds others is their background, and is scored as the outer medium is.
+    """
+    inside, near_known, near_unknown = np.zeros((3, *scene.space.lengths(points).shape), bool)
+    for number, body in enumerate(scene.bodies):
+        if not scene.is_known[number]:
+            near_unknown |= ~body.curve.lies_beyond(points, margin)
+        elif number not in scene.hosts:
+            inside |= body.curve.contains(points)
+            near_known |= ~body.curve.lies_beyond(points, margin)
+    return inside | (near_known & ~near_unknown)
 
 
 def far_outside(scene: Scene, grid: Grid, k: float) -> Mask:

@@ -1,12 +1,17 @@
 """Errors of a method's far field."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from fmcore.arrays import Complex
+from fmcore.experiment.experiment import Experiment
+from fmcore.forward.solution import Solution
 from fmcore.methods.reconstruction import Reconstruction
 from fmcore.physics.basis import Basis
+from fmcore.physics.incident import PlaneWaves
 
 # Below this size, LAPACK is quicker than Lanczos's method.
 LANCZOS_SIZE, LANCZOS_STEPS, LANCZOS_RESIDUAL = 80, 64, 1e-9
@@ -46,21 +51,36 @@ def _lanczos_top(A: Complex) -> float | None:
 
 
 class TrueFarField:
-    """The exact far field F [receiver, incident], prepared for comparison with many estimates F′."""
+    """The exact far field F [receiver, incident], prepared for comparison with many estimates F′.
 
-    def __init__(self, far_field: Complex, basis: Basis) -> None:
+    It has a `basis` only where the directions go all round.
+    """
+
+    @staticmethod
+    def of(solution: Solution, experiment: Experiment, orders: Iterable[int]) -> dict[int, "TrueFarField"]:
+        """For plane waves along the experiment's directions, at each of these values of M."""
+        exact = solution.at_infinity(experiment.receivers.outward, PlaneWaves(experiment.waves.heading))
+        return {
+            M: TrueFarField(exact, experiment.basis(M) if experiment.is_all_round else None) for M in orders
+        }
+
+    def __init__(self, far_field: Complex, basis: Basis | None) -> None:
         self.values, self.basis = far_field, basis
-        self.operator = self.basis.project(far_field)
-        self.operator_norm = spectral_norm(self.operator)
+        if basis:
+            self.operator = basis.project(far_field)
+            self.operator_norm = spectral_norm(self.operator)
         self.frobenius_norm = float(np.linalg.norm(far_field))
 
     def errors(self, estimate: Reconstruction) -> dict[str, float]:
         """‖B(F′ − F)B‖₂ / ‖BFB‖₂, and ‖F′ − F‖ / ‖F‖ in the Frobenius norm; nothing without an F′."""
         if estimate.far_field is None:
             return {}
-        operator = self.basis.project(estimate.far_field) if estimate.operator is None else estimate.operator
-        difference = (estimate.far_field - self.values).ravel()
-        return {
-            "operator_error": spectral_norm(operator - self.operator) / self.operator_norm,
-            "far_field_error": blas.dznrm2(difference) / self.frobenius_norm,
+        errors = {
+            "far_field_error": blas.dznrm2((estimate.far_field - self.values).ravel()) / self.frobenius_norm
         }
+        if self.basis:
+            operator = (
+                self.basis.project(estimate.far_field) if estimate.operator is None else estimate.operator
+            )
+            errors["operator_error"] = spectral_norm(operator - self.operator) / self.operator_norm
+        return errors

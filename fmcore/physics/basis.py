@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Protocol
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Points, Real
 from fmcore.geometry.grid import Grid
 
 
@@ -29,6 +29,11 @@ class Basis(Hashable, Protocol):
 
     def test_functions(self, k: float, grid: Grid, repeated: bool = False) -> TestFunctions:
         """They are `repeated` if many images will follow."""
+
+
+def as_key(directions: Points | None) -> bytes | None:
+    """So that the basis for these directions can be remembered."""
+    return None if directions is None else directions.tobytes()
 
 
 def integral_operator(kernel: Complex, basis: Basis) -> Complex:

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from fmcore.arrays import Complex, Points, Real
-from fmcore.geometry.space import Space, require_count, space_holding, space_of
+from fmcore.errors import InputError
+from fmcore.geometry.space import Space, about_origin, require_count, space_holding, space_of
 from fmcore.physics import SCALAR
 from fmcore.physics.physics import Physics
 
@@ -17,7 +20,11 @@ Response = Callable[[Points], Complex]
 
 
 class Waves(ABC):
-    """The J incident waves of an experiment. `heading` (J,) has the unit vectors along which they pass the origin."""
+    """The J incident waves of an experiment. Make them with `Waves.even`, `Waves.plane` or `Waves.sources`.
+
+    `a + b` adds them wave by wave, or adds a single wave to each of the others. `heading` (J,) has the unit vectors
+    along which they pass the origin; for a sum, that of its first term.
+    """
 
     heading: Points
 
@@ -31,6 +38,59 @@ class Waves(ABC):
         if source_radius == np.inf:
             return PlaneWaves(heading)
         return Sources(heading, source_radius, -source_radius * heading)
+
+    @staticmethod
+    def plane(directions: ArrayLike) -> "Waves":
+        """exp(ik x·d), for d along each of the `directions`: numbers x + iy, or rows (x, y) or (x, y, z)."""
+        return PlaneWaves(about_origin("direction", directions)[2])
+
+    @staticmethod
+    def sources(points: ArrayLike) -> "Waves":
+        """From line sources at these `points`, or in three dimensions point sources. Each is 1 at the origin."""
+        points, distances, outward = about_origin("source", points)
+        return Sources(-outward, float(distances.mean()), points)
+
+    def __add__(self, other: "Waves") -> "Waves":
+        if not isinstance(other, Waves):
+            return NotImplemented
+        count = max(len(self), len(other))
+        if other.space is not self.space or {len(self), len(other)} - {1, count}:
+            raise InputError(
+                f"{len(self)} waves in {self.space.in_words} and {len(other)} in {other.space.in_words} cannot be "
+                "added; make them as many, or one of the two a single wave"
+            )
+        terms = [
+            sparse.identity(count) if len(each) == count else np.ones((1, count)) for each in (self, other)
+        ]
+        heading = (self if len(self) == count else other).heading
+        return Superposition(
+            heading, (self, other), sparse.vstack([sparse.csr_array(each) for each in terms])
+        )
+
+    def pairs(self) -> "Waves":
+        """J² waves, of which number a·J + b is the sum of the waves a and b."""
+        count = require_count("the number of pairs of waves", len(self) ** 2)
+        first, second = np.divmod(np.arange(count), len(self))
+        identity = sparse.identity(len(self), format="csc")
+        return Superposition(self.heading[first], (self,), identity[:, first] + identity[:, second])
+
+    def mixed(self, matrix: ArrayLike) -> "Waves":
+        """The sums Σ_n matrix[n, j] times wave n. The largest term of each counts as its first."""
+        mixing = np.asarray(matrix)
+        if mixing.ndim != 2 or len(mixing) != len(self) or not np.isfinite(mixing).all():
+            raise InputError(f"the matrix must be finite, with a row for each of the {len(self)} waves")
+        require_count("the number of its columns", mixing.shape[1])
+        return Superposition(self.heading[np.abs(mixing).argmax(axis=0)], (self,), sparse.csr_array(mixing))
+
+    @property
+    def leading(self) -> "Waves":
+        """Those that give the `heading`, each once."""
+        return self
+
+    @property
+    def from_sources(self) -> list["Sources"]:
+        """Those of its terms that are not plane."""
+        return []
 
     def __len__(self) -> int:
         return len(self.heading)
@@ -97,6 +157,10 @@ class Sources(Waves):
     def distances(self) -> Real | float:
         return self.space.distances(self.positions, self.radius)
 
+    @property
+    def from_sources(self) -> list["Sources"]:
+        return [self]
+
     def strength_at(self, k: float) -> Complex:
         if self.strength is not None:
             return self.strength
@@ -104,3 +168,28 @@ class Sources(Waves):
 
     def response(self, k: float, to_plane_waves: Response, to_sources: Response) -> Complex:
         return to_sources(self.positions) * self.strength_at(k)
+
+
+@dataclass(frozen=True, eq=False)
+class Superposition(Waves):
+    """The waves of the `parts`, one after another, times the `mixing` [their wave, incident wave].
+
+    That is sparse, so that the NaN at one source spoils only the sums that it enters.
+    """
+
+    heading: Points
+    parts: tuple[Waves, ...]
+    mixing: sparse.sparray
+
+    @property
+    def leading(self) -> Waves:
+        return max(self.parts, key=len).leading
+
+    @property
+    def from_sources(self) -> list[Sources]:
+        return [sources for part in self.parts for sources in part.from_sources]
+
+    def response(self, k: float, to_plane_waves: Response, to_sources: Response) -> Complex:
+        terms = np.concatenate([part.response(k, to_plane_waves, to_sources) for part in self.parts], axis=-1)
+        sums = np.ascontiguousarray(terms.reshape(-1, terms.shape[-1]) @ self.mixing)
+        return sums.reshape(*terms.shape[:-1], -1)

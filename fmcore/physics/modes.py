@@ -1,15 +1,19 @@
 """The paper's matrix B, applied where it is diagonal: on Fourier modes."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from fmcore.arrays import Complex, Integers, Real
 from fmcore.geometry.grid import Grid
 from fmcore.physics.probing import Probe
-from fmcore.waves import orders
+from fmcore.waves import bandwidth, directions, harmonics, orders
+
+# Least squares on uneven angles keeps the modes up to the order at which it would amplify errors this many times.
+MAX_CONDITION = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,57 @@ class Modes:
         projected = fft.fft(columns, axis=0, overwrite_x=True)[self.orders]
         projected *= self._weights_on_both_sides
         return projected
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModes:
+    """The same on uneven angles. `left` and `right` [mode, angle] take values to B times their coefficients."""
+
+    left: Complex
+    right: Complex
+
+    @property
+    def quadrature_weight(self) -> float:
+        return 2 * np.pi / self.left.shape[1]
+
+    def test_functions(self, k: float, grid: Grid, repeated: bool = False) -> Probe:
+        return unaliased_probe(k, grid, len(self.left) // 2, self.left.shape[1], repeated)
+
+    def project(self, matrix: Complex) -> Complex:
+        return self.left @ matrix @ self.right.conj().T
+
+
+def unaliased_probe(k: float, grid: Grid, M: int, measure: float, repeated: bool = False) -> Probe:
+    """The test functions on so many angles that nothing aliases, scaled for a circle of this `measure`."""
+    m, count = orders(M), 2 * (M + bandwidth(k * grid.reach))
+    return Probe(k, grid, count, m, (1 + m**2) ** -0.25 * np.sqrt(measure / count), repeated)
+
+
+@lru_cache(maxsize=4)
+def fitted_modes(shape: tuple[int, ...], M: int, *given: bytes | None) -> FittedModes:
+    """By least squares on each side, up to M or the highest order that the angles determine."""
+    M = min(M, (min(shape) - 1) // 2)
+    units = (
+        directions(n) if each is None else np.frombuffer(each, complex)
+        for n, each in zip(shape, given, strict=True)
+    )
+    samples = [harmonics(unit, M) for unit in units]
+    grams = [each.conj().T @ each for each in samples]
+
+    def kept(order: int) -> slice:
+        return slice(M - order, M + order + 1)
+
+    def is_undetermined(order: int) -> bool:
+        spectra = (linalg.eigvalsh(gram[kept(order), kept(order)]) for gram in grams)
+        return any(values[-1] > MAX_CONDITION**2 * values[0] for values in spectra)
+
+    order = bisect_left(range(M + 1), True, key=is_undetermined) - 1
+    weights = (1 + orders(order)[:, None] ** 2) ** -0.25
+    left, right = (
+        weights * linalg.solve(gram[kept(order), kept(order)], each[:, kept(order)].conj().T, assume_a="pos")
+        for gram, each in zip(grams, samples, strict=True)
+    )
+    return FittedModes(shape[0] * left, right)
 
 
 @lru_cache(maxsize=32)

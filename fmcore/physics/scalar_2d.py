@@ -8,8 +8,8 @@ import numpy as np
 from fmcore import waves
 from fmcore.arrays import Complex, Points
 from fmcore.geometry.space import PLANE
-from fmcore.physics.basis import Basis
-from fmcore.physics.modes import paper_modes
+from fmcore.physics.basis import Basis, as_key
+from fmcore.physics.modes import fitted_modes, paper_modes
 from fmcore.physics.physics import Physics
 
 
@@ -49,7 +49,9 @@ class Scalar2D(Physics):
         outward: Points | None = None,
         heading: Points | None = None,
     ) -> Basis:
-        return paper_modes(shape, self.highest_mode(M))
+        if outward is None and heading is None:
+            return paper_modes(shape, self.highest_mode(M))
+        return fitted_modes(shape, self.highest_mode(M), as_key(outward), as_key(heading))
 
     def count_modes(self, directions: int, M: int) -> int:
         return min(directions, 2 * M + 1)

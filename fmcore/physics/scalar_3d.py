@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from fmcore.arrays import Complex, Points
 from fmcore.errors import InputError
 from fmcore.geometry.space import SPACE
-from fmcore.physics.basis import Basis
+from fmcore.physics.basis import Basis, as_key
 from fmcore.physics.harmonics import OVERSAMPLING, sampled_harmonics
 from fmcore.physics.physics import Physics
 from fmcore.spherical import SphereRule, real_product, sphere_lattice, spherical_harmonics
@@ -51,11 +51,7 @@ class Scalar3D(Physics):
         outward: Points | None = None,
         heading: Points | None = None,
     ) -> Basis:
-        # As bytes, so that the basis can be remembered.
-        directions = (
-            None if each is None else np.asarray(each, float).tobytes() for each in (outward, heading)
-        )
-        return sampled_harmonics(shape, self.highest_mode(M), *directions)
+        return sampled_harmonics(shape, self.highest_mode(M), as_key(outward), as_key(heading))
 
     def highest_mode(self, M: int | None) -> int:
         if M is not None and not 1 <= M <= self.max_M:

@@ -9,8 +9,7 @@ from fmcore.arrays import Complex
 from fmcore.forward.solution import Solution
 from fmcore.geometry.grid import Grid
 from fmcore.physics.basis import TestFunctions, integral_operator
-from fmcore.physics.modes import paper_modes
-from fmcore.physics.probing import Probe
+from fmcore.physics.modes import paper_modes, unaliased_probe
 from fmcore.waves import bandwidth, circulant, orders
 
 MAX_EVANESCENT_ORDERS = 1000
@@ -35,10 +34,7 @@ class CircleIntegrals:
         return integral_operator(data, paper_modes(data.shape, M))
 
     def test_functions(self, grid: Grid) -> TestFunctions:
-        """On so many angles that nothing aliases, and scaled to suit operators on L²."""
-        k, m = self._solution.k, orders(self._M)
-        count = 2 * (self._M + bandwidth(k * grid.reach))
-        return Probe(k, grid, count, m, (1 + m**2) ** -0.25 * np.sqrt(2 * np.pi / count))
+        return unaliased_probe(self._solution.k, grid, self._M, 2 * np.pi)
 
 
 def limit_seconds(ka: float, M: int, grid: Grid) -> float:

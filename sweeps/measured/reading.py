@@ -205,7 +205,7 @@ def _surveyed(
     off = np.abs(np.abs(points) - 1).max()
     if off <= OFF_CIRCLE and k * radius * off < NEGLIGIBLE_PHASE:
         return None
-    if off > OFF_CIRCLE or (method and SURVEYED_POSITIONS in method.layouts):
+    if off > OFF_CIRCLE or method is None or SURVEYED_POSITIONS in method.layouts:
         return radius * points
     warn(
         f"the {name}s lie up to {k * radius * off / (2 * np.pi):.2g} wavelengths off their circle, and are taken "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fmcore.errors import InputError, suggestion
-from fmcore.experiment.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SURVEYED_POSITIONS
+from fmcore.experiment.layouts import ANY_LAYOUT, SEVERAL_FREQUENCIES, SUPERPOSED_WAVES, SURVEYED_POSITIONS
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.criterion import ranked
@@ -30,7 +30,7 @@ def _seconds(work: Workload) -> float:
 
 
 @method(
-    layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS, SEVERAL_FREQUENCIES),
+    layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS, SUPERPOSED_WAVES, SEVERAL_FREQUENCIES),
     outputs=OUTPUTS,
     ranges=PRIOR_RANGES,
     cost=_seconds,

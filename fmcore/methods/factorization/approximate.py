@@ -1,5 +1,5 @@
 """The approximate factorization method, exactly as Zhang and Zhang define it, and extended to unequal counts,
-to line sources and to three dimensions.
+to receivers anywhere round the scene, to line sources and to three dimensions.
 """
 
 from functools import lru_cache
@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from fmcore.arrays import Complex
-from fmcore.experiment.layouts import LINE_SOURCES, MEASURED_INCIDENT
+from fmcore.experiment.layouts import LINE_SOURCES, MEASURED_INCIDENT, SURVEYED_POSITIONS, UNEVEN_SPACING
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.methods.declaration import Workload, method
@@ -22,7 +22,7 @@ def _seconds(work: Workload) -> float:
 
 
 @method(
-    layouts=(LINE_SOURCES, MEASURED_INCIDENT),
+    layouts=(UNEVEN_SPACING, SURVEYED_POSITIONS, LINE_SOURCES, MEASURED_INCIDENT),
     ranges={"M": (1, SCALAR_2D.max_M)},
     cost=_seconds,
 )
@@ -46,10 +46,11 @@ def _test_functions(k: float, grid: Grid, basis: Basis) -> TestFunctions:
 def estimate_far_field(data: Measurement) -> Complex:
     """N = (|u|² − |u^i|²) / conj(u^i) for waves that are 1 at the origin, in the scale and the phase of u∞.
 
-    For plane waves that is the paper's N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j). A receiver on a source counts as 0.
+    For plane waves that is the paper's N_ij = (|u_ij|² − 1) exp(ikR x̂_i·d_j). Each receiver has its own distance
+    in the place of R, and one on a source counts as 0.
     """
     experiment, physics = data.experiment, data.experiment.physics
-    k, R, incident = data.k, data.R, experiment.incident_field()
+    k, incident = data.k, experiment.incident_field()
     if experiment.has_unit_plane_waves:
         estimate: Complex = incident * (data.modulus**2 - 1)
     else:
@@ -57,5 +58,6 @@ def estimate_far_field(data: Measurement) -> Complex:
         with np.errstate(divide="ignore", invalid="ignore"):
             estimate = (data.modulus**2 - np.abs(incident) ** 2) / (np.conj(incident) * at_origin)
         estimate[~np.isfinite(estimate)] = 0
-    estimate *= physics.far_field_scale(k, R) * physics.far_field_phase(k, R)
+    r = np.reshape(experiment.receivers.distances, (-1, 1))
+    estimate *= physics.far_field_scale(k, r) * physics.far_field_phase(k, r)
     return estimate

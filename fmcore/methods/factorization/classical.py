@@ -7,7 +7,7 @@ import fmcore
 
 @fmcore.method(
     data="far_field",
-    layouts=[],
+    layouts=["uneven_spacing"],
     ranges={"M": (1, 1000)},
     cost=lambda size: 3e-9 * size.modes**3 + 6 * size.form_seconds,
 )
@@ -16,7 +16,11 @@ def factorization(measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, M: 
 
     The image is the paper's W for the measured F, with the Fourier modes up to `M` in B.
     """
-    outward, heading = measurement.receiver_directions, measurement.incident_directions
     return fmcore.factorize(
-        measurement.values, measurement.k, grid, M, receiver_directions=outward, incident_directions=heading
+        measurement.values,
+        measurement.k,
+        grid,
+        M,
+        receiver_directions=measurement.outward,
+        incident_directions=measurement.heading,
     )

@@ -7,7 +7,7 @@ from fmcore.alignment import SIDES, aligned
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.geometry.grid import Grid
-from fmcore.geometry.space import checked_directions
+from fmcore.geometry.space import checked_directions, space_holding
 from fmcore.physics import SCALAR
 from fmcore.physics.basis import TestFunctions
 from fmcore.physics.sums import FAST_SUM_ACCURACY
@@ -63,13 +63,13 @@ def factorize(
     """The classical factorization method's image W [y, x], or on a grid in three dimensions [z, y, x].
 
     Args:
-        far_field: u∞ (L, J) with its phase, as [receiver, incident], on even angles from 0.
+        far_field: u∞ (L, J) with its phase, as [receiver, incident].
         k: The wavenumber.
         grid: The image's points.
         M: As for `reconstruct`.
         cutoff: Eigenvalues below this share of the largest are raised to it.
-        receiver_directions: In three dimensions, unit vectors (L, 3); by default `sphere_lattice(L)`.
-        incident_directions: (J, 3) likewise.
+        receiver_directions: Unit vectors (L,) as x + iy, or (L, 3), that go all round. By default they are even.
+        incident_directions: Likewise, for the J waves.
     """
     far_field = aligned(far_field, dict.fromkeys(SIDES), "the far field", strict=False)
     if np.ndim(far_field) != 2 or not np.size(far_field):
@@ -80,8 +80,9 @@ def factorize(
     given = {"receiver_directions": receiver_directions, "incident_directions": incident_directions}
     for (name, vectors), count in zip(given.items(), np.shape(far_field), strict=True):
         if vectors is not None:
-            grid.require_dimension(3, f"{name} are")
-            given[name] = checked_directions(name, vectors, count)
+            grid.require_dimension(space_holding(vectors).dimension, f"{name} are")
+            unit = checked_directions(name, vectors, count, grid.space)
+            given[name] = None if grid.space.is_even(unit) else unit
     with one_thread():
         basis = SCALAR[grid.space].basis(np.shape(far_field), M, *given.values())
         return indicator(lower_sharp(basis.project(far_field)), basis.test_functions(k, grid), cutoff)

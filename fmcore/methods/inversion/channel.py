@@ -7,6 +7,7 @@ import numpy as np
 
 from fmcore.arrays import Complex, Real, dot
 from fmcore.errors import InputError
+from fmcore.experiment.layouts import SUPERPOSED_WAVES
 from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.calibration import Priors
 from fmcore.waves import outgoing_patterns, outgoing_waves, turned
@@ -52,7 +53,9 @@ class Channel:
     def __init__(self, data: Measurement, priors: Priors) -> None:
         self.data, self.k, self.priors, self.moduli = data, data.k, priors, Moduli(data)
         self.spreads = np.array([priors.radius, 0, 0])
-        if data.incident is not None:
+        if SUPERPOSED_WAVES in data.experiment.layouts:  # their phase has no one rate along R for `shifted`
+            self.spreads = NO_ERRORS
+        elif data.incident is not None:
             self.spreads = np.minimum(
                 [priors.radius, priors.radius, priors.amplitude], [BEAM / (data.k * data.R), 1, BEAM]
             )

@@ -5,7 +5,7 @@ from scipy import fft, linalg
 
 from fmcore.arrays import Real
 from fmcore.errors import InputError
-from fmcore.experiment.layouts import ANY_LAYOUT, SURVEYED_POSITIONS
+from fmcore.experiment.layouts import ANY_LAYOUT, SUPERPOSED_WAVES, SURVEYED_POSITIONS
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.methods.declaration import Workload, method
@@ -31,7 +31,7 @@ def _seconds(work: Workload) -> float:
 
 
 @method(
-    layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS),
+    layouts=(*ANY_LAYOUT, SURVEYED_POSITIONS, SUPERPOSED_WAVES),
     cost=_seconds,
     dimensions=(2,),
     memory=lambda work: 24 * 16 * work.L * work.J,
