@@ -191,7 +191,7 @@ class Measurement:
         for name, count in (("receiver_positions", L), ("source_positions", J)):
             if getattr(self, name) is not None and len(getattr(self, name)) != count:
                 raise InputError(
-                    f"{name} has the length {len(getattr(self, name))}, but the moduli need {count}"
+                    f"{name} has the shape {getattr(self, name).shape}, but the moduli need {count} points"
                 )
         for name, shape in expected.items():
             if getattr(self, name) is None:

@@ -69,7 +69,10 @@ class Space(ABC):
         """Whether these directions fail to go all round, as those of an arc or a hemisphere do."""
 
     def label(self, point: Points) -> str:
-        return f"({', '.join(f'{each:z.6g}' for each in self.rows(np.asarray(point)))})"
+        """To six digits of its distance from the origin."""
+        row = self.rows(np.asarray(point))
+        row = np.where(np.abs(row) < 1e-6 * np.abs(row).max(), 0, row)
+        return f"({', '.join(f'{each:.6g}' for each in row)})"
 
     def distances(self, points: Points, radius: float) -> Real | float:
         """From the origin. They are the one number `radius` if the points lie on that circle or sphere."""

@@ -160,8 +160,10 @@ def interior_error(values: Real, phased: Real) -> float:
     return float(np.linalg.norm(factor * values - phased) / np.linalg.norm(phased))
 
 
-def index_error(found: Complex, true: Complex) -> float:
+def index_error(found: Complex, true: Complex, scored: Mask | None = None) -> float:
     """‖n′ − n‖ / ‖n − 1‖; NaN if the true index is, or if the points miss the scatterer."""
+    if scored is not None:
+        found, true = found[scored], true[scored]
     size = np.linalg.norm(true - 1)
     return float(np.linalg.norm(found - true) / size) if size > 0 else np.nan
 

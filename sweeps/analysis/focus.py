@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweeps.analysis.results import loaded, options_of
+from sweeps.analysis.results import options_of, parameters_of, resolved_in
 from sweeps.analysis.selection import has_results, narrowed, varied
 from sweeps.study.axes import AXES, LATER_AXES
 
@@ -31,7 +31,7 @@ def default_selection(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
     for name in (name for name in varied(results) if name not in free):
         values = results[name].values[has_results(results, name)].tolist()
         if values and name in _GREATEST_BY_DEFAULT:
-            resolved = loaded(narrowed(results, at), "resolved")
+            resolved = resolved_in(narrowed(results, at))
             counts = resolved.sum([dim for dim in resolved.dims if dim != name]).broadcast_like(results[name])
             at[name] = max(values, key=lambda value: (counts.sel({name: value}).item(), value))
         elif values and name in options_of(results):  # a swept range usually has its extremes at its ends
@@ -54,11 +54,5 @@ def varied_angles(results: xr.Dataset) -> str | None:
 
 def compared(results: xr.Dataset, x: str) -> str | None:
     """The axis whose values are most worth a curve each, in a plot against `x`."""
-    return next(
-        (
-            name
-            for name in ("method", "directions", "L", "noise", "k")
-            if name != x and name in varied(results)
-        ),
-        None,
-    )
+    names = ("method", "directions", "L", "noise", "k", "band", *parameters_of(results))
+    return next((name for name in names if name != x and name in varied(results)), None)

@@ -12,10 +12,11 @@ from fmcore.methods.declaration import Method
 from fmcore.methods.registry import PAPER, WITH_TWIN
 from fmcore.physics import SCALAR
 from fmcore.theorem import THEOREMS, Theorem
-from sweeps.storage.reading import is_spatial
+from sweeps.storage.reading import is_spatial, study_table
 from sweeps.study import variables
 from sweeps.study.axes import AXES, axis_named
 from sweeps.study.methods import built_in, from_record
+from sweeps.study.notation import Notation
 
 _ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
 # The attribute of a variable that is derived from one which many cells share.
@@ -40,10 +41,14 @@ def axes_of(results: xr.Dataset) -> list[str]:
     fixed = [
         name
         for name, values in results.coords.variables.items()
-        if not values.ndim and name != variables.ALGORITHM.name and not is_spatial(results, str(name))
+        if not values.ndim
+        and name != variables.ALGORITHM.name
+        and variables.SPELLS not in values.attrs
+        and not is_spatial(results, str(name))
     ]
     names = [str(name) for name in (*results["status"].dims, *fixed)]
-    order = [*AXES, *options_of(results)]
+    own = {*parameters_of(results), *options_of(results)}
+    order = [*(name for name in AXES if name not in own), *options_of(results)]
     return sorted(names, key=lambda name: order.index(name) if name in order else 0.5)
 
 
@@ -69,11 +74,22 @@ def options_of(results: xr.Dataset) -> list[str]:
     ]
 
 
+def parameters_of(results: xr.Dataset) -> list[str]:
+    coordinates = results.coords.variables.items()
+    return [str(name) for name, values in coordinates if values.attrs.get("long_name") == f"parameter {name}"]
+
+
+def notation_of(results: xr.Dataset) -> Notation:
+    return Notation.of(study_table(results))
+
+
 def is_independent(results: xr.Dataset, variable: str, axis: str) -> bool:
     """Whether one of the store's own variables cannot depend on an axis."""
     is_derived = variable in results.variables and FOLLOWS_FROM in results.variables[variable].attrs
     own = variables.ALL.get(results.variables[variable].attrs[FOLLOWS_FROM] if is_derived else variable)
-    return own is not None and not own.depends_on(axis_named(axis, options_of(results)))
+    return own is not None and not own.depends_on(
+        axis_named(axis, options_of(results), parameters_of(results))
+    )
 
 
 def output_of(results: xr.Dataset, name: str) -> xr.DataArray | None:
@@ -105,6 +121,10 @@ def finished(results: xr.Dataset, metric: str) -> xr.DataArray:
     """Any numeric variable, with NaN in every cell that is not done."""
     require(results)
     if metric not in (known := numeric_variables(results)):
+        if variables.ALL.get(metric) in variables.OF_THE_THEOREM and not has_theorem(results):
+            raise InputError(
+                f"{metric} holds for even plane waves and receivers, which this study has not; choose another metric"
+            )
         if metric in variables.ALL and not variables.ALL[metric].plane:
             raise InputError(
                 f"the results lack {metric!r}; keep all their variables, or run the study again to add it"
@@ -148,17 +168,29 @@ def theorem_method(results: xr.Dataset) -> str | None:
     return PAPER if PAPER in results["method"].values else None
 
 
+def has_theorem(results: xr.Dataset) -> bool:
+    """Whether the study has `resolved` and the values for L → ∞. One that places its receivers or waves has not."""
+    return not study_table(results).get("experiment", {}).keys() - {"aperture_center", "dimension"}
+
+
 def has_plane_waves(results: xr.Dataset) -> xr.DataArray:
-    """Only there do `resolved` and the values for L → ∞ hold: with line sources the twin has another phase."""
-    return results["source_radius"] == np.inf if "source_radius" in results.coords else xr.DataArray(True)
+    """Those of the theorem, where its variables hold: with line sources the twin has another phase."""
+    if not has_theorem(results) or "source_radius" not in results.coords:
+        return xr.DataArray(has_theorem(results))
+    return results["source_radius"] == np.inf
+
+
+def resolved_in(results: xr.Dataset) -> xr.DataArray:
+    """True throughout where no rule marks aliasing."""
+    return loaded(results, "resolved") if has_theorem(results) else xr.DataArray(True)
 
 
 def is_aliased(results: xr.Dataset, metric: str = "status") -> xr.DataArray:
     """Where the twin term aliases into a method's result; nowhere, for a metric that no method enters."""
-    require(results, "resolved", metric)
+    require(results, metric)
     plain = results.variables
     has_twin = xr.Variable(plain["method"].dims, np.isin(plain["method"].values, WITH_TWIN))
-    aliased = (plain["resolved"].compute() == 0) & has_plane_waves(results).variable & has_twin
+    aliased = (resolved_in(results).variable == 0) & has_plane_waves(results).variable & has_twin
     is_of_a_method = is_of_cells(results, metric) or (
         metric not in variables.ALL and "method" in plain[metric].dims
     )

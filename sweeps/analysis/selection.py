@@ -10,6 +10,7 @@ import xarray as xr
 from fmcore.errors import InputError
 from sweeps.analysis.results import axes_of, dimension_of, require
 from sweeps.study import variables
+from sweeps.study.units import hertz
 from sweeps.study.values import as_typed, positions_in
 
 # An attribute, so that every figure of thinned results can say what it leaves out.
@@ -25,6 +26,8 @@ def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
             raise InputError(f"{name} varies along several axes; select along one of those")
         present = np.atleast_1d(results[name].values).tolist()
         values = np.atleast_1d(as_typed(wanted)).tolist()
+        if results[name].attrs.get(variables.SPELLS) == "k":
+            values = list(map(hertz, values))
         positions = positions_in(present, values)
         if not len(values) or (positions < 0).any():
             absent = values[int(positions.argmin())] if values else values
@@ -41,7 +44,7 @@ def select(
 
     Also returns the fixed coordinates. A list in `at` narrows a free axis.
     """
-    require(results, "resolved")
+    require(results)
     kept = [dim for dim in free if dim is not None]
     if len(set(kept)) < len(kept):
         raise InputError(f"a figure cannot use one axis twice: {', '.join(kept)}")
@@ -126,7 +129,7 @@ def typed_selection(axes: Mapping[str, list[Any]], selections: Iterable[str]) ->
             raise InputError(
                 f"--select {selection}: write AXIS=VALUE, with one of the axes {', '.join(axes)}"
             )
-        kind = str if isinstance(axes[name][0], str) else float
+        kind = str if isinstance(axes[name][0], str) else hertz if name == "frequency" else float
         try:
             at[name] += [text] if text in axes[name] else [kind(part.strip()) for part in text.split(",")]
         except ValueError:

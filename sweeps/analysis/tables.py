@@ -18,6 +18,7 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
     """A row for each cell of the `results` that is done, and a column for each axis, coordinate and number that it has.
 
     `attrs` counts the "pending" and "failed" cells that have no row, and the "skipped" ones if there are any.
+    Where the study has units, it also has the columns' "units".
     What holds for plane waves alone, such as `resolved`, is blank in the rows of line sources.
     """
     results = regular(results)
@@ -41,6 +42,8 @@ def to_table(results: xr.Dataset) -> pd.DataFrame:
             table[name] = table[name].astype(nullable).mask(has_sources)
     counts = {name: int(count) for name, count in left_out(status, list(map(str, status.dims))).items()}
     table.attrs = {name: count for name, count in counts.items() if count or name != "skipped"}
+    if units := {name: results[name].attrs["units"] for name in names if "units" in results[name].attrs}:
+        table.attrs["units"] = units
     return table
 
 

@@ -14,7 +14,7 @@ from sweeps.storage.files import open_array
 from sweeps.storage.layout import Place
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
-from sweeps.study.axes import Stage, caption, label
+from sweeps.study.axes import Stage
 from sweeps.study.values import plain
 
 MAX_CURVES, MAX_POINTS, MAX_WORKERS_LISTED, MAX_SIDE = 6, 200, 64, 201
@@ -26,7 +26,7 @@ class DashboardState:
     def __init__(self, root: Path, manifest: Manifest, progress: Progress) -> None:
         self._root, self._manifest, self._progress = root, manifest, progress
         self._results: dict[str, Any] = {}
-        self._due = 0.0
+        self._due, self._notation = 0.0, manifest.study.notation
 
     def state(self) -> dict[str, Any]:
         progress, names = self._progress, variables.STATES
@@ -51,7 +51,7 @@ class DashboardState:
             image = np.asarray(
                 open_array(self._root / "indicator")[layout.index(variables.INDICATOR, newest)]
             )
-            described = caption({dim: newest[dim] for dim in layout.dims})
+            described = self._notation.caption({dim: newest[dim] for dim in layout.dims})
             if image.ndim == 3:
                 y = self._manifest.study.grid.y
                 image, described = image[:, len(y) // 2], f"{described}; {about_slice('y', y[len(y) // 2])}"
@@ -79,14 +79,16 @@ class DashboardState:
         filled, curves = np.argwhere((means > 0).any(-1)), []
         for at in filled[:MAX_CURVES]:
             name = ", ".join(
-                label(dim, axes[dim][n]) for dim, n in zip(others, at, strict=True) if len(axes[dim]) > 1
+                self._notation.label(dim, axes[dim][n])
+                for dim, n in zip(others, at, strict=True)
+                if len(axes[dim]) > 1
             )
             curves.append({"name": name, "values": [v if v > 0 else None for v in means[tuple(at)].tolist()]})
         return {
-            "x": x,
-            "at": [plain(axes[x][n]) for n in order],
+            "x": self._notation.title(x),
+            "at": [plain(value) for value in self._notation.shown(x, np.array(axes[x])[order]).tolist()],
             "metric": "relative operator error" if metric == "operator_error" else "boundary error",
-            "caption": caption({dim: newest[dim] for dim in fixed}),
+            "caption": self._notation.caption({dim: newest[dim] for dim in fixed}),
             "curves": curves,
             "hidden": len(filled) - len(curves),
         }

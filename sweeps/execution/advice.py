@@ -7,14 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 from dask.utils import format_bytes
 
-from fmcore.experiment.layouts import LINE_SOURCES
+from fmcore.experiment.layouts import SEVERAL_FREQUENCIES
 from fmcore.methods.registry import WITH_TWIN
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan
 from sweeps.execution.request import Request
 from sweeps.study import aliasing
-from sweeps.study.methods import built_in, layouts_of_cells
+from sweeps.study.feasibility import placed_experiments
+from sweeps.study.methods import built_in
 from sweeps.study.model import Study
 
 
@@ -22,8 +23,10 @@ def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
     study, out = request.study, request.out
     yield from _aliasing(study, plan)
     yield from _beyond_image(study)
+    yield from _beyond_receivers(study)
     for name in study.parameters:
-        if len(study.axes[name]) > 1 and not any(name in study.uses(scene) for scene in study.scene):
+        is_used = name in study.setup.uses or any(name in study.uses(scene) for scene in study.scene)
+        if len(study.axes[name]) > 1 and not is_used:
             yield f"no scene of this study uses the parameter {name}, so its cells are all alike along it"
     for name in request.plugins.functions["methods"].keys() - study.axes["method"]:
         yield f"your method {name!r} is not used; to run it, list it under method in [sweep]"
@@ -44,9 +47,18 @@ def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
 
 def skipping_notes(study: Study, plan: Plan) -> Iterator[str]:
     """For a dry run. A real one hears it from the workers."""
-    layouts = [layout for layout, cells in layouts_of_cells(study).items() if cells.any()]
+    # Fewer angles, a narrower aperture and nearer sources depart the most from the paper's experiment.
+    extremes = {name: min(study.along(name)) for name in ("L", "directions", "aperture", "source_radius")}
+    ends = [
+        study.fixed | {name: values[end] for name, values in study.axes.items()} | extremes for end in (0, -1)
+    ]
+    bands = [SEVERAL_FREQUENCIES] if max(study.swept("band")) > 1 else []
     for name in study.axes["method"]:
-        if refusal := plan.methods[name].refusal(study.space, layouts):
+        method = plan.methods[name]
+        layouts = [
+            layout for values in ends for layout in study.setup.experiment(values, method.data).layouts
+        ]
+        if refusal := method.refusal(study.space, layouts + bands):
             yield f"{refusal}, so some of its cells will be skipped"
 
 
@@ -67,7 +79,10 @@ def _about_methods(request: Request, plan: Plan) -> Iterator[str]:
 def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
     if not set(WITH_TWIN) & set(study.axes["method"]):
         return
-    has_sources = layouts_of_cells(study)[LINE_SOURCES]
+    if not study.setup.is_usual:
+        yield "aliasing is not marked, and there are no limit_ variables: those hold for even plane waves and receivers"
+        return
+    has_sources = study.spread("source_radius") < math.inf
     if has_sources.any():
         sources = f"{study.physics.source_name}s"
         yield f"'resolved' and the limit_ variables hold for plane waves, so aliasing is not marked for {sources}"
@@ -82,6 +97,17 @@ def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
         f"in {aliased.sum():,} of {aliased.size:,} settings the angles are too coarse for the twin term, the mirror "
         f"image that intensities hold beside the scattered wave, so the paper's error need not fall with R. {remedy}"
     )
+
+
+def _beyond_receivers(study: Study) -> Iterator[str]:
+    for values, experiment in () if study.setup.is_usual else placed_experiments(study):
+        reach = max(table.body.curve.reach for table in study.tables_at(values))
+        if reach >= experiment.clear_radius:
+            yield (
+                f"{study.name_of(values)} reaches {reach:.3g} from the origin, and a receiver or a source comes within "
+                f"{experiment.clear_radius:.3g} of it; fmsweep's methods assume that the scene lies nearer than those"
+            )
+            return
 
 
 def _beyond_image(study: Study) -> Iterator[str]:

@@ -36,7 +36,7 @@ class Workloads:
         L, grid, physics = place["L"], self._study.grid, self._study.physics
         return Workload(
             L,
-            place["directions"] or L,
+            self._study.setup.count_waves(place.values),
             place["M"],
             grid,
             physics,
@@ -53,7 +53,10 @@ class Workloads:
 
     def _find_perimeters(self) -> Real:
         lengths = self._study.for_each_form(
-            lambda tables: sum(table.body.curve.outline.speed.mean() for table in tables), 0.0
+            lambda values: sum(
+                table.body.curve.outline.speed.mean() for table in self._study.tables_at(values)
+            ),
+            0.0,
         )
         return np.ravel(lengths * self._study.spread("k"))
 
@@ -109,13 +112,16 @@ def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> in
     """What imaging adds to an idle worker: a few L × L arrays, and a block of results awaiting its write."""
     work, seeds, pixels = Workloads(study).largest, min(block, len(study.axes["seed"])), study.grid.size
     entries = work.L * work.J
-    variants = math.prod(len(study.along(name)) for name in ("method", "M", *study.options))
+    variants = math.prod(len(study.along(name)) for name in ("method", "M", *study.options)) * len(
+        study.swept("band")
+    )
     matrices = 16.0 * entries * MATRICES_HELD
     for name in study.axes["method"]:
         if (memory := methods[name].memory) and study.dimension in methods[name].dimensions:
             matrices = max(
                 matrices, _declared(memory, work, f"the memory of the method {name!r} must give bytes")
             )
+    matrices += 48 * entries * (len(study.shares) - 1)  # a band's lower fields, moduli and data
     matrices += study.theorem.memory(_largest_ka(study), work.M)
     waiting = 4 * pixels * seeds * variants
     if study.store.moduli:

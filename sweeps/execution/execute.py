@@ -159,4 +159,5 @@ def _context(lease: Lease, plan: Plan) -> Context:
         study.setup,
         plan.variants,
         orders,
+        plan.shares,
     )

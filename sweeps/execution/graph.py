@@ -1,7 +1,8 @@
 """Batches as Dask futures, each shared stage submitted once."""
 
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from fractions import Fraction
 from typing import Any
 
 from distributed import Client, Future
@@ -11,6 +12,7 @@ from sweeps.execution.plan import Plan
 from sweeps.storage.layout import Place
 from sweeps.study import variables
 from sweeps.study.axes import describe
+from sweeps.study.simulator import WHOLE
 from sweeps.tasks import cells, stages
 from sweeps.tasks.batches import Batch, Limits
 from sweeps.tasks.context import Context, perform
@@ -26,9 +28,10 @@ class Graph:
     def is_empty(self) -> bool:
         return not self._shared
 
-    def forward(self, problem: int) -> Future:
+    def forward(self, problem: int, share: Fraction = WHOLE) -> Future:
         place = self._plan.place_of(problem)
-        return self._once(self._forward_key(problem), place, lambda: (self._scene(place), place["k"]))
+        key = self._forward_key(problem, share)
+        return self._once(key, place, lambda: (self._scene(place, share), place["k"] * float(share)))
 
     def task(self, batch: Batch, worker: str | None = None) -> Future:
         return self._task(batch, [*self._stages(batch)], worker)
@@ -41,9 +44,10 @@ class Graph:
             yield future
         yield self._task(batch, shared, None)
 
-    def release(self, keep: Iterable[int]) -> None:
+    def release(self, keep: Collection[int]) -> None:
         """Let go of shared results, but for those of some problems. Dask holds on to what batches still need."""
-        keys = {key(problem) for problem in keep for key in (self._forward_key, self._truth_key)}
+        keys = {self._truth_key(problem) for problem in keep}
+        keys |= {self._forward_key(problem, share) for problem in keep for share in self._plan.shares}
         self._shared = {key: future for key, future in self._shared.items() if key in keys}
 
     def _task(self, batch: Batch, shared: list[Future], worker: str | None) -> Future:
@@ -73,12 +77,13 @@ class Graph:
                 batch.place,
                 lambda: (solved, batch.place, bool(plan.needs_reference[problem, batch.sampling])),
             )
+            yield from (self.forward(problem, share) for share in plan.shares[1:])
 
-    def _scene(self, place: Place) -> Scene:
-        return self._plan.manifest.study.scene_at(place.values)
+    def _scene(self, place: Place, share: Fraction = WHOLE) -> Scene:
+        return self._plan.manifest.study.scene_at(place.values, share)
 
-    def _forward_key(self, problem: int) -> tuple[Any, ...]:
-        return stages.forward, int(self._plan.solve_of[problem])
+    def _forward_key(self, problem: int, share: Fraction) -> tuple[Any, ...]:
+        return stages.forward, int(self._plan.solve_of[problem]), share
 
     def _truth_key(self, problem: int) -> tuple[Any, ...]:
         return stages.truth, self._plan.layout.index(variables.TRUTH, self._plan.place_of(problem))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
+from fmcore.experiment.layouts import SEVERAL_FREQUENCIES
 from sweeps.execution import costs
 from sweeps.execution.timing import Timing
 from sweeps.storage.contents import current_status, stored_files, stored_values
@@ -17,6 +18,7 @@ from sweeps.study.axes import Stage
 from sweeps.study.methods import per_method
 from sweeps.study.model import Study
 from sweeps.study.plugins import Plugins
+from sweeps.study.simulator import WHOLE
 from sweeps.study.variables import Variable
 from sweeps.tasks.batches import Batch, Block, Limits
 
@@ -45,6 +47,8 @@ class Plan:
         metrics = set(plugins.functions["metrics"])
         self.methods = plugins.with_functions(manifest.methods)
         self.asked = manifest.positions_of(study)
+        takes_bands = any(self.methods[name].takes(SEVERAL_FREQUENCIES) for name in study.axes["method"])
+        self.shares = tuple(study.shares) if takes_bands else (WHOLE,)
         self._problem_dims = self.layout.dims_at(Stage.SCENE, Stage.FORWARD)
         self._sampling_dims = self.layout.dims_at(Stage.SAMPLING)
         self._setting_dims = self.layout.dims_at(Stage.EXPERIMENT, Stage.DATA)[:-1]
@@ -113,7 +117,13 @@ class Plan:
         limits = -(-self.needs_limit.sum(axis=1) // self._run)
         truths = np.unique(self._shared_by(self.layout.dims_of(variables.TRUTH))[self.problems])
         solves = np.unique(self.solve_of[self.problems])
-        shared = len(truths) + len(solves) + len(self.problems) + np.count_nonzero(batches) + limits.sum()
+        shared = (
+            len(truths)
+            + len(solves) * len(self.shares)
+            + len(self.problems)
+            + np.count_nonzero(batches)
+            + limits.sum()
+        )
         return int(batches.sum() + shared)
 
     def methods_needed(self) -> dict[str, int]:
@@ -192,9 +202,11 @@ class Plan:
         seconds, imaged, scored = [], set(), set()
         for variant in self.variants:
             method, work = self.methods[variant["method"]], workloads.at(sampling | variant, is_noisy)
-            key = variant["method"], *self.layout.options_of(method, variant).items()
+            band = self.manifest.study.setup.value(variant.values, "band")
+            key = variant["method"], band, *self.layout.options_of(method, variant).items()
+            images = band if method.takes(SEVERAL_FREQUENCIES) else int(band == 1)
             seconds.append(
-                (0 if key in imaged else costs.image_seconds(method, work))
+                (0 if key in imaged else images * costs.image_seconds(method, work))
                 + (costs.COPYING_SECONDS if (key, work.M) in scored else costs.scoring_seconds(work))
             )
             imaged.add(key)

@@ -5,14 +5,13 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fmcore import InputError, Measurement, Solution
-from fmcore.forward import solve_quietly
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
 from fmcore.metrics.operators import TrueFarField
 from fmcore.threads import one_thread
@@ -26,9 +25,8 @@ from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
 from sweeps.study.axes import describe
 from sweeps.study.fingerprint import is_same_source
-from sweeps.study.model import Study
 from sweeps.study.plugins import Plugins
-from sweeps.study.simulator import Simulator
+from sweeps.study.simulator import WHOLE, Simulator
 from sweeps.tasks.scoring import Cell, Scoring, Variants
 
 # The first and the last cell have the extremes of every axis. The others lie at irregular shares of the way between.
@@ -48,7 +46,7 @@ def changed_functions(
     path: Path, stored: Manifest, plugins: Plugins, skipped: Collection[str], note: Callable[[str], None]
 ) -> Iterator[tuple[str, str, str]]:
     """The kind and the name of each given function whose source is the store's but whose results are not, and how."""
-    solved = cache(partial(_solved, stored.study))
+    solved = cache(lambda coordinates, share: stored.study.solution_at(dict(coordinates), share))
     unchanged = {name for name in stored.methods if name not in stored.plugins["methods"]}
     for kind, records in plugins.records.items():
         for name, record in records.items():
@@ -144,18 +142,27 @@ class _Recheck:
 
     def _computed(self, place: Place, disturbance: float = 0) -> Cell:
         study, layout, M = self._stored.study, self._stored.layout, place["M"]
-        solution = self._solved(*((dim, place[dim]) for dim in ("scene", "k", *study.parameters)))
-        truth = TrueShape(solution.scene.contains(study.grid.coordinates), study.grid.step)
+        solution_at = partial(
+            self._solved, tuple((dim, place[dim]) for dim in ("scene", "k", *study.parameters))
+        )
+        solution = solution_at(WHOLE)
+        truth = TrueShape.of(solution.scene, study.grid, solution.k)
         # Without the phased image, which takes long, there is no interior_error.
         scorer = Scorer(truth, far_outside(solution.scene, study.grid, solution.k), np.zeros(truth.area))
-        exact = solution.far_field(place["L"], place["directions"])
-        far_field = TrueFarField(exact, study.physics.basis(exact.shape, M))
+        far_fields = TrueFarField.of(solution, study.setup.at_infinity(place.values), [M])
         scoring = Scoring(
-            layout, study.grid, study.assumptions, self._packed, solution.scene, {M: far_field}, {M: scorer}
+            layout,
+            study.setup,
+            study.grid,
+            study.assumptions,
+            self._packed,
+            solution.scene,
+            far_fields,
+            {M: scorer},
         )
 
-        def measure(kind: str) -> Measurement:
-            data = Simulator(study.setup, solution).measure(place.values, kind)
+        def measure(kind: str, share: Fraction) -> Measurement:
+            data = Simulator(study.setup, solution_at).measure(place.values, kind, share)
             factors = np.random.default_rng(0).normal(1, disturbance, data.values.shape)
             return replace(data, modulus=data.values * factors)
 
@@ -210,8 +217,3 @@ def _agree(name: str, found: np.ndarray, kept: np.ndarray, nearby: np.ndarray) -
         floor = COUNTED_ROUNDING if name in COUNTED else ROUNDING / 100
     floor += MARGIN * np.nan_to_num(np.abs(nearby - found), posinf=0).max()
     return bool(np.allclose(found, kept, ROUNDING, floor, equal_nan=True))
-
-
-def _solved(study: Study, *coordinates: tuple[str, Any]) -> Solution:
-    values = dict(coordinates)
-    return solve_quietly(study.scene_at(values), values["k"], study.solver.tolerance)[0]

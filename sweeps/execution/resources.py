@@ -29,7 +29,7 @@ class Resources:
     @property
     def worker_bytes(self) -> int:
         """An upper bound of one worker's peak."""
-        held = min(len(self._solves), SOLUTIONS_HELD)
+        held = min(len(self._solves), SOLUTIONS_HELD) * len(self._plan.shares)
         solver = max((cost.most_bytes + held * cost.kept_bytes for cost in self._largest.values()), default=0)
         return round(costs.IDLE_WORKER_BYTES + solver + self._imaging_bytes)
 
@@ -37,7 +37,8 @@ class Resources:
     def core_seconds(self) -> float:
         plan, sample = self._plan, [cost.seconds for cost in self._costs(self._solves).values()]
         limits = float(plan.needs_limit.sum()) * costs.limit_seconds(plan.manifest.study)
-        return plan.seconds + limits + sum(sample) * len(self._solves) / max(len(sample), 1)
+        solves = len(self._solves) * float(sum(plan.shares))  # a lower wavenumber takes less time
+        return plan.seconds + limits + sum(sample) * solves / max(len(sample), 1)
 
     def require_room(self, profile: Profile) -> None:
         """Refuse jobs whose workers are sure to be killed."""

@@ -11,7 +11,6 @@ from sweeps.paths import Location, local_path
 from sweeps.storage.manifest import Manifest, root_attributes
 from sweeps.storage.reading import open_store
 from sweeps.study import variables
-from sweeps.study.axes import Stage
 
 # The results themselves are under "".
 Groups = dict[str, xr.Dataset]
@@ -22,7 +21,7 @@ MARK = "exported_by"
 def axes_in(store: Location) -> Mapping[str, list[Any]]:
     if (image := _image(store)) is not None:
         return {str(name): index.tolist() for name, index in image.indexes.items()}
-    return Manifest.read(local_path(store)).study.axes
+    return Manifest.read(local_path(store)).study.coordinates
 
 
 def selected(store: Location | xr.Dataset, names: Collection[str], at: Mapping[str, Any]) -> Groups:
@@ -49,7 +48,7 @@ def selected(store: Location | xr.Dataset, names: Collection[str], at: Mapping[s
 
 def _matrices(store: Location, results: xr.Dataset) -> Groups:
     manifest, groups = Manifest.read(local_path(store)), {}
-    dims = manifest.layout.dims_at(Stage.SAMPLING)
+    dims = manifest.layout.size_dims
     for place in manifest.places(dims):
         size = {dim: place[dim] for dim in dims}
         if all(value in results[dim] for dim, value in size.items()):

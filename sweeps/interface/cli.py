@@ -210,7 +210,7 @@ def report(store: Path, out: Path, selections: tuple[str, ...]) -> None:
     from sweeps.reporting import page
     from sweeps.storage.manifest import Manifest
 
-    at = typed_selection(Manifest.read(local_path(store)).study.axes, selections)
+    at = typed_selection(Manifest.read(local_path(store)).study.coordinates, selections)
     click.echo(f"Report:  {page.report(store, out, **at)}")
 
 

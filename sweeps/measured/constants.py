@@ -10,14 +10,10 @@ from fmcore.errors import InputError
 from sweeps.measured.arrangement import Arranged
 from sweeps.measured.labels import OFF_CIRCLE
 from sweeps.measured.workspace import ROW, Entry, Workspace, neighbours, text_of, warn
+from sweeps.study.units import METRES, length_unit
 
 NAMES = {"k": "k|k_?0|wave_?number", "R": "R|receiver_radius", "source_radius": "source_radius"}
 OPTIONS = {"k": "--k", "R": "--radius", "source_radius": "--source-radius"}
-METRES = {"km": 1e3, "m": 1, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "inch": 0.0254, "ft": 0.3048}
-_SPELLINGS = {
-    "kilo": "k", "centi": "c", "milli": "m", "nano": "n", "microns?": "µm", "micro|^[uμ]": "µ",
-    "met(er|re)s?": "m", "^in(ches)?$": "inch", "f(oo|ee)t": "ft",
-}  # fmt: skip
 _PER_LENGTH = re.compile(r"(1|rad(?:ians?)?|cycles?)?[ .*·_]*(?:(?:/|per)[ _]*(\w+)|(\w+?)\W*(?:-1|⁻¹)\W?)")
 
 
@@ -100,6 +96,4 @@ def _unit(name: str, text: str) -> tuple[float, str] | None:
         if not (match := _PER_LENGTH.fullmatch(text)):
             return None
         text, factor = match[2] or match[3], 2 * math.pi if text.startswith("cycle") else 1
-    for pattern, short in _SPELLINGS.items():
-        text = re.sub(pattern, short, text)
-    return (factor, text) if text in METRES else None
+    return (factor, unit) if (unit := length_unit(text)) else None

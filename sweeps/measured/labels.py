@@ -172,7 +172,10 @@ def _as_positions(labels: Labels, said: Meaning, units: str) -> Iterator[Labels]
     if not (is_round or (is_surveyed and np.nanmin(distances) > NEAREST * radius)):
         doubt = f"the points {labels.origin} do not lie on or near one circle about the origin"
         if said.is_geometry and said.side and "position" in said.kinds:
-            raise InputError(f"{doubt}, as fmsweep needs; shift them, or leave out those that are off it")
+            raise InputError(
+                f"{doubt}, as a file's must; shift them, leave out those that are off it, or for another layout "
+                "give them to an fmcore.Measurement"
+            )
         if is_named:  # a plain x and y may be the axes of an image
             yield replace(
                 labels, doubt=doubt, unlikely="coordinate" in said.kinds and is_even(points.real.ravel())

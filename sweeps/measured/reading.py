@@ -29,6 +29,7 @@ from sweeps.measured.spatial import arrange_in_space, leave_the_plane, vectors_b
 from sweeps.measured.workspace import warn
 from sweeps.paths import local_path
 from sweeps.study.tables import one_of
+from sweeps.study.variables import SUPERPOSED
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 # Scattering moves the mean modulus this far from the incident amplitude only if the body fills the circle.
@@ -129,6 +130,8 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     )
     unit = hints.angles and one_of(hints.angles, UNITS, "unit")
     name = select(workspace, variable, kind)
+    if f"{name}.{SUPERPOSED}" in workspace:
+        raise InputError("these are the moduli of sums of waves; give an fmcore.Measurement with those waves")
     quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
     vectors, directions = [] if hints.dimension == 2 else vectors_beside(workspace, name), None
     if hints.dimension == 3 or leave_the_plane(vectors):

@@ -17,6 +17,7 @@ from sweeps.analysis.results import (
     is_aliased,
     is_independent,
     is_of_cells,
+    notation_of,
     relative_limit_error,
     theorem_of,
 )
@@ -25,7 +26,6 @@ from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, SCORES, TERMS, term
 from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.study import variables
-from sweeps.study.axes import caption
 
 # The order in R of each error, over that of the relative one.
 THEORY = {"limit_error": 2, "limit_sharp_error": 2, "operator_error": 1, RELATIVE_LIMIT_ERROR: 1}
@@ -67,14 +67,16 @@ def plot_convergence(
     results, fixed = select(results, [dim, by_dim, None if "seed" in (dim, by_dim) else "seed"], at, metric)
     curves = along(results := thinned(results, by_dim, len(_STYLES)), by_dim)
     figure, axes = axes_to_draw_on(ax)
-    names = results[x].values.ravel().tolist()
+    notation = notation_of(results)
+    names = notation.shown(x, results[x].values).ravel().tolist()
     ticks = (
         None if results[x].dtype.kind in "iuf" and np.isfinite(names).all() else list(dict.fromkeys(names))
     )
     marks: set[str] = set()
     for style, (_, part) in zip(_STYLES, curves, strict=False):
-        where = np.array([ticks.index(name) for name in part[x].values.tolist()]) if ticks else part[x].values
-        name = literal(caption({by: part[by].item()} if by else {}))
+        where = notation.shown(x, part[x].values)
+        where = np.array([ticks.index(name) for name in where.tolist()]) if ticks else where
+        name = literal(notation.caption({by: part[by].item()} if by else {}))
         marks |= _draw_curve(axes, part, metric, dim, where, style, name)
     for mark in sorted(marks):
         axes.plot([], [], linestyle="none", color="0.3", label=mark, **_MARKS[mark])
@@ -82,9 +84,9 @@ def plot_convergence(
     if x == "R" and not ticks and (any(plane) or not is_of_cells(results, metric)):
         name = "L → ∞, no noise" + (", plane waves" if not all(plane) else "")
         _draw_theory(axes, curves[0][1], metric, name if by_dim not in _dims_of_limit(results) else "")
-    _scale(axes, metric, x, ticks)
-    axes.set_xlabel(literal(x), fontsize=FONT)
-    axes.set_ylabel(literal(term(metric).label), fontsize=FONT)
+    _scale(axes, metric, notation.spelling(x), ticks)
+    axes.set_xlabel(literal(notation.title(x)), fontsize=FONT)
+    axes.set_ylabel(literal(notation.title(metric, term(metric).label)), fontsize=FONT)
     finish(axes, _title(results, metric, fixed, dim, by_dim))
     return figure
 
@@ -124,7 +126,8 @@ def plot_error_map(
     bar = figure.colorbar(
         axes.imshow(mean.values, origin="lower", aspect="auto", norm=norm, cmap=colors), ax=axes
     )
-    bar.set_label(literal(term(metric).label), fontsize=FONT)
+    notation = notation_of(results)
+    bar.set_label(literal(notation.title(metric, term(metric).label)), fontsize=FONT)
     bar.ax.tick_params(labelsize=FONT - 1)
     if isinstance(norm, LogNorm):
         plain_log_ticks(bar.ax.yaxis)
@@ -134,8 +137,10 @@ def plot_error_map(
     for axis, name, dim in ((axes.xaxis, x, across), (axes.yaxis, y, up)):
         labels = results[name if results[name].ndim == 1 else dim]
         shown = np.arange(0, labels.size, -(-labels.size // (MAX_TICKS - 2)))
-        axis.set_ticks(shown, [_tick(value) for value in labels.values[shown].tolist()])
-        axis.set_label_text(literal(str(labels.name)), fontsize=FONT)
+        axis.set_ticks(
+            shown, [_tick(value) for value in notation.shown(str(labels.name), labels.values[shown]).tolist()]
+        )
+        axis.set_label_text(literal(notation.title(str(labels.name))), fontsize=FONT)
     finish(
         axes, _title(results, metric, fixed, across, up) + (" (× aliased)" if len(rows) else ""), grid=False
     )
@@ -221,9 +226,11 @@ def _scale(axes: Axes, metric: str, x: str, ticks: list[Any] | None) -> None:
     where, values = (np.concatenate([[], *(line.get_data()[n] for line in axes.lines)]) for n in (0, 1))
     if ticks:
         axes.set_xticks(range(len(ticks)), [_tick(value) for value in ticks])
-    elif len(where) and where.min() > 0 and (x == "R" or where.max() >= 10 * where.min()):
+    elif len(where) and where.min() > 0 and x != "snr" and (x == "R" or where.max() >= 10 * where.min()):
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)
+    else:
+        axes.locator_params("x", nbins=5, integer=bool((where % 1 == 0).all()))
     if _is_logarithmic(metric, values):
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis)
@@ -250,4 +257,6 @@ def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str |
     notes = omissions(results, *free) + (
         [f"no value in {lacking:,} of {values.size:,} cells"] if lacking else []
     )
-    return ", ".join(filter(None, [caption(shown), ("plane waves" if is_of_others else ""), *notes]))
+    return ", ".join(
+        filter(None, [notation_of(results).caption(shown), ("plane waves" if is_of_others else ""), *notes])
+    )

@@ -10,14 +10,20 @@ from matplotlib.patheffects import withStroke
 
 from fmcore import InputError, Verdict
 from sweeps.analysis.joined import has_one_grid, regular
-from sweeps.analysis.results import dimension_of, has_plane_waves, is_aliased, is_independent, require
+from sweeps.analysis.results import (
+    dimension_of,
+    has_plane_waves,
+    is_aliased,
+    is_independent,
+    notation_of,
+    require,
+)
 from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.outlines import Outlines, fitted_curves
 from sweeps.plotting.panels import Panels
-from sweeps.plotting.slices import slice_notes, sliced
+from sweeps.plotting.slices import image_notes, sliced
 from sweeps.plotting.style import draw_image
 from sweeps.study import variables
-from sweeps.study.axes import caption
 
 MAX_ROWS, MAX_COLUMNS, MAX_IN_STRIP = 8, 8, 6
 # So that a white curve shows on the brightest colour too.
@@ -49,11 +55,16 @@ def plot_gallery(
         len(lines),
         results.sizes.get(across, 1),
         ax,
-        ", ".join([caption(fixed), *omissions(results, down, across), *slice_notes(results)]),
+        ", ".join(
+            [notation_of(results).caption(fixed), *omissions(results, down, across), *image_notes(results)]
+        ),
     )
     for line_axes, (_, line) in zip(panels.grid, lines, strict=True):
         for axes, (_, cell) in zip(line_axes, along(line, across), strict=True):
-            panels.name(axes, caption({name: cell[name].item() for name in (rows, columns) if name}))
+            panels.name(
+                axes,
+                notation_of(results).caption({name: cell[name].item() for name in (rows, columns) if name}),
+            )
             _draw_cell(axes, cell, outlines)
     return panels.figure
 
@@ -84,14 +95,14 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
         fixed = {axis: value for axis, value in fixed.items() if not is_independent(results, name, axis)}
     title = ", ".join(
         [
-            caption(fixed) + (", L → ∞, no noise" if is_limit else ""),
+            notation_of(results).caption(fixed) + (", L → ∞, no noise" if is_limit else ""),
             *omissions(results, dim),
-            *slice_notes(results),
+            *image_notes(results),
         ]
     )
     panels = Panels(1, len(cells) + has_phased, ax, title)
     for axes, (_, cell) in zip(panels.grid[0], cells, strict=False):
-        panels.name(axes, caption({x: cell[x].item()}))
+        panels.name(axes, notation_of(results).caption({x: cell[x].item()}))
         if is_limit:
             _draw(axes, cell[variables.LIMIT_INDICATOR.name], cell, outlines)
         else:

@@ -13,14 +13,13 @@ from fmcore import InputError
 from fmcore.arrays import Complex, Real
 from fmcore.methods.outputs import REFRACTIVE_INDEX
 from sweeps.analysis.joined import has_one_grid, regular
-from sweeps.analysis.results import declarations, dimension_of, output_of
+from sweeps.analysis.results import declarations, dimension_of, notation_of, output_of
 from sweeps.analysis.selection import along, narrowed, omissions, select, thinned
 from sweeps.plotting.gallery import remark
-from sweeps.plotting.slices import places, slice_notes, sliced
+from sweeps.plotting.slices import image_notes, places, sliced
 from sweeps.plotting.style import COLORS, adopted, draw_image, literal, new_figure, wrapped
 from sweeps.storage.reading import study_of
 from sweeps.study import variables
-from sweeps.study.axes import caption
 from sweeps.study.methods import stored_outputs
 
 MAX_ROWS = 6
@@ -51,7 +50,13 @@ def plot_index(results: xr.Dataset, rows: str | None = None, *, ax: Any = None, 
         figure = new_figure(13, 0.5 + 2.4 * len(cells))
         ax = figure.subplots(len(cells), 5, width_ratios=[1, 1, 1, 1, 1.2])
         figure.suptitle(
-            wrapped(", ".join([caption(fixed), *omissions(results, down), *slice_notes(results)]), 13, 10),
+            wrapped(
+                ", ".join(
+                    [notation_of(results).caption(fixed), *omissions(results, down), *image_notes(results)]
+                ),
+                13,
+                10,
+            ),
             fontsize=10,
         )
     if np.size(ax) != 5 * len(cells):
@@ -63,7 +68,7 @@ def plot_index(results: xr.Dataset, rows: str | None = None, *, ax: Any = None, 
         error = output_of(cell, variables.INDEX_ERROR)
         notes = [f"index error {float(error):.2f}"] if error is not None and np.isfinite(error) else []
         notes += filter(None, [remark(float(cell["status"]), float(cell["verdict"]), False)])
-        line[0].set_ylabel(literal(caption(name)), fontsize=10)
+        line[0].set_ylabel(literal(notation_of(results).caption(name)), fontsize=10)
         line[-1].set_title(", ".join(notes), fontsize=9)
     return adopted(grid[0, 0])
 

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, is_optional_axis, noisy_selection, plotted_axes
+from sweeps.analysis.results import notation_of
 from sweeps.analysis.selection import narrowed, select, started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.gallery import plot_gallery, plot_strip
@@ -15,7 +16,6 @@ from sweeps.plotting.style import Plot, save_sidecar
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import is_spatial, open_plain
 from sweeps.study import variables
-from sweeps.study.axes import caption
 from sweeps.study.model import Study
 from sweeps.study.values import positions_in
 
@@ -38,7 +38,13 @@ def write_overview(store: Path, study: Study) -> Path | None:
             }
         )
         results = started(
-            results.assign({name: results[name].compute() for name in ("status", "resolved", "verdict")})
+            results.assign(
+                {
+                    name: results[name].compute()
+                    for name in ("status", "resolved", "verdict")
+                    if name in results
+                }
+            )
         )
         if not results["status"].size:
             return None
@@ -108,7 +114,7 @@ def _against(results: xr.Dataset, x: str) -> Figure:
         figure = Plot(figsize=(WIDTH, height := height + volumes.ROW_HEIGHT))
         line = select(results, [x], at)[0]
         best = int(line["best_iou"].fillna(-1).values.argmax())
-        name = f"best sampled image: {caption({x: line[x].values.tolist()[best]})}"
+        name = f"best sampled image: {notation_of(results).caption({x: line[x].values.tolist()[best]})}"
         volumes.draw_cell(figure, height - volumes.ROW_HEIGHT, line.isel({x: best}), name)
     else:
         figure = Plot(figsize=(WIDTH, height))

@@ -5,6 +5,7 @@ import xarray as xr
 
 from fmcore import InputError
 from fmcore.arrays import Complex
+from sweeps.analysis.results import notation_of
 from sweeps.plotting.thumbnails import about_slice
 from sweeps.storage.reading import is_spatial
 
@@ -39,6 +40,12 @@ def central(weights: xr.DataArray, axis: str) -> int:
 
 def slice_notes(results: xr.Dataset) -> list[str]:
     return [about_slice(*results.attrs[SLICE])] if SLICE in results.attrs else []
+
+
+def image_notes(results: xr.Dataset) -> list[str]:
+    """What a reader must know about the images' axes."""
+    unit = notation_of(results).unit("x")
+    return [*slice_notes(results), f"lengths in {unit}"] if unit else slice_notes(results)
 
 
 def places(results: xr.Dataset, points: Complex) -> Complex:

@@ -1,6 +1,6 @@
 """The eigenvalues of Ñ#."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,20 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmcore import InputError, Solution
+from fmcore import InputError
 from fmcore.arrays import Complex, Real
 from fmcore.experiment.kinds import MODULUS
-from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.factorization.indicator import sharp
-from fmcore.methods.registry import PAPER
+from fmcore.methods.registry import METHODS, PAPER
 from fmcore.physics.basis import Basis, integral_operator
+from fmcore.physics.incident import PlaneWaves
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import dimension_of, has_plane_waves
+from sweeps.analysis.results import dimension_of, has_plane_waves, notation_of, resolved_in
 from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.storage.reading import study_of
-from sweeps.study.axes import caption
-from sweeps.study.simulator import Simulator
+from sweeps.study.simulator import WHOLE, Simulator
 
 MAX_CURVES = 6
 
@@ -52,25 +51,22 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         )
     problem = ("scene", *study.parameters, "k")
 
-    @cache
-    def solved(*values: Any) -> Solution:
-        scene = study.scene_at(dict(zip(problem, values, strict=True)))
-        return solve_quietly(scene, values[-1], study.solver.tolerance)[0]
-
+    solved = cache(lambda values, share: study.solution_at(dict(zip(problem, values, strict=True)), share))
     figure, axes = axes_to_draw_on(ax)
     cells, lowest = along(results := thinned(results, dim, MAX_CURVES), dim), np.inf
     for color, (_, cell) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(cells))), cells, strict=True):
         value = study.fixed | {name: cell[name].item() for name in study.axes}
-        solution = solved(*(value[name] for name in problem))
-        data = Simulator(study.setup, solution).measure(value | {"aperture": 360}, MODULUS)
+        solution_at = partial(solved, tuple(value[name] for name in problem))
+        data = Simulator(study.setup, solution_at).measure(value | {"aperture": 360}, MODULUS)
+        METHODS[PAPER].require_data(data)
         values = _spectrum(estimate_far_field(data), basis := data.experiment.basis(value["M"]))
-        name = literal(caption({by: cell[by].item()}))
-        if has_plane_waves(cell) & (cell["resolved"] == 0):
+        name = literal(notation_of(results).caption({by: cell[by].item()}))
+        if has_plane_waves(cell) & (resolved_in(cell) == 0):
             name += " (aliased)"
         axes.semilogy(np.arange(1, len(values) + 1), values, color=color, label=name)
         lowest = min(lowest, values[-1])
     if dim not in (*problem, "M"):
-        exact = _spectrum(solution.far_field(value["L"], value["directions"]), basis)
+        exact = _spectrum(solution_at(WHOLE).at_infinity(data.outward, PlaneWaves(data.heading)), basis)
         axes.semilogy(
             np.arange(1, len(exact) + 1), exact, "--", color="black", linewidth=1, label="exact far field"
         )
@@ -78,8 +74,8 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     axes.set_ylabel(f"eigenvalue, scaled by {study.physics.scale_name}", fontsize=FONT)
     axes.set_ylim(max(lowest / 10, 1e-13), None)
     plain_log_ticks(axes.yaxis)
-    shown = {name: value for name, value in fixed.items() if name not in ("method", "aperture")}
-    finish(axes, ", ".join([caption(shown), *omissions(results, dim)]))
+    shown = {name: value for name, value in fixed.items() if name not in ("method", "aperture", "band")}
+    finish(axes, ", ".join([notation_of(results).caption(shown), *omissions(results, dim)]))
     return figure
 
 

@@ -11,15 +11,14 @@ from skimage.measure import marching_cubes
 from fmcore import InputError, segment
 from fmcore.arrays import Real
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import dimension_of, is_aliased
+from sweeps.analysis.results import dimension_of, is_aliased, notation_of
 from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.gallery import remark, require_images
 from sweeps.plotting.outlines import Outlines
-from sweeps.plotting.slices import central, sliced
+from sweeps.plotting.slices import central, image_notes, sliced
 from sweeps.plotting.style import Plot, draw_image, wrapped
 from sweeps.storage.reading import is_spatial
 from sweeps.study import variables
-from sweeps.study.axes import caption
 
 MAX_ROWS = 4
 # In inches.
@@ -42,10 +41,10 @@ def plot_volume(results: xr.Dataset, rows: str | None = None, **at: Any) -> Figu
     results, fixed = select(results, [down := rows and dimension_of(results, rows)], at)
     cells = along(results := thinned(results, down, MAX_ROWS), down)
     figure = Plot(figsize=(WIDTH, height := TITLE + ROW_HEIGHT * len(cells)))
-    title = ", ".join([caption(fixed), *omissions(results, down)])
+    title = ", ".join([notation_of(results).caption(fixed), *omissions(results, down), *image_notes(results)])
     figure.suptitle(wrapped(title, WIDTH, 10), fontsize=10, y=1 - 0.08 / height)
     for number, (name, cell) in enumerate(cells, 1):
-        draw_cell(figure, height - TITLE - number * ROW_HEIGHT, cell, caption(name))
+        draw_cell(figure, height - TITLE - number * ROW_HEIGHT, cell, notation_of(results).caption(name))
     return figure
 
 

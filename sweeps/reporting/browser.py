@@ -7,7 +7,14 @@ import numpy as np
 import xarray as xr
 
 from fmcore.arrays import Complex
-from sweeps.analysis.results import axes_of, is_aliased, is_of_cells, numeric_variables, output_of
+from sweeps.analysis.results import (
+    axes_of,
+    is_aliased,
+    is_of_cells,
+    notation_of,
+    numeric_variables,
+    output_of,
+)
 from sweeps.analysis.selection import started, thinned
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.gallery import remark
@@ -15,7 +22,6 @@ from sweeps.plotting.outlines import Outlines, fitted_curves
 from sweeps.plotting.slices import slice_notes, sliced
 from sweeps.plotting.thumbnails import thumbnail
 from sweeps.study import variables
-from sweeps.study.axes import label
 
 IMAGE_BUDGET_BYTES = 13_000_000
 MAX_IMAGES, MAX_SIDE = 1000, 201
@@ -42,6 +48,7 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
     outlines = Outlines(results)
     scenes = [n for n, dim in enumerate(dims) if dim in sample.get("truth", done).dims]
     has_curves = output_of(sample, "boundary_x") is not None
+    notation = notation_of(results)
     paths: dict[tuple[int, ...], str] = {}
     cells = []
     for index in np.ndindex(status.shape):
@@ -56,12 +63,14 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
             if has_curves and (curves := fitted_curves(sample.isel(dict(zip(dims, index, strict=True))))):
                 cell["fitted"] = _path(curves, sample)
             cell["metrics"] = [
-                [term(name).label, f"{v[index]:.3g}"] for name, v in metrics.items() if np.isfinite(v[index])
+                [notation.title(name, term(name).label), f"{v[index]:.3g}"]
+                for name, v in metrics.items()
+                if np.isfinite(v[index])
             ]
         cells.append(cell)
     return {
         "axes": [
-            {"name": dim, "labels": [label(dim, value) for value in sample[dim].values.tolist()]}
+            {"name": dim, "labels": [notation.label(dim, value) for value in sample[dim].values.tolist()]}
             for dim in dims
         ],
         "cells": cells,

@@ -7,7 +7,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
-from sweeps.analysis.results import has_plane_waves, numeric_variables, output_of, theorem_of
+from sweeps.analysis.results import (
+    has_plane_waves,
+    has_theorem,
+    notation_of,
+    numeric_variables,
+    output_of,
+    theorem_of,
+)
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
@@ -30,12 +37,15 @@ VOLUMES = (
     "that best parts its bright points from its dark ones (Otsu's threshold)."
 )
 AXIS_MEANINGS = {
-    "R": "the radius R of the receivers' circle or sphere",
+    "R": "the radius R of the receivers",
     "L": "the number L of receivers",
     "directions": "the number of incident directions",
     "k": "the wavenumber k",
     "M": "M, the highest Fourier mode that the paper's method keeps",
-    "noise": "the relative noise in the moduli",
+    "frequency": "the frequency",
+    "noise": "the relative noise",
+    "snr": "the signal-to-noise ratio",
+    "band": "the number of frequencies in one image",
     "aperture": "the degrees of the circle that hold receivers",
     "source_radius": "the distance of the line sources (∞ for plane waves)",
 }
@@ -76,7 +86,7 @@ def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
             "The paper's image from receivers at the radius R, with unlimited angles (L → ∞) and no noise."
         )
     else:
-        caption = f"The image along {_meaning(x)}."
+        caption = f"The image along {_meaning(results, x)}."
     if figure.axes[-1].get_title().split() == ["phased", "image"]:
         caption += f" Last is {PHASED}."
     yield CaptionedFigure("strip", f"{caption} The true boundary is dashed.{_about_curves(results)}", figure)
@@ -123,7 +133,7 @@ def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
             and {"method", "noise"} & set(axes)
         ):
             few = thinned(thinned(results, "R", 6), angles, 4)
-            caption = f"The image from the sampled angles, over R and {_meaning(angles)}."
+            caption = f"The image from the sampled angles, over R and {_meaning(results, angles)}."
             yield CaptionedFigure(
                 "gallery-by-L", caption, plot_gallery(few, "R", angles, **default_selection(few, "R", angles))
             )
@@ -148,7 +158,7 @@ def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
             at = default_selection(results, "R", "noise")
             yield CaptionedFigure("error-by-noise", caption, plot_convergence(results, by="noise", **at))
         if angles := varied_angles(results):
-            caption = f"The relative operator error over R and {_meaning(angles)}."
+            caption = f"The relative operator error over R and {_meaning(results, angles)}."
             yield CaptionedFigure(
                 "error-map",
                 caption,
@@ -156,7 +166,11 @@ def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
             )
     if (x := main_axis(results)) in axes and "method" in axes:
         yield from _plot(results, "far_field_error", x, "error-by-method")
-    if "study" in results.attrs and is_from_one_study(results, study_of(results).axes):
+    if (
+        "study" in results.attrs
+        and has_theorem(results)
+        and is_from_one_study(results, study_of(results).axes)
+    ):
         by = "R" if "R" in axes else "noise"
         at = {name: value for name, value in default_selection(results, by).items() if name != "aperture"}
         caption = (
@@ -175,9 +189,9 @@ def _plot(
         return
     figure, (label, definition) = plot_convergence(results, metric, by, x=x, **at), term(metric)
     caption = (
-        f"The {label} against {_meaning(x)}. It is {definition}."
+        f"The {label} against {_meaning(results, x)}. It is {definition}."
         if metric in variables.ALL or (metric in TERMS and output_of(results, metric) is not None)
-        else f"Your {metric} against {_meaning(x)}."
+        else f"Your {metric} against {_meaning(results, x)}."
     )
     yield CaptionedFigure(name, caption, figure)
 
@@ -190,7 +204,11 @@ def _has(results: xr.Dataset, metric: str) -> bool:
     return metric in results and bool(results[metric].notnull().any())
 
 
-def _meaning(axis: str) -> str:
+def _meaning(results: xr.Dataset, axis: str) -> str:
+    notation = notation_of(results)
+    if axis in notation.own:
+        return axis
+    axis = notation.spelling(axis)
     return AXIS_MEANINGS.get(
         axis, f"the {axis.replace('_', ' ')}" if axis in ("method", "noise_model") else axis
     )

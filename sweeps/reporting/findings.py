@@ -1,8 +1,6 @@
 """What a store shows, in sentences and tables computed from it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +13,10 @@ from sweeps.analysis.results import (
     built_in_methods,
     finished,
     has_plane_waves,
+    has_theorem,
     is_aliased,
     loaded,
+    notation_of,
     theorem_method,
     theorem_of,
 )
@@ -25,6 +25,7 @@ from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, TERMS
 from sweeps.plotting.spectra import is_from_one_study
 from sweeps.study import variables
 from sweeps.study.model import Study
+from sweeps.study.notation import Notation
 
 MAX_ROWS = 60
 # The rate sets in beyond R ≈ ka², so the fit starts at this multiple of it.
@@ -34,19 +35,21 @@ COMPARED = ("far_field_error", "best_iou", "iou", "boundary_error")
 
 @dataclass(frozen=True)
 class Finding:
+    """A table with a row for each point at which `shown` holds."""
+
     title: str
     text: str
-    columns: list[str] = field(default_factory=list)
-    rows: list[list[str]] = field(default_factory=list)
-    omitted: int = 0
+    shown: xr.DataArray
+    columns: dict[str, xr.DataArray]
     is_warning: bool = False
 
 
-def findings(results: xr.Dataset, study: Study | None) -> list[Finding]:
+def findings(results: xr.Dataset, study: Study | None) -> list[dict[str, Any]]:
     found = [_forward_accuracy(results, study) if study else None, _doubted_fits(results), _aliasing(results)]
     if "R" in varied(results):
         found += [_theorem(results, study) if study else None, _orders(results), _best_radii(results)]
-    return [finding for finding in (*found, _methods(results)) if finding]
+    notation = notation_of(results)
+    return [_table(each, notation) for each in (*found, _methods(results)) if each and each.shown.any()]
 
 
 def _forward_accuracy(results: xr.Dataset, study: Study) -> Finding | None:
@@ -54,7 +57,7 @@ def _forward_accuracy(results: xr.Dataset, study: Study) -> Finding | None:
     if not (missed := error > tolerance).any():
         return None
     text = f"The data's solver missed its tolerance of {tolerance:g}. Errors below its own mean nothing."
-    return _table("Forward accuracy", text, missed, {"estimated error": error}, is_warning=True)
+    return Finding("Forward accuracy", text, missed, {"estimated error": error}, is_warning=True)
 
 
 def _doubted_fits(results: xr.Dataset) -> Finding | None:
@@ -70,7 +73,9 @@ def _doubted_fits(results: xr.Dataset) -> Finding | None:
     text = (
         f"{int((verdict > 0).sum()):,} of {int((verdict >= 0).sum()):,} fits should not be trusted. {reasons}"
     )
-    return _table("Fits that should not be trusted", text, (verdict > 0).any("seed"), counts, is_warning=True)
+    return Finding(
+        "Fits that should not be trusted", text, (verdict > 0).any("seed"), counts, is_warning=True
+    )
 
 
 def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
@@ -91,7 +96,7 @@ def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
         f"So it is fitted from {ONSET}ka² on, and only where three radii lie there."
     )
     columns = {f"{ONSET}ka²": onset, **_fit_columns(fit), "order over all R": whole["order"]}
-    return _table(
+    return Finding(
         "The theorem" if study.theorem.is_proved else "The order for unlimited angles",
         text,
         whole["radii"] > 0,
@@ -100,9 +105,9 @@ def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
 
 
 def _aliasing(results: xr.Dataset) -> Finding | None:
-    aliased = loaded(results, "resolved") == 0
     if not is_aliased(results).any():
         return None
+    aliased = loaded(results, "resolved") == 0
     text = (
         f"In {int(aliased.sum()):,} of {aliased.size:,} settings the angles are too coarse for the twin of plane "
         "waves. There the paper's error need not fall with R, whatever the theorem says. The last column is the least "
@@ -112,27 +117,33 @@ def _aliasing(results: xr.Dataset) -> Finding | None:
         "resolved up to R": results["R"].where(~aliased).reduce(np.fmax.reduce, "R"),
         "L for all R": loaded(results, "resolving_L").max("R"),
     }
-    return _table("Aliasing", text, aliased.any("R"), columns)
+    return Finding("Aliasing", text, aliased.any("R"), columns)
 
 
 def _orders(results: xr.Dataset) -> Finding | None:
     if not (paper := theorem_method(results)):
         return None
+    cleanest = narrowed(results, {"method": paper, "noise": results["noise"].min().item()})
+    if not has_theorem(results):
+        fit = convergence_order(cleanest, "operator_error")
+        text = (
+            "The order in R of the paper's relative operator error at the least noise, over all radii. It holds only "
+            "if the angles are fine enough for the twin, which more receivers would show."
+        )
+        return Finding("Order at finite L", text, fit["order"].notnull(), _fit_columns(fit))
     if not has_plane_waves(results).any():
         return None
-    plane = {"source_radius": np.inf} if "source_radius" in results.coords else {}
-    cleanest = narrowed(results, {"method": paper, "noise": results["noise"].min().item()} | plane)
+    cleanest = narrowed(cleanest, {"source_radius": np.inf} if "source_radius" in results.coords else {})
     fit, naive = (
         convergence_order(cleanest, "operator_error", include_aliased=flag) for flag in (False, True)
     )
+    noise = notation_of(results).label("noise", cleanest["noise"].item())
     text = (
-        "The order in R of the paper's relative operator error for plane waves at noise "
-        f"{cleanest['noise'].item():g}, on radii that are "
-        f"not aliased. Without noise it tends to −{-theorem_of(results).order:g}, "
-        "but only beyond R ≈ ka², and this fit also takes in the radii "
-        "before that. The last column is what a fit that ignored aliasing would claim."
+        f"The order in R of the paper's relative operator error for plane waves at {noise}, on radii that are not "
+        f"aliased. Without noise it tends to −{-theorem_of(results).order:g}, but only beyond R ≈ ka², and this fit "
+        "also takes in the radii before that. The last column is what a fit that ignored aliasing would claim."
     )
-    return _table(
+    return Finding(
         "Order at finite L",
         text,
         naive["order"].notnull(),
@@ -143,9 +154,9 @@ def _orders(results: xr.Dataset) -> Finding | None:
 def _best_radii(results: xr.Dataset) -> Finding | None:
     best, resolved = best_radius(results), best_radius(results, include_aliased=False)
     text = (
-        "The radius with the least mean relative operator error. The signal fades with R and the noise does "
-        "not, so noisy data have a best R. One at the edge of the sweep may not be the true best, and an aliased one "
-        "may be a lucky resonance."
+        "The radius with the least mean relative operator error. The signal fades with R. Unless the noise is "
+        "additive, it does not, so noisy data have a best R. One at the edge of the sweep may not be the true best, "
+        "and an aliased one may be a lucky resonance."
     )
     columns = {
         "best R": best["R"],
@@ -155,7 +166,7 @@ def _best_radii(results: xr.Dataset) -> Finding | None:
         "best resolved R": resolved["R"],
         "its error": resolved["value"],
     }
-    return _table("The best radius", text, best["R"].notnull(), columns)
+    return Finding("The best radius", text, best["R"].notnull(), columns)
 
 
 def _methods(results: xr.Dataset) -> Finding | None:
@@ -174,7 +185,7 @@ def _methods(results: xr.Dataset) -> Finding | None:
         f"Means over the cells that every method has imaged. {''.join(summaries)}"
         "Only the best overlap chooses its threshold from the truth."
     )
-    return _table(
+    return Finding(
         "Methods compared",
         text,
         (count > 0).broadcast_like(columns[TERMS["iou"].label]),
@@ -194,20 +205,20 @@ def _fit_columns(fit: xr.Dataset) -> dict[str, xr.DataArray]:
     return {heading: fit[name] for heading, name in names.items()}
 
 
-def _table(
-    title: str, text: str, shown: xr.DataArray, columns: dict[str, xr.DataArray], is_warning: bool = False
-) -> Finding | None:
-    """A row for each point at which `shown` holds."""
+def _table(finding: Finding, notation: Notation) -> dict[str, Any]:
+    """As the page takes it."""
+    shown = finding.shown
     dims = [dim for dim in axes_of(shown.to_dataset(name="status")) if dim in shown.dims]
     points = np.argwhere(shown.transpose(*dims).values)
-    arrays = {dim: shown[dim] for dim in dims if shown.sizes[dim] > 1 or dim == "scene"} | columns
+    varying = [dim for dim in dims if shown.sizes[dim] > 1 or dim == "scene"]
+    arrays = {notation.title(dim): notation.shown(dim, shown[dim]) for dim in varying} | finding.columns
 
-    def row(point: np.ndarray) -> Iterator[str]:
+    def row(point: np.ndarray) -> list[str]:
         at = dict(zip(dims, point, strict=True))
-        return (_text(array.values[tuple(at[str(dim)] for dim in array.dims)]) for array in arrays.values())
+        return [_text(array.values[tuple(at[str(dim)] for dim in array.dims)]) for array in arrays.values()]
 
-    rows = [list(row(point)) for point in islice(points, MAX_ROWS)]
-    return Finding(title, text, list(arrays), rows, len(points) - len(rows), is_warning) if rows else None
+    rows = list(map(row, points[:MAX_ROWS]))
+    return vars(finding) | {"columns": list(arrays), "rows": rows, "omitted": len(points) - len(rows)}
 
 
 def _text(value: Any) -> str:

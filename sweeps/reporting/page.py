@@ -14,7 +14,15 @@ import xarray as xr
 
 from fmcore.errors import InputError
 from sweeps.analysis.joined import has_one_grid, regular, require_distinct
-from sweeps.analysis.results import axes_of, dimension_of, is_independent, numeric_variables, require
+from sweeps.analysis.results import (
+    axes_of,
+    dimension_of,
+    has_theorem,
+    is_independent,
+    notation_of,
+    numeric_variables,
+    require,
+)
 from sweeps.analysis.selection import narrowed, started
 from sweeps.analysis.tables import to_csv
 from sweeps.paths import local_path
@@ -93,6 +101,8 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
     page = template.render(
         title=results.attrs.get("title", "results"),
         selection=describe({name: ", ".join(map(str, np.atleast_1d(values))) for name, values in at.items()}),
+        unit=notation_of(results).unit("x"),
+        has_theorem=has_theorem(results),
         progress=progress,
         scenes=pages,
         hidden_scenes=len(scenes) - len(pages),
@@ -117,7 +127,9 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
 
 
 def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
-    require(results, *(v.name for v in variables.SMALL if v not in variables.AFTER_FORMAT_1))
+    require(results)
+    optional = (*variables.AFTER_FORMAT_1, *(() if has_theorem(results) else variables.OF_THE_THEOREM))
+    require(results, *(variable.name for variable in variables.SMALL if variable not in optional))
     results = narrowed(regular(results), at)
     require_distinct(results, *(dims := [str(dim) for dim in results["status"].dims]))
     numeric = [dim for dim in dims if results[dim].dtype.kind in "iuf"]

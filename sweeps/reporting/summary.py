@@ -8,12 +8,11 @@ import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
 from sweeps.analysis.focus import compared, default_selection, noisy_selection, varied_angles
-from sweeps.analysis.results import has_plane_waves, is_aliased, theorem_method, theorem_of
+from sweeps.analysis.results import has_plane_waves, is_aliased, notation_of, theorem_method, theorem_of
 from sweeps.analysis.seeds import seed_mean
 from sweeps.analysis.selection import along, select, thinned, varied
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR
 from sweeps.reporting.figures import ALIASED, main_axis
-from sweeps.study.axes import caption, label
 
 MAX_SENTENCES, MAX_COMPARED = 4, 3
 
@@ -41,8 +40,8 @@ def _picture(results: xr.Dataset) -> Iterator[str]:
     if inside.size > 1:
         R = inside["R"].values
         text = (
-            f"From R = {R[0]:g} to {R[-1]:g}, with unlimited angles and no noise, the image's distance from the phased "
-            f"image inside the body {_change(inside.values, '.1%')}."
+            f"From {_radius(results, R[0])} to {_radius(results, R[-1])}, with unlimited angles and no noise, the "
+            f"image's distance from the phased image inside the body {_change(inside.values, '.1%')}."
         )
         if outside.size > 1:
             text += f" Its leakage outside {_change(outside.values, '.0%')} of its brightness inside."
@@ -62,7 +61,11 @@ def _angles(results: xr.Dataset) -> Iterator[str]:
             counts = (
                 f"{curve['L'].item()} receivers and {curve.get('directions', curve['L']).item()} directions"
             )
-            reach = f"suffice up to R = {resolved.max():g}" if len(resolved) else "are aliased at every R"
+            reach = (
+                f"suffice up to {_radius(results, resolved.max())}"
+                if len(resolved)
+                else "are aliased at every R"
+            )
             clauses.append(
                 f"{counts} {reach}, and end at a relative operator error of {error.values[-1]:.2g}"
             )
@@ -81,11 +84,8 @@ def _theorem(results: xr.Dataset) -> Iterator[str]:
             metric = RELATIVE_LIMIT_ERROR
             law = "In three dimensions the relative operator error is observed to fall as 1/R, which is not proved."
         order = convergence_order(part, metric, R_min=start)["order"].item()
-        yield (
-            f"{law} From R = {start:g} on, at k = {part['k'].item():g}, it goes as R to the power {order:.2f}.".replace(
-                "-", "−"
-            )
-        )
+        start, k = _radius(results, start), notation_of(results).label("k", part["k"].item())
+        yield f"{law} From {start} on, at {k}, it goes as R to the power {order:.2f}.".replace("-", "−")
 
 
 def _noise(results: xr.Dataset) -> Iterator[str]:
@@ -101,9 +101,8 @@ def _noise(results: xr.Dataset) -> Iterator[str]:
                 else ""
             )
             yield (
-                f"The signal fades with R and the noise does not. "
-                f"At {label('noise', noise)} the relative operator error "
-                f"is least, {best['value'].item():.2g}, at R = {best['R'].item():g}{remark}."
+                f"At {notation_of(results).label('noise', noise)} the relative operator error "
+                f"is least, {best['value'].item():.2g}, at {_radius(results, best['R'].item())}{remark}."
             )
 
 
@@ -115,8 +114,13 @@ def _trend(results: xr.Dataset, x: str) -> Iterator[str]:
     for name, curve in along(thinned(part, by, MAX_COMPARED), by):
         overlap = seed_mean(curve, "best_iou").dropna(x)
         if overlap.size:
-            values, places = overlap.values, [label(x, value) for value in overlap[x].values.tolist()]
-            subject = f"For {caption(name)}, the best overlap" if name else "The best overlap"
+            values, places = (
+                overlap.values,
+                [notation_of(results).label(x, value) for value in overlap[x].values.tolist()],
+            )
+            subject = (
+                f"For {notation_of(results).caption(name)}, the best overlap" if name else "The best overlap"
+            )
             text = f"{subject} with the body is {values[0]:.2f} at {places[0]}"
             text += f" and {values[-1]:.2f} at {places[-1]}" if len(values) > 1 else ""
             peak = int(values.argmax())
@@ -153,6 +157,10 @@ def _aliasing(results: xr.Dataset) -> Iterator[str]:
     done = results["status"] == 1
     if aliased := int((is_aliased(results) & done).sum()):
         yield f"{ALIASED} That is so for {aliased:,} of the {int(done.sum()):,} images."
+
+
+def _radius(results: xr.Dataset, R: float) -> str:
+    return notation_of(results).label("R", float(f"{R:g}"))
 
 
 def _change(values: np.ndarray, form: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from sweeps.storage import files
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
-from sweeps.study.methods import declined, per_method
+from sweeps.study.methods import per_method, surely_taken
 
 
 def stored_values(path: Path, variable: variables.Variable, manifest: Manifest) -> np.ndarray:
@@ -26,7 +26,7 @@ def current_status(path: Path, manifest: Manifest) -> np.ndarray:
     """`status`, but pending where an earlier release skipped a cell that the built-in method now takes."""
     status, study = stored_values(path, variables.STATUS, manifest), manifest.study
     is_built_in = per_method(study, [name not in manifest.plugins["methods"] for name in manifest.methods])
-    status[(status == variables.SKIPPED) & is_built_in & ~declined(study, manifest.methods)] = (
+    status[(status == variables.SKIPPED) & is_built_in & surely_taken(study, manifest.methods)] = (
         variables.PENDING
     )
     return status

@@ -21,7 +21,7 @@ from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
 from sweeps.study import variables
 from sweeps.study.axes import Stage
-from sweeps.study.methods import per_method
+from sweeps.study.methods import band_of_cells, per_method
 from sweeps.study.variables import Variable
 
 # Whatever the scene, these are numbers wherever a cell relies on them.
@@ -48,7 +48,7 @@ class Damage:
 
 def is_derived(member: Member) -> bool:
     """Whether it follows from the manifest alone."""
-    return member.labels is not None or member.variable in (variables.RESOLVED, variables.RESOLVING_L)
+    return member.labels is not None or member.values is not None
 
 
 def is_bookkeeping(member: Member) -> bool:
@@ -182,7 +182,8 @@ class Inspector:
         if variable.name in variables.FAR_FIELD_ERRORS:
             methods = self._manifest.methods.values()
             estimates = [each.name in WITH_FAR_FIELD and bool(each.function) for each in methods]
-            return cells & per_method(self._manifest.study, estimates)
+            study = self._manifest.study
+            return cells & per_method(study, estimates) & (band_of_cells(study) == 1) & study.setup.is_usual
         return cells & bool((variable.plane and not variable.output) or variable in NEVER_NAN)
 
     def _along(self, member: Member, fixed: dict[str, slice], cells: Mask) -> Mask:

@@ -20,9 +20,10 @@ from sweeps.study import variables
 from sweeps.study.feasibility import require_within_limits
 from sweeps.study.fingerprint import is_same_source
 from sweeps.study.methods import declared_outputs, method_named
-from sweeps.study.model import Study, about
+from sweeps.study.model import Study
 from sweeps.study.names import require_distinct
 from sweeps.study.plugins import Records
+from sweeps.study.tables import about
 from sweeps.study.values import positions_in
 
 MAX_METRICS = 60
@@ -96,6 +97,10 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
         raise InputError(
             f"the store has the axis {lacking[0]!r}, and the study lacks it; give it values. Or else: {NEW_STORE}"
         )
+    for axis, key in old.spellings.items() ^ study.spellings.items():
+        raise InputError(
+            f"one of the store and the study has sweep.{key}, and the other sweep.{axis}. {NEW_STORE}"
+        )
     if study.shapes_follow_k and not old.shapes_follow_k:
         raise InputError(
             f"the study has a shape that depends on k, and the store has no room for one. {NEW_STORE}"
@@ -115,8 +120,8 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
             "the cells that still mean the same."
         )
     axes = {
-        name: values
-        + [study.axes[name][n] for n in np.flatnonzero(positions_in(values, study.axes[name]) < 0)]
+        name: old.given[name]
+        + [study.given[name][n] for n in np.flatnonzero(positions_in(values, study.axes[name]) < 0)]
         for name, values in old.axes.items()
         if name != "scene"
     }

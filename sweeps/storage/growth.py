@@ -17,7 +17,8 @@ from sweeps.storage.layout import KEY_SEPARATOR, Layout
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
 from sweeps.study import variables
-from sweeps.study.aliasing import needed_L, resolved
+from sweeps.study.model import Study
+from sweeps.study.variables import Variable
 
 
 def grow(lease: Lease, stored: Manifest | None, manifest: Manifest) -> Manifest:
@@ -69,7 +70,6 @@ def settle(lease: Lease, manifest: Manifest) -> Manifest:
     """Bring the arrays to the manifest's shape. Values are only ever appended, so no stored cell moves."""
     write_manifest(lease, replace(manifest, settled=False))
     _create(lease, manifest, list(members(manifest)))
-    _write_derived(lease, manifest)
     manifest = replace(manifest, settled=True)
     write_manifest(lease, manifest)
     return manifest
@@ -78,23 +78,22 @@ def settle(lease: Lease, manifest: Manifest) -> Manifest:
 def _create(lease: Lease, manifest: Manifest, arrays: list[Member]) -> None:
     for group in dict.fromkeys(member.path.rpartition("/")[0] for member in arrays):
         if group:
-            lease.write(f"{group}/zarr.json", _group_metadata({}))
+            spelled = [
+                m.variable.name
+                for m in arrays
+                if m.path.startswith(f"{group}/") and variables.SPELLS in m.variable.extras
+            ]
+            lease.write(
+                f"{group}/zarr.json", _group_metadata({"coordinates": " ".join(spelled)} if spelled else {})
+            )
     for member in arrays:
         _write_metadata(lease, manifest, member)
         if member.labels is not None:
             lease.array(member.path)[:] = np.array(
                 member.labels, object if member.variable.dtype is str else None
             )
-
-
-def _write_derived(lease: Lease, manifest: Manifest) -> None:
-    for variable, values in [
-        (variables.RESOLVING_L, needed_L(manifest.study)),
-        (variables.RESOLVED, resolved(manifest.study)),
-    ]:
-        own = manifest.layout.dims_of(variable)
-        spread = tuple(slice(None) if dim in own else 0 for dim in manifest.layout.dims)
-        lease.array(variable.name)[...] = np.broadcast_to(values[spread], manifest.sizes(own))
+        elif member.values:
+            lease.array(member.path)[...] = member.values()
 
 
 def write_manifest(lease: Lease, manifest: Manifest) -> None:
@@ -105,11 +104,20 @@ def _group_metadata(attributes: dict[str, Any]) -> bytes:
     return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=2).encode()
 
 
+def _attributes(study: Study, variable: Variable) -> dict[str, Any]:
+    attributes = variable.attributes
+    attributes["long_name"] = variables.LONG_NAMES.get((variable, study.space), variable.long_name)
+    if unit := study.notation.unit(variable.name):
+        attributes["units"] = unit
+    if variable is variables.MODULUS and study.setup.is_superposed:
+        attributes[variables.SUPERPOSED] = "yes"
+    return attributes
+
+
 def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
     """Chunks keep their keys when the shape grows, so this also resizes an array."""
     variable = member.variable
     metadata: dict[str, Any] = {}
-    long_name = variables.LONG_NAMES.get((variable, manifest.study.space), variable.long_name)
     # Text of a fixed length is a registered extension of Zarr. Unlike its usual text, it survives xarray's `where`.
     with warnings.catch_warnings(action="ignore", category=UnstableSpecificationWarning):
         zarr.create_array(
@@ -121,7 +129,7 @@ def _write_metadata(lease: Lease, manifest: Manifest, member: Member) -> None:
             compressors=ZstdCodec(level=-1 if variable.plane else 1, checksum=True),
             chunk_key_encoding={"name": "default", "separator": KEY_SEPARATOR},
             dimension_names=tuple(member.sizes),
-            attributes=variable.attributes | {"long_name": long_name},
+            attributes=_attributes(manifest.study, variable),
             **member.chunking(manifest),
         )
     lease.write(f"{member.path}/zarr.json", metadata["zarr.json"].to_bytes())

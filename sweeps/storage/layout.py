@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from fmcore.methods.declaration import Method
 from fmcore.methods.outputs import Output
 from sweeps.storage.serialising import output_variable
 from sweeps.study import variables
-from sweeps.study.axes import Axis, Stage, axis_named
+from sweeps.study.axes import AXES, Axis, Stage, axis_named
 from sweeps.study.variables import Variable
 
 KEY_SEPARATOR = "."  # "/" would triple the number of inodes
@@ -49,6 +49,7 @@ class Layout:
 
     `dims` are those of a cell. `names` are the store's `variables.ALL`, and `metrics` those of the user.
     `options` are the dimensions that are methods' options, and `outputs` what the methods declare.
+    `spellings` are the coordinates that give an axis in other terms.
     """
 
     dims: tuple[str, ...]
@@ -58,6 +59,8 @@ class Layout:
     options: tuple[str, ...]
     outputs: Mapping[str, Output]
     space: Space
+    spellings: tuple[str, ...]
+    directions_follow_R: bool
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what it has cached: variables are told apart by identity, which a copy would lose."""
@@ -85,10 +88,12 @@ class Layout:
 
     def stored_name(self, name: str) -> str:
         """Of an output or its dimension. A user's axis or metric keeps its name, whatever a method declares."""
-        taken = {each.lower() for each in (*self.dims, *self.metrics, *self.space.axes[:-2])}
+        taken = {each.lower() for each in (*self.dims, *self.metrics, *self.spellings, *self.space.axes[:-2])}
         return variables.OUTPUT_PREFIX + name if name.lower() in taken else name
 
     def axis(self, dim: str) -> Axis:
+        if dim == "R" and self.directions_follow_R:  # and so does the exact far field
+            return replace(AXES[dim], stage=Stage.SAMPLING)
         return axis_named(dim, self.options, self.dims[1 : self.dims.index("k")])
 
     @cached_property
@@ -116,9 +121,14 @@ class Layout:
         """The dimensions that enter at these stages."""
         return tuple(dim for dim in self.dims if self.axis(dim).stage in stages)
 
+    @property
+    def size_dims(self) -> tuple[str, ...]:
+        """Those that give the size of the matrices."""
+        return tuple(dim for dim in ("L", "directions") if dim in self.dims)
+
     def dims_of(self, variable: Variable) -> tuple[str, ...]:
         """The cell's dimensions that a variable has. A matrix lacks those that its group stands for."""
-        fixed = self.dims_at(Stage.SAMPLING) if variable.plane == variables.MATRIX else ()
+        fixed = self.size_dims if variable.plane == variables.MATRIX else ()
         further = ("k",) if variable is variables.TRUTH and self.shapes_follow_k else ()
         own = (dim for dim in self.dims if variable.depends_on(self.axis(dim)) or dim in further)
         return tuple(dim for dim in own if dim not in fixed)
@@ -136,7 +146,7 @@ class Layout:
 
     def group(self, values: Mapping[str, Any]) -> str:
         """Where the matrices of one size lie, such as L150 or L150x15."""
-        return "L" + "x".join(str(values[dim]) for dim in self.dims_at(Stage.SAMPLING))
+        return "L" + "x".join(str(values[dim]) for dim in self.size_dims)
 
 
 def chunk_name(position: Iterable[int]) -> str:

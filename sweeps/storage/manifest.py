@@ -127,6 +127,8 @@ class Manifest:
             tuple(study.options),
             self.stored_outputs,
             study.space,
+            tuple(study.spellings.values()),
+            "R" in study.setup.uses,
         )
 
     @property
@@ -191,7 +193,8 @@ class Manifest:
             later = {}
         else:
             layout |= {"names": self.names, "scene_order": self.scene_order}
-            later = {"plugins": json.dumps(self.plugins), "coordinates": variables.ALGORITHM.name}
+            coordinates = " ".join([variables.ALGORITHM.name, *self.layout.spellings])
+            later = {"plugins": json.dumps(self.plugins), "coordinates": coordinates}
         if self.outputs:
             later["outputs"] = json.dumps({name: output_record(each) for name, each in self.outputs.items()})
         return {
@@ -217,6 +220,7 @@ def variable_names(study: Study) -> list[str]:
     absent = (
         *(() if study.store.images else variables.PICTURES),
         *(() if study.store.moduli else [variables.MODULUS]),
+        *(() if study.setup.is_usual else variables.OF_THE_THEOREM),
     )
     return [name for name, variable in variables.ALL.items() if variable not in absent]
 

@@ -15,17 +15,16 @@ from sweeps.study.values import positions_in
 
 def mismatch(old: Manifest, new: Manifest) -> str:
     """Why no cell of `old` can serve; "" if some may."""
-    if old.study.dimension != new.study.dimension:
-        return "its experiment.dimension differs"
+    for key, value in old.study.experiment.model_dump().items():
+        if key != "aperture_center" and value != getattr(new.study.experiment, key):
+            return f"its experiment.{key} differs"
     for key in ("extent", "center", "points"):
         if getattr(old.study.image, key) != getattr(new.study.image, key):
             return f"its image.{key} differs"
     for name in LATER_AXES:
-        if any(
-            name in a.study.parameters and name in b.study.axes.keys() - b.study.parameters
-            for a, b in ((old, new), (new, old))
-        ):
-            return f"{name} is a parameter in one study, and in [sweep] in the other"
+        for first, second in ((old.study, new.study), (new.study, old.study)):
+            if name in first.axes.keys() - first.setup.swept and name in second.setup.swept:
+                return f"{name} is a parameter or an option in one study, and in [sweep] in the other"
     if old.study.solver != new.study.solver:
         return "its solver.tolerance differs"
     for key in ("images", "moduli"):
@@ -40,18 +39,18 @@ def counterparts(old: Manifest, new: Manifest, finished: Mask) -> tuple[dict[str
     The arrays broadcast against the new cells. `finished` marks the old cells, to choose among equal scenes.
     """
     positions = _problems(old, new, finished) | _samplings(old, new)
-    for stage in (Stage.EXPERIMENT, Stage.DATA, Stage.IMAGE):
-        for name in {*old.layout.dims_at(stage), *new.layout.dims_at(stage), "M"} & AXES.keys():
+    for name in {*old.study.setup.swept, *new.study.setup.swept, "noise_model", "M"}:
+        if AXES[name].stage >= Stage.EXPERIMENT:
             found = positions_in(old.study.along(name), new.study.along(name))
             positions[name] = found.reshape(new.study.spread(name).shape)
 
-    if "noise_model" in positions:  # without noise, the model makes no difference
-        positions["noise_model"] = np.maximum(
-            positions["noise_model"], np.where(new.study.spread("noise"), -1, 0)
-        )
+    # Without noise, the model makes no difference.
+    positions["noise_model"] = np.maximum(
+        positions["noise_model"], np.where(new.study.spread("noise"), -1, 0)
+    )
     methods = [_is_same_method(old, new, name) for name in new.study.axes["method"]]
     conditions = [np.reshape(methods, positions["method"].shape), *(each >= 0 for each in positions.values())]
-    if old.study.experiment != new.study.experiment:
+    if old.study.experiment.aperture_center != new.study.experiment.aperture_center:
         conditions.append(new.study.spread("aperture") == 360)
     for option in {*old.study.options, *new.study.options}:
         conditions.append((found := _option_positions(old, new, option)) >= 0)
@@ -114,13 +113,20 @@ def is_same_plugin(old: Manifest, new: Manifest, kind: str, name: str) -> bool:
 
 
 def _problems(old: Manifest, new: Manifest, finished: Mask) -> dict[str, Integers]:
-    """Scenes are matched by their bodies, whatever their names, and whether a number is written or a parameter."""
+    """Scenes are matched by their bodies, whatever their names, and whether a number is written or a parameter.
+
+    The parameters that place the receivers or the waves must agree too.
+    """
     numbers: dict[Any, int] = {}
 
     def codes(manifest: Manifest, k: Integers) -> Integers:
-        scene = manifest.study.for_each_form(
-            lambda tables: numbers.setdefault(tuple(table.meaning for table in tables), len(numbers)), -1
-        )
+        study, placing = manifest.study, sorted(manifest.study.setup.uses - {"R"})
+
+        def code(values: dict[str, Any]) -> int:
+            bodies = (table.meaning for table in study.tables_at(values))
+            return numbers.setdefault((*bodies, *(f"{values[name]:.12g}" for name in placing)), len(numbers))
+
+        scene = study.for_each_form(code, -1, placing)
         k = k.reshape(manifest.study.spread("k").shape)
         return np.where((scene >= 0) & (k >= 0), scene * len(old.study.axes["k"]) + k, -1)
 
@@ -140,7 +146,7 @@ def _problems(old: Manifest, new: Manifest, finished: Mask) -> dict[str, Integer
 
 def _samplings(old: Manifest, new: Manifest) -> dict[str, Integers]:
     """A study that does not name `directions` has as many as receivers."""
-    old_dims, new_dims = (each.layout.dims_at(Stage.SAMPLING) for each in (old, new))
+    old_dims, new_dims = old.layout.size_dims, new.layout.size_dims
     known = {
         (place["L"], place["directions"] or place["L"]): place.positions for place in old.places(old_dims)
     }

@@ -2,7 +2,10 @@
 
 import json
 import os
+from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -40,11 +43,11 @@ def open_store(
             dataset[name] = array.variable.chunk(dict(zip(array.dims, files, strict=True)))
     for variable in dataset.variables.values():
         variable.encoding = {}  # the store's chunks would not suit a selection that is saved elsewhere
-    if "algorithm" in dataset.coords:
+    for name in (name for name in dataset.coords if name not in dataset.dims):
         try:
-            dataset["algorithm"].sel(algorithm=dataset["algorithm"].values[0])
+            dataset[name].sel({name: dataset[name].values[0]})
         except KeyError:  # older releases of xarray select only by an index
-            return dataset.set_xindex("algorithm")
+            dataset = dataset.set_xindex(str(name))
     return dataset
 
 
@@ -82,6 +85,7 @@ def open_plain(path: Path, L: int | None = None, directions: int | None = None) 
             variables.ALGORITHM.attributes,
         )
     dataset.attrs.pop("coordinates", None)
+    dataset = dataset.assign_coords({name: dataset[name].compute() for name in manifest.layout.spellings})
     orders = {name: np.argsort(index.values) for name, index in dataset.indexes.items()}
     orders["scene"] = dataset.indexes["scene"].get_indexer(manifest.scene_order)
     return dataset.isel({name: order for name, order in orders.items() if (np.diff(order) < 0).any()})
@@ -108,6 +112,14 @@ def _group(path: Path, manifest: Manifest, L: int | None, directions: int | None
             raise InputError(f"{path} has no {name} = {value}; it has {sorted(present)}")
         chosen[name] = int(present[0] if value is None else value)
     return manifest.layout.group(chosen)
+
+
+def study_table(results: xr.Dataset) -> Mapping[str, Any]:
+    """Its study as plain data, which is quick; empty if it has lost its attributes."""
+    return _parsed(results.attrs.get("study", "{}"))
+
+
+_parsed = lru_cache(maxsize=4)(json.loads)
 
 
 def study_of(results: xr.Dataset) -> Study:

@@ -10,10 +10,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from fmcore.errors import InputError
 from fmcore.experiment.noise import NOISE_MODELS
-from fmcore.methods.registry import PAPER, RESERVED
+from fmcore.methods.registry import MAX_MEASUREMENTS, PAPER, RESERVED
 from fmcore.physics import SCALAR_2D
 from fmcore.waves import MAX_L
 from sweeps.study.tables import Number, Table, Whole, letters, not_boolean, one_of, printable_name
+from sweeps.study.units import decibels, hertz, hertz_in_range
 from sweeps.study.values import values_of
 
 
@@ -154,10 +155,20 @@ _TABLE = (
         default=SCALAR_2D.default_M,
         optional=True,
     ),
+    Axis(
+        "band",
+        Stage.IMAGE,
+        "number of wavenumbers, in even steps up to k",
+        int,
+        _whole(1, MAX_MEASUREMENTS),
+        default=1,
+        optional=True,
+        phrase=lambda count: "1 frequency" if count == 1 else f"{count} frequencies",
+    ),
 )
 AXES = {axis.name: axis for axis in _TABLE}
-# Released studies could give these names to a parameter or a metric, which then keeps its meaning.
-LATER_AXES = ("radius_error", "gain_error")
+# Released studies may give these names to a parameter or a metric, or the last to an option, with their meaning.
+LATER_AXES = ("radius_error", "gain_error", "band")
 
 
 def axis_named(name: str, options: Container[str] = (), parameters: Container[str] = ()) -> Axis:
@@ -171,27 +182,16 @@ def axis_named(name: str, options: Container[str] = (), parameters: Container[st
     )
 
 
-def _field(axis: Axis) -> Any:
-    values = values_of(axis.check, axis.dtype)
-    if axis.optional:
-        return values | None, None
-    return values, ... if axis.default is ... else [axis.default]
-
-
-Sweep = create_model("Sweep", __base__=Table, **{axis.name: _field(axis) for axis in _TABLE if axis.check})
-
-
-def label(name: str, value: Any) -> str:
-    """One coordinate in words, for a figure or a page."""
-    if name in AXES and (phrase := AXES[name].phrase):
-        return phrase(value)
-    if isinstance(value, str):
-        return value
-    return f"{name} = {value:.7g}" if isinstance(value, float) else f"{name} = {value}"
-
-
-def caption(coordinates: Mapping[str, Any]) -> str:
-    return ", ".join(label(name, value) for name, value in coordinates.items())
+# The study itself sees to what is missing, since a list of points or another spelling may give it.
+_FIELDS: dict[str, Any] = {axis.name: values_of(axis.check, axis.dtype) for axis in _TABLE if axis.check} | {
+    "frequency": Annotated[
+        values_of(Annotated[Positive, BeforeValidator(hertz)], float), BeforeValidator(hertz_in_range)
+    ],
+    "snr": values_of(
+        Annotated[float, Field(ge=-40), BeforeValidator(not_boolean), BeforeValidator(decibels)], float
+    ),
+}
+Sweep = create_model("Sweep", __base__=Table, **{name: (kind | None, None) for name, kind in _FIELDS.items()})  # type: ignore[call-overload]
 
 
 def describe(coordinates: Mapping[str, Any]) -> str:

@@ -4,13 +4,15 @@ import cmath
 import numbers
 import re
 from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     PlainSerializer,
+    StrictBool,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -100,6 +102,7 @@ class BodyTable(Table):
     impedance: OfT | None = None
     index: OfPlace | None = None
     density: Constant | None = None
+    known: Annotated[StrictBool | None, AfterValidator(lambda known: known or None)] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -146,15 +149,16 @@ class BodyTable(Table):
     def uses(self) -> set[str]:
         return self.shape_uses | self._names(MATERIAL_KEYS)
 
-    def at(self, values: Mapping[str, Any]) -> Self:
-        """With the values of the parameters and k in their places."""
+    def at(self, values: Mapping[str, Any], share: float = 1) -> Self:
+        """With the values of the parameters and k in their places. Only the material is at this `share` of k."""
         if not self.uses:
             return self
-        given = {name: values[name] for name in self.uses}
+        of_shape = {name: values[name] for name in self.uses}
+        of_material = {name: value * share if name == "k" else value for name, value in of_shape.items()}
         table = self.model_dump(exclude_none=True)
         for key in table.keys() - {"shape", "condition"}:
             table[key] = _each_leaf(
-                table[key], lambda leaf: substituted(leaf, given) if isinstance(leaf, str) else leaf
+                table[key], partial(_with_values, of_material if key in MATERIAL_KEYS else of_shape)
             )
         return self.checked(table)
 
@@ -188,6 +192,10 @@ class BodyTable(Table):
         _each_leaf([getattr(self, key) for key in keys], leaves.append)
         found = {name for leaf in leaves if isinstance(leaf, str) for name in names_in(leaf)}
         return found - {*self.VARIABLES, *CONSTANTS, *FUNCTIONS}
+
+
+def _with_values(values: Mapping[str, float], leaf: Any) -> Any:
+    return substituted(leaf, values) if isinstance(leaf, str) else leaf
 
 
 def _each_leaf(value: Any, change: Callable[[Any], Any]) -> Any:

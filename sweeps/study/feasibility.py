@@ -1,22 +1,36 @@
 """The checks that span a study's tables. They refuse, before any work, a cell that could not be computed."""
 
 import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from fmcore import InputError
+from fmcore import Experiment, InputError
 from fmcore.forward import MAX_KA, require_solvable
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.waves import MAX_KR
-from sweeps.study.model import MAX_SCENES, Study, about
+from sweeps.study.axes import describe
+from sweeps.study.model import MAX_SCENES, Study
+from sweeps.study.simulator import WHOLE
+from sweeps.study.tables import about
 
 MAX_CELLS = 20_000_000
 MAX_FORMS = 20_000
+# Where a study places the receivers or the waves: the layouts to check in all its scenes, and their points.
+MAX_LAYOUTS, MAX_PLACED_POINTS = 50_000, 50_000_000
 MAX_VALUES_OF_L, MAX_GROUPS = 200, 1000
 
 
 def require_within_limits(study: Study) -> None:
     forms = sum(math.prod(len(study.axes[name]) for name in study.uses(scene)) for scene in study.scene)
+    along = _layout_axes(study)
+    layouts = sum(
+        math.prod(len(study.axes[name]) for name in {*study.uses(scene), *along})
+        for scene in study.scene
+        if along
+    )
     for key, count, what, limit in [
         ("sweep", math.prod(study.shape), "cells", MAX_CELLS),
         ("sweep.L", len(study.axes["L"]), "values", MAX_VALUES_OF_L),
@@ -28,6 +42,8 @@ def require_within_limits(study: Study) -> None:
         ),
         ("scene", len(study.scene), "values", MAX_SCENES),
         ("parameters", forms, "different scenes", MAX_FORMS),
+        ("experiment", layouts, "layouts in all scenes", MAX_LAYOUTS),
+        ("experiment", layouts * max(study.axes["L"]), "receivers in all layouts", MAX_PLACED_POINTS),
     ]:
         if count > limit:
             raise InputError(f"{key}: {count:,} {what}, and a store's limit is {limit:,}; split the study")
@@ -38,8 +54,9 @@ def require_feasible(study: Study) -> None:
     k = study.axes["k"]
     lowest, highest = min(k), max(k)
     circles = {name: [r for r in study.along(name) if r < math.inf] for name in ("R", "source_radius")}
-    errors = study.swept("radius_error")
-    if any(errors):
+    if "receivers" in study.setup.rows:
+        del circles["R"]
+    elif any(errors := study.swept("radius_error")):
         circles["R + radius_error"] = [end(circles["R"]) + end(errors) for end in (min, max)]
     nearest = {name: min(radii) for name, radii in circles.items() if radii}
     for name in nearest:
@@ -55,14 +72,66 @@ def require_feasible(study: Study) -> None:
                 scene.require_inside(radius, name)
         with about(f"sweep.k and {scene_name}"):
             for wavenumber in {values.get("k", lowest), values.get("k", highest)}:
-                require_solvable(scene, wavenumber)
+                for share in study.shares if "k" in values else (WHOLE, study.shares[-1]):
+                    require_solvable(
+                        scene if share == WHOLE else study.scene_at(values, share), wavenumber * float(share)
+                    )
                 if wavenumber * scene.reach > MAX_KA:
                     raise InputError(f"the scene lies beyond {MAX_KA}/k from the origin; move it closer")
     with about("image.extent"):
         study.grid.require_within_limit(highest)
+    clear_radius = _require_placed(study) if _layout_axes(study) else min(nearest.values())
     with about("retrieval.discs"):
-        require_usable(study.discs, highest, min(nearest.values()))
-    _require_receivers(study)
+        require_usable(study.discs, highest, clear_radius)
+    if study.setup.is_usual:
+        _require_receivers(study)
+
+
+def placed_experiments(study: Study) -> Iterator[tuple[dict[str, Any], Experiment]]:
+    """Each layout in each scene, with its values; at the highest k and the narrowest aperture."""
+    extremes = {"k": max(study.axes["k"]), "aperture": min(study.along("aperture"))}
+    for _, values in study.forms(_layout_axes(study)):
+        values = study.fixed | extremes | values
+        yield values, study.setup.experiment(values)
+
+
+def _layout_axes(study: Study) -> list[str]:
+    """Those along which the receivers or the waves move, in a study that places them."""
+    moving = {"L", "directions", "R", "source_radius", *study.setup.uses}
+    return [] if study.setup.is_usual else [name for name in study.axes if name in moving]
+
+
+def _require_placed(study: Study) -> float:
+    """Returns the least distance of a receiver or a source from the origin."""
+    setup, clear_radius = study.setup, math.inf
+    is_R_unused = "receivers" in setup.rows and "R" not in setup.uses
+    if is_R_unused and len(study.axes["R"]) > 1:
+        raise InputError(
+            "sweep.R has several values, and no formula in [experiment] uses R; use it, or remove it"
+        )
+    scene_at = lru_cache(maxsize=1)(lambda form: study.scene_at(dict(form)))
+    for values, experiment in placed_experiments(study):
+        receivers, clear_radius = experiment.receivers, min(clear_radius, experiment.clear_radius)
+        scene = scene_at(tuple((name, values[name]) for name in ("scene", *study.uses(values["scene"]))))
+        at = describe({name: values[name] for name in _layout_axes(study) if len(study.axes[name]) > 1})
+        place = f"{study.name_of(values)}, with {at}" if at else study.name_of(values)
+        for error in study.swept("radius_error") if "receivers" in setup.rows else ():
+            with about(f"experiment.receivers and {place}" + (f", moved by {error:g}" if error else "")):
+                scene.require_outside((receivers.moved(error) if error else receivers).points, "receiver")
+        for sources in experiment.waves.from_sources:
+            with about(f"experiment.sources and {place}"):
+                scene.require_outside(sources.positions, "source")
+        nearest, farthest = np.min(receivers.distances), np.max(receivers.distances)
+        if is_R_unused and not setup.uses and not 0.99 * nearest <= values["R"] <= 1.01 * farthest:
+            raise InputError(
+                f"sweep.R is {values['R']:g}, and experiment.receivers lie {nearest:.4g} to {farthest:.4g} from the "
+                "origin; remove sweep.R"
+            )
+        if experiment.recorded is not None and not experiment.recorded.any():
+            raise InputError(
+                f"sweep.aperture: {values['aperture']:g} degrees hold none of the receivers; widen it"
+            )
+    return clear_radius
 
 
 def _require_receivers(study: Study) -> None:

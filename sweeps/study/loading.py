@@ -9,8 +9,10 @@ from fmcore.errors import InputError, suggestion
 from sweeps.paths import local_path
 from sweeps.study import bundled
 from sweeps.study.feasibility import require_feasible
-from sweeps.study.model import Study, about
-from sweeps.study.tables import read_toml
+from sweeps.study.model import Study
+from sweeps.study.rows import read_points
+from sweeps.study.tables import about, read_toml
+from sweeps.study.units import UnitsTable
 from sweeps.study.values import as_typed, without_duplicates
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -19,12 +21,14 @@ StudySource = str | os.PathLike[str] | Mapping[str, Any]
 def load_study(source: StudySource) -> tuple[str, Study]:
     """The name and the study, from a TOML file, a bundled name, or a mapping with a file's tables."""
     if isinstance(source, Mapping):
-        name, origin, table = "study", "study", as_typed(source)
+        name, origin, table, folder = "study", "study", as_typed(source), Path()
     else:
         path = _locate(local_path(source))
-        name, origin, table = path.stem, str(source), read_toml(path)
+        name, origin, table, folder = path.stem, str(source), read_toml(path), path.parent
+    with about(origin):
+        _read_point_files(table, folder)
     study = Study.checked(table, origin)
-    axes = {name: without_duplicates(values) for name, values in study.axes.items()}
+    axes = {name: without_duplicates(values) for name, values in study.given.items()}
     if shorter := {name: values for name, values in axes.items() if len(values) < len(study.axes[name])}:
         study = study.with_values(shorter)
     with about(origin):
@@ -35,6 +39,19 @@ def load_study(source: StudySource) -> tuple[str, Study]:
 def store_path(title: str, out: str | os.PathLike[str] | None) -> Path:
     """Where the user asked, or else named after the study."""
     return local_path(f"{title}.zarr" if out is None else out)
+
+
+def _read_point_files(table: dict[str, Any], folder: Path) -> None:
+    """Put the points in the place of their file, so that the store keeps them and notices a change."""
+    experiment, units = (
+        part if isinstance(part := table.get(key), dict) else {} for key in ("experiment", "units")
+    )
+    for key in ("receivers", "sources"):
+        if isinstance(given := experiment.get(key), dict) and given.keys() == {"file"}:
+            with about("units"):
+                unit = UnitsTable.checked(units).length if units else None
+            with about(f"experiment.{key}"):
+                experiment[key] = read_points(folder / local_path(str(given["file"])), unit)
 
 
 def _locate(path: Path) -> Path:

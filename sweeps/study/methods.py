@@ -10,12 +10,12 @@ import numpy as np
 
 from fmcore.arrays import Mask
 from fmcore.errors import InputError, suggestion
-from fmcore.experiment.layouts import GAPS, LINE_SOURCES
+from fmcore.experiment.layouts import FIXED_APERTURE, GAPS, LINE_SOURCES, SEVERAL_FREQUENCIES
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.outputs import IMAGE_DIMS, REFRACTIVE_INDEX, Output
 from fmcore.methods.registry import METHODS
-from sweeps.study.model import Study, about
-from sweeps.study.tables import letters
+from sweeps.study.model import Study
+from sweeps.study.tables import about, letters
 from sweeps.study.variables import INDEX_ERROR
 
 
@@ -58,21 +58,26 @@ def from_record(name: str, record: Mapping[str, Any]) -> Method:
     return Method(name, **{**record, "outputs": outputs})
 
 
-def layouts_of_cells(study: Study) -> dict[str, Mask]:
-    """Where the cells have each layout, shaped to broadcast against them."""
-    return {
+def band_of_cells(study: Study) -> np.ndarray:
+    """Shaped to broadcast against the cells."""
+    return study.spread("band") if "band" in study.setup.swept else np.array(1)
+
+
+def surely_taken(study: Study, methods: Mapping[str, Method]) -> Mask:
+    """The cells whose layout is known from their coordinates, and is one that their method takes; shaped likewise."""
+    listed, is_partial = [methods[name] for name in study.axes["method"]], study.spread("aperture") < 360
+    layouts = {
         LINE_SOURCES: study.spread("source_radius") < math.inf,
-        GAPS: study.spread("aperture") < 360,
+        FIXED_APERTURE: is_partial,
+        GAPS: is_partial & isinstance(study.experiment.aperture_center, str),
+        SEVERAL_FREQUENCIES: band_of_cells(study) > 1,
     }
-
-
-def declined(study: Study, methods: Mapping[str, Method]) -> Mask:
-    """The cells whose layout their method does not take, shaped likewise."""
-    listed, layouts = [methods[name] for name in study.axes["method"]], layouts_of_cells(study)
-    mask = per_method(study, [study.dimension not in method.dimensions for method in listed])
-    for layout in (LINE_SOURCES, GAPS):
-        mask = mask | layouts[layout] & per_method(study, [layout not in method.layouts for method in listed])
-    return mask
+    taken = per_method(
+        study, [study.setup.is_usual and study.dimension in method.dimensions for method in listed]
+    )
+    for layout, cells in layouts.items():
+        taken = taken & (~cells | per_method(study, [method.takes(layout) for method in listed]))
+    return taken
 
 
 def per_method(study: Study, values: list[Any]) -> np.ndarray:

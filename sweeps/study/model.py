@@ -1,14 +1,17 @@
 """A whole study: its tables, its axes, and its scenes at each value of their parameters."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from fmcore import Disc, Grid, InputError, Scene
+from fmcore import Disc, Grid, InputError, Scene, Solution
+from fmcore.experiment.noise import ADDITIVE
+from fmcore.forward import solve_quietly
 from fmcore.geometry.bodies import Penetrable
 from fmcore.geometry.space import Space, space_of
 from fmcore.physics import SCALAR
@@ -17,9 +20,10 @@ from fmcore.theorem import THEOREMS, Theorem
 from sweeps.study.axes import AXES, Sweep
 from sweeps.study.bodies import BodyTable
 from sweeps.study.names import require_variable_name
+from sweeps.study.notation import Notation
+from sweeps.study.placement import ExperimentTable, implied_axes
 from sweeps.study.settings import (
     MAX_BODIES,
-    ExperimentTable,
     FitTable,
     ImageTable,
     RetrievalTable,
@@ -27,9 +31,10 @@ from sweeps.study.settings import (
     StoreTable,
     VolumeTable,
 )
-from sweeps.study.simulator import Setup
+from sweeps.study.simulator import WHOLE, Setup, shares_of
 from sweeps.study.solids import ANGLES, NEEDS_2D, SolidTable
-from sweeps.study.tables import Number, Table, printable_name
+from sweeps.study.tables import Number, Table, about, printable_name
+from sweeps.study.units import SPELLINGS, UnitsTable, noise_at
 from sweeps.study.values import plain, values_of
 
 MAX_SCENES, MAX_PARAMETERS = 1000, 8
@@ -68,9 +73,10 @@ Solids = Annotated[list[SolidTable], BeforeValidator(_bodies)]
 
 
 class Study(Table):
-    sweep: Sweep  # type: ignore[valid-type]
+    sweep: Sweep
     parameters: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "parameter"))] = {}
     options: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "option"))] = {}
+    units: UnitsTable | None = None
     experiment: ExperimentTable = ExperimentTable()
     image: ImageTable = ImageTable()
     solver: SolverTable = SolverTable()
@@ -107,7 +113,12 @@ class Study(Table):
     @cached_property
     def setup(self) -> Setup:
         swept = frozenset(self.axes.keys() - self.parameters.keys() - self.options.keys())
-        return Setup(self.dimension, self.experiment.aperture_center, swept)
+        experiment = self.experiment
+        return Setup(self.space, experiment.aperture_center, experiment.rows, bool(experiment.pairs), swept)
+
+    @cached_property
+    def notation(self) -> Notation:
+        return Notation.of(self.as_table())
 
     @classmethod
     def _formula_names(cls, table: Any) -> tuple[str, ...]:
@@ -116,12 +127,16 @@ class Study(Table):
 
     @model_validator(mode="after")
     def _names_each_axis_once(self) -> Self:
+        _require_whole_sweep(self)
         if "M" in self.axes and "M" in self.image.model_fields_set:
             raise InputError("M is given in both [sweep] and [image]; remove it from [image]")
         for name in self.options.keys() & self.parameters.keys():
             raise InputError(f"{name} is in both [parameters] and [options]; rename the parameter")
-        for name in self.sweep.model_fields_set & self.parameters.keys():  # type: ignore[attr-defined]
-            raise InputError(f"{name} is in both [parameters] and [sweep]; rename the parameter")
+        for table in ("parameters", "options"):
+            for name in self._named.keys() & getattr(self, table).keys():
+                raise InputError(
+                    f"{name} is in both [{table}] and [sweep]; rename the {table.removesuffix('s')}"
+                )
         return self
 
     @cached_property
@@ -139,15 +154,48 @@ class Study(Table):
         return {name: value for name, value in given.items() if value is not None}
 
     @cached_property
+    def _named(self) -> dict[str, list[Any]]:
+        """The keys of [sweep] that are given."""
+        return {name: values for name, values in vars(self.sweep).items() if values is not None}
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """For the axes that are given in other terms, the key that gives them."""
+        return {axis: key for axis, key in SPELLINGS.items() if key in self._named}
+
+    @cached_property
+    def given(self) -> dict[str, list[Any]]:
+        """Like `axes`, with the frequencies or the signal-to-noise ratios where the study gives those."""
+        defaults = {
+            name: [axis.default]
+            for name, axis in AXES.items()
+            if not axis.optional and axis.default is not ...
+        }
+        known = defaults | implied_axes(self.experiment, self._named) | self._named
+        sweep = {name: known[key] for name in AXES if (key := self.spellings.get(name, name)) in known}
+        return {"scene": list(self.scene), **self.parameters, **sweep, **self.options}
+
+    @cached_property
     def axes(self) -> dict[str, list[Any]]:
         """The values on each of a cell's axes, in the order of the store's dimensions."""
-        named = {name: values for name, values in vars(self.sweep).items() if values is not None}
-        return {"scene": list(self.scene), **self.parameters, **named, **self.options}
+        axes = dict(self.given)
+        if "k" in self.spellings and self.units:
+            axes["k"] = [frequency * self.units.k_per_hertz for frequency in axes["k"]]
+        if "noise" in self.spellings:
+            axes["noise"] = list(map(noise_at, axes["noise"]))
+        return axes
+
+    @property
+    def coordinates(self) -> dict[str, list[Any]]:
+        """The `axes`, and their other spellings."""
+        return self.axes | {key: self.given[axis] for axis, key in self.spellings.items()}
 
     @cached_property
     def fixed(self) -> dict[str, Any]:
         """The one value of each axis that is not among `axes`."""
         defaults = {name: axis.default for name, axis in AXES.items()} | {"M": self.image.M}
+        if "noise" in self.spellings:
+            defaults["noise_model"] = ADDITIVE
         return {name: value for name, value in defaults.items() if name not in self.axes}
 
     def along(self, name: str) -> list[Any]:
@@ -157,6 +205,11 @@ class Study(Table):
     def swept(self, name: str) -> list[Any]:
         """The values of one of the `LATER_AXES`, and never those of a parameter with its name."""
         return getattr(self.sweep, name) or [AXES[name].default]
+
+    @property
+    def shares(self) -> list[Fraction]:
+        """The wavenumbers of all its bands, over a cell's; the cell's own first."""
+        return sorted({share for band in self.swept("band") for share in shares_of(band)}, reverse=True)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -175,10 +228,16 @@ class Study(Table):
     def shapes_follow_k(self) -> bool:
         return any("k" in table.shape_uses for tables in self.scene.values() for table in tables)
 
-    def scene_at(self, values: Mapping[str, Any]) -> Scene:
-        """The scene with the name, the parameters and the k in `values`."""
+    def solution_at(self, values: Mapping[str, Any], share: Fraction = WHOLE) -> Solution:
+        return solve_quietly(self.scene_at(values, share), values["k"] * float(share), self.solver.tolerance)[
+            0
+        ]
+
+    def scene_at(self, values: Mapping[str, Any], share: Fraction = WHOLE) -> Scene:
+        """The scene with the name, the parameters and the k in `values`. Its materials are at this `share` of k."""
         with about(self.name_of(values)):
-            scene = Scene(table.body for table in self.tables_at(values))
+            tables = self.tables_at(values, share)
+            scene = Scene([table.body for table in tables], [table.body for table in tables if table.known])
             for number, body in enumerate(scene.bodies):
                 if isinstance(body, Penetrable) and body.is_like_outer_medium and scene.hosts[number] is None:
                     raise InputError(
@@ -187,10 +246,10 @@ class Study(Table):
                     )
             return scene
 
-    def tables_at(self, values: Mapping[str, Any]) -> list[BodyTable]:
-        key = values["scene"], *(values[name] for name in self.uses(values["scene"]))
+    def tables_at(self, values: Mapping[str, Any], share: Fraction = WHOLE) -> list[BodyTable]:
+        key = values["scene"], share, *(values[name] for name in self.uses(values["scene"]))
         if key not in self._tables:
-            self._tables[key] = [table.at(values) for table in self.scene[values["scene"]]]
+            self._tables[key] = [table.at(values, float(share)) for table in self.scene[values["scene"]]]
         return self._tables[key]
 
     @cached_property
@@ -202,50 +261,78 @@ class Study(Table):
         used = ", ".join(f"{name} = {values[name]:.12g}" for name in self.uses(values["scene"]))
         return f"scene.{values['scene']}" + (f" at {used}" if used else "")
 
-    def forms(self) -> Iterator[tuple[tuple[int | slice, ...], dict[str, Any]]]:
-        """Each scene at each combination of the values that it uses: its index among the cells, and those values."""
+    def forms(self, also: Collection[str] = ()) -> Iterator[tuple[tuple[int | slice, ...], dict[str, Any]]]:
+        """Each scene at each combination of the values that it uses: its index among the cells, and those values.
+
+        It may `also` go through other axes.
+        """
         for number, scene in enumerate(self.scene):
-            used = self.uses(scene)
+            used = [name for name in self.axes if name in (*self.uses(scene), *also)]
             for positions in np.ndindex(*(len(self.axes[name]) for name in used)):
                 at = dict(zip(used, positions, strict=True)) | {"scene": number}
                 values = {name: self.axes[name][position] for name, position in at.items()}
                 yield tuple(at.get(dim, slice(None)) for dim in self.axes), values
 
-    def for_each_form(self, measure: Callable[[list[BodyTable]], Any], impossible: Any) -> np.ndarray:
+    def for_each_form(
+        self, measure: Callable[[dict[str, Any]], Any], impossible: Any, also: Collection[str] = ()
+    ) -> np.ndarray:
         """A number for each of the `forms`, shaped to broadcast against the cells.
 
         A store's study joins many, so it may hold combinations that none of them asked for or checked.
         """
-        used = {"scene"}.union(*map(self.uses, self.scene))
+        used = {"scene", *also}.union(*map(self.uses, self.scene))
         result = np.full([len(values) if dim in used else 1 for dim, values in self.axes.items()], impossible)
-        for index, values in self.forms():
+        for index, values in self.forms(also):
             with suppress(InputError):
-                result[index] = measure(self.tables_at(values))
+                result[index] = measure(values)
         return result
 
     @cached_property
     def reach(self) -> np.ndarray:
         """The radius about the origin that holds the scene."""
-        return self.for_each_form(lambda tables: max(table.body.curve.reach for table in tables), np.nan)
+        return self.for_each_form(
+            lambda values: max(table.body.curve.reach for table in self.tables_at(values)), np.nan
+        )
 
     def as_table(self) -> dict[str, Any]:
         """Plain data with every default and range written out, from which `checked` gives the study again."""
         table = self.model_dump(
             mode="json", exclude_none=True, exclude={"image": {"M"}} if "M" in self.axes else None
         )
-        if "source_radius" in self.axes:  # JSON has no infinity
-            table["sweep"]["source_radius"] = [plain(radius) for radius in self.axes["source_radius"]]
+        table["sweep"] = {
+            self.spellings.get(name, name): list(map(plain, values))  # JSON has no infinity
+            for name, values in self.given.items()
+            if name in self.setup.swept - {"scene"}
+        }
         if self.dimension == 2:  # as the releases without three dimensions wrote it
             del table["experiment"]["dimension"]
         return {key: part for key, part in table.items() if part or key != "options"}
 
     def with_values(self, axes: Mapping[str, list[Any]], **tables: Any) -> "Study":
-        """With other values on some numeric axes or methods, and other tables."""
+        """With other values, as they are `given`, on some numeric axes or methods, and with other tables."""
         table = self.as_table() | tables
         for name, values in axes.items():
             home = "parameters" if name in self.parameters else "options" if name in self.options else "sweep"
-            table[home][name] = values
+            table[home][self.spellings.get(name, name)] = values
         return Study.checked(table)
+
+
+def _require_whole_sweep(study: Study) -> None:
+    for axis, key in study.spellings.items():
+        if getattr(study.sweep, axis) is not None:
+            raise InputError(f"sweep.{key} is another way to give {axis}; remove one of the two")
+    if "k" in study.spellings and not study.units:
+        raise InputError(
+            'sweep.frequency needs the unit of the lengths; add [units] with, say, length = "mm"'
+        )
+    if "noise" in study.spellings and study.along("noise_model") != [ADDITIVE]:
+        raise InputError(
+            "sweep.snr is for additive noise; remove noise_model, or give noise in the place of snr"
+        )
+    if study.experiment.sources is not None and "source_radius" in study.axes:
+        raise InputError("experiment.sources and sweep.source_radius both place the sources; remove one")
+    if missing := [name for name in ("k", "L", "R") if name not in study.axes]:
+        raise InputError("; ".join(f"sweep.{name}: is missing; add it" for name in missing))
 
 
 class SolidStudy(Study):
@@ -269,12 +356,3 @@ class SolidStudy(Study):
                 f"sweep.M: in three dimensions it is a degree, and the limit is {self.physics.max_M}; lower it"
             )
         return self
-
-
-@contextmanager
-def about(key: str) -> Iterator[None]:
-    """Put `key` before the message of an `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None

@@ -46,7 +46,10 @@ def require_variable_name(name: str, kind: str) -> str:
             f"the {kind} {name[:80]!r} needs a name of at most {MAX_NAME_LENGTH} English letters, digits and _, "
             "that begins with a letter"
         )
-    further = {"parameter": IN_FORMULAS | TAKEN_FOR_AXES, "option": TAKEN_FOR_AXES | {"an axis": list(AXES)}}
+    further = {
+        "parameter": IN_FORMULAS | TAKEN_FOR_AXES,
+        "option": TAKEN_FOR_AXES | {"an axis": list(AXES.keys() - {"band"})},
+    }
     for what, taken in (TAKEN | further.get(kind, {})).items():
         if name in taken:
             raise InputError(f"the {kind} {name!r} has the name of {what}; rename it")

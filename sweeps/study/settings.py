@@ -1,14 +1,11 @@
 """A study's small tables."""
 
-import math
-import numbers
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from fmcore import InputError
-from fmcore.experiment.experiment import MOVING_CENTERS
 from fmcore.geometry.space import PLANE, SPACE
 from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES
 from fmcore.physics import SCALAR_2D, SCALAR_3D
@@ -67,21 +64,8 @@ class RetrievalTable(Table):
     discs: Annotated[list[DiscTable], Field(max_length=MAX_BODIES)] = []
 
 
-def _aperture_center(center: Any) -> str | float:
-    if isinstance(center, str):
-        return one_of(center, MOVING_CENTERS, "center")
-    if isinstance(center, bool) or not isinstance(center, numbers.Real) or not math.isfinite(center):
-        raise InputError('must be "forward", "backward" or an angle in degrees')
-    return float(center) % 360
-
-
 class FitTable(Table):
     condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))] | None = (
         None
     )
     bodies: Annotated[Whole, Field(ge=1, le=MAX_FITTED_BODIES)] | None = None
-
-
-class ExperimentTable(Table):
-    aperture_center: Annotated[str | float, BeforeValidator(_aperture_center)] = "forward"
-    dimension: Annotated[Whole, Field(ge=2, le=3)] = 2

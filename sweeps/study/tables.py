@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -75,6 +76,15 @@ class Table(BaseModel):
             raise InputError(
                 "\n".join(f"{origin}: {line}" if origin else line for line in problems)
             ) from None
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Put `key` before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

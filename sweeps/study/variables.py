@@ -190,6 +190,9 @@ FAR_FIELD = Variable(
 )
 OF_PLANE_WAVES = (LIMIT_ERROR, LIMIT_SHARP_ERROR, *LIMIT_METRICS.values(), RESOLVING_L, RESOLVED)
 
+# They hold for even plane waves and receivers on the circle or the sphere, and other studies lack them.
+OF_THE_THEOREM = (*OF_PLANE_WAVES, LIMIT_NORM, LIMIT_INDICATOR, LIMIT_DRAWN)
+
 SMALL = (STATUS, *CELL_VALUES, *SHARED_VALUES, RESOLVING_L, RESOLVED)
 ALL = {v.name: v for v in (*SMALL, ERROR, SCORED, TRUTH, *PICTURES, FAR_FIELD, MODULUS)}
 AFTER_FORMAT_1 = (
@@ -205,6 +208,16 @@ AFTER_FORMAT_1 = (
 # `method` is also a keyword of xarray's `sel`, which then selects nothing and does not say so.
 ALGORITHM = Variable("algorithm", "imaging method, under a name that sel() accepts", dtype=str, fill="")
 
+# The attribute that marks a coordinate as another spelling of the axis that it names.
+SPELLS = "spells"
+SPELLED = {
+    "k": Variable("frequency", "frequency", extras={SPELLS: "k"}),
+    "noise": Variable("snr", "signal-to-noise ratio", extras={SPELLS: "noise"}),
+}
+# The attribute that marks the moduli of sums of waves.
+SUPERPOSED = "superposed_waves"
+NUMBERS = {side: Variable(side, f"number of the {side} direction", dtype="int64", fill=-1) for side in MATRIX}
+
 PLANE_COORDINATES = {
     "x": Variable("x", "x"),
     "y": Variable("y", "y"),
@@ -216,7 +229,7 @@ PLANE_COORDINATES = {
 # In three dimensions. z is marked as NetCDF's conventions do, since a parameter in the plane may have that name.
 SPACE_COORDINATES = PLANE_COORDINATES | {
     "z": Variable("z", "z", extras={"axis": "Z"}),
-    **{side: Variable(side, f"number of the {side} direction", dtype="int64", fill=-1) for side in MATRIX},
+    **NUMBERS,
 }
 
 COORDINATES = {PLANE: PLANE_COORDINATES, SPACE: SPACE_COORDINATES}
@@ -230,7 +243,7 @@ LONG_NAMES: dict[tuple[Variable, Space], str] = {
 
 def coordinate(axis: Axis) -> Variable:
     dtype, fill = {str: (str, ""), int: ("int64", -1), float: ("float64", np.nan)}[axis.dtype]
-    is_option = axis.stage == Stage.IMAGE and axis.name not in AXES
+    is_option = axis.stage == Stage.IMAGE and axis is not AXES.get(axis.name)
     return Variable(
         axis.name, axis.long_name, dtype=dtype, fill=fill, extras={OPTION: axis.name} if is_option else {}
     )

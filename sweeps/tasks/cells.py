@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from fmcore import InputError, Solution
+from fmcore import InputError
 from fmcore.experiment import kinds
 from sweeps.errors import summary
 from sweeps.storage.access import store_errors
@@ -15,7 +15,7 @@ from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place
 from sweeps.storage.recorder import Results
 from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
-from sweeps.study.simulator import Simulator
+from sweeps.study.simulator import WHOLE, Simulator
 from sweeps.study.variables import Variable
 from sweeps.tasks.batches import Batch, Block, Reply
 from sweeps.tasks.context import Context
@@ -37,21 +37,30 @@ def image(
     solved: Solved,
     image_references: dict[int, ImageReference],
     reference: Reference,
+    *lower: Solved,
 ) -> Reply:
     unpacked(plugins)  # if that fails, the run stops and no cell is to blame
     layout, scorers = context.layout, {M: each.scorer for M, each in image_references.items()}
     scene = solved.solution.scene
     scoring = Scoring(
-        layout, context.grid, context.assumptions, plugins, scene, reference.far_fields, scorers
+        layout,
+        context.setup,
+        context.grid,
+        context.assumptions,
+        plugins,
+        scene,
+        reference.far_fields,
+        scorers,
     )
-    imager = _Imager(context, scoring, batch, solved.solution)
+    solutions = {share: each.solution for share, each in zip(context.shares, (solved, *lower), strict=True)}
+    imager = _Imager(context, scoring, batch, Simulator(context.setup, solutions.__getitem__))
     cells, times = [], [time.perf_counter()]
     for block in batch.blocks:
         for finished in () if imager.is_over() else imager.run(block):
             cells.append(finished)
             times.append(time.perf_counter())
     results = Results.blank(layout, batch.cells()[: len(cells)])
-    results.note = solved.shortfall
+    results.note = next((each.shortfall for each in (solved, *lower) if each.shortfall), "")
     results.shared = reference.shared
     bits = {variable.name: layout.bit(variable) for variable in layout.cell_values}
     for row, (cell, is_whole) in enumerate(cells):
@@ -69,9 +78,9 @@ def image(
 
 
 class _Imager:
-    def __init__(self, context: Context, scoring: Scoring, batch: Batch, solution: Solution) -> None:
+    def __init__(self, context: Context, scoring: Scoring, batch: Batch, simulator: Simulator) -> None:
         self.scoring, self.context, self.place = scoring, context, batch.place
-        self._simulator = Simulator(context.setup, solution)
+        self._simulator = simulator
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
         self._writers: dict[tuple[Variable, int], ShardWriter] = {}
@@ -111,7 +120,7 @@ class _Imager:
                     return
                 if needs_modulus and not cell.error:
                     try:
-                        modulus, needs_modulus = variants.measure(kinds.MODULUS).modulus, False
+                        modulus, needs_modulus = variants.measure(kinds.MODULUS, WHOLE).modulus, False
                     except InputError as error:  # the cell's own kind of data may have been within reach
                         cell = Cell(error=summary(error))
                     else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +25,7 @@ Result = TypeVar("Result")
 class Context:
     """`variants` are the combinations of the image stage's axes, and `orders` the study's values of M.
 
+    `shares` are the wavenumbers that are solved for, over a cell's.
     `assumptions` are what the study tells the methods about the scene, as their options.
     """
 
@@ -36,6 +38,7 @@ class Context:
     setup: Setup
     variants: tuple[Place, ...]
     orders: tuple[Place, ...]
+    shares: tuple[Fraction, ...]
 
     def store(self, variable: Variable, place: Place, values: np.ndarray) -> None:
         """Write one shared image or matrix, if the store keeps it."""

@@ -6,10 +6,11 @@ import numpy as np
 from distributed import Reschedule
 
 from fmcore import InputError, Scene, Solution, factorize
+from fmcore.arrays import Mask
 from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.indicator import CUTOFF
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
-from fmcore.metrics.operators import TrueFarField
+from fmcore.metrics.operators import TrueFarField, spectral_norm
 from fmcore.theorem.limit import Limit
 from sweeps.storage.layout import Place
 from sweeps.storage.recorder import Results, SharedValues
@@ -49,11 +50,11 @@ def plugins(context: Context, packed: bytes) -> bytes:
     return packed
 
 
-def truth(context: Context, scene: Scene, place: Place, store: bool) -> TrueShape:
-    mask = scene.contains(context.grid.coordinates)
+def truth(context: Context, scene: Scene, place: Place, store: bool) -> Mask:
+    mask = scene.truth(context.grid.coordinates)
     if store:
         context.store(variables.TRUTH, place, mask)
-    return TrueShape(mask, context.grid.step)
+    return mask
 
 
 def forward(context: Context, scene: Scene, k: float) -> Solved:
@@ -64,10 +65,11 @@ def forward(context: Context, scene: Scene, k: float) -> Solved:
 
 
 def phased(
-    context: Context, solved: Solved, truth: TrueShape, place: Place, store: bool
+    context: Context, solved: Solved, mask: Mask, place: Place, store: bool
 ) -> dict[int, ImageReference]:
     """The image that the paper's method tends to, for each M."""
     solution, image_references = solved.solution, {}
+    truth = TrueShape.of(solution.scene, context.grid, solution.k, mask)
     outside = far_outside(solution.scene, context.grid, solution.k)
     for order in context.orders:
         theorem = Limit(solution, order["M"])
@@ -79,21 +81,23 @@ def phased(
 
 
 def reference(context: Context, solved: Solved, place: Place, store: bool) -> Reference:
-    """The exact far field on one set of angles, and the classical method's image of it."""
-    solution, exact = solved.solution, solved.solution.far_field(place["L"], place["directions"])
-    far_fields = {
-        order["M"]: TrueFarField(exact, solution.physics.basis(exact.shape, order["M"]))
-        for order in context.orders
-    }
+    """The exact far field in a cell's directions; and on as many even ones, its norm and its image."""
+    solution, setup = solved.solution, context.setup
+    far_fields = TrueFarField.of(
+        solution, setup.at_infinity(place.values), [order["M"] for order in context.orders]
+    )
     if not store:
         return Reference(far_fields, {})
+    exact = far_fields[context.orders[0]["M"]].values
     context.store(variables.FAR_FIELD, place, exact)
+    even = exact if setup.is_usual else solution.far_field(place["L"], place["directions"])
     shared = _shared(context, place, forward_error=solution.error)
     for order in context.orders:
         if context.layout.has(variables.REFERENCE):
-            image = factorize(exact, solution.k, context.grid, order["M"], _cutoff(solution))
+            image = factorize(even, solution.k, context.grid, order["M"], _cutoff(solution))
             context.store(variables.REFERENCE, place | order, image)
-        norm = far_fields[order["M"]].basis.quadrature_weight * far_fields[order["M"]].operator_norm
+        basis = solution.physics.basis(even.shape, order["M"])
+        norm = basis.quadrature_weight * spectral_norm(basis.project(even))
         shared |= _shared(context, place | order, operator_norm=norm)
     return Reference(far_fields, shared)
 

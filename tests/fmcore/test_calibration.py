@@ -133,9 +133,8 @@ def test_surveyed_positions_are_used_or_declined():
     waves = [0.25j * hankel1(0, K * np.abs(z - points)) for points in (data.receivers, data.sources)]
     expected = -(waves[0] @ corrected @ waves[1]).imag * 4 * np.pi**2 / corrected.size
     assert reconstruct(data, GRID, "rtm").indicator[7, 12] == pytest.approx(expected)
-    for method in ("approximate", lambda data, grid: np.ones(grid.z.shape)):
-        with pytest.raises(LayoutError, match=r"on one circle.*'retrieved' can image"):
-            reconstruct(data, GRID, method)
+    with pytest.raises(LayoutError, match=r"on one circle.*'retrieved' and 'approximate' can image"):
+        reconstruct(data, GRID, lambda data, grid: np.ones(grid.z.shape))
 
 
 def test_positions_on_the_circle_are_the_paper_s_layout_and_bad_ones_are_refused():
@@ -144,7 +143,7 @@ def test_positions_on_the_circle_are_the_paper_s_layout_and_bad_ones_are_refused
     for arguments, message in [
         ({"R": None}, "needs the radius R"),
         ({"receiver_positions": ring[:7]}, "receiver_positions has the shape"),
-        ({"receiver_positions": np.ones((8, 2))}, r"x \+ iy"),
+        ({"receiver_positions": np.ones(8)}, r"x \+ iy"),
         ({"receiver_positions": ring, "R": 50}, "not 50"),
         ({"source_positions": ring, "incident_angles": np.angle(ring)}, "disagree"),
     ]:

@@ -114,7 +114,7 @@ def test_rtm_matches_its_formula(R, L, extent):
     ("data", "cause"),
     [
         (Measurement(np.where(np.eye(8), np.nan, 1), 1, 5), "missing"),
-        (Measurement(np.ones((8, 8)), 1, 5, receiver_angles=np.linspace(0, 3, 8)), "evenly spaced"),
+        (Measurement(np.ones((8, 8)), 1, 5, receiver_angles=np.linspace(0, 3, 8)), "all round the circle"),
     ],
 )
 def test_the_paper_s_method_says_what_it_cannot_take_and_what_can(data, cause):

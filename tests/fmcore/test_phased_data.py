@@ -73,8 +73,8 @@ def test_the_sampling_methods_take_uneven_angles(kite):
     with_gap = replace(data, modulus=np.where(np.eye(170, 40), np.nan, F))
     expected = transcription.direct_sampling(F * (1 - np.eye(170, 40)), 10, out, inward, GRID.x, GRID.y)
     assert reconstruct(with_gap, GRID, "direct_sampling").indicator == pytest.approx(expected, rel=1e-6)
-    with pytest.raises(LayoutError, match="evenly spaced"):
-        reconstruct(data, GRID, "factorization")
+    with pytest.raises(LayoutError, match="all round the circle"):
+        reconstruct(replace(data, receiver_angles=out / 2), GRID, "factorization")
 
 
 @pytest.mark.parametrize(("L", "M"), [(150, 100), (150, 30), (41, 100)])

@@ -146,7 +146,9 @@ def test_rings_of_latitude_give_the_lattice_s_image_and_a_hemisphere_is_declined
     assert relative_error(reconstruct(data, GRIDS[1], "factorization", M=4).indicator, expected) < 0.02
     assert relative_error(reconstruct(data, GRIDS[1], "factorization", M=30).indicator, expected) < 0.5
     half = replace(data, modulus=data.values[:160], receiver_directions=rings[:160])
-    with pytest.raises(LayoutError, match=r"all round the circle or the sphere.*'direct_sampling' can"):
+    with pytest.raises(
+        LayoutError, match=r"all round the circle or the sphere.*'direct_sampling' and 'linear_sampling' can"
+    ):
         reconstruct(half, GRIDS[1], "factorization")
 
 

@@ -12,12 +12,25 @@ from sweeps.study.model import SolidStudy, Study
 from sweeps.study.values import Range
 
 # Users receive these and do not build them, so their constructors are not public.
-RECEIVED = ("Curve", "Surface", "Solution", "Reconstruction", "Fit", "FittedBody", "Verdict")
+RECEIVED = (
+    "Curve",
+    "Surface",
+    "Solution",
+    "Reconstruction",
+    "Fit",
+    "FittedBody",
+    "Verdict",
+    "Receivers",
+    "Waves",
+)
 METHODS = {
     "Curve": ("placed",),
     "Surface": ("placed",),
     "Scene": ("contains",),
-    "Solution": ("far_field", "scattered_field", "total_field", "modulus"),
+    "Solution": ("far_field", "scattered_field", "total_field", "modulus", "field"),
+    "Receivers": ("even", "at"),
+    "Waves": ("even", "plane", "sources", "pairs", "mixed"),
+    "Measurement": ("of",),
 }
 
 

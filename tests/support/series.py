@@ -119,3 +119,17 @@ def eccentric_far_field(k, host, guest, center, radius, L, N=40):
     scale = np.abs(matrix).max(axis=0)
     found = np.linalg.lstsq(matrix / scale, incident, rcond=None)[0] / scale[:, None]
     return -4j * (harmonics * (-1j) ** m) @ found[: len(m)]
+
+
+def disc_field(coefficients, k, center, points, heading=None, source=None):
+    """The total field at points x + iy, of one plane wave or of one line source that is 1 at the origin."""
+    m, offset = np.arange(len(coefficients)), np.asarray(points) - center
+    if source is None:
+        incident = np.exp(1j * k * (points * np.conj(heading)).real)
+        driven, axis = 1j**m * np.exp(1j * k * (center * np.conj(heading)).real), heading
+    else:
+        at_origin = hankel1(0, k * abs(source))
+        incident = hankel1(0, k * np.abs(points - source)) / at_origin
+        driven, axis = hankel1(m, k * abs(source - center)) / at_origin, source - center
+    waves = hankel1(m, k * np.abs(offset)[..., None]) * np.cos(m * np.angle(offset / axis)[..., None])
+    return incident + waves @ (np.where(m, 2, 1) * coefficients * driven)

@@ -113,3 +113,21 @@ def indicator(matrix, outward, heading, k, points, M):
 def approximate(modulus, outward, heading, k, R, points, M):
     N = (modulus**2 - 1) * np.exp(1j * k * R * outward @ heading.T)
     return indicator(np.exp(-1j * k * R) * N, outward, heading, k, points, M)
+
+
+def total_field(k, a, center, material, points, heading=None, source=None):
+    """At points (n, 3), of one plane wave or of one point source that is 1 at the origin."""
+    if source is None:
+        incident, distance = np.exp(1j * k * points @ heading), np.inf
+    else:
+        heading, apart = (
+            -source / (distance := np.linalg.norm(source)),
+            np.linalg.norm(points - source, axis=1),
+        )
+        incident = np.exp(1j * k * (apart - distance)) * distance / apart
+    radii = np.linalg.norm(points, axis=1)
+    scattered = [
+        sphere_field(k, a, center, material, point[None] / r, heading[None], r, distance).item()
+        for point, r in zip(points, radii, strict=True)
+    ]
+    return incident + scattered
