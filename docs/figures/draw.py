@@ -47,6 +47,10 @@ def studies(folder):
     save(figure, "orders", dpi=110)
     save(sweeps.plot_volume(solid, R=16, noise=0.1), "volume")
     save(sweeps.plot_index(results("tomography"), "scene", noise=0.05), "tomography")
+    plan, figure = results("laboratory"), Figure(figsize=(8.8, 3.4), layout="constrained")
+    for axes, method in zip(figure.subplots(1, 2), ("approximate", "retrieved"), strict=True):
+        sweeps.plot_error_map(plan, ax=axes, method=method)
+    save(figure, "laboratory", dpi=110)
     for name in ("directions", "price-of-phase"):
         results(name)
         shutil.copy(folder / f"{name}.png", HERE)
