@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fmcore.alignment import aligned
+from fmcore.alignment import SIDES, aligned
 from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError, require_real
 from fmcore.experiment import kinds
@@ -85,8 +85,17 @@ class Measurement:
 
     @staticmethod
     def of(experiment: Experiment, values: Complex, known: Scene | None = None) -> "Measurement":
-        """The `values` (L, J) that an `experiment` gave, with any `known` bodies."""
+        """The `values` (L, J) that an `experiment` gave, with any `known` bodies. Those not recorded are dropped."""
         receivers, waves, space = experiment.receivers, experiment.waves, experiment.receivers.space
+        values = aligned(values, dict.fromkeys(SIDES), "the values", strict=False)
+        if np.shape(values) != experiment.shape:
+            hint = "; transpose them" if np.shape(values)[::-1] == experiment.shape else ""
+            raise InputError(
+                f"the values have the shape {np.shape(values)}, and the experiment's [receiver, incident] is "
+                f"{experiment.shape}{hint}"
+            )
+        if experiment.recorded is not None:
+            values = np.where(experiment.recorded, values, np.nan)
         described: dict[str, Any] = {}
         if np.ndim(receivers.distances):
             described["receiver_positions"] = receivers.points

@@ -49,8 +49,6 @@ class Simulation:
             values = np.abs(noise.on(instrument.amplified(self._field), self._signal))
         else:
             values = noise.on(instrument.amplified(self._modulus))
-        if self._experiment.recorded is not None:
-            values[~self._experiment.recorded] = np.nan
         return Measurement.of(self._experiment, values, self._known)
 
 
@@ -61,8 +59,10 @@ def measure(
     instrument: Instrument | None = None,
 ) -> Measurement:
     """The data that an `experiment` gives for a `solution`; without any `noise` or error of the `instrument`, exact."""
-    instrument = instrument or Instrument()
-    return Simulation(solution, experiment, instrument.radius_error).measured(noise or Noise(), instrument)
+    noise, instrument = noise or Noise(), instrument or Instrument()
+    if not (isinstance(noise, Noise) and isinstance(instrument, Instrument)):
+        raise InputError("give the noise as in fmcore.Noise(0.1), and the instrument as an fmcore.Instrument")
+    return Simulation(solution, experiment, instrument.radius_error).measured(noise, instrument)
 
 
 def simulate(

@@ -169,7 +169,9 @@ def as_points(name: str, given: ArrayLike) -> Points:
     elif points.dtype.kind == "c":
         points = np.atleast_1d(points).astype(complex)
     else:
-        raise InputError(f"{name} must be complex numbers x + iy, or rows [[x, y], ...] or [[x, y, z], ...]")
+        raise InputError(
+            f"{name} must be complex numbers, as in [5 + 0j], or rows [[x, y], ...] or [[x, y, z], ...]"
+        )
     if not np.isfinite(points).all():
         raise InputError(f"{name} must be finite")
     return points

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError
-from fmcore.geometry.space import Space, about_origin, require_count, space_holding, space_of
+from fmcore.geometry.space import Space, about_origin, as_points, require_count, space_holding, space_of
 from fmcore.physics import SCALAR
 from fmcore.physics.physics import Physics
 
@@ -116,20 +116,24 @@ class Waves(ABC):
     def response(self, k: float, to_plane_waves: Response, to_sources: Response) -> Complex:
         """Anything that is linear in the waves, [..., J], from what it is for exp(ik x·d) and for Φ(·, y)."""
 
-    def at(self, k: float, points: Points, radius: float | None = None) -> Complex:
-        """Their field [point, wave], which may be read-only; NaN at a source.
+    def at(self, k: float, points: ArrayLike, radius: float | None = None) -> Complex:
+        """Their field [..., wave] at `points` as for `Solution.field`. It may be read-only, and is NaN at a source.
 
         It is found sooner if the waves are even, and the points too at this `radius`.
         """
-        physics, even = self.physics, self.space.directions
+        physics, space, even = self.physics, self.space, self.space.directions
+        if space_holding(given := as_points("the points", points)) is not space:
+            raise InputError(f"the waves are in {space.in_words}, and the points are not")
+        listed = space.points(space.rows(given).reshape(-1, space.dimension))
 
         def plane_waves(heading: Points) -> Complex:
-            L, J = len(points), len(heading)
-            if radius and np.array_equal(points, radius * even(L)) and np.array_equal(heading, even(J)):
+            L, J = len(listed), len(heading)
+            if radius and np.array_equal(listed, radius * even(L)) and np.array_equal(heading, even(J)):
                 return physics.even_plane_waves(k, radius, L, J)
-            return physics.plane_waves(k, points, heading)
+            return physics.plane_waves(k, listed, heading)
 
-        return self.response(k, plane_waves, lambda positions: physics.sources(k, points, positions))
+        field = self.response(k, plane_waves, lambda positions: physics.sources(k, listed, positions))
+        return field.reshape(*space.lengths(given).shape, len(self))
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,9 +129,9 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
         else from_object(data, hints.variable, hints.format)
     )
     unit = hints.angles and one_of(hints.angles, UNITS, "unit")
-    name = select(workspace, variable, kind)
-    if f"{name}.{SUPERPOSED}" in workspace:
+    if any(key.endswith(SUPERPOSED.name) for key in workspace):
         raise InputError("these are the moduli of sums of waves; give an fmcore.Measurement with those waves")
+    name = select(workspace, variable, kind)
     quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
     vectors, directions = [] if hints.dimension == 2 else vectors_beside(workspace, name), None
     if hints.dimension == 3 or leave_the_plane(vectors):

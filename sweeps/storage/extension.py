@@ -70,7 +70,7 @@ def extended(
         raise InputError(f"there are {len(plugins['metrics'])} metrics, and a store's limit is {MAX_METRICS}")
     manifest = replace(manifest, plugins=plugins)
     manifest = replace(manifest, outputs=declared_outputs(manifest.methods.values()))
-    require_distinct([member.path for member in members(manifest) if "/" not in member.path])
+    require_distinct([member.path for member in members(manifest)])
     keeps_arrays = stored and _arrays(manifest) == _arrays(stored)
     return manifest if keeps_arrays else replace(manifest, settled=False)
 

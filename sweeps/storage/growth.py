@@ -78,13 +78,14 @@ def settle(lease: Lease, manifest: Manifest) -> Manifest:
 def _create(lease: Lease, manifest: Manifest, arrays: list[Member]) -> None:
     for group in dict.fromkeys(member.path.rpartition("/")[0] for member in arrays):
         if group:
-            spelled = [
+            # As coordinates, the places stay with the moduli wherever those are taken.
+            labels = [
                 m.variable.name
                 for m in arrays
-                if m.path.startswith(f"{group}/") and variables.SPELLS in m.variable.extras
+                if m.path.startswith(f"{group}/") and (variables.SPELLS in m.variable.extras or m.values)
             ]
             lease.write(
-                f"{group}/zarr.json", _group_metadata({"coordinates": " ".join(spelled)} if spelled else {})
+                f"{group}/zarr.json", _group_metadata({"coordinates": " ".join(labels)} if labels else {})
             )
     for member in arrays:
         _write_metadata(lease, manifest, member)
@@ -109,8 +110,6 @@ def _attributes(study: Study, variable: Variable) -> dict[str, Any]:
     attributes["long_name"] = variables.LONG_NAMES.get((variable, study.space), variable.long_name)
     if unit := study.notation.unit(variable.name):
         attributes["units"] = unit
-    if variable is variables.MODULUS and study.setup.is_superposed:
-        attributes[variables.SUPERPOSED] = "yes"
     return attributes
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmcore.arrays import Integers, Mask
+from fmcore.experiment.layouts import SEVERAL_FREQUENCIES
 from sweeps.storage.manifest import Manifest
 from sweeps.study.axes import AXES, LATER_AXES, Stage
 from sweeps.study.fingerprint import is_same_source
@@ -99,6 +100,8 @@ def _is_same_method(old: Manifest, new: Manifest, name: str) -> bool:
         return False
     method, is_own = new.methods[name], any(name in each.plugins["methods"] for each in (old, new))
     is_told_the_same = method.arguments(old.study.assumptions) == method.arguments(new.study.assumptions)
+    if is_own and method.takes(SEVERAL_FREQUENCIES):  # with a band it gets a list, even of one
+        is_told_the_same &= ("band" in old.study.setup.swept) == ("band" in new.study.setup.swept)
     return is_told_the_same and (not is_own or is_same_plugin(old, new, "methods", name))
 
 

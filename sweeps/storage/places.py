@@ -10,7 +10,7 @@ import numpy as np
 from fmcore.arrays import Points, Real
 from sweeps.study.model import Study
 from sweeps.study.simulator import Setup, Values
-from sweeps.study.variables import Variable
+from sweeps.study.variables import SUPERPOSED, Variable
 
 
 def numbered_sides(setup: Setup) -> list[str]:
@@ -62,6 +62,8 @@ def placed_variables(
         for column, axis in enumerate(reversed(setup.space.axes)):
             variable = Variable(f"{name}_{axis}", f"{axis} of {words}", plane=(side,), extras=extras)
             yield variable, along, partial(over_layouts, points, column)
+    if setup.is_superposed:
+        yield SUPERPOSED, [], partial(np.full, setup.count_waves(size), 2)
 
 
 def _sources(setup: Setup, values: Values) -> Points:

@@ -43,7 +43,11 @@ def open_store(
             dataset[name] = array.variable.chunk(dict(zip(array.dims, files, strict=True)))
     for variable in dataset.variables.values():
         variable.encoding = {}  # the store's chunks would not suit a selection that is saved elsewhere
-    for name in (name for name in dataset.coords if name not in dataset.dims):
+    for name in (
+        name
+        for name in dataset.coords
+        if name not in dataset.dims and dataset[name].dims[-1] not in variables.MATRIX
+    ):
         try:
             dataset[name].sel({name: dataset[name].values[0]})
         except KeyError:  # older releases of xarray select only by an index

@@ -123,7 +123,8 @@ def _checked_rows(given: Any, names: tuple[str, ...], variables: tuple[str, ...]
         return {name: _formula(given[name], variables, name) for name in names}
     if not isinstance(given, list | tuple):
         formulas = "{" + ", ".join(f'{name} = "..."' for name in names) + "}" if names[1:] else '"90*s"'
-        raise InputError(f"must be a list in which each entry is {_form(names)}, or else as {formulas}")
+        file = ' or {file = "points.csv"}' if names[0] == "x" else ""
+        raise InputError(f"must be a list in which each entry is {_form(names)}, or else as {formulas}{file}")
     if not 1 <= len(given) <= MAX_L:
         raise InputError(f"has {len(given):,} entries, and needs from 1 to {MAX_L:,}")
     rows = []

@@ -214,8 +214,9 @@ SPELLED = {
     "k": Variable("frequency", "frequency", extras={SPELLS: "k"}),
     "noise": Variable("snr", "signal-to-noise ratio", extras={SPELLS: "noise"}),
 }
-# The attribute that marks the moduli of sums of waves.
-SUPERPOSED = "superposed_waves"
+SUPERPOSED = Variable(
+    "superposed_waves", "number of waves in the sum", plane=("incident",), dtype="int8", fill=0
+)
 NUMBERS = {side: Variable(side, f"number of the {side} direction", dtype="int64", fill=-1) for side in MATRIX}
 
 PLANE_COORDINATES = {

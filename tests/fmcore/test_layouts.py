@@ -255,7 +255,7 @@ def test_a_hole_in_a_known_body_is_what_is_sought():
             "point 1, .* within 0.04 of body 1",
         ),
         (lambda: ball().field([5j], Waves.even(2)), "in two dimensions, and the scene in three"),
-        (lambda: disc().field([1.0, 2.0, 3.0], Waves.even(2)), "complex numbers x . iy, or rows"),
+        (lambda: disc().field([1.0, 2.0, 3.0], Waves.even(2)), "complex numbers, as in"),
         (lambda: disc().field([5j], [1j]), "must be an fmcore.Waves"),
         (lambda: measure(disc(), Experiment(K, Receivers.at([5, 1j * 0.1]), Waves.even(2))), "receiver 2"),
         (
@@ -280,3 +280,19 @@ def test_a_hole_in_a_known_body_is_what_is_sought():
 def test_a_bad_layout_is_refused(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+def test_values_must_suit_their_experiment():
+    recorded = np.arange(16)[:, None] + np.zeros(8) > 3
+    experiment = Experiment(K, Receivers.even(6, 16), Waves.even(8), recorded=recorded)
+    assert np.array_equal(np.isfinite(fmcore.Measurement.of(experiment, np.ones((16, 8))).modulus), recorded)
+    for shape, message in (((12, 8), r"\(12, 8\).*\(16, 8\)$"), ((8, 16), "transpose")):
+        with pytest.raises(InputError, match=message):
+            fmcore.Measurement.of(experiment, np.ones(shape))
+    with pytest.raises(InputError, match="Noise"):
+        measure(disc(), experiment, 0.1)
+
+
+@pytest.mark.parametrize("points", [[[5, 1], [0, 2]], [5 + 1j, 2j], np.array([[5 + 1j], [2j]])])
+def test_waves_take_points_in_every_form(points):
+    assert Waves.plane([[0, 1]]).at(2, points).ravel() == pytest.approx(np.exp([2j, 4j]))

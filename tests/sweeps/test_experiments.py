@@ -115,7 +115,7 @@ def test_layouts_match_the_series_in_three_dimensions(experiment, waves, client,
     assert data["receiver_z"].values == pytest.approx(points[:, 2])
 
 
-def test_placed_receivers_are_scored_extended_reused_and_mended(client, tmp_path):
+def test_placed_receivers_are_scored_extended_reused_and_repaired(client, tmp_path):
     whole = on_ellipse(noise=0.05, method=["approximate", "rtm"])
     fresh, part = sweep(whole, tmp_path / "a.zarr", client), on_ellipse([1], R=8, noise=0.05)
     results, data = (sweeps.open_store(fresh, L).sel(b=0.6, R=8).squeeze() for L in (None, 16))
@@ -174,6 +174,33 @@ def test_stored_sums_of_waves_do_not_pass_for_single_ones(client, tmp_path):
     assert outcome_of(table, tmp_path / "s.zarr", client, log).skipped == 1 and "not sums" in log.notes[-1]
     with pytest.raises(sweeps.InputError, match="sums of waves"):
         sweeps.image(sweeps.open_store(tmp_path / "s.zarr", L=16).squeeze())
+    for name in ("a.nc", "a.mat", "a.csv"):
+        with pytest.raises(sweeps.InputError, match="sums of waves"):
+            sweeps.image(sweeps.export(tmp_path / "s.zarr", tmp_path / name, variables="modulus"))
+
+
+@pytest.mark.parametrize(
+    "placed",
+    [
+        {"receivers": {"x": "R*cos(2*pi*s + 1)", "y": "R*sin(2*pi*s + 1)"}},
+        {"incident_angles": "90*s"},
+        {"sources": {"x": "7*cos(2*pi*s)", "y": "7*sin(2*pi*s)"}},
+    ],
+)
+def test_the_moduli_take_their_places_along(placed, client, tmp_path):
+    store = sweep(study(placed, directions=12, method="rtm"), tmp_path / "s.zarr", client)
+    files = [
+        sweeps.export(store, tmp_path / name, variables="modulus") for name in ("a.nc", "a.mat", "a.csv")
+    ]
+    for data in (sweeps.open_store(store, L=16)["modulus"].squeeze(), *files):
+        found = sweeps.image(data, method="rtm", extent=2, points=9)["indicator"].values
+        assert found == pytest.approx(sweeps.open_store(store)["indicator"].squeeze().values, rel=1e-4)
+
+
+def test_a_parameter_may_not_share_its_name_with_the_places(tmp_path):
+    table = study({"sources": {"x": "source_x", "y": "9*s"}}, tables={"parameters": {"source_x": [9, 20]}})
+    with pytest.raises(sweeps.InputError, match=r"source_x.*rename"):
+        sweeps.dry_run(table, tmp_path / "s.zarr")
 
 
 def test_a_band_gives_a_method_its_frequencies(client, tmp_path):
