@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from fmcore import spherical, waves
-from fmcore.arrays import Points, Real, as_pairs
+from fmcore.arrays import Integers, Points, Real, as_pairs
 from fmcore.errors import InputError
 
 # Unit vectors that were saved with few digits may be this far from the length 1.
@@ -68,6 +68,10 @@ class Space(ABC):
     def leave_a_gap(self, unit: Points) -> bool:
         """Whether these directions fail to go all round, as those of an arc or a hemisphere do."""
 
+    @abstractmethod
+    def tour(self, unit: Points) -> Integers:
+        """An order of these directions in which each lies near the next."""
+
     def label(self, point: Points) -> str:
         """To six digits of its distance from the origin."""
         row = self.rows(np.asarray(point))
@@ -112,6 +116,9 @@ class _Plane(Space):
         allowed = max(2 * mean, np.clip(RANDOM_STEPS * mean, NARROW_STEP, WIDE_STEP))
         return bool(widest >= min(allowed, np.pi))
 
+    def tour(self, unit: Points) -> Integers:
+        return np.argsort(np.angle(unit) % (2 * np.pi), kind="stable")
+
 
 class _Space(Space):
     dimension, in_words, axes, shell, area = 3, "three dimensions", ("z", "y", "x"), "sphere", 4 * np.pi
@@ -139,6 +146,11 @@ class _Space(Space):
     def leave_a_gap(self, unit: Points) -> bool:
         widest = KDTree(unit).query(spherical.sphere_lattice(2000))[0].max()
         return bool(widest > min(GAP_SPACINGS * np.sqrt(4 * np.pi / len(unit)), 2 * np.sin(GAP_ANGLE / 2)))
+
+    def tour(self, unit: Points) -> Integers:
+        """Round one band of latitude after another, each a mean spacing wide."""
+        theta, phi = spherical.polar_angles(unit)
+        return np.lexsort([phi, theta // np.sqrt(self.area / len(unit))])
 
 
 PLANE, SPACE = _Plane(), _Space()

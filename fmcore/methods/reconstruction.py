@@ -1,5 +1,6 @@
 """What an imaging method gives."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -15,14 +16,19 @@ SOFT, HARD, IMPEDANCE, PENETRABLE = CONDITIONS = ("sound-soft", "sound-hard", "i
 
 @dataclass(frozen=True)
 class Disc:
-    """A disc about `center` = (x, y) with this `radius`, which holds the scatterer or one part of it."""
+    """A disc about `center` = (x, y), or a ball about (x, y, z), which holds the scatterer or one part of it."""
 
-    center: tuple[float, float]
+    center: tuple[float, ...]
     radius: float
 
     @property
     def z(self) -> complex:
-        return complex(*self.center)
+        return complex(*self.center[:2])
+
+    @property
+    def reach(self) -> float:
+        """Its greatest distance from the origin."""
+        return math.hypot(*self.center) + self.radius
 
 
 class Verdict(IntEnum):
@@ -39,11 +45,11 @@ class Verdict(IntEnum):
     def explanation(self) -> str:
         return (
             "the fit explains the data down to the noise",
-            "the data are too few for the unknowns, leave a wide gap, or come from within a wavelength of the origin",
+            "the data leave too much undetermined, as few receivers or directions, a wide gap or a long wave do",
             "the fit has failed: what it leaves unexplained is neither noise nor small",
             "the noise swamps the scattered field",
             "the fit explains most of the data, and the rest is systematic error, or detail that the model lacks",
-            "another shape, material or number of bodies fits about equally well",
+            "another result fits about equally well",
         )[self]
 
 
@@ -52,7 +58,8 @@ class FittedBody:
     """`material` is the mean ρ or the index n, and NaN for a sound-soft body. Each sigma is a standard deviation.
 
     `boundary` (t,) has points x + iy at even steps of arc length, and `sigma` (t,) their error along the normal.
-    `rival` is another condition that fits about equally well, if there is one; `sigma` then covers its curve too.
+    `rival` is any other condition that fits about equally well; `sigma` counts the distance to its curve.
+    `density` is that of a penetrable body, and exactly 1 unless the data demand another.
     """
 
     condition: str
@@ -61,6 +68,7 @@ class FittedBody:
     boundary: Complex
     sigma: Real
     rival: str | None
+    density: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -70,7 +78,8 @@ class Fit:
     `misfit` is ‖|u| − data‖ / ‖data‖, and `noise` the estimated RMS noise over the RMS of the data.
     The method `fitted` also gives its `bodies`, its own estimate `curve_uncertainty` of their mean distance from
     the true curves, and the `retrieved` image that it started from. Its `findings` are sentences about flaws of the
-    instrument, and about the pattern of a residual that is not noise.
+    instrument, and about the pattern of a residual that is not noise. `far_field_uncertainty` from `retrieved` and
+    `index_uncertainty` from `tomography` are their own estimates of `far_field_error` and `index_error`.
     """
 
     verdict: Verdict
@@ -83,6 +92,8 @@ class Fit:
     retrieved: Real | None = field(default=None, compare=False, repr=False)
     findings: tuple[str, ...] = ()
     diagnoses: tuple[Diagnosis, ...] = field(default=(), compare=False, repr=False)
+    far_field_uncertainty: float | None = None
+    index_uncertainty: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

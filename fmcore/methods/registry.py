@@ -38,7 +38,7 @@ def reconstruct(
     method: str | Callable[..., Any] = PAPER,
     *,
     M: int | None = None,
-    discs: Iterable[Disc | tuple[float, float, float]] = (),
+    discs: Iterable[Disc | tuple[float, ...]] = (),
     condition: str | None = None,
     bodies: int | None = None,
     **options: Any,
@@ -52,7 +52,8 @@ def reconstruct(
         method: A built-in method's name, or a function of your own.
         M: The highest Fourier mode in the paper's matrix B; by default 100. In three dimensions it is the
             highest degree, and 15 by default.
-        discs: Where the methods that fit a model are to look, each a `Disc` or (x, y, radius). By default they search.
+        discs: Where the methods that fit a model are to look, each a `Disc`, (x, y, radius) or (x, y, z, radius).
+            By default they search.
         condition: The boundary condition of every body, if "fitted" may assume it.
         bodies: Their number, likewise.
         options: The method's other options, such as `alpha` for "linear_sampling".
@@ -77,10 +78,10 @@ def built_in(name: str) -> Method:
 
 
 def common_options(
-    M: int, discs: Iterable[Disc | tuple[float, float, float]], condition: str | None, bodies: int | None
+    M: int, discs: Iterable[Disc | tuple[float, ...]], condition: str | None, bodies: int | None
 ) -> dict[str, Any]:
     """Those of `COMMON_OPTIONS` that are given."""
-    given = tuple(disc if isinstance(disc, Disc) else Disc(disc[:2], disc[2]) for disc in discs)
+    given = tuple(disc if isinstance(disc, Disc) else Disc(tuple(disc[:-1]), disc[-1]) for disc in discs)
     options = {"M": M, "discs": given or None, "condition": condition, "bodies": bodies}
     return {name: value for name, value in options.items() if value is not None}
 

@@ -6,6 +6,7 @@ from typing import Any
 from fmcore.arrays import Complex, Points
 from fmcore.geometry.space import Space
 from fmcore.physics.basis import Basis
+from fmcore.physics.multipoles import Multipoles
 
 
 class Physics(ABC):
@@ -17,6 +18,7 @@ class Physics(ABC):
     """
 
     space: Space
+    multipoles: Multipoles
     source_name: str
     scale_name: str
     default_M: int

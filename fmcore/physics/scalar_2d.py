@@ -10,11 +10,13 @@ from fmcore.arrays import Complex, Points
 from fmcore.geometry.space import PLANE
 from fmcore.physics.basis import Basis, as_key
 from fmcore.physics.modes import fitted_modes, paper_modes
+from fmcore.physics.multipoles import CylindricalWaves
 from fmcore.physics.physics import Physics
 
 
 class Scalar2D(Physics):
     space, source_name, scale_name = PLANE, "line source", "√(8πkR)"
+    multipoles = CylindricalWaves()
     default_M, max_M, pair_seconds = 100, 1000, 5e-7
 
     def plane_waves(self, k: float, points: Points, heading: Points) -> Complex:

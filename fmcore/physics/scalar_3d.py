@@ -11,6 +11,7 @@ from fmcore.errors import InputError
 from fmcore.geometry.space import SPACE
 from fmcore.physics.basis import Basis, as_key
 from fmcore.physics.harmonics import OVERSAMPLING, sampled_harmonics
+from fmcore.physics.multipoles import SphericalWaves
 from fmcore.physics.physics import Physics
 from fmcore.spherical import SphereRule, real_product, sphere_lattice, spherical_harmonics
 from fmcore.waves import phase_factor
@@ -18,6 +19,7 @@ from fmcore.waves import phase_factor
 
 class Scalar3D(Physics):
     space, source_name, scale_name = SPACE, "point source", "4πR"
+    multipoles = SphericalWaves()
     default_M, max_M, pair_seconds = 15, 40, 5e-6
 
     def plane_waves(self, k: float, points: Points, heading: Points) -> Complex:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from fmcore.errors import InputError
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import dimension_of, is_aliased, is_of_cells, labelled
+from sweeps.analysis.results import count_untrusted, dimension_of, is_aliased, is_of_cells, labelled
 from sweeps.analysis.seeds import left_out, seed_mean, student_factor
 from sweeps.analysis.terms import SCORES
 
@@ -37,7 +37,8 @@ def convergence_order(
     Returns:
         On the other axes: the `order`, which is NaN with fewer than three radii, and its interval from `low` to
         `high`. `R_min` and `R_max` are the range that was fitted, and `radii` is the number of radii in it. With
-        another `x` the range is named after that, as `noise_min`, and the count is `points`.
+        another `x` the range is named after that, as `noise_min`, and the count is `points`. `untrusted` counts the
+        fits that entered and should not be trusted.
     """
     values, dim = _along(results := regular(results, metric), metric, x)
     if results[x].dtype.kind not in "iuf":
@@ -64,6 +65,7 @@ def convergence_order(
         "radii" if x == "R" else "points": count,
     }
     counts = left_out(results["status"], [dim, "seed"]) if is_of_cells(results, metric) else {}
+    counts |= {"untrusted": (count_untrusted(results, metric, ["seed"]) * used).sum(dim)} if counts else {}
     others = [other for other in values.dims if other != dim]
     ordered = {name: array.transpose(*others, ...) for name, array in fitted.items()}
     return labelled(ordered | counts, metric=metric, confidence=confidence)
@@ -89,6 +91,7 @@ def best_radius(
     Returns:
         On the other axes: the best `R`, and the metric's `value` there. `at_edge` marks a best R that is the least or
         greatest with results, so that the true best may lie beyond. `aliased` marks one that may be a lucky resonance.
+        `untrusted` counts the fits at that R that should not be trusted.
     """
     values, dim = _along(results := regular(results, metric), metric, x)
     if results[x].dtype.kind not in "iuf":
@@ -116,6 +119,8 @@ def best_radius(
     best = {x: found, "value": at_best(values), "at_edge": (ends[0] == found) | (ends[1] == found)}
     if aliased is not None:
         best["aliased"] = at_best(aliased) & found.notnull()
+    if of_cells:
+        best["untrusted"] = at_best(count_untrusted(results, metric, ["seed"])) * found.notnull()
     counts = left_out(results["status"], [dim, "seed"]) if of_cells else {}
     return labelled(best | counts, metric=metric)
 

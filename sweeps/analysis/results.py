@@ -1,7 +1,7 @@
 """A dataset of results, with whatever dimensions and variables a study or a user has given it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -196,6 +196,13 @@ def is_aliased(results: xr.Dataset, metric: str = "status") -> xr.DataArray:
     )
     aliased = (aliased & is_of_a_method).any([dim for dim in aliased.dims if dim not in plain[metric].dims])
     return xr.DataArray(aliased, {dim: plain[dim] for dim in aliased.dims if dim in plain})
+
+
+def count_untrusted(results: xr.Dataset, metric: str, over: Iterable[str]) -> xr.DataArray:
+    """The done cells along some dimensions whose fit is not trusted; none, for a metric that no fit enters."""
+    verdict = results["verdict"] if "verdict" in results and is_of_cells(results, metric) else 0
+    untrusted = ((results["status"] == variables.DONE) & (verdict > 0)).compute()
+    return untrusted.sum([dim for dim in over if dim in untrusted.dims])
 
 
 def dimension_of(results: xr.Dataset, name: str, taken: str | None = None) -> str:

@@ -8,7 +8,7 @@ from scipy import special
 
 from fmcore.errors import InputError
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import finished, is_of_cells, labelled
+from sweeps.analysis.results import count_untrusted, finished, is_of_cells, labelled
 from sweeps.study import variables
 
 Array = TypeVar("Array", xr.DataArray, xr.Variable)
@@ -26,7 +26,8 @@ def seed_statistics(
 
     Returns:
         On the other axes: the `mean`, and its interval from `low` to `high` (NaN for one seed). `count` is the number
-        of seeds that entered, and `pending`, `failed` and `skipped` count those left out.
+        of seeds that entered, and `pending`, `failed` and `skipped` count those left out. `untrusted` counts
+        the fits that entered and should not be trusted.
     """
     results = regular(results)
     values, status = finished(results, metric), results["status"].compute()
@@ -41,6 +42,7 @@ def seed_statistics(
     half_width = student_factor(count - 1, confidence) * (variance / count) ** 0.5
     statistics = {"mean": mean, "low": mean - half_width, "high": mean + half_width, "count": count}
     left = left_out(status.variable, ["seed"]) if is_of_cells(results, metric) else {}
+    left |= {"untrusted": count_untrusted(results, metric, ["seed"]).variable} if left else {}
     summary = labelled(statistics | left, metric=metric, confidence=confidence)
     return summary.assign_coords(values.coords.to_dataset().drop_dims("seed", errors="ignore").coords)
 

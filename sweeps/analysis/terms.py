@@ -55,6 +55,8 @@ TERMS = {
         "identified", "1 if the fit has the right number of bodies and every condition right, else 0"
     ),
     "index_error": Term("index error", "the map's distance from the true index n, over the size of n − 1"),
+    "far_field_uncertainty": Term("far-field uncertainty", "the fit's own estimate of its far-field error"),
+    "index_uncertainty": Term("index uncertainty", "the fit's own estimate of its index error"),
     "misfit": Term("misfit", "the relative difference between the fitted and the measured moduli"),
 }
 # For these, more is better.

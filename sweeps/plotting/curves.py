@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from fmcore.errors import InputError
 from sweeps.analysis.joined import regular
 from sweeps.analysis.results import (
+    count_untrusted,
     dimension_of,
     finished,
     has_plane_waves,
@@ -100,7 +101,7 @@ def plot_error_map(
     ax: Axes | None = None,
     **at: Any,
 ) -> Figure:
-    """A metric's mean over the seeds, in colour over two axes. Crosses mark aliased settings.
+    """A metric's mean over the seeds, in colour over two axes. Marks are as in `plot_convergence`.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -131,9 +132,15 @@ def plot_error_map(
     bar.ax.tick_params(labelsize=FONT - 1)
     if isinstance(norm, LogNorm):
         plain_log_ticks(bar.ax.yaxis)
-    rows, columns = np.nonzero(is_aliased(results, metric).broadcast_like(mean).transpose(up, across).values)
-    if len(rows):
-        axes.plot(columns, rows, "x", color="#ff3030", markersize=min(5, 150 / max(mean.shape)))
+    marked, key = {"aliased": is_aliased(results, metric)}, []
+    if is_of_cells(results, metric):
+        marked["not trusted"] = count_untrusted(results, metric, ["seed"]) > 0
+    for mark, mask in marked.items():
+        rows, columns = np.nonzero(mask.broadcast_like(mean).transpose(up, across).values)
+        if len(rows):
+            style: dict[str, Any] = _MARKS[mark] | {"markersize": min(6, 150 / max(mean.shape))}
+            axes.plot(columns, rows, linestyle="none", color="#ff3030", **style)
+            key.append(f"{_SYMBOLS[mark]} {mark}")
     for axis, name, dim in ((axes.xaxis, x, across), (axes.yaxis, y, up)):
         labels = results[name if results[name].ndim == 1 else dim]
         shown = np.arange(0, labels.size, -(-labels.size // (MAX_TICKS - 2)))
@@ -142,7 +149,7 @@ def plot_error_map(
         )
         axis.set_label_text(literal(notation.title(str(labels.name))), fontsize=FONT)
     finish(
-        axes, _title(results, metric, fixed, across, up) + (" (× aliased)" if len(rows) else ""), grid=False
+        axes, _title(results, metric, fixed, across, up) + (f" ({', '.join(key)})" if key else ""), grid=False
     )
     return figure
 
@@ -151,6 +158,9 @@ _MARKS: dict[str, dict[str, Any]] = {
     "aliased": {"marker": "o", "markerfacecolor": "white", "markersize": 4.5},
     "not trusted": {"marker": "x", "markersize": 8},
 }
+
+
+_SYMBOLS = {"aliased": "○", "not trusted": "×"}
 
 
 def _usual_curves(results: xr.Dataset, metric: str, dim: str) -> str | None:
@@ -188,8 +198,8 @@ def _draw_curve(
         axes.fill_between(where[shown], low[shown], high[shown], color=color, alpha=0.2, linewidth=0)
     axes.plot(where[shown], mean[shown], form, color=color, markersize=4.5, linewidth=1.3, label=name)
     marked = {"aliased": is_aliased(results, metric)}
-    if is_of_cells(results, metric) and "verdict" in results:
-        marked["not trusted"] = results["verdict"] > 0
+    if is_of_cells(results, metric):
+        marked["not trusted"] = count_untrusted(results, metric, []) > 0
     used = set()
     for mark, mask in marked.items():
         flags = np.broadcast_to(mask.any([other for other in mask.dims if other != dim]), mean.shape)

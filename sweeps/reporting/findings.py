@@ -11,6 +11,7 @@ from sweeps.analysis.convergence import best_radius, convergence_order
 from sweeps.analysis.results import (
     axes_of,
     built_in_methods,
+    count_untrusted,
     finished,
     has_plane_waves,
     has_theorem,
@@ -166,6 +167,7 @@ def _best_radii(results: xr.Dataset) -> Finding | None:
         "best resolved R": resolved["R"],
         "its error": resolved["value"],
     }
+    columns |= {"fits not trusted": best["untrusted"]} if best["untrusted"].any() else {}
     return Finding("The best radius", text, best["R"].notnull(), columns)
 
 
@@ -180,6 +182,8 @@ def _methods(results: xr.Dataset) -> Finding | None:
     for metric in COMPARED:
         values = finished(results, metric).where(common)
         columns[TERMS[metric].label] = values.sum(over) / values.count(over).where(values.count(over) > 0)
+    if (untrusted := count_untrusted(results, "iou", []).where(common, 0).sum(over)).any():
+        columns["fits not trusted"] = untrusted
     summaries = (f"“{name}”: {method.summary} " for name, method in built_in_methods(results).items())
     text = (
         f"Means over the cells that every method has imaged. {''.join(summaries)}"

@@ -100,6 +100,7 @@ def _noise(results: xr.Dataset) -> Iterator[str]:
                 if best["aliased"]
                 else ""
             )
+            remark += ", from fits that are not all trusted" if best["untrusted"] else ""
             yield (
                 f"At {notation_of(results).label('noise', noise)} the relative operator error "
                 f"is least, {best['value'].item():.2g}, at {_radius(results, best['R'].item())}{remark}."

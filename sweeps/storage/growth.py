@@ -11,6 +11,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.errors import UnstableSpecificationWarning
 
+from fmcore.methods.boundary_fit.result import DENSITY
 from fmcore.methods.registry import WITH_BORROWED_ERRORS
 from sweeps.storage.access import Lease
 from sweeps.storage.layout import KEY_SEPARATOR, Layout
@@ -26,6 +27,7 @@ def grow(lease: Lease, stored: Manifest | None, manifest: Manifest) -> Manifest:
     if stored:
         _move_outputs(lease, stored.layout, manifest.layout)
         _remove_borrowed_errors(lease, stored)
+        _fill_with_blanks(lease, stored, manifest)
     if stored is None or not manifest.settled:
         return settle(lease, manifest)
     # A newer format only adds arrays. Readers ignore them until the manifest lists them.
@@ -64,6 +66,19 @@ def _remove_borrowed_errors(lease: Lease, stored: Manifest) -> None:
         cells = tuple(position if dim == "method" else slice(None) for dim in stored.layout.dims)
         for name in variables.FAR_FIELD_ERRORS:
             lease.array(name)[cells] = np.nan
+
+
+def _fill_with_blanks(lease: Lease, stored: Manifest, manifest: Manifest) -> None:
+    """Cells of formats 2 and 3 have no value of what format 4 adds. Their chunks must exist, or they count as lost."""
+    if stored.version not in (2, 3) or manifest.version < 4:
+        return
+    before = replace(manifest, study=stored.study)
+    for member in members(before):
+        variable = member.variable
+        is_new_output = variable.output in before.outputs.keys() - stored.outputs.keys() and stored.outputs
+        if variable in variables.UNCERTAINTIES or (is_new_output and variable.output == DENSITY):
+            _write_metadata(lease, before, member)
+            lease.array(member.path)[...] = np.nan
 
 
 def settle(lease: Lease, manifest: Manifest) -> Manifest:

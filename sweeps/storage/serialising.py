@@ -24,6 +24,8 @@ def serialised(
             variables.NOISE_ESTIMATE: fit.noise,
             variables.VERDICT: fit.verdict,
             variables.CURVE_UNCERTAINTY: fit.curve_uncertainty,
+            variables.FAR_FIELD_UNCERTAINTY: fit.far_field_uncertainty,
+            variables.INDEX_UNCERTAINTY: fit.index_uncertainty,
         }
         found |= {each: np.array(value, each.dtype) for each, value in numbers.items() if value is not None}
     return found | {

@@ -82,7 +82,7 @@ def require_feasible(study: Study) -> None:
         study.grid.require_within_limit(highest)
     clear_radius = _require_placed(study) if _layout_axes(study) else min(nearest.values())
     with about("retrieval.discs"):
-        require_usable(study.discs, highest, clear_radius)
+        require_usable(study.discs, highest, clear_radius, study.space)
     if study.setup.is_usual:
         _require_receivers(study)
 

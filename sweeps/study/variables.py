@@ -75,6 +75,10 @@ PICTURE_METRICS = (
     Variable("interior_error", "relative distance from the phased image inside, at the best scale"),
 )
 CURVE_UNCERTAINTY = Variable("curve_uncertainty", "the fit's own estimate of curve_error")
+FAR_FIELD_UNCERTAINTY = Variable("far_field_uncertainty", "the fit's own estimate of far_field_error")
+INDEX_UNCERTAINTY = Variable("index_uncertainty", "the fit's own estimate of index_error")
+# Format 4 adds these.
+UNCERTAINTIES = (FAR_FIELD_UNCERTAINTY, INDEX_UNCERTAINTY)
 CURVE_METRICS = (
     Variable("curve_error", "mean distance between the fitted and the true curves"),
     CURVE_UNCERTAINTY,
@@ -98,6 +102,7 @@ CELL_VALUES = (
     *CURVE_METRICS,
     MISFIT,
     NOISE_ESTIMATE,
+    *UNCERTAINTIES,
     VERDICT,
 )
 FAR_FIELD_ERRORS = ("operator_error", "far_field_error")
@@ -196,6 +201,7 @@ OF_THE_THEOREM = (*OF_PLANE_WAVES, LIMIT_NORM, LIMIT_INDICATOR, LIMIT_DRAWN)
 SMALL = (STATUS, *CELL_VALUES, *SHARED_VALUES, RESOLVING_L, RESOLVED)
 ALL = {v.name: v for v in (*SMALL, ERROR, SCORED, TRUTH, *PICTURES, FAR_FIELD, MODULUS)}
 AFTER_FORMAT_1 = (
+    *UNCERTAINTIES,
     *PICTURE_METRICS,
     *CURVE_METRICS,
     SCORED,

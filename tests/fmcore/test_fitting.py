@@ -28,6 +28,7 @@ MATERIALS = {
     "varying impedance": ("impedance", (0.2 + 0.3j, 0.1j, 0.2), "complex"),
     "absorbing": ("penetrable", (1.4 + 0.2j,), "complex"),
     "lossless": ("penetrable", (1.4 + 0j,), "real"),
+    "with a density": ("penetrable", (1.4 + 0.1j,), "complex", 2.5),
 }
 
 

@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from fmcore.methods.boundary_fit.continuation import Fitter, descend
 from fmcore.methods.boundary_fit.contours import from_polygon, is_simple
@@ -17,15 +19,28 @@ LOG = logging.getLogger(__name__)
 # An opaque penetrable body reflects with about this phase, for a typical index such as 2 + 1.5i.
 OPAQUE_PHASE = np.pi + 0.55
 MAX_MATERIAL_ORDER = 12
-# A rival that trails by less than this fits about equally well.
-AMBIGUOUS = 6
+TRIAL_STEPS = 8
+# Beyond this ka, a body's shadow fixes its size. Up to it, a curve of a low order is scanned over these shares of the
+# size and these √n.
+SMALL_ROD, ROD_ORDER, ROD_SIZES, ROD_ROOTS = 4, 4, (0.6, 0.8, 1), np.arange(1.2, 2.7, 0.2)
 # A condition that trails by more than this is given up.
 CLOSE = 120
+# Im √n times ka. Below the first a body may have no loss, above the second it may pass for an impedance, and only
+# below the third do enough waves come through to tell its density from its index.
+LOSSLESS, ABSORBING, TRANSLUCENT = 0.3, 0.5, 1.5
 
 
-def select_conditions(fitter: Fitter, fit: Iterate) -> tuple[Iterate, dict[int, Part]]:
-    """The best condition for each part in turn; and, by part, any other condition that fits about as well."""
-    rivals = {}
+class Rival(NamedTuple):
+    """Another `part` in the place of a fit's number `n`, and the `chance` that it is the right one."""
+
+    n: int
+    part: Part
+    chance: float
+
+
+def select_conditions(fitter: Fitter, fit: Iterate) -> tuple[Iterate, list[Rival]]:
+    """The best condition for each part in turn, and the others that were tried."""
+    rivals = []
     for n in range(len(fit.model)):
         if len(fit.model) == 1:
             trials = _trials(fitter, fit)
@@ -59,9 +74,7 @@ def select_conditions(fitter: Fitter, fit: Iterate) -> tuple[Iterate, dict[int, 
         ]
         if len(fit.model) > 1 and simpler:
             (_, fit), *others = ranked([*trials, _tried(fit, n, simpler[0])])
-        for behind, other in reversed(others):
-            if behind < AMBIGUOUS and other.model[n].condition != fit.model[n].condition:
-                rivals[n] = other.model[n]
+        rivals += [Rival(n, other.model[n], float(special.expit(-behind / 2))) for behind, other in others]
     return fit, rivals
 
 
@@ -80,9 +93,10 @@ def _trials(fitter: Fitter, fit: Iterate) -> list[Iterate]:
                 )
                 trials.append(_tried(origin, 0, part, goal))
                 waiting.append(trials[-1])
+    trials += _transverse_electric(trials)
     if len(trials) > 1 and trials[0] is fit:  # it has been fitted only roughly
         trials[0] = (
-            descend(fit, 8, goal=min(each.cost for each in trials[1:]) + CLOSE)
+            descend(fit, TRIAL_STEPS, goal=min(each.cost for each in trials[1:]) + CLOSE)
             if fit.cost > min(each.cost for each in trials[1:]) - CLOSE
             else fit
         )
@@ -93,14 +107,37 @@ def _trials(fitter: Fitter, fit: Iterate) -> list[Iterate]:
     return trials
 
 
-def _kind(part: Part) -> tuple[str, str, bool]:
-    return part.condition, part.free, part.condition == IMPEDANCE and part.material[0].imag < 0
+def _transverse_electric(trials: list[Iterate]) -> list[Iterate]:
+    """From a scan with the density equal to the index. A small rod in TE passes for a larger one without a density."""
+    fit = min(trials, key=lambda each: each.cost)
+    (part,), k = fit.model, fit.problem.k
+    if part.condition != PENETRABLE or k * part.radius > SMALL_ROD or fit.problem.budget.left <= 0:
+        return []
+    loss, plain = 1j * part.material[0].imag, replace(part, curve=from_polygon(part.ring, ROD_ORDER))
+    rods = (plain.offset((share - 1) * part.radius) for share in ROD_SIZES)
+    starts = [
+        replace(rod.made_of(PENETRABLE, root + loss, part.free), density=root**2)
+        for rod in rods
+        if fit.problem.allows((rod,))
+        for root in ROD_ROOTS
+    ]
+    best = sorted((fit.at((each,)) for each in starts), key=lambda each: each.cost)[:1]
+    return [descend(each, 2 * TRIAL_STEPS, goal=fit.cost + CLOSE) for each in best]
+
+
+def _kind(part: Part) -> tuple[str, str, bool, bool]:
+    return (
+        part.condition,
+        part.free,
+        part.condition == IMPEDANCE and part.material[0].imag < 0,
+        bool(part.density),
+    )
 
 
 def _tried(fit: Iterate, n: int, part: Part, goal: float = np.inf) -> Iterate:
     if not fit.problem.allows(model := replaced(fit.model, n, part)):
         model = replaced(fit.model, n, replace(part, curve=fit.model[n].curve))
-    return descend(fit.at(model), 8, goal=goal)
+    return descend(fit.at(model), TRIAL_STEPS, goal=goal)
 
 
 def _alternatives(fitter: Fitter, part: Part) -> Iterator[Part]:
@@ -122,15 +159,17 @@ def _alternatives(fitter: Fitter, part: Part) -> Iterator[Part]:
             is_forced or (abs(r) > 0.6 and abs(np.angle(r * np.exp(-1j * phase))) < 2.4)
         ):
             yield slid(phase).made_of(condition)
-    if part.condition == PENETRABLE and absorption < 0.3:
-        yield part.made_of(PENETRABLE, value.real, "real")
+    if part.condition == PENETRABLE and absorption < LOSSLESS:
+        yield replace(part.made_of(PENETRABLE, value.real, "real"), density=part.density)
+    if part.condition == PENETRABLE and absorption < TRANSLUCENT:
+        yield replace(part, density=None if part.density else 1)
     if part.condition != PENETRABLE and PENETRABLE in allowed and (abs(r) < 0.75 or is_forced):
         opaque = np.clip(abs(r), 0.05, 0.75) * np.exp(1j * OPAQUE_PHASE)
         yield slid(OPAQUE_PHASE).made_of(PENETRABLE, (1 - opaque) / (1 + opaque))
     if (
         IMPEDANCE in allowed
         and part.condition != IMPEDANCE
-        and (part.condition != PENETRABLE or absorption > 0.5 or is_forced)
+        and (part.condition != PENETRABLE or absorption > ABSORBING or is_forced)
     ):
         yield part.made_of(IMPEDANCE, 0.95 * r)
     # An impedance with Re ρ < 0 can imitate one with Re ρ > 0 that lies a quarter of a wavelength further in.

@@ -14,8 +14,9 @@ from fmcore.methods.boundary_fit.contours import gap_between
 from fmcore.methods.boundary_fit.parts import Model, Part, replaced
 from fmcore.methods.boundary_fit.problem import Iterate, Problem
 from fmcore.methods.boundary_fit.work import Budget
-from fmcore.methods.inversion.channel import NO_ERRORS, Channel, prior_precisions
+from fmcore.methods.inversion.channel import Channel, prior_precisions
 from fmcore.methods.inversion.gauss_newton import StoppingRule, minimize
+from fmcore.methods.inversion.posterior import NO_ERRORS
 from fmcore.methods.inversion.targets import FieldTarget, Target
 from fmcore.methods.reconstruction import IMPEDANCE, MAX_FITTED_BODIES, PENETRABLE
 

@@ -16,12 +16,17 @@ from fmcore.methods.reconstruction import IMPEDANCE
 UNKNOWNS_PER_BODY = 5
 # A further body can imitate part of any error. So it must also explain this share of what is still unexplained.
 BODY_SHARE = 1.5
-# The weight of the roughness where the bodies are not equally many: cutting one in two must not pay by smoothing.
+# The weight of the roughness where the bodies are not equally many, or R is not equally free: cutting a body in two,
+# or moving R, must not pay by smoothing.
 LIGHT_REGULARIZATION = 0.5
 # Systematic error has about this many degrees of freedom, which a freer material would soak up.
 SYSTEMATIC_FREEDOM = 50
 # The prior against an impedance that `is_unlikely`, as unknowns, and as a share of the systematic χ².
 UNLIKELY, IMITATION_SHARE = 5, 3
+# Im r clearly means Re ρ < 0 below the first. |r| is nearly 1 above the second, and sooner if Re ρ < 0.
+NEGATIVE_PHASE, NEARLY_SOFT = -0.2, (0.9, 0.8)
+# Nearly every body is denser than its surroundings, and steel in water has 7.8.
+LIGHT, HUGE_DENSITY = 0.9, 8
 # In the focused residual of a fit that has missed no body, no spot is this many times the median.
 MISSED_BODY = 7
 # The kite's roughness is 67. A curve this much rougher has been caught in a dent.
@@ -44,7 +49,7 @@ def scores(fits: Sequence[Iterate], of_conditions: bool = False) -> list[float]:
     problem = best.problem
     count = sum(t.count for t in best.problem.targets)
     redundancy = best.examination.redundancy
-    is_alike = len({len(each.model) for each in fits}) == 1
+    is_alike = len({(len(each.model), each.problem.channels[0].priors) for each in fits}) == 1
     regularization = problem.regularization if is_alike else LIGHT_REGULARIZATION
     # An imitation of a soft body lies further out. It is smoother, and so it also follows systematic error better.
     per_imitation = IMITATION_SHARE * best.chi_square * (1 - 1 / redundancy) * of_conditions
@@ -74,11 +79,15 @@ def lead(first: Iterate, second: Iterate, of_conditions: bool = False) -> float:
 
 
 def is_unlikely(part: Part) -> bool:
-    """Hardly any material has Re ρ < 0, which imitates a body that lies further in. A huge ρ imitates a soft one."""
-    r = part.material[0]
-    return part.condition == IMPEDANCE and (
-        r.imag < -0.2 or (abs(r) > (0.8 if r.imag < 0 else 0.9) and r.real < 0)
-    )
+    """Hardly any material has Re ρ < 0, which imitates a body that lies further in.
+
+    A huge ρ imitates a soft body, a huge density a hard one, and a low one a dense body at another R.
+    """
+    r, is_negative = part.material[0], bool(part.material[0].imag < 0)
+    is_nearly_soft = abs(r) > NEARLY_SOFT[is_negative] and r.real < 0
+    if part.condition == IMPEDANCE:
+        return r.imag < NEGATIVE_PHASE or is_nearly_soft
+    return not LIGHT <= (part.density or 1) <= HUGE_DENSITY
 
 
 def is_patchy(fit: Iterate) -> bool:

@@ -152,13 +152,17 @@ class Linearization:
             if part.free:
                 basis = fourier_basis(t, len(part.material) // 2) * weights
                 blocks.append(JacobianBlock(material, basis, part.free == "complex"))
+            if part.density:  # at a fixed index, its logarithm changes u by ∮ G ∂u/∂ν
+                product = equation.boundary_values(adjoint)[0], equation.boundary_values(direct)[1]
+                blocks.append(JacobianBlock([product], weights))
         return blocks
 
     def _equation(self, part: Part, nodes: Nodes) -> Equation:
         if part.condition == SOFT:
             return DirichletEquation(nodes, self._k)
         if part.condition == PENETRABLE:
-            return MuellerEquation(nodes, self._k, self._k * np.sqrt(part.material[0] ** 2), tabulated=True)
+            inner_k = self._k * np.sqrt(part.material[0] ** 2)
+            return MuellerEquation(nodes, self._k, inner_k, part.density or 1, tabulated=True)
         r = part.material_at(nodes.t)
         return ReflectingEquation(nodes, self._k, 1 + r, 1j * self._reference_k * (1 - r))
 
@@ -174,20 +178,25 @@ class Linearization:
     def _penetrable(
         self, part: Part, equation: Equation, adjoint: Complex, direct: Complex
     ) -> tuple[list, list]:
-        """For the shape, k² (n − 1) u G; for the index, k² δn ∫ u G, taken to the boundary by Rellich's identity."""
+        """With the density ρ: for the shape, k² (n/ρ − 1) u G − (1/ρ − 1) u_s G_s + (ρ − 1) u_ν G_ν. For the index,
+        k² δn/ρ ∫ u G, taken to the boundary by Rellich's identity.
+        """
         (G, G_n), (U, U_n) = equation.boundary_values(adjoint), equation.boundary_values(direct)
-        nodes, root = equation.nodes, part.material[0]
-        shape = [(self._k**2 * (root**2 - 1) * G, U)]
+        nodes, root, density = equation.nodes, part.material[0], part.density or 1
+        G_s, U_s = _along(G, nodes), _along(U, nodes)
+        shape: list = [(self._k**2 * (root**2 / density - 1) * G, U)]
+        if density != 1:
+            shape += [((1 - 1 / density) * G_s, U_s), ((density - 1) * G_n, U_n)]
         if not part.free:
             return shape, []
         arm = nodes.points - part.center
         across, along = (
-            dot(arm, direction)[:, None] / root for direction in (nodes.normal, 1j * nodes.normal)
+            dot(arm, direction)[:, None] / (root * density) for direction in (nodes.normal, 1j * nodes.normal)
         )
-        G_s = _along(G, nodes)
+        G_n, U_n = density * G_n, density * U_n  # as they are inside
         return shape, [
             ((self._k * root) ** 2 * across * G, U),
-            (along * G_n - across * G_s, _along(U, nodes)),
+            (along * G_n - across * G_s, U_s),
             (across * G_n + along * G_s, U_n),
         ]
 

@@ -19,6 +19,8 @@ from fmcore.methods.reconstruction import PENETRABLE
 
 # A waist that is narrower than this share of the way round it may be two bodies; the thin one even in a good fit.
 NECK, THIN_NECK = 0.4, 0.2
+# The pieces of a body start at this share of their size, so that they do not touch.
+SHRUNK = 0.85
 # Materials that differ by less than this may be one.
 ALIKE = 0.3
 # The width of blurring, over k.
@@ -49,7 +51,12 @@ def split(at: Scope) -> Proposals:
     """At a waist."""
     width, halves = neck(at.part.curve)
     if width < (THIN_NECK if at.fit.examination.is_noise else NECK):
-        pieces = (black_body(each.mean() + 0.85 * (each - each.mean())) for each in halves)
+        pieces = [black_body(each.mean() + SHRUNK * (each - each.mean())) for each in halves]
+        if at.part.condition == PENETRABLE:  # it casts no plain shadow, so the pieces keep its material
+            yield (
+                at.with_parts(*(replace(at.part, curve=p.curve, modes=p.modes) for p in pieces)),
+                Stage.MODULI,
+            )
         yield at.with_parts(*pieces), Stage.SHADOWS
 
 

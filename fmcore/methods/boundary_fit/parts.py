@@ -17,7 +17,7 @@ from fmcore.methods.boundary_fit.contours import fourier_basis, in_arc_length, n
 from fmcore.methods.reconstruction import HARD, IMPEDANCE, PENETRABLE, SOFT
 from fmcore.waves import angles
 
-MAX_ROOT_INDEX = 6
+MAX_ROOT_INDEX, MAX_DENSITY = 6, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Part:
     The `material` of a penetrable body is [√n]. That of any other is its reflection r = (ik − ρ)/(ik + ρ) at the
     reference wavenumber, as a series on `fourier_basis`: −1 is soft, 1 is hard, and 0 absorbs a wave that meets it
     head-on. `free` says whether the fit may change the material: "" not at all, "real" or "complex".
+    A penetrable body may have a `density`, whose logarithm is then its last unknown. Otherwise it has none of its own.
     """
 
     curve: Curve
@@ -34,6 +35,7 @@ class Part:
     condition: str = IMPEDANCE
     material: tuple[complex, ...] = (0j,)
     free: str = ""
+    density: float | None = None
 
     @cached_property
     def radius(self) -> float:
@@ -61,7 +63,7 @@ class Part:
 
     @property
     def material_unknowns(self) -> int:
-        return len(self.material) * {"": 0, "real": 1, "complex": 2}[self.free]
+        return len(self.material) * {"": 0, "real": 1, "complex": 2}[self.free] + (self.density is not None)
 
     def nodes(self, count: int) -> Nodes:
         points, velocity, bend = (sampled(self.curve, count, derivative) for derivative in range(3))
@@ -77,7 +79,7 @@ class Part:
         """With a constant material. Soft and hard bodies have theirs."""
         if condition in (SOFT, HARD):
             value, free = -1 if condition == SOFT else 1, ""
-        return replace(self, condition=condition, material=(complex(value),), free=free)
+        return replace(self, condition=condition, material=(complex(value),), free=free, density=None)
 
     def with_material_order(self, order: int) -> "Part":
         t = angles(4 * max(order, len(self.material)))
@@ -95,9 +97,12 @@ class Part:
         nodes = self.nodes(2 * fft.next_fast_len(max(order, self.curve.order) + 8))
         outward = fourier_basis(nodes.t, self.modes) @ step[: self.shape_unknowns]
         curve = in_arc_length(nodes.points + outward * nodes.normal, order)
-        change = np.zeros(2 * len(self.material))
-        change[: self.material_unknowns] = step[self.shape_unknowns :]
-        return replace(self, curve=curve, material=tuple(self._changed([1, 1j] @ change.reshape(2, -1))))
+        change, own, density = np.zeros(2 * len(self.material)), step[self.shape_unknowns :], self.density
+        if density is not None:
+            own, density = own[:-1], float(np.clip(density * np.exp(own[-1]), 1 / MAX_DENSITY, MAX_DENSITY))
+        change[: len(own)] = own
+        material = tuple(self._changed([1, 1j] @ change.reshape(2, -1)))
+        return replace(self, curve=curve, material=material, density=density)
 
     def slip(self, nodes: Nodes) -> Real:
         """How far a node's share of the length changes with each shape unknown, up to a constant, [node, unknown]."""

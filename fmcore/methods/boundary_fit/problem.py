@@ -16,8 +16,9 @@ from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Model, Part
 from fmcore.methods.boundary_fit.traces import incident_traces, line_source_traces
 from fmcore.methods.boundary_fit.work import Budget, node_counts
-from fmcore.methods.inversion.channel import NO_ERRORS, Channel
+from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.inversion.gauss_newton import Step
+from fmcore.methods.inversion.posterior import FLAWS, NO_ERRORS, Flaw
 from fmcore.methods.inversion.residuals import Examination, Region, examine
 from fmcore.methods.inversion.targets import ModulusTarget, Target
 from fmcore.methods.reconstruction import PENETRABLE
@@ -28,7 +29,7 @@ from fmcore.waves import angles
 class Problem:
     """`regularization` weighs the roughness, `fineness` scales the number of nodes, and `max_step` is a length.
 
-    The last three unknowns are the `errors` of a `Channel`. Their priors have these `precisions`, of which 0 fixes
+    The last unknowns are the `errors` of a `Channel`. Their priors have these `precisions`, of which 0 fixes
     one. For each target, a `background` field may stand for bodies that are not in the model.
     """
 
@@ -160,21 +161,21 @@ class Iterate:
         """Of the `fields`, by channel and by error."""
         return [
             [
-                self._error_derivative(number, error) if is_free else np.zeros((1, 1))
-                for error, is_free in enumerate(self.problem.precisions)
+                self._error_derivative(number, flaw) if self.problem.precisions[flaw] else np.zeros((1, 1))
+                for flaw in Flaw
             ]
             for number in range(len(self.counts))
         ]
 
-    def _error_derivative(self, number: int, error: int) -> Complex:
+    def _error_derivative(self, number: int, flaw: Flaw) -> Complex:
         channel = self.problem.channels[number]
         own = self.linearizations[number]
         (turn, change, rate) = self._shifted[number]
-        if error == 2:
+        if flaw is Flaw.ILLUMINATION:
             return turn * own.scattered
         positions = channel.positions(self.errors)
         moved = own.receiver_derivative(
-            positions, 1j * positions if error else positions / (1 + self.errors[0])
+            positions, 1j * positions if flaw is Flaw.ROTATION else positions / (1 + self.errors[Flaw.RADIUS])
         )
         return (moved - 1j * np.imag(rate) * own.scattered) * turn + np.real(rate) * (
             channel.moduli.incident + change
@@ -218,7 +219,7 @@ class Iterate:
             np.pad(part.curvature_jacobian(), [(0, 0), (0, part.material_unknowns)]) for part in self.model
         ]
         values = np.concatenate([part.curvature_modes for part in self.model])
-        return values, linalg.block_diag(*blocks, np.zeros((0, 3)))
+        return values, linalg.block_diag(*blocks, np.zeros((0, len(Flaw))))
 
     @cached_property
     def normal_equations(self) -> tuple[Real, Real]:
@@ -226,8 +227,8 @@ class Iterate:
         (gradient, matrix), (values, slopes), problem = self.information, self.roughness, self.problem
         gradient = gradient + problem.regularization * values @ slopes
         matrix = matrix + problem.regularization * slopes.T @ slopes + np.diag(self.units**-2)
-        gradient[-3:] += problem.precisions * self.errors
-        matrix[-3:, -3:] += np.diag(problem.precisions)
+        gradient[FLAWS] += problem.precisions * self.errors
+        matrix[FLAWS, FLAWS] += np.diag(problem.precisions)
         return gradient, matrix
 
     @cached_property
@@ -263,13 +264,13 @@ class Iterate:
                     part.moved(own) for part, own in zip(self.model, self.split(change), strict=True)
                 )
                 if self.problem.allows(model):
-                    take = partial(self.problem.at, model, self.errors + change[-3:], self.counts)
+                    take = partial(self.problem.at, model, self.errors + change[FLAWS], self.counts)
                     return Step(take, length, float(-change @ (2 * gradient + matrix @ change)))
         return None
 
     def _length(self, change: Real) -> float:
         """As a share of the longest step that the linear model can be trusted for."""
-        lengths = [np.abs(change / self.units)[-3:].max()]
+        lengths = [np.abs(change / self.units)[FLAWS].max()]
         for part, own, units in zip(self.model, self.split(change), self.split(self.units), strict=True):
             outward = fourier_basis(angles(4 * part.modes + 8), part.modes) @ own[: part.shape_unknowns]
             lengths.append(np.abs(outward).max() / min(self.problem.max_step, 0.4 * part.radius))

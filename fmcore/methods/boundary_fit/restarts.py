@@ -62,7 +62,10 @@ def redraw(at: Scope) -> Proposals:
 
 def _without_a_stretch(at: Scope) -> Iterator[tuple[Complex, float]]:
     """The curve's points, less a stretch that one of four signs marks as wrong; and how deep that may really lie."""
-    fit, ends = at.fit, np.cumsum([1 + bool(part.free) for part in at.fit.model[: at.n]] or [0])
+    fit, ends = (
+        at.fit,
+        np.cumsum([1 + bool(part.free) + bool(part.density) for part in at.fit.model[: at.n]] or [0]),
+    )
     (residual, slope), block = fit.comparisons[0], fit.linearizations[0].jacobian[ends[-1]]
     echo = (
         np.abs(sum(np.sum(G @ (residual * slope * fit.turns[0]) * U, axis=1) for G, U in block.products)) ** 2

@@ -2,30 +2,39 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import linalg
 
 from fmcore.arrays import Complex, Real
 from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundHard, SoundSoft
 from fmcore.geometry.grid import Grid
 from fmcore.geometry.scene import Scene
+from fmcore.methods.boundary_fit.conditions import Rival
 from fmcore.methods.boundary_fit.contours import fourier_basis
 from fmcore.methods.boundary_fit.criterion import hidden_dent, is_patchy, missed_body
 from fmcore.methods.boundary_fit.jacobian import Linearization
-from fmcore.methods.boundary_fit.parts import Part, without_overlaps
+from fmcore.methods.boundary_fit.parts import Model, Part, without_overlaps
 from fmcore.methods.boundary_fit.problem import Iterate
 from fmcore.methods.boundary_fit.search import Search
 from fmcore.methods.boundary_fit.traces import plane_wave_traces
+from fmcore.methods.boundary_fit.uncertainty import POINTS, CurveError, posterior_of
 from fmcore.methods.boundary_fit.work import node_counts
 from fmcore.methods.inversion.channel import Channel, prior_precisions
-from fmcore.methods.inversion.diagnosis import RADIUS_OUTPUTS, diagnosis_of, instrument_findings, pattern_of
+from fmcore.methods.inversion.diagnosis import (
+    RADIUS_OUTPUTS,
+    diagnosis_of,
+    instrument_findings,
+    pattern_of,
+    radius_outputs,
+)
+from fmcore.methods.inversion.posterior import Flaw, Posterior
 from fmcore.methods.inversion.residuals import SIGNIFICANT
+from fmcore.methods.inversion.targets import Target
+from fmcore.methods.inversion.verdict import Unexplained, verdict
 from fmcore.methods.outputs import Output
-from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
-from fmcore.methods.phase_retrieval.retrieved import image_of
+from fmcore.methods.phase_retrieval.image import image_of
 from fmcore.methods.reconstruction import (
     HARD,
     IMPEDANCE,
@@ -35,18 +44,17 @@ from fmcore.methods.reconstruction import (
     Fit,
     FittedBody,
     Reconstruction,
-    Verdict,
 )
 from fmcore.waves import angles
 
-POINTS = 256
 # An error bar above this many wavelengths means that the data do not decide the curve.
 MAX_SIGMA = 1 / 40
-# A fitted radius within this many standard deviations of the nominal one does not contradict it.
-SAME_RADIUS = 3
+# Another condition with this chance makes a fit ambiguous, and one with less than the second is left out of account.
+LIKELY, REMOTE = 0.05, 1e-3
 # Reflections are kept just inside the unit circle, where ρ is finite and creates no energy.
 MAX_REFLECTION = 0.999999
 
+DENSITY = "density"
 _BODY = {"body": range(1, MAX_FITTED_BODIES + 1)}
 _CURVE = {**_BODY, "t": angles(POINTS)}
 OUTPUTS = {
@@ -58,6 +66,7 @@ OUTPUTS = {
         "mean impedance, or refractive index; NaN for a sound-soft body", ("body",), _BODY, complex
     ),
     "material_sigma": Output("standard deviation of the material", ("body",), _BODY),
+    DENSITY: Output("density of a penetrable body; 1 unless the data demand another", ("body",), _BODY),
 } | RADIUS_OUTPUTS
 
 
@@ -74,52 +83,57 @@ class FittedImpedance:
         return (1j * self.k * (1 - r) / (1 + r)).reshape(np.shape(t))
 
 
-def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> Reconstruction:
-    """The far field is that on the angles and at the wavenumber of the first channel."""
-    precisions = prior_precisions(channels[0], redundancy=search.best.fit.examination.redundancy)
-    best, rivals = search.best.fit.calibrated(precisions=precisions), search.best.rivals or {}
-    is_explained = search.is_done(search.best.fit)
+def reconstruction(
+    search: Search, channels: Sequence[Channel], grid: Grid, other: Model = (), chance: float = 0
+) -> Reconstruction:
+    """The far field is that of the first channel. An `other` model, at another R, is right with this `chance`."""
+    found, by_frequency = search.best.fit, sorted(channels, key=lambda channel: channel.k)
+    precisions = prior_precisions(channels[0], redundancy=found.examination.redundancy)
+    best = found.on(targets=list(map(Target, by_frequency))).calibrated(precisions=precisions)
+    is_explained, rivals = search.is_done(found), list(search.best.rivals or ())
     # A start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
     if len(apart := without_overlaps(best.model)) < len(best.model):
-        best, is_explained, rivals = best.at(apart), False, {}
-    problem, model, k = best.problem, best.model, best.problem.reference_k
-    count, unknowns = sum(target.count for target in problem.targets), len(best.units) - 3
-    covariance = _covariance(best) * max(best.chi_square / count, 1) * best.examination.redundancy
-    if is_explained and best.errors[0] ** 2 < SAME_RADIUS**2 * covariance[-3, -3]:
-        # The data agree with the user's R, which is then the better guess. The error bars still allow for both.
-        change = best.split(-covariance[-3] / covariance[-3, -3] * best.errors[0])
-        nominal = tuple(part.moved(own) for part, own in zip(model, change, strict=True))
-        model = nominal if len(without_overlaps(nominal)) == len(model) else model
-    bodies = tuple(
-        _body(part, covariance[np.ix_(own, own)], k, rivals.get(n))
-        for n, (part, own) in enumerate(zip(model, best.split(np.arange(unknowns + 3)), strict=True))
-    )
-    sigmas = [body.sigma.mean() for body in bodies]
-    if count < 4 * unknowns:
-        verdict = Verdict.TOO_FEW_DATA
-    elif not is_explained:
-        signal = math.sqrt(np.mean([target.misfit(0) ** 2 for target in best.moduli]))
-        verdict = unexplained_verdict(best.misfit, signal, best.examination.redundancy > 2)
-    elif rivals or search.best.has_rival_count or is_patchy(best) or hidden_dent(best) is not None:
-        verdict = Verdict.AMBIGUOUS
-    else:
-        verdict = Verdict.TOO_NOISY if max(sigmas) > MAX_SIGMA * 2 * np.pi / problem.k else Verdict.TRUSTED
+        best, is_explained, rivals = best.at(apart), False, []
+    for n, part in enumerate(best.model if other else ()):
+        rivals.append(Rival(n, min(other, key=lambda each: abs(each.center - part.center)), chance))
+    problem, k, posterior = best.problem, best.problem.reference_k, posterior_of(best)
+    change, covariance, doubt = posterior.preferring_nominal(best.errors)
+    model = tuple(part.moved(own) for part, own in zip(best.model, best.split(change), strict=True))
+    model = model if problem.allows(model) and len(without_overlaps(model)) == len(model) else best.model
+    # The rest of the covariance is the prior's. Sandwiching the data's own matrix gives the part from noise.
+    noise = covariance @ np.linalg.solve(best.normal_equations[1], best.information[1]).T
+    bodies, predictions = [], []
+    for n, (part, own) in enumerate(zip(model, best.split(np.arange(len(change))), strict=True)):
+        block, own_rivals = (
+            np.ix_(own, own),
+            [each for each in rivals if each.n == n and each.chance > REMOTE],
+        )
+        error = CurveError.of(part, noise[block], (covariance - noise + doubt)[block], own_rivals)
+        bodies.append(_body(part, (covariance + doubt)[block], error.sigma, k, own_rivals))
+        predictions.append(error.prediction)
+    prediction = max(predictions, key=lambda each: each.error)
+    if any(body.rival for body in bodies) or _doubts(
+        search, best
+    ):  # no error bar covers another kind of scene
+        prediction = replace(prediction, rivals=math.inf)
+    signal = math.sqrt(np.mean([target.misfit(0) ** 2 for target in best.moduli]))
+    unexplained = None if is_explained else Unexplained.of(best.misfit, signal, best.examination.redundancy)
 
+    count, unknowns = sum(target.count for target in problem.targets), len(change) - len(Flaw)
+    sigmas = [body.sigma.mean() for body in bodies]
     data, scene = channels[0].data, Scene(_scatterer(part, k) for part in model)
-    radius = data.R * (1 + best.errors[0])
-    radius_sigma = data.R * math.sqrt(covariance[-3, -3]) * bool(problem.precisions[0])
     fit = Fit(
-        verdict,
+        verdict(unexplained, prediction, MAX_SIGMA * 2 * np.pi / problem.k),
         best.misfit,
         noise=best.misfit * math.sqrt(count / max(count - unknowns, 1)),
         unknowns=unknowns,
         discs=(),
-        bodies=bodies,
+        bodies=tuple(bodies),
         curve_uncertainty=float(
             np.average(sigmas, weights=[part.radius for part in model]) * math.sqrt(2 / np.pi)
         ),
         retrieved=image_of(search.starts.state, grid),
-        findings=tuple(_findings(search, best, is_explained, radius_sigma)),
+        findings=tuple(_findings(search, best, is_explained, posterior)),
         diagnoses=tuple(
             diagnosis_of(best.moduli[n], best.fields[n]) for n in map(problem.channels.index, channels)
         ),
@@ -130,15 +144,15 @@ def reconstruction(search: Search, channels: Sequence[Channel], grid: Grid) -> R
     far_field = Linearization(
         model, node_counts(model, data.k, problem.fineness), data.k, k, incident, outward
     ).scattered
-    outputs = _outputs(bodies) | {"fitted_radius": radius, "fitted_radius_sigma": radius_sigma}
+    outputs = _outputs(bodies) | radius_outputs(data, posterior)
     return Reconstruction(
         scene.contains(grid.z).astype(float), far_field, fit=fit, scene=scene, outputs=outputs
     )
 
 
-def _findings(search: Search, fit: Iterate, is_explained: bool, radius_sigma: float) -> list[str]:
-    first = fit.problem.channels.index(search.fitter.first)
-    findings = instrument_findings(fit.moduli, first, fit.errors, radius_sigma)
+def _doubts(search: Search, fit: Iterate) -> list[str]:
+    """The signs that another kind of scene would fit as well."""
+    findings = []
     if search.best.has_rival_count:
         findings.append("another number of bodies fits about equally well")
     if is_patchy(fit):
@@ -147,8 +161,18 @@ def _findings(search: Search, fit: Iterate, is_explained: bool, radius_sigma: fl
         findings.append(
             f"the dent at ({dent.real:.3g}, {dent.imag:.3g}) is hidden from every side, and may be false"
         )
+    return findings
+
+
+def _findings(search: Search, fit: Iterate, is_explained: bool, posterior: Posterior) -> list[str]:
+    first = [channel.k for channel in fit.problem.channels].index(search.fitter.k)
+    findings = [*instrument_findings(fit.moduli, first, posterior), *_doubts(search, fit)]
     if is_explained:
-        return findings
+        return findings + [
+            f"body {n} reflects as an impedance would; a coated body can do the same, and then reaches further out"
+            for n, part in enumerate(fit.model, 1)
+            if part.condition == IMPEDANCE
+        ]
     if (spot := missed_body(fit, search.starts.focus)) is not None:
         findings.append(
             f"the residual comes to a focus at ({spot.real:.3g}, {spot.imag:.3g}), as from a missed body"
@@ -167,23 +191,7 @@ def _findings(search: Search, fit: Iterate, is_explained: bool, radius_sigma: fl
     return findings
 
 
-def _covariance(fit: Iterate) -> Real:
-    """Of the unknowns, less what the amplitude and the gains could explain as well: a Schur complement."""
-    matrix = fit.normal_equations[1]
-    lost = np.zeros_like(matrix)
-    for number, (target, (_, slope)) in enumerate(zip(fit.moduli, fit.comparisons, strict=True)):
-        effect = target.weights * target.values  # of a relative change of gain on the residual
-        for side, spread in enumerate(target.calibration.spreads):
-            shared, own = fit.adjoint(number, effect * slope, side), np.sum(effect**2, axis=1 - side)
-            total = shared.sum(axis=0)
-            shared -= np.outer(own, total) / own.sum()  # the gains' mean is the amplitude
-            lost += shared.T * (spread**2 / (1 + own * spread**2)) @ shared
-        lost += np.outer(total, total) / own.sum() * bool(target.channel.priors.amplitude)
-    shares, vectors = linalg.eigh(lost, matrix)
-    return vectors / (1 - np.minimum(shares, 0.95)) @ vectors.T
-
-
-def _outputs(bodies: tuple[FittedBody, ...]) -> dict[str, list]:
+def _outputs(bodies: Sequence[FittedBody]) -> dict[str, list]:
     return {
         "boundary_x": [body.boundary.real for body in bodies],
         "boundary_y": [body.boundary.imag for body in bodies],
@@ -191,15 +199,12 @@ def _outputs(bodies: tuple[FittedBody, ...]) -> dict[str, list]:
         "condition": [body.condition for body in bodies],
         "material": [body.material for body in bodies],
         "material_sigma": [body.material_sigma for body in bodies],
+        DENSITY: [body.density for body in bodies],
     }
 
 
-def _body(part: Part, covariance: Real, k: float, rival: Part | None) -> FittedBody:
-    t, shape = angles(POINTS), part.shape_unknowns
-    basis, points = fourier_basis(t, part.modes), part.curve(t)
-    sigma = np.sqrt(np.sum(basis @ covariance[:shape, :shape] * basis, axis=1))
-    if rival:  # the band must cover it
-        sigma = np.hypot(sigma, rival.curve.nearest(points)[1])
+def _body(part: Part, covariance: Real, sigma: Real, k: float, rivals: Sequence[Rival]) -> FittedBody:
+    t, material = angles(POINTS), slice(part.shape_unknowns, len(covariance) - bool(part.density))
     value, spread = {SOFT: complex(np.nan, np.nan), HARD: 0j}.get(part.condition), 0.0
     if value is None:
         if part.condition == PENETRABLE:
@@ -208,16 +213,17 @@ def _body(part: Part, covariance: Real, k: float, rival: Part | None) -> FittedB
             rho = FittedImpedance(k, part.material)(t)
             value = rho.mean()
             slopes = 0.5j / k * (rho + 1j * k) ** 2 @ fourier_basis(t, len(part.material) // 2) / POINTS
-        slopes = np.concatenate([slopes, 1j * slopes])[: part.material_unknowns]
-        spread = math.sqrt(max((slopes.conj() @ covariance[shape:, shape:] @ slopes).real, 0))
-    return FittedBody(
-        part.condition, complex(value), spread, points, sigma, rival.condition if rival else None
-    )
+        slopes = np.concatenate([slopes, 1j * slopes])[: material.stop - material.start]
+        spread = math.sqrt(max((slopes.conj() @ covariance[material, material] @ slopes).real, 0))
+    likely = [each for each in rivals if each.chance > LIKELY and each.part.condition != part.condition]
+    rival = max(likely, key=lambda each: each.chance).part.condition if likely else None
+    density = (part.density or 1.0) if part.condition == PENETRABLE else math.nan
+    return FittedBody(part.condition, complex(value), spread, part.curve(t), sigma, rival, density)
 
 
 def _scatterer(part: Part, k: float) -> Body:
     if part.condition == PENETRABLE:
-        return Penetrable(part.curve, complex(part.material[0] ** 2))
+        return Penetrable(part.curve, complex(part.material[0] ** 2), part.density or 1)
     if part.condition == IMPEDANCE:
         impedance = FittedImpedance(k, part.material)
         return Impedance(

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from fmcore.methods.boundary_fit.conditions import select_conditions
+from fmcore.methods.boundary_fit.conditions import Rival, select_conditions
 from fmcore.methods.boundary_fit.continuation import CLEAN, Fitter, refined
 from fmcore.methods.boundary_fit.criterion import MAX_ROUGHNESS, is_explained, is_patchy, lead
 from fmcore.methods.boundary_fit.moves import EVEN_IF_NOISE, FOR_PIECES, MOVES
@@ -16,6 +16,7 @@ from fmcore.methods.boundary_fit.scope import FAR_OFF, Move, Scope, Stage
 from fmcore.methods.boundary_fit.starts import Starts
 from fmcore.methods.boundary_fit.work import Budget
 from fmcore.methods.inversion.channel import Channel
+from fmcore.methods.inversion.posterior import Flaw
 from fmcore.methods.inversion.residuals import SIGNIFICANT
 
 LOG = logging.getLogger(__name__)
@@ -33,13 +34,13 @@ CLOSING_BUDGET = 300
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`rivals` has, by part, any other condition that fits about as well; None until conditions are selected.
+    """The `rivals` are None until conditions are selected.
 
     If it `has_rival_count`, a model with another number of bodies does so too.
     """
 
     fit: Iterate
-    rivals: dict[int, Part] | None = None
+    rivals: list[Rival] | None = None
     has_rival_count: bool = False
 
     def __str__(self) -> str:
@@ -47,7 +48,7 @@ class Candidate:
         bodies = ", ".join(
             f"{part} with excess {excess:.1f} and roughness {part.roughness:.0f}" for part, excess in parts
         )
-        return f"misfit {fit.misfit:.4g}, R {fit.errors[0]:+.2%}; {bodies}"
+        return f"misfit {fit.misfit:.4g}, R {fit.errors[Flaw.RADIUS]:+.2%}; {bodies}"
 
 
 class Search:

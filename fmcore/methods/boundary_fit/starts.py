@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fmcore.arrays import Real, box_middle
+from fmcore.arrays import Real, as_pairs, box_middle
 from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.outlines import blobs, disc, regions, silhouette
 from fmcore.methods.boundary_fit.parts import Model, Part, allowed_of
-from fmcore.methods.inversion.calibration import calibrate
 from fmcore.methods.inversion.channel import Channel
-from fmcore.methods.phase_retrieval.retrieved import image_of
-from fmcore.methods.phase_retrieval.search import Retrieval, search_radius
+from fmcore.methods.phase_retrieval.image import image_of
+from fmcore.methods.phase_retrieval.search import Retrieval, recalibrated, search_radius
 from fmcore.methods.phase_retrieval.support import Backprojection, enclosing_disc
 from fmcore.methods.reconstruction import Disc
 
@@ -34,10 +33,7 @@ class Starts:
         retrieval = Retrieval(data, grid, discs, ROUGH_PHASE)
         scale: Real | float = 1
         for _ in range(3):  # gains and faults spoil the retrieval, but also show against it
-            model = np.abs(data.incident_at_receivers + retrieval.state.scattered)
-            found = calibrate(data.modulus, model, channel.priors)
-            change = np.where(found.weights > 0, found.factors, 0) - scale * retrieval.state.moduli.present
-            if np.sum((change * np.nan_to_num(model)) ** 2) < 0.05 * np.sum(retrieval.state.residual**2):
+            if not (found := recalibrated(channel, retrieval.state, scale)):
                 break
             retrieval, scale = Retrieval(found.corrected(data), grid, discs, ROUGH_PHASE), found.factors
         self.state = state = retrieval.finished()
@@ -61,7 +57,9 @@ class Starts:
         """The image's blobs; then with one disc round the small ones, since a lossless body shows in patches."""
         yield (found := blobs(np.sqrt(self._image), self._window, self._data.k))
         if len(patches := [each for each in found if self._data.k * each.radius < PATCH]) > 1:
-            around = enclosing_disc(np.concatenate([each.ring for each in patches]), -1 / self._data.k)
+            around = enclosing_disc(
+                as_pairs(np.concatenate([each.ring for each in patches])), -1 / self._data.k
+            )
             yield [disc(around.z, around.radius), *(each for each in found if each not in patches)]
 
     @cached_property

@@ -1,7 +1,9 @@
 """One measurement as a fit reads it, and the errors of the instrument that change its field."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +12,20 @@ from fmcore.errors import InputError
 from fmcore.experiment.layouts import SUPERPOSED_WAVES
 from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.calibration import Priors
-from fmcore.waves import outgoing_patterns, outgoing_waves, turned
+from fmcore.methods.inversion.posterior import NO_ERRORS, SAME_MAXIMUM, Flaw
+from fmcore.waves import turned
 
 # How well a line source stands for an antenna: in radians, and in relative strength.
 BEAM = 0.1
-NO_ERRORS: Real = np.zeros(3)
-
-
 # An error of the instrument that changes the field by one radian must lower the unexplained χ² by this share.
 UNEXPLAINED_ERROR = 0.1
 
 
 class Moduli:
-    """The data as a fit reads them; `present` is 1 where there is a value and 0 where it is missing."""
+    """The data as a fit reads them; `present` is 1 where there is a value and 0 where it is missing.
+
+    The index `tour` puts neighbouring directions side by side.
+    """
 
     def __init__(self, data: Measurement) -> None:
         known = np.isfinite(data.modulus) & np.isfinite(data.incident_at_receivers)
@@ -33,6 +36,7 @@ class Moduli:
         if not self.mean_square > 0:
             raise InputError("the data hold no positive modulus; there is nothing to fit")
         self.incident = np.where(known, data.incident_at_receivers, 1)
+        self.tour = np.ix_(data.space.tour(data.outward), data.space.tour(data.heading))
 
     def compare(self, scattered: Complex | float) -> tuple[Real, Complex]:
         """The residual |u| − data, and the phase u/|u|; both 0 where a value is missing."""
@@ -44,10 +48,9 @@ class Moduli:
 class Channel:
     """One measurement, as a fit reads it.
 
-    Three `errors` of the instrument change the field itself, and so are unknowns of the fit: the relative error of
-    the receivers' distances, their angle in radians, and the logarithm of the illumination's strength at the bodies.
-    `spreads` are their priors. The last two are fitted only where the incident field was measured at the receivers:
-    the source is then an antenna, which a line source only approximates, and R only sets the phase of the two.
+    Its `errors` have an entry for each `Flaw`, and `spreads` are their priors. The rotation and the illumination are
+    fitted only where the incident field was measured at the receivers: the source is then an antenna, which a line
+    source only approximates, and R only sets the phase of the two.
     """
 
     def __init__(self, data: Measurement, priors: Priors) -> None:
@@ -64,17 +67,24 @@ class Channel:
     def _phase(self) -> Real:
         return self.k * dot(self.data.receivers[:, None], self.data.heading)
 
+    def at_nominal_radius(self) -> "Channel":
+        return Channel(self.data, replace(self.priors, radius=0))
+
+    def has_moved(self, errors: Real) -> bool:
+        """Whether R is so far from the nominal one that a fit there might end at another maximum."""
+        return self.data.incident is None and abs(self.k * self.data.R * errors[Flaw.RADIUS]) > SAME_MAXIMUM
+
     def positions(self, errors: Real) -> Complex:
-        return self.data.receivers * (1 + errors[0]) * np.exp(1j * errors[1])
+        return self.data.receivers * (1 + errors[Flaw.RADIUS]) * np.exp(1j * errors[Flaw.ROTATION])
 
     def shifted(self, errors: Real) -> tuple[Complex | float, Complex | float, Complex | float]:
         """A modulus shows no common phase, so the fields are turned until their incident wave has the nominal one.
 
         This gives the scattered field's factor, the incident wave's change, and its logarithmic derivative in R.
         """
-        data, shift = self.data, errors[0]
+        data, shift = self.data, errors[Flaw.RADIUS]
         if data.incident is not None:  # it was measured where the receivers really are
-            return math.exp(errors[2]), 0, 0
+            return math.exp(errors[Flaw.ILLUMINATION]), 0, 0
         if data.sources is None:
             return turned(-shift * self._phase), 0, 1j * self._phase.astype(np.float32)
         nominal, offset = (each * data.receivers[:, None] - data.sources for each in (1, 1 + shift))
@@ -98,10 +108,11 @@ def prior_precisions(channel: Channel, unexplained: float = 0, redundancy: float
     )
 
 
-def waves_at_sources(data: Measurement, center: complex, N: int) -> Complex:
-    """How strongly each incident wave drives each order about `center`, [incident, m]."""
+def waves_at_sources(data: Measurement, center: Any, N: int) -> Complex:
+    """How strongly each incident wave drives each mode about `center`, [incident, mode]."""
+    multipoles = data.experiment.physics.multipoles
     return data.experiment.waves.response(
         data.k,
-        lambda heading: outgoing_patterns(data.k, -heading, center, N).T,  # a line source at infinity
-        lambda sources: outgoing_waves(data.k, sources, center, N).T,
+        lambda heading: multipoles.patterns(data.k, -heading, center, N).T,  # a source at infinity
+        lambda sources: multipoles.waves(data.k, sources, center, N).T,
     ).T

@@ -9,8 +9,10 @@ import numpy as np
 from fmcore.arrays import Complex, Mask, Real
 from fmcore.errors import plural
 from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.space import PLANE
 from fmcore.methods.inversion.calibration import Calibration
 from fmcore.methods.inversion.channel import BEAM
+from fmcore.methods.inversion.posterior import Flaw, Posterior
 from fmcore.methods.inversion.targets import ModulusTarget
 from fmcore.methods.outputs import Output
 
@@ -19,6 +21,8 @@ SIGNIFICANT, NOTICEABLE = 3.5, 0.005
 # The least share of the residual's power that makes a pattern worth naming.
 LEAST_SHARE = 0.1
 MAX_LISTED = 8
+# No model is exact enough to show a smaller relative error in R.
+SAME_RADIUS = 1e-5
 SIDES = "receiver", "source"
 RADIUS_OUTPUTS = {
     "fitted_radius": Output("radius of the receivers' circle, as the fit found it"),
@@ -42,36 +46,43 @@ def diagnosis_of(target: ModulusTarget, field: Complex) -> Diagnosis:
     )
 
 
-def instrument_findings(
-    targets: Sequence[ModulusTarget], main: int, errors: Real, radius_sigma: float
-) -> list[str]:
+def radius_outputs(data: Measurement, posterior: Posterior) -> dict[str, float]:
+    return {
+        "fitted_radius": data.R * (1 + posterior.errors[Flaw.RADIUS]),
+        "fitted_radius_sigma": data.R * posterior.sigma(Flaw.RADIUS),
+    }
+
+
+def instrument_findings(targets: Sequence[ModulusTarget], main: int, posterior: Posterior) -> list[str]:
     """The flaws that the target number `main` shows, and the faults that any other does."""
-    data, calibration = targets[main].channel.data, targets[main].calibration
-    sigma = max(radius_sigma, 0 if data.incident is None else BEAM / data.k)
-    faults = [
-        line
-        for each in (targets[main], *targets)
-        for line in about_faults(each.channel.data, each.calibration)
-    ]
-    findings = [
-        *about_radius(data.R, data.R * (1 + errors[0]), sigma),
-        *about_gains(data, calibration),
-        *dict.fromkeys(faults),
-    ]
-    if spikes := [f"({i + 1}, {j + 1})" for i, j in np.argwhere(calibration.spikes)]:
-        findings.append(f"{plural('spike', len(spikes))} left out at (receiver, source) = {_some(spikes)}")
+    data, calibration, errors = targets[main].channel.data, targets[main].calibration, posterior.errors
+    faults = [line for each in targets for line in about_faults(each.channel.data, each.calibration)]
+    findings = list(
+        dict.fromkeys([*about_radius(data, posterior), *about_calibration(data, calibration), *faults])
+    )
     if others := sum(target.calibration.spikes.sum() for target in targets if target is not targets[main]):
         findings.append(f"{others} {plural('spike', others)} left out at other frequencies")
-    if errors[1:].any():
-        angle, strength = np.degrees(errors[1]), np.exp(errors[2])
+    if errors[Flaw.ROTATION] or errors[Flaw.ILLUMINATION]:
+        angle, strength = np.degrees(errors[Flaw.ROTATION]), np.exp(errors[Flaw.ILLUMINATION])
         findings.append(
             f"the receivers are turned by {angle:z.1f}°, and the illumination is {strength:.2f} times the nominal one"
         )
     return findings
 
 
-def about_radius(nominal: float, found: float, sigma: float) -> list[str]:
-    if not 0 < SIGNIFICANT * sigma < abs(found - nominal) or abs(found / nominal - 1) < 1e-5:
+def about_calibration(data: Measurement, found: Calibration) -> list[str]:
+    findings = [*about_gains(data, found), *about_faults(data, found)]
+    if spikes := [f"({i + 1}, {j + 1})" for i, j in np.argwhere(found.spikes)]:
+        findings.append(f"{plural('spike', len(spikes))} left out at (receiver, source) = {_some(spikes)}")
+    return findings
+
+
+def about_radius(data: Measurement, posterior: Posterior) -> list[str]:
+    nominal, (found, sigma) = data.R, radius_outputs(data, posterior).values()
+    sigma = max(sigma, 0 if data.incident is None else BEAM / data.k)
+    if not posterior.is_off(Flaw.RADIUS) or abs(found - nominal) < max(
+        SIGNIFICANT * sigma, SAME_RADIUS * nominal
+    ):
         return []
     digits = max(0, -math.floor(math.log10(sigma)))
     return [f"R = {found:.{digits}f} ± {sigma:.{digits}f}, not {nominal:.6g}"]
@@ -92,14 +103,19 @@ def about_gains(data: Measurement, found: Calibration) -> list[str]:
 
 def about_faults(data: Measurement, found: Calibration) -> Iterator[str]:
     for name, faulty, unit in zip(SIDES, found.faulty, (data.outward, data.heading), strict=True):
-        if listed := [f"{n + 1} ({np.angle(unit[n], deg=True) % 360:.4g}°)" for n in np.flatnonzero(faulty)]:
+        if listed := [f"{n + 1} {_direction(data, unit[n])}" for n in np.flatnonzero(faulty)]:
             yield f"{plural(name, len(listed))} {_some(listed)} left out"
+
+
+def _direction(data: Measurement, unit: Complex) -> str:
+    return f"({np.angle(unit, deg=True) % 360:.4g}°)" if data.space is PLANE else data.space.label(unit)
 
 
 def pattern_of(data: Measurement, residual: Real, kept: Mask) -> str:
     """How a weighted residual depends on the place in the matrix, in words; "" if in no simple way."""
     receiver, source = np.nonzero(kept)
-    turn = np.angle(data.outward[receiver] / data.heading[source]) / (2 * np.pi) % 1
+    cosines = data.space.rows(data.outward) @ data.space.rows(data.heading).T
+    turn = np.arccos(np.clip(cosines[kept], -1, 1)) / (2 * np.pi)
     groups = {
         "depends on the receiver, as uneven gains do": receiver,
         "depends on the source, as uneven strengths do": source,

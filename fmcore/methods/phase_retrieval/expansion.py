@@ -1,30 +1,36 @@
-"""The model u^s = A S Bᵀ of the field that scatters from inside some discs.
+"""The model u^s = A S Bᵀ of the field that scatters from inside some discs, or in three dimensions balls.
 
 A holds outgoing waves at the receivers. By reciprocity B holds the same waves at the sources, and S is
 symmetric. The waves are scaled so that, before the data are seen, all entries of S are alike in size.
 """
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Points
 from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.channel import waves_at_sources
 from fmcore.methods.reconstruction import Disc
-from fmcore.waves import bandwidth, orders, outgoing_patterns, outgoing_waves
+
+# Modes down to this share of the threshold enter the SVD, since near receivers see them more strongly.
+WEAKER = 0.3
 
 
 class Expansion:
     """The combinations of the discs' outgoing waves that are stronger than `threshold` of the strongest."""
 
     def __init__(self, data: Measurement, discs: tuple[Disc, ...], threshold: float) -> None:
-        self.k, self.discs = data.k, discs
-        self._weights = [_mode_weights(data.k * disc.radius, threshold) for disc in discs]
-        parts = [
-            (disc.z, len(weights) // 2, weights) for disc, weights in zip(discs, self._weights, strict=True)
-        ]
-        A = np.hstack([outgoing_waves(data.k, data.receivers, z, N) * weights for z, N, weights in parts])
-        B = np.hstack([waves_at_sources(data, z, N) * weights for z, N, weights in parts])
+        self.k, self.discs, self.space = data.k, discs, data.space
+        self.multipoles = multipoles = data.experiment.physics.multipoles
+        self._parts = []
+        for disc in discs:
+            norms = multipoles.strengths(data.k * disc.radius)
+            N = max(1, int(np.sum(norms > WEAKER * threshold * norms[0])) - 1)
+            self._parts.append((self.space.points(np.array(disc.center)), N, norms[multipoles.degrees(N)]))
+        A = np.hstack(
+            [multipoles.waves(data.k, data.receivers, z, N) * weights for z, N, weights in self._parts]
+        )
+        B = np.hstack([waves_at_sources(data, z, N) * weights for z, N, weights in self._parts])
         # Waves from different discs are partly alike; the SVD leaves independent ones.
         self._balance = 1 / np.linalg.norm(A), 1 / np.linalg.norm(B)
         self._left, strengths, right = linalg.svd(
@@ -42,16 +48,13 @@ class Expansion:
         """u^s [receiver, incident]."""
         return self.A @ S @ self.B.T
 
-    def far_field(self, S: Complex, outgoing: Complex, incoming: Complex) -> Complex:
+    def far_field(self, S: Complex, outgoing: Points, incoming: Points) -> Complex:
         """u∞ [outgoing, incoming] for plane waves, given the two sets of unit vectors."""
         return self.patterns(outgoing) @ S @ self.patterns(-incoming).T
 
-    def patterns(self, heading: Complex) -> Complex:
+    def patterns(self, heading: Points) -> Complex:
         """The far fields of the waves, [direction, wave]."""
-        parts = zip(self.discs, self._weights, strict=True)
-        plain = [
-            outgoing_patterns(self.k, heading, disc.z, len(weights) // 2) * weights for disc, weights in parts
-        ]
+        plain = [self.multipoles.patterns(self.k, heading, z, N) * weights for z, N, weights in self._parts]
         return np.hstack(plain) @ self._mixing
 
     def adopt(self, other: "Expansion", S: Complex) -> Complex:
@@ -61,11 +64,3 @@ class Expansion:
 
     def _stacked(self, A: Complex, B: Complex) -> Complex:
         return np.vstack([A * self._balance[0], B * self._balance[1]])
-
-
-def _mode_weights(ka: float, threshold: float) -> Real:
-    """The norm of J_m(kr) e^{imφ} on the disc: how strongly sources in it can radiate the order m."""
-    N = bandwidth(ka)
-    J = special.jv(np.arange(-1, N + 2), ka)
-    norms = ka * np.sqrt(np.abs(J[1:-1] ** 2 - J[:-2] * J[2:]))
-    return norms[np.abs(orders(max(1, int(np.sum(norms > 0.3 * threshold * norms[0])) - 1)))]

@@ -1,12 +1,17 @@
 """The blind fit, which finds its discs from the data alone."""
 
+import math
+
 import numpy as np
 
-from fmcore.arrays import Mask, Real
+from fmcore.arrays import Complex, Mask, Real
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
+from fmcore.methods.inversion.calibration import Calibration, calibrate
+from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import has_structure, has_wrong_phase, is_phase_free
+from fmcore.methods.phase_retrieval.expansion import Expansion
 from fmcore.methods.phase_retrieval.fitter import EXACT, Fitter
 from fmcore.methods.phase_retrieval.support import Backprojection
 from fmcore.methods.reconstruction import Disc
@@ -23,13 +28,25 @@ DOUGLAS_RACHFORD_STEPS = (10, 20, 40, 100, 200, 400)
 FEW_DATA = 5000
 # No local minimum has a relative misfit as small as this.
 NEGLIGIBLE = 3e-8
+# Over k, the margins by which discs are widened, and tightened.
+WIDER, TIGHTER = (1, 2.5), 0.8
+# The shares of their radii to which discs are narrowed.
+NARROWER = 0.3, 0.42, 0.6
+# A rival's cost is within so many of the standard deviations that chance gives it.
+RIVAL = 2
+# Gains and faults are corrected if they explain this share of the residual's power.
+FLAWS_SHARE = 0.05
 
 
 class Retrieval:
-    """A first fit `state`, on the user's discs if there are any. It stops at the relative misfit `exact`."""
+    """A first fit `state`, on the user's discs if there are any. It stops at the relative misfit `exact`.
+
+    `tried` has the cost and the far field's model for each fit that was compared.
+    """
 
     def __init__(self, data: Measurement, grid: Grid, discs: tuple[Disc, ...], exact: float = EXACT) -> None:
         self._fitter = fitter = Fitter(data, exact)
+        self.tried: list[tuple[float, Expansion, Complex]] = []
         self._finder = None if discs else _DiscFinder(fitter, search_radius(data, grid))
         self.state = self._finder.first_fit() if self._finder else fitter.settle(fitter.start(discs), discs)
 
@@ -41,12 +58,54 @@ class Retrieval:
                 break
             before, is_suspect = state, fitter.moduli.count < FEW_DATA or has_structure(state)
             if is_suspect:
-                state = _better(state, fitter.escape(state, steps))
+                state = self._better(state, fitter.escape(state, steps))
             if finder and state.variance > fitter.floor:
-                state = _better(state, finder.widened_fit(state))
+                state = self._better(state, finder.widened_fit(state))
             if state is before and not is_suspect:  # further passes would only repeat these checks
                 break
-        return _narrowed(fitter, state) if finder and _is_loose(state) else state
+        if finder and state.variance > fitter.floor:
+            state = self._resized(finder, state)
+        return self._narrowed(state) if finder and _is_loose(state) else state
+
+    def widened(self, state: State) -> State:
+        """On discs that are larger than the data demand, unless they are the user's."""
+        return self._finder.fit_with_margin(state, WIDER[-1]) if self._finder else state
+
+    def rivals(self, state: State) -> list[tuple[Expansion, Complex]]:
+        """The fits whose cost is within chance of this one's."""
+        limit = cost(state) * (1 + RIVAL * math.sqrt(2 / max(state.moduli.count - state.freedom, 1)))
+        return [(expansion, S) for own, expansion, S in self.tried if own <= limit]
+
+    def _resized(self, finder: "_DiscFinder", state: State) -> State:
+        """In the picture from few data, a part of a body may not show. Many tell a disc that is too wide."""
+        if state.moduli.count < FEW_DATA:
+            for margin in WIDER:
+                state = self._better(state, finder.fit_with_margin(state, margin))
+            return state
+        margin = TIGHTER / state.expansion.k
+        discs = tuple(
+            Disc(disc.center, max(disc.radius - margin, disc.radius / 2)) for disc in state.expansion.discs
+        )
+        return min(state, self._fitter.settle(state, discs), key=cost)
+
+    def _better(self, state: State, candidate: State) -> State:
+        self.tried += [(cost(each), each.expansion, each.S) for each in (state, candidate)]
+        return candidate if cost(candidate) < IMPROVED * cost(state) else state
+
+    def _narrowed(self, wide: State) -> State:
+        """A fit on smaller discs, which pin the phase down, if one explains the data as well."""
+        fitter, tried = self._fitter, self.tried
+        for share in NARROWER:
+            discs = tuple(Disc(disc.center, share * disc.radius) for disc in wide.expansion.discs)
+            state, self.tried = fitter.settle(fitter.start(discs), discs), []
+            for steps in DOUGLAS_RACHFORD_STEPS[:4]:
+                if state.variance > fitter.floor and has_structure(state):
+                    state = self._better(state, fitter.escape(state, steps))
+            is_as_good = state.variance <= max(2 * wide.variance, NEGLIGIBLE**2 * fitter.moduli.mean_square)
+            if is_as_good and not _is_loose(state):
+                return state
+        self.tried = tried
+        return wide
 
 
 def _is_loose(state: State) -> bool:
@@ -54,34 +113,27 @@ def _is_loose(state: State) -> bool:
     return is_phase_free(state) or (has_wrong_phase(state) and not has_structure(state))
 
 
-def _narrowed(fitter: Fitter, wide: State) -> State:
-    """A fit on smaller discs, which pin the phase down, if one explains the data as well."""
-    for share in (0.3, 0.42, 0.6):
-        discs = tuple(Disc(disc.center, share * disc.radius) for disc in wide.expansion.discs)
-        state = fitter.settle(fitter.start(discs), discs)
-        for steps in DOUGLAS_RACHFORD_STEPS[:4]:
-            if state.variance > fitter.floor and has_structure(state):
-                state = _better(state, fitter.escape(state, steps))
-        is_as_good = state.variance <= max(2 * wide.variance, NEGLIGIBLE**2 * fitter.moduli.mean_square)
-        if is_as_good and not _is_loose(state):
-            return state
-    return wide
+def recalibrated(channel: Channel, state: State, factors: Real | float) -> Calibration | None:
+    """The gains and faults that show against a fit of the data over `factors`; None if they hardly differ."""
+    data = channel.data
+    model = np.abs(data.incident_at_receivers + state.scattered)
+    found = calibrate(data.modulus, model, channel.priors)
+    change = (np.where(found.weights > 0, found.factors, 0) - factors * state.moduli.present) * np.nan_to_num(
+        model
+    )
+    return found if np.sum(change**2) >= FLAWS_SHARE * np.sum(state.residual**2) else None
 
 
 def search_radius(data: Measurement, grid: Grid) -> float:
     """As far out as the sampling is free of aliasing, or farther if the user's image asks for it."""
-    return max(alias_free_radius(data), abs(complex(*grid.center)) + grid.extent)
+    return max(alias_free_radius(data), math.hypot(*grid.center) + grid.extent)
 
 
 def alias_free_radius(data: Measurement) -> float:
-    return float(np.sqrt(data.modulus.size) / (2 * data.k))
+    return float(data.experiment.physics.resolved_order(data.modulus.shape) / data.k)
 
 
-def _better(state: State, candidate: State) -> State:
-    return candidate if _cost(candidate) < IMPROVED * _cost(state) else state
-
-
-def _cost(state: State) -> float:
+def cost(state: State) -> float:
     """The misfit with a penalty for each unknown, so that a larger model must earn its size."""
     spare = 1 - state.freedom / state.moduli.count
     return state.variance / spare**2 if spare > 0.1 else np.inf
@@ -112,6 +164,11 @@ class _DiscFinder:
         return self._fitter.settle(
             state, self._focus.discs(wanted, self._margin, including=state.expansion.discs)
         )
+
+    def fit_with_margin(self, state: State, margin: float) -> State:
+        nothing = np.zeros_like(self._bodies(state))
+        discs = self._focus.discs(nothing, margin / self._fitter.data.k, including=state.expansion.discs)
+        return self._fitter.settle(state, discs)
 
     def _bodies(self, state: State) -> Mask:
         """The data with the fitted phase give a picture free of the twin image."""

@@ -5,15 +5,20 @@ from itertools import combinations
 
 import finufft
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from fmcore.arrays import Complex, Mask, Real, dot
+from fmcore.arrays import Complex, Mask, Real
 from fmcore.experiment.measurement import Measurement
+from fmcore.geometry.space import PLANE, SPACE, Space, space_of
 from fmcore.methods.inversion.channel import waves_at_sources
 from fmcore.methods.reconstruction import Disc
-from fmcore.waves import directions, orders, outgoing_waves
+from fmcore.waves import orders
 
-MAX_SEARCH_ORDER = 400
+# The search stays within this share of the nearest receiver's or source's distance.
+CLEARANCE = 0.97
+POINTS_PER_WAVELENGTH, LEAST_STEPS = 5, 16
+# The directions for each mode, of which a lattice on the sphere needs some to spare; and those that outline a disc.
+OVERSAMPLING, RIM_POINTS = {PLANE: 1, SPACE: 1.5}, {PLANE: 32, SPACE: 200}
 TAPER = 2
 # More bright spots than this are speckle.
 MAX_SPOTS = 32
@@ -23,41 +28,41 @@ class Backprojection:
     """Focuses a field at the receivers onto points within `radius` of the origin."""
 
     def __init__(self, data: Measurement, radius: float) -> None:
-        k = data.k
-        self._clear = 0.97 * data.experiment.clear_radius
-        radius = min(radius, self._clear, MAX_SEARCH_ORDER / k)
-        N = math.ceil(k * radius) + 2
-        self._orders, self._count = orders(N), fft.next_fast_len(2 * N + 1)
-        self._from_receivers = _whitened(outgoing_waves(k, data.receivers, 0, N)).conj().T
-        self._from_sources = _whitened(waves_at_sources(data, 0, N)).conj()
-        self.step = min(np.pi / (2.5 * k), radius / 16)
-        side = 2 * math.ceil(radius / self.step) + 1
-        axis = self.step * orders(side // 2)
-        self.points = axis + 1j * axis[:, None]
-        self._searched = np.abs(self.points) < radius
-        heading = directions(self._count)
-        self._pairs = np.triu_indices(self._count)
-        frequency = k * self.step * (heading[self._pairs[0]] + heading[self._pairs[1]])
+        k, multipoles = data.k, data.experiment.physics.multipoles
+        self._space = space = data.space
+        self._clear = CLEARANCE * data.experiment.clear_radius
+        radius = min(radius, self._clear, multipoles.max_search_degree / k)
+        N, origin = math.ceil(k * radius) + 2, space.points(np.zeros(space.dimension))
+        heading = space.directions(round(len(multipoles.degrees(N)) * OVERSAMPLING[space]))
+        patterns = multipoles.patterns(k, heading, origin, N)
+        self._from_receivers = patterns @ _whitened(multipoles.waves(k, data.receivers, origin, N)).conj().T
+        self._from_sources = _whitened(waves_at_sources(data, origin, N)).conj() @ patterns.T
+        self.step = min(2 * np.pi / (POINTS_PER_WAVELENGTH * k), radius / LEAST_STEPS)
+        axis = self.step * orders(math.ceil(radius / self.step))
+        self._rows = np.stack(np.meshgrid(*[axis] * space.dimension, indexing="ij")[::-1], axis=-1)
+        self.points = space.points(self._rows)
+        self._searched = space.lengths(self.points) < radius
+        self._pairs = np.triu_indices(len(heading))
+        first, second = (space.rows(heading)[each] for each in self._pairs)
         # Devaney's filter |sin ψ| in the scattering angle removes the halo; the taper damps the noise.
-        turn = -heading[self._pairs[0]] * heading[self._pairs[1]].conj()
-        self._filter = np.hypot(turn.imag, 1 / self._count) * (1 + turn.real) ** TAPER
-        self._plan = finufft.Plan(1, (side, side), eps=1e-3, isign=1, nthreads=1)
-        self._plan.setpts(frequency.imag.copy(), frequency.real.copy())
+        cosine = -np.sum(first * second, axis=1)
+        self._filter = np.sqrt(np.abs(1 - cosine**2) + (2 * N + 1) ** -2) * (1 + cosine) ** TAPER
+        self._plan = finufft.Plan(1, self._searched.shape, eps=1e-3, isign=1, nthreads=1)
+        self._plan.setpts(*np.ascontiguousarray(k * self.step * (first + second).T[::-1]))
 
     def __call__(self, field: Complex) -> Real:
         """The brightness at `points` of a field [receiver, incident]."""
-        modes = np.zeros((self._count, self._count), complex)
-        modes[np.ix_(self._orders, self._orders)] = self._from_receivers @ field @ self._from_sources
-        far_field = fft.ifft2(modes + modes.T, overwrite_x=True)
-        far_field[np.diag_indices(self._count)] /= 2
+        far_field = self._from_receivers @ field @ self._from_sources
+        far_field += far_field.T
+        far_field[np.diag_indices_from(far_field)] /= 2
         return np.abs(self._plan.execute(far_field[self._pairs] * self._filter)) * self._searched
 
     def discs(self, bright: Mask, margin: float, including: tuple[Disc, ...] = ()) -> tuple[Disc, ...]:
         """Discs that do not overlap, and hold the `bright` points and other discs with `margin` to spare."""
-        labels, count = ndimage.label(ndimage.binary_dilation(bright, np.ones((3, 3), bool)))
+        labels, count = ndimage.label(ndimage.binary_dilation(bright, np.ones((3,) * bright.ndim, bool)))
         largest = 1 + np.argsort(-np.bincount(labels[bright], minlength=count + 1)[1:], kind="stable")
-        clusters = [self.points[bright & (labels == label)] for label in largest[:MAX_SPOTS]]
-        clusters += [disc.z + disc.radius * directions(32) for disc in including]
+        clusters = [self._rows[bright & (labels == label)] for label in largest[:MAX_SPOTS]]
+        clusters += [disc.center + disc.radius * _all_round(self._space) for disc in including]
         discs = [enclosing_disc(cluster, margin) for cluster in clusters]
         while touching := next(
             (pair for pair in combinations(range(len(discs)), 2) if _touch(discs, *pair)), None
@@ -67,21 +72,25 @@ class Backprojection:
             discs.pop(second)
             discs[first] = enclosing_disc(clusters[first], margin)
         # Outgoing waves are singular inside their disc, so none may reach a receiver.
-        room = [max(self._clear - abs(disc.z), self.step / 8) for disc in discs]
+        room = [max(self._clear - math.hypot(*disc.center), self.step / 8) for disc in discs]
         return tuple(
             Disc(disc.center, min(disc.radius, most)) for disc, most in zip(discs, room, strict=True)
         )
 
 
-def enclosing_disc(points: Complex, margin: float) -> Disc:
-    """A disc about the Steiner point, which is close to the smallest and has a closed form."""
-    heading = directions(32)
-    center = complex(2 * np.mean(heading * dot(points[:, None], heading).max(axis=0)))
-    return Disc((center.real, center.imag), float(np.abs(points - center).max() + margin))
+def enclosing_disc(rows: Real, margin: float) -> Disc:
+    """A disc about the Steiner point of [point, axis], which is close to the smallest and has a closed form."""
+    heading = _all_round(space_of(rows.shape[1]))
+    center = rows.shape[1] * (rows @ heading.T).max(axis=0) @ heading / len(heading)
+    return Disc(tuple(center.tolist()), float(np.linalg.norm(rows - center, axis=1).max() + margin))
+
+
+def _all_round(space: Space) -> Real:
+    return space.rows(space.directions(RIM_POINTS[space]))
 
 
 def _touch(discs: list[Disc], i: int, j: int) -> bool:
-    return abs(discs[i].z - discs[j].z) < discs[i].radius + discs[j].radius
+    return math.dist(discs[i].center, discs[j].center) < discs[i].radius + discs[j].radius
 
 
 def _whitened(waves: Complex) -> Complex:

@@ -10,8 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from fmcore.arrays import Complex, Mask, Real
-from fmcore.methods.inversion.channel import NO_ERRORS, Channel, prior_precisions
+from fmcore.methods.inversion.channel import Channel, prior_precisions
 from fmcore.methods.inversion.gauss_newton import Step
+from fmcore.methods.inversion.posterior import FLAWS, NO_ERRORS, OTHERS, Flaw
 from fmcore.methods.inversion.residuals import Examination, Region, examine
 from fmcore.methods.inversion.targets import ModulusTarget
 from fmcore.methods.tomography.domain import Domain
@@ -61,6 +62,11 @@ class Map:
 
     def moved_to(self, contrast: Complex, errors: Real) -> "Map":
         return Map(contrast, errors, [each.illumination.response(contrast, each) for each in self.responses])
+
+    def distance(self, other: Complex) -> float:
+        """To another contrast on the same pixels, relative to the larger of the two."""
+        size = max(float(np.linalg.norm(each)) for each in (self.contrast, other))
+        return float(np.linalg.norm(other - self.contrast)) / max(size, 1e-300)
 
     @property
     def domain(self) -> Domain:
@@ -119,7 +125,11 @@ class Map:
         )
         blank = TotalVariation(self.domain, 0, self.typical_contrast)
         problem = Problem(
-            self.targets, shares, blank, prior_precisions(self.channels[-1], unexplained), self.errors[2]
+            self.targets,
+            shares,
+            blank,
+            prior_precisions(self.channels[-1], unexplained),
+            self.errors[Flaw.ILLUMINATION],
         )
         pieces = zip(Iterate(problem, self).jacobians, self.channels, shares, strict=True)
         noise = math.sqrt(
@@ -146,18 +156,26 @@ class Iterate:
         compared = ((math.sqrt(share), *target.compare(field)) for target, share, field in pieces)
         return [(root * residual, root * slope) for root, residual, slope in compared]
 
+    @property
+    def chi_square(self) -> float:
+        return sum(float(np.vdot(residual, residual)) for residual, _ in self.comparisons)
+
     @cached_property
     def cost(self) -> float:
         cost = self._cost(
-            [residual for residual, _ in self.comparisons], np.zeros(2 * len(self.map.contrast) + 3)
+            [residual for residual, _ in self.comparisons], np.zeros(2 * len(self.map.contrast) + len(Flaw))
         )
         return cost if math.isfinite(cost) else math.inf
 
     def _cost(self, residuals: Sequence[Real], change: Real) -> float:
         problem, errors = self.problem, self.map.errors
-        contrast = (self.map.contrast + _contrast(change)) * math.exp(errors[2] - problem.illumination)
+        contrast = (self.map.contrast + _contrast(change)) * math.exp(
+            errors[Flaw.ILLUMINATION] - problem.illumination
+        )
         misfit = sum(float(np.vdot(each, each)) for each in residuals)
-        return misfit + problem.variation(contrast) + float(problem.precisions @ (errors + change[-3:]) ** 2)
+        return (
+            misfit + problem.variation(contrast) + float(problem.precisions @ (errors + change[FLAWS]) ** 2)
+        )
 
     @cached_property
     def jacobians(self) -> list[Jacobian]:
@@ -172,19 +190,19 @@ class Iterate:
             self.map.responses, self.jacobians, self.comparisons, strict=True
         ):
             data = response.illumination.channel.data
-            columns.append(np.zeros((3, *slope.shape)))
+            columns.append(np.zeros((len(Flaw), *slope.shape)))
             for n in np.flatnonzero(self.problem.precisions):
-                nudge = NUDGE * np.eye(3)[n] / [data.k * data.R, len(response.S), 1]
+                nudge = NUDGE * np.eye(len(Flaw))[n] / [data.k * data.R, len(response.S), 1]
                 ahead, behind = (response.field(self.map.errors + side * nudge) for side in (1, -1))
                 columns[-1][n] = (slope * (ahead - behind)).real / (2 * nudge[n])
-            if self.problem.precisions[2]:
-                columns[-1][2] -= jacobian(self.map.contrast)
+            if self.problem.precisions[Flaw.ILLUMINATION]:
+                columns[-1][Flaw.ILLUMINATION] -= jacobian(self.map.contrast)
         return columns
 
     def forward(self, unknowns: Real) -> list[Real]:
         """The Jacobian's product with a change of all the unknowns."""
         change, pairs = _contrast(unknowns), zip(self.jacobians, self.error_columns, strict=True)
-        return [jacobian(change) + np.tensordot(unknowns[-3:], columns, 1) for jacobian, columns in pairs]
+        return [jacobian(change) + np.tensordot(unknowns[FLAWS], columns, 1) for jacobian, columns in pairs]
 
     def adjoint(self, residuals: Sequence[Real]) -> Real:
         pieces = zip(self.jacobians, self.error_columns, residuals, strict=True)
@@ -199,24 +217,25 @@ class Iterate:
         return Step(partial(self.moved, change), limit, self.cost - self._cost(linear, change))
 
     def moved(self, change: Real) -> "Iterate":
-        contrast = (self.map.contrast + _contrast(change)) * math.exp(-change[-1])
-        return Iterate(self.problem, self.map.moved_to(contrast, self.map.errors + change[-3:]))
+        contrast = (self.map.contrast + _contrast(change)) * math.exp(-change[Flaw.ILLUMINATION])
+        return Iterate(self.problem, self.map.moved_to(contrast, self.map.errors + change[FLAWS]))
 
     @cached_property
     def _direction(self) -> Real:
         """By iteratively reweighted least squares. Where Im χ is 0 and would fall, it is held there."""
         start, size = _packed(self.map.contrast, self.map.errors), len(self.map.contrast)
+        imaginary = slice(size, 2 * size)
         change, residuals = np.zeros_like(start), [residual for residual, _ in self.comparisons]
         for _ in range(REWEIGHTINGS):
             now = start + change
             prior = self.problem.prior_at(_contrast(now))
             linear = [own + more for own, more in zip(residuals, self.forward(change), strict=True)]
             gradient = self.adjoint(linear) + prior @ now
-            is_held = (now[size:-3] <= 0) & (gradient[size:-3] >= 0)
+            is_held = (now[imaginary] <= 0) & (gradient[imaginary] >= 0)
             change += self.solve(
                 prior, -gradient, np.r_[np.ones(size, bool), ~is_held, self.problem.precisions > 0]
             )
-            change[size:-3] = np.maximum(change[size:-3], -start[size:-3])
+            change[imaginary] = np.maximum(change[imaginary], -start[imaginary])
         return change
 
     def solve(self, prior: sparse.csr_matrix, wanted: Real, is_free: Mask, steps: int = CG_STEPS) -> Real:
@@ -245,5 +264,5 @@ def _packed(contrast: Complex, errors: Real) -> Real:
 
 
 def _contrast(unknowns: Real) -> Complex:
-    real, imaginary = unknowns[:-3].reshape(2, -1)
+    real, imaginary = unknowns[OTHERS].reshape(2, -1)
     return real + 1j * imaginary

@@ -13,7 +13,8 @@ from scipy import fft
 
 from fmcore.arrays import Complex, Real
 from fmcore.forward.convolution import Convolution
-from fmcore.methods.inversion.channel import NO_ERRORS, Channel, waves_at_sources
+from fmcore.methods.inversion.channel import Channel, waves_at_sources
+from fmcore.methods.inversion.posterior import NO_ERRORS
 from fmcore.methods.tomography.domain import Domain
 from fmcore.methods.tomography.krylov import solve_block
 from fmcore.waves import bandwidth, directions, orders, outgoing_patterns, outgoing_waves, plane_waves

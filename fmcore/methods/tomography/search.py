@@ -4,19 +4,21 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fmcore.arrays import Complex, Mask
 from fmcore.errors import InputError
 from fmcore.geometry.grid import Grid
+from fmcore.methods.boundary_fit.starts import ROUGH_PHASE
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.inversion.gauss_newton import StoppingRule, minimize
 from fmcore.methods.phase_retrieval.search import Retrieval
 from fmcore.methods.reconstruction import Disc
 from fmcore.methods.tomography.domain import Domain, Region
 from fmcore.methods.tomography.problem import Map
-from fmcore.methods.tomography.starts import homogeneous_bodies
+from fmcore.methods.tomography.starts import Bodies, homogeneous_bodies
 from fmcore.methods.tomography.verdict import TRAPPED, support, unexplained_share
 
 LOG = logging.getLogger(__name__)
@@ -45,6 +47,17 @@ class Search:
     pixels: int | None
     regularization: float
 
+    @cached_property
+    def bodies(self) -> Bodies:
+        return homogeneous_bodies(self.channels[0], self.window, self.discs)
+
+    def rival(self) -> Bodies:
+        return (
+            homogeneous_bodies(self.channels[-1], self.window, self.discs)
+            if self.channels[1:]
+            else self.bodies
+        )
+
     def run(self) -> Map:
         found = self._first_map()
         k = self.channels[-1].k
@@ -60,7 +73,7 @@ class Search:
         found = self._fitted(Map.on(domain, [first], np.zeros(len(domain.points), complex)), FIRST_ROUNDS)
         if unexplained_share(found) < TRAPPED:
             return found
-        start = homogeneous_bodies(first, self.window, self.discs)
+        start = self.bodies
         LOG.info("second start, from homogeneous bodies")
         if not self.discs:
             near = found.domain.surroundings(np.ones(len(domain.points), bool), 0)
@@ -74,7 +87,7 @@ class Search:
         if not discs and first.k * self.window.extent < np.pi * SMALL_WINDOW:
             return lambda z: np.ones(z.shape, bool)
         if not discs:
-            discs = Retrieval(first.data, self.window, (), 3e-3).finished().expansion.discs
+            discs = Retrieval(first.data, self.window, (), ROUGH_PHASE).finished().expansion.discs
             margin = 2 / first.k
         return lambda z: np.any([np.abs(z - each.z) < each.radius + margin for each in discs], axis=0)
 

@@ -19,11 +19,16 @@ BUDGET = 250
 
 @dataclass(frozen=True)
 class Bodies:
-    """Homogeneous penetrable `parts`, and the `errors` of the instrument that were fitted with them."""
+    """Homogeneous penetrable `parts`, and the `errors` of the instrument that were fitted with them.
+
+    `misfit` is theirs, and `is_explained` says whether they leave only noise.
+    """
 
     parts: Model
     errors: Real
     k: float
+    misfit: float
+    is_explained: bool
 
     def surroundings(self, points: Complex) -> Mask:
         return np.any(
@@ -42,5 +47,6 @@ class Bodies:
 
 def homogeneous_bodies(channel: Channel, window: Grid, discs: tuple[Disc, ...]) -> Bodies:
     """The boundary fit scans each body's index, and so passes over the local minima."""
-    fit = Search(channel, Starts(channel, window, discs), (PENETRABLE,), None, BUDGET).best.fit
-    return Bodies(fit.model, fit.errors, channel.k)
+    search = Search(channel, Starts(channel, window, discs), (PENETRABLE,), None, BUDGET)
+    fit = search.best.fit
+    return Bodies(fit.model, fit.errors, channel.k, fit.misfit, search.is_done(fit))

@@ -1,14 +1,17 @@
-"""Whether a map can be trusted, judged from the data alone."""
+"""The test of a map's residual, and its predicted relative error, from the data alone."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, sparse
 
 from fmcore.methods.inversion.diagnosis import pattern_of
-from fmcore.methods.phase_retrieval.diagnosis import unexplained_verdict
-from fmcore.methods.reconstruction import Verdict
+from fmcore.methods.inversion.posterior import Flaw
+from fmcore.methods.inversion.verdict import Prediction, Unexplained
 from fmcore.methods.tomography.problem import Iterate, Map
+from fmcore.methods.tomography.starts import Bodies
 
 # Pixels and the regularisation leave up to this share of the signal unexplained, even in exact data.
 OWN_ERROR = 0.04
@@ -16,18 +19,23 @@ OWN_ERROR = 0.04
 TRAPPED = 0.12
 # The support is where |χ| exceeds this share of its typical value.
 FAINTEST = 0.08
-# The limits on the relative error with which such data give a smooth map back: without their noise, and with it.
-MAX_UNSEEN, MAX_ERROR = 0.14, 0.35
-# If the map lowers the misfit by less than this factor, the noise is to blame for that.
-LEAST_SIGNAL = 1.07
+# The total variation leaves about this share of the error that Tikhonov's regularisation would.
+SHARPER = 0.7
+# Blurred edges give an error of about this over the `half_thickness`.
+BLUR = 0.3
+# A map has so many more unknowns than homogeneous bodies that it can gain this much χ² on them by chance.
+MAP_FREEDOM = 150
 # A place is dark if the waves there have less than this share of their strength without the scatterer.
 DARK, MAX_DARK = 0.3, 0.1
 # A map imitates metal by a contrast below this, which keeps the waves out.
 EXPELLING = -0.6
-# Below this `half_thickness`, the waves do not resolve a body.
-THINNEST = 1.25
 # A map's own detail is taken to be this many times as steep as the edge of its smoothed support.
 DETAIL = 3
+RECOVERY_STEPS = 40
+# A cause of at least this error gets a finding.
+NOTABLE_ERROR = 0.25
+THIN = "the body is too thin for the wavelength: only its contrast times its area shows"
+DENSITY = "homogeneous bodies with a density of {} fit as well, as for TE polarisation; use the method fitted"
 OPAQUE = "the scatterer seems opaque, as metal is, and the map is then not its index; use the method fitted"
 STALLED = "the scatterer may be too strong, or reach beyond the window; for metal, use the method fitted"
 
@@ -73,14 +81,18 @@ def recovery_errors(iterate: Iterate) -> tuple[float, float]:
         domain.mask
     ]
     smooth *= np.abs(found.contrast)[support(found)].mean() + 1e-12
-    probe, is_free = np.r_[smooth, np.zeros(size + 3)], np.r_[np.ones(2 * size, bool), np.zeros(3, bool)]
+    probe, is_free = (
+        np.r_[smooth, np.zeros(size + len(Flaw))],
+        np.r_[np.ones(2 * size, bool), np.zeros(len(Flaw), bool)],
+    )
     edges = domain.differences[0]
     stiffness = edges.T @ edges * (size / np.sum((edges @ smooth) ** 2) / (DETAIL * max(width, 1)) ** 2)
-    prior = sparse.block_diag([stiffness, stiffness, sparse.identity(3)], "csr")
+    prior = sparse.block_diag([stiffness, stiffness, sparse.identity(len(Flaw))], "csr")
     exact, rng = iterate.forward(probe), np.random.default_rng(0)
     noisy = [each + rng.standard_normal(each.shape) for each in exact]
     without, with_noise = (
-        iterate.solve(prior, iterate.adjoint(each), is_free, 40) - probe for each in (exact, noisy)
+        iterate.solve(prior, iterate.adjoint(each), is_free, RECOVERY_STEPS) - probe
+        for each in (exact, noisy)
     )
     return float(np.linalg.norm(without) / np.linalg.norm(probe)), float(
         np.linalg.norm(with_noise) / np.linalg.norm(probe)
@@ -98,27 +110,34 @@ def half_thickness(found: Map) -> float:
     )
 
 
-def judged(iterate: Iterate) -> tuple[Verdict, list[str]]:
-    """With sentences that say why."""
+def assessed(
+    iterate: Iterate, rival: Callable[[], Bodies], other_radius: float
+) -> tuple[Unexplained | None, Prediction, list[str]]:
+    """With findings. The `rival` is fitted to the highest frequency; `other_radius` is the error from doubt in R."""
     found = iterate.map
+    without, with_noise = (SHARPER * each for each in recovery_errors(iterate))
+    blur = BLUR / max(half_thickness(found), BLUR)
+    prediction = Prediction(
+        math.sqrt(max(with_noise**2 - without**2, 0)), math.hypot(without, blur), other_radius
+    )
     is_opaque = dark_share(found) > MAX_DARK or found.contrast.real.min() < -1
     if unexplained_share(found) > OWN_ERROR:
         worst = max(range(len(found.targets)), key=lambda n: found.examinations[n].excess[0])
         target, redundancy = found.targets[worst], found.examinations[worst].redundancy
         pattern = pattern_of(target.channel.data, found.comparisons[worst][0], target.weights > 0)
-        verdict = unexplained_verdict(found.misfit, signal(found), redundancy > 2)
-        advice = STALLED if verdict == Verdict.STALLED else ""
+        unexplained = Unexplained.of(found.misfit, signal(found), redundancy)
+        advice = "" if unexplained.is_slight else STALLED
         if is_opaque or found.contrast.real.min() < EXPELLING:
             advice = OPAQUE
-        return verdict, [*filter(None, [pattern, advice])]
-    if is_opaque:
-        return Verdict.AMBIGUOUS, [OPAQUE]
-    has_signal = signal(found) > LEAST_SIGNAL * found.misfit
-    if has_signal and half_thickness(found) < THINNEST:
-        return Verdict.TOO_FEW_DATA, [
-            "the body is too thin for the wavelength: only its contrast times its area shows"
-        ]
-    without, with_noise = recovery_errors(iterate)
-    if has_signal and without > MAX_UNSEEN:
-        return Verdict.TOO_FEW_DATA, []
-    return Verdict.TOO_NOISY if with_noise > MAX_ERROR or without > MAX_UNSEEN else Verdict.TRUSTED, []
+        return unexplained, prediction, [*filter(None, [pattern, advice])]
+    if is_opaque:  # any interior fits equally well
+        return None, replace(prediction, rivals=1), [OPAQUE]
+    findings = [THIN] if blur > max(with_noise, NOTABLE_ERROR) else []
+    bodies = rival()
+    deficit = found.targets[-1].count * (1 - (found.misfits[-1] / bodies.misfit) ** 2)
+    if bodies.is_explained or deficit < MAP_FREEDOM:
+        apart = found.distance(bodies.contrast(found.domain))
+        prediction = replace(prediction, rivals=math.hypot(other_radius, apart))
+        densities = [f"{part.density:.2g}" for part in bodies.parts if part.density]
+        findings += [DENSITY.format(" and ".join(densities))] if densities and apart > NOTABLE_ERROR else []
+    return None, prediction, findings
