@@ -16,7 +16,7 @@ SOFT, HARD, IMPEDANCE, PENETRABLE = CONDITIONS = ("sound-soft", "sound-hard", "i
 
 @dataclass(frozen=True)
 class Disc:
-    """A disc about `center` = (x, y), or a ball about (x, y, z), which holds the scatterer or one part of it."""
+    """A disc of this `radius` about `center` = (x, y), or a ball about (x, y, z), which holds part of a scatterer."""
 
     center: tuple[float, ...]
     radius: float

@@ -65,7 +65,11 @@ def test_a_surveyed_quantity_stays_fixed_and_calibration_widens_the_error_bars()
     free, surveyed = reconstruct(data, GRID, "fitted"), reconstruct(data, GRID, "fitted", **fixed)
     assert (surveyed.outputs["fitted_radius"], surveyed.outputs["fitted_radius_sigma"]) == (R, 0)
     assert (surveyed.fit.diagnoses[0].calibration.factors == 1).all()
-    assert 1.02 < free.fit.curve_uncertainty / surveyed.fit.curve_uncertainty < 1.4
+    assert free.fit.curve_uncertainty == pytest.approx(
+        surveyed.fit.curve_uncertainty, rel=0.03
+    )  # R is nominal
+    off = reconstruct(simulate(kite(), R, L, noise=0.1, radius_error=0.03), GRID, "fitted")
+    assert 1.02 < off.fit.curve_uncertainty / surveyed.fit.curve_uncertainty < 1.4
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -143,7 +147,7 @@ def test_positions_on_the_circle_are_the_paper_s_layout_and_bad_ones_are_refused
     for arguments, message in [
         ({"R": None}, "needs the radius R"),
         ({"receiver_positions": ring[:7]}, "receiver_positions has the shape"),
-        ({"receiver_positions": np.ones(8)}, r"x \+ iy"),
+        ({"receiver_positions": np.ones(8)}, r"complex numbers"),
         ({"receiver_positions": ring, "R": 50}, "not 50"),
         ({"source_positions": ring, "incident_angles": np.angle(ring)}, "disagree"),
     ]:

@@ -143,8 +143,8 @@ def test_a_disc_that_nearly_reaches_the_receivers_is_narrowed_or_not_trusted(ind
 
 
 @pytest.mark.parametrize(("k", "R", "L"), [(5, 4, 100), (8, 8, 64), (10, 8, 64)])
-def test_a_wrong_phase_that_fits_every_modulus_is_not_trusted(k, R, L):
+def test_a_wrong_phase_that_fits_every_modulus_shows_in_the_predicted_error(k, R, L):
     solution = fmcore.solve(fmcore.Scene([fmcore.Penetrable(fmcore.shape("circle"), 4)]), k, 1e-8)
     result = fmcore.reconstruct(fmcore.simulate(solution, R, L, noise=0.01), fmcore.Grid(3, 21), "retrieved")
     error = relative_error(result.far_field, solution.far_field(L))
-    assert (result.fit.verdict == fmcore.Verdict.TRUSTED) == (error < 0.025)
+    assert error / 2 < result.fit.far_field_uncertainty < 2 * error

@@ -171,7 +171,7 @@ def test_echoes_alone_are_not_trusted():
 @pytest.mark.parametrize(
     ("experiment", "verdict"),
     [
-        ({"directions": 1}, Verdict.TOO_FEW_DATA),
+        ({"directions": 1}, Verdict.AMBIGUOUS),
         ({"noise": 0.95}, Verdict.TOO_NOISY),
     ],
 )

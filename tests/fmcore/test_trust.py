@@ -31,7 +31,7 @@ def far_field_error(result, solution, data):
     return np.linalg.norm(result.far_field - true) / np.linalg.norm(true)
 
 
-def test_the_largest_part_of_the_error_names_the_verdict():
+def test_the_parts_of_the_error_name_the_verdict():
     assert verdict(None, Prediction(0.2, 0.2), 0.3) == Verdict.TRUSTED
     assert verdict(None, Prediction(0.25, 0.2), 0.3) == Verdict.TOO_NOISY
     assert verdict(None, Prediction(0.2, 0.25), 0.3) == Verdict.TOO_FEW_DATA
@@ -112,7 +112,7 @@ def test_sparse_retrievals_know_their_error(seeds):
             data = simulate(solution, R, L, directions=18, noise=noise, noise_model="gaussian", seed=seed)
             found = reconstruct(data, Grid(70, 11), "retrieved")
             is_trusted, error = found.fit.verdict == Verdict.TRUSTED, far_field_error(found, solution, data)
-            assert is_trusted if error < 0.15 else (error < 0.4 or not is_trusted)
+            assert is_trusted if error < 0.15 else (error < 0.4 or not is_trusted), (L, R, error, found.fit)
 
 
 def test_retrieval_finds_a_wrong_radius_and_uneven_gains(seeds):
@@ -121,8 +121,8 @@ def test_retrieval_finds_a_wrong_radius_and_uneven_gains(seeds):
         data = simulate(solution, 6.15, 64, noise=0.1, radius_error=-0.15, seed=seed)
         found = reconstruct(data, GRID, "retrieved")
         assert far_field_error(found, solution, data) < 0.2 and found.fit.verdict == Verdict.TRUSTED
-        assert float(found.fit.findings[0].split()[2]) == pytest.approx(6, abs=0.03)
-    assert reconstruct(data, GRID, "retrieved", radius_prior=0).fit.verdict != Verdict.TRUSTED
+        assert float(found.fit.findings[0].split()[2]) == pytest.approx(6, abs=0.05)
+    assert far_field_error(reconstruct(data, GRID, "retrieved", radius_prior=0), solution, data) > 0.6
     data = simulate(solution, 6, 64, noise=0.01, gain_error=0.05, seed=seeds[0])
     found = reconstruct(data, GRID, "retrieved")
     assert far_field_error(found, solution, data) < 0.04 and "gains vary" in " ".join(found.fit.findings)

@@ -170,7 +170,7 @@ def test_defaults_suit_the_dimension_and_mistakes_are_named():
         (lambda: reconstruct(data, Grid(1)), "in 3 dimensions, and the image in 2"),
         (
             lambda: reconstruct(data, GRIDS[0], "fitted"),
-            "does not work in three dimensions; 'rtm' and 'approximate' can",
+            "does not work in three dimensions; 'rtm', 'retrieved' and 'approximate' can",
         ),
         (lambda: reconstruct(data, GRIDS[0], M=100), "between 1 and 40"),
         (lambda: Grid(1, 201, ORIGIN), "from 2 to 129 points"),

@@ -71,9 +71,19 @@ def test_the_metal_u_shows_its_cavity():
     assert image.where((abs(x) < 25) & (y < 10)).mean() < 0.6 * image.where(metal).mean()
 
 
-def test_the_rod_beside_the_foam_is_found_and_eight_views_are_called_too_few():
+def test_the_rod_beside_the_foam_is_found_and_eight_views_are_not_trusted():
     result = sweeps.image(data_file("fresnel/FoamDielExtTM.exp"), format="fresnel", frequency=4e9)
-    assert abs(peak(result["indicator"]) + 55.5) < 8 and result["verdict"] == 1
+    assert abs(peak(result["indicator"]) + 55.5) < 8 and result["verdict"] > 0
+    assert result["far_field_uncertainty"] > 0.3
+
+
+def test_the_error_bars_of_the_metal_bar_cover_its_width():
+    (data,), _ = read_fresnel(data_file("fresnel/rectTM_cent.txt"), 8)
+    (body,) = fmcore.reconstruct(data, fmcore.Grid(0.08, 21), "fitted").fit.bodies
+    across = (body.boundary * np.exp(-1j * np.radians(np.arange(180)))[:, None]).real
+    across = across[np.ptp(across, axis=1).argmin()]
+    sigma = np.hypot(*body.sigma[[across.argmin(), across.argmax()]])
+    assert body.condition == "sound-soft" and abs(np.ptp(across) - 0.0127) < 2 * sigma < 0.005
 
 
 U_CORNERS = [[-40, -25], [40, -25], [40, -20], [-35, -20], [-35, 20], [40, 20], [40, 25], [-40, 25]]

@@ -145,8 +145,8 @@ class Iterate:
         )
 
     @cached_property
-    def examination(self) -> Examination:
-        regions = [
+    def regions(self) -> list[Region]:
+        return [
             Region(
                 part.center,
                 np.abs(part.ring - part.center).max(),
@@ -154,7 +154,10 @@ class Iterate:
             )
             for part in self.model
         ]
-        return examine(regions, self.problem.targets, self.comparisons, self.misfit)
+
+    @cached_property
+    def examination(self) -> Examination:
+        return examine(self.regions, self.problem.targets, self.comparisons, self.misfit)
 
     @cached_property
     def _error_derivatives(self) -> list[list[Complex]]:

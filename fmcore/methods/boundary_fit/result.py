@@ -30,7 +30,7 @@ from fmcore.methods.inversion.diagnosis import (
     radius_outputs,
 )
 from fmcore.methods.inversion.posterior import Flaw, Posterior
-from fmcore.methods.inversion.residuals import SIGNIFICANT
+from fmcore.methods.inversion.residuals import SIGNIFICANT, has_radial_error
 from fmcore.methods.inversion.targets import Target
 from fmcore.methods.inversion.verdict import Unexplained, verdict
 from fmcore.methods.outputs import Output
@@ -94,10 +94,13 @@ def reconstruction(
     # A start can overlap its neighbour and stay so. That is a failed fit, not a fault in the input.
     if len(apart := without_overlaps(best.model)) < len(best.model):
         best, is_explained, rivals = best.at(apart), False, []
+    is_explained = is_explained and not _layered(best)
     for n, part in enumerate(best.model if other else ()):
         rivals.append(Rival(n, min(other, key=lambda each: abs(each.center - part.center)), chance))
     problem, k, posterior = best.problem, best.problem.reference_k, posterior_of(best)
     change, covariance, doubt = posterior.preferring_nominal(best.errors)
+    if not is_explained:  # a body's size trades against these, which may only have taken up systematic error
+        doubt += sum(np.outer(each, each) for each in map(posterior.effect, (Flaw.RADIUS, Flaw.ILLUMINATION)))
     model = tuple(part.moved(own) for part, own in zip(best.model, best.split(change), strict=True))
     model = model if problem.allows(model) and len(without_overlaps(model)) == len(model) else best.model
     # The rest of the covariance is the prior's. Sandwiching the data's own matrix gives the part from noise.
@@ -150,6 +153,14 @@ def reconstruction(
     )
 
 
+def _layered(fit: Iterate) -> list[int]:
+    """The numbers, from 1, of the bodies whose residual is that of a coat, a core or a hole."""
+    pairs = [] if fit.examination.is_negligible else list(zip(fit.moduli, fit.comparisons, strict=True))
+    return [
+        n for n, each in enumerate(fit.regions, 1) if any(has_radial_error(each, *pair) for pair in pairs)
+    ]
+
+
 def _doubts(search: Search, fit: Iterate) -> list[str]:
     """The signs that another kind of scene would fit as well."""
     findings = []
@@ -184,6 +195,8 @@ def _findings(search: Search, fit: Iterate, is_explained: bool, posterior: Poste
         findings.append(
             f"the residual looks like a wave from body {np.argmax(excess) + 1}, whose shape or material is wrong"
         )
+    elif layered := _layered(fit):
+        findings.append(f"the residual looks as if body {layered[0]} had a coat, a core or a hole")
     elif fit.examination.is_noise:
         findings.append("the residual is noise, but a body is jagged, tiny or touches another")
     else:

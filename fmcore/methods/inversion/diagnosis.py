@@ -114,8 +114,10 @@ def _direction(data: Measurement, unit: Complex) -> str:
 def pattern_of(data: Measurement, residual: Real, kept: Mask) -> str:
     """How a weighted residual depends on the place in the matrix, in words; "" if in no simple way."""
     receiver, source = np.nonzero(kept)
-    cosines = data.space.rows(data.outward) @ data.space.rows(data.heading).T
-    turn = np.arccos(np.clip(cosines[kept], -1, 1)) / (2 * np.pi)
+    if data.space is PLANE:  # where the scattering angle has a sign
+        turn = np.angle(data.outward[receiver] / data.heading[source]) / (2 * np.pi) % 1
+    else:
+        turn = np.arccos(np.clip((data.outward @ data.heading.T)[kept], -1, 1)) / (2 * np.pi)
     groups = {
         "depends on the receiver, as uneven gains do": receiver,
         "depends on the source, as uneven strengths do": source,

@@ -56,6 +56,11 @@ class Posterior:
     def is_off(self, flaw: Flaw, gain: float | None = None) -> bool:
         return self.chance(flaw, gain) > STRONG_ODDS / (1 + STRONG_ODDS)
 
+    def effect(self, flaw: Flaw) -> Real:
+        """How far calibrating this quantity has moved each unknown."""
+        variance = self.sigma(flaw) ** 2
+        return self.covariance[flaw] * (self.errors[flaw] / variance if variance else 0)
+
     def preferring_nominal(self, errors: Real) -> tuple[Real, Real, Real]:
         """For a fit with these `errors`, once each that is not off is 0: the change of all the unknowns, their
         covariance, and the further covariance from the chance that it is off after all.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from fmcore.arrays import Complex
 from fmcore.methods.inversion.channel import waves_at_sources
@@ -17,6 +17,8 @@ from fmcore.waves import outgoing_waves
 SIGNIFICANT = 4.5
 # A smaller misfit is the model's own error of discretisation.
 NEGLIGIBLE = 1.2e-3
+# The share of right models that `has_radial_error` rejects, at most.
+FALSE_ALARMS = 1e-3
 
 
 class Region(NamedTuple):
@@ -63,6 +65,23 @@ def examine(
         [_redundancy(field, target.count) for field, target in zip(fields, targets, strict=True)]
     )
     return Examination(excess, unexplained * (misfit >= NEGLIGIBLE), float(redundancy), misfit < NEGLIGIBLE)
+
+
+def has_radial_error(part: Region, target: Target, comparison: tuple) -> bool:
+    """Whether the residual has more than noise in the few waves that an error of the interior, the same all round,
+    would scatter: a coat, a core or a hole. Among all the waves of `examine`, so small a part is lost.
+    """
+    data, (residual, slope), kept = target.channel.data, comparison, target.weights > 0
+    N, (receiver, source) = math.ceil(data.k * part.radius) + 1, np.nonzero(kept)
+    left, right = (
+        outgoing_waves(data.k, data.receivers, part.center, N),
+        waves_at_sources(data, part.center, N),
+    )
+    fields = slope[kept][:, None] * left[receiver] * right[source, ::-1]
+    fields = (fields + fields[:, ::-1])[:, N:]
+    basis = linalg.orth(np.hstack([fields.real, fields.imag]) / np.tile(np.linalg.norm(fields, axis=0), 2))
+    energy = np.sum((residual[kept] @ basis) ** 2) / max(float(np.mean(residual[kept] ** 2)), 1e-300)
+    return bool(special.chdtrc(basis.shape[1], energy) < FALSE_ALARMS)
 
 
 def _radiated(part: Region, target: Target, field: Complex) -> tuple[float, float]:

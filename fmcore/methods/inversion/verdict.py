@@ -44,14 +44,11 @@ class Unexplained:
 
 
 def verdict(unexplained: Unexplained | None, prediction: Prediction, max_error: float) -> Verdict:
-    """A prediction holds only if the residual is noise. Beyond `max_error`, its largest part names the cause."""
+    """A prediction holds only if the residual is noise. Beyond `max_error`, its parts name the cause."""
     if unexplained:
         return Verdict.SYSTEMATIC if unexplained.is_slight else Verdict.STALLED
     if prediction.error <= max_error:
         return Verdict.TRUSTED
-    causes = {
-        Verdict.TOO_FEW_DATA: prediction.undetermined,
-        Verdict.TOO_NOISY: prediction.noise,
-        Verdict.AMBIGUOUS: prediction.rivals,
-    }
-    return max(causes, key=causes.__getitem__)
+    if math.hypot(prediction.noise, prediction.undetermined) <= max_error:
+        return Verdict.AMBIGUOUS
+    return Verdict.TOO_NOISY if prediction.noise > prediction.undetermined else Verdict.TOO_FEW_DATA

@@ -13,7 +13,10 @@ from fmcore.waves import bandwidth
 # Noise alone gives a lossless body a gain of about this share of its far field's error, and others less.
 GAIN_PER_ERROR = 0.6
 # About this share of a fit's unknowns show in the gain: those that change the power, and then half of them.
-EVIDENCE_SHARE = 0.25
+# No more than so many count, since the regularisation alone changes the gain by some per cent along R.
+EVIDENCE_SHARE, MAX_EVIDENCE = 0.25, 120
+# The regularisation also makes a field fainter, and so passive before R is quite right: by about this share.
+SHORTFALL = 0.2
 # R is sought so many radians of the wave either way, in steps of so many, and then in finer ones.
 MAX_SHIFT, SHIFT_STEP, FINE_STEPS = 3, 0.2, 10
 
@@ -73,13 +76,17 @@ def radius_posterior(state: State, channel: Channel, error: float) -> tuple[Post
     fine = coarse[gains.argmin()] + SHIFT_STEP * (np.arange(-FINE_STEPS, FINE_STEPS) + 0.5) / FINE_STEPS
     shifts, order = np.unique(np.r_[shifts, fine], return_index=True)
     gains = np.r_[gains, gains_at(fine)][order]
-    chi_square = EVIDENCE_SHARE * state.freedom * (gains / max(gains.min(), GAIN_PER_ERROR * error)) ** 2
+    chi_square = (
+        min(EVIDENCE_SHARE * state.freedom, MAX_EVIDENCE)
+        * (gains / max(gains.min(), GAIN_PER_ERROR * error)) ** 2
+    )
     cost = chi_square + (shifts / (kR * spread)) ** 2
     weights = np.gradient(shifts) * np.exp((cost.min() - cost) / 2)
     mean = np.average(shifts, weights=weights)
     variance = np.average((shifts - mean) ** 2 + np.gradient(shifts) ** 2 / 12, weights=weights)
     errors = NO_ERRORS.copy()
     errors[Flaw.RADIUS] = mean / kR
+    variance += (SHORTFALL * mean) ** 2
     posterior = Posterior.of_radius(errors, variance / kR**2, channel.spreads)
     if posterior.is_off(Flaw.RADIUS):
         return posterior, operator.change(variance**0.5 * turn)

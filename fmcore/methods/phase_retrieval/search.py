@@ -33,7 +33,8 @@ WIDER, TIGHTER = (1, 2.5), 0.8
 # The shares of their radii to which discs are narrowed.
 NARROWER = 0.3, 0.42, 0.6
 # A rival's cost is within so many of the standard deviations that chance gives it.
-RIVAL = 2
+# A larger model shows that the fit has missed something if it lowers the noise's variance to this share.
+RIVAL, LESS_NOISE = 2, 0.9
 # Gains and faults are corrected if they explain this share of the residual's power.
 FLAWS_SHARE = 0.05
 
@@ -41,12 +42,12 @@ FLAWS_SHARE = 0.05
 class Retrieval:
     """A first fit `state`, on the user's discs if there are any. It stops at the relative misfit `exact`.
 
-    `tried` has the cost and the far field's model for each fit that was compared.
+    `tried` has the cost, the variance and the far field's model for each fit that was compared.
     """
 
     def __init__(self, data: Measurement, grid: Grid, discs: tuple[Disc, ...], exact: float = EXACT) -> None:
         self._fitter = fitter = Fitter(data, exact)
-        self.tried: list[tuple[float, Expansion, Complex]] = []
+        self.tried: list[tuple[float, float, Expansion, Complex]] = []
         self._finder = None if discs else _DiscFinder(fitter, search_radius(data, grid))
         self.state = self._finder.first_fit() if self._finder else fitter.settle(fitter.start(discs), discs)
 
@@ -63,7 +64,7 @@ class Retrieval:
                 state = self._better(state, finder.widened_fit(state))
             if state is before and not is_suspect:  # further passes would only repeat these checks
                 break
-        if finder and state.variance > fitter.floor:
+        if finder and state.variance > fitter.floor and not has_structure(state):
             state = self._resized(finder, state)
         return self._narrowed(state) if finder and _is_loose(state) else state
 
@@ -72,9 +73,13 @@ class Retrieval:
         return self._finder.fit_with_margin(state, WIDER[-1]) if self._finder else state
 
     def rivals(self, state: State) -> list[tuple[Expansion, Complex]]:
-        """The fits whose cost is within chance of this one's."""
+        """The fits whose cost is within chance of this one's, and the larger ones that leave less for the noise."""
         limit = cost(state) * (1 + RIVAL * math.sqrt(2 / max(state.moduli.count - state.freedom, 1)))
-        return [(expansion, S) for own, expansion, S in self.tried if own <= limit]
+        return [
+            (expansion, S)
+            for own, variance, expansion, S in self.tried
+            if own <= limit or (own < np.inf and variance < LESS_NOISE * state.variance)
+        ]
 
     def _resized(self, finder: "_DiscFinder", state: State) -> State:
         """In the picture from few data, a part of a body may not show. Many tell a disc that is too wide."""
@@ -89,7 +94,7 @@ class Retrieval:
         return min(state, self._fitter.settle(state, discs), key=cost)
 
     def _better(self, state: State, candidate: State) -> State:
-        self.tried += [(cost(each), each.expansion, each.S) for each in (state, candidate)]
+        self.tried += [(cost(each), each.variance, each.expansion, each.S) for each in (state, candidate)]
         return candidate if cost(candidate) < IMPROVED * cost(state) else state
 
     def _narrowed(self, wide: State) -> State:

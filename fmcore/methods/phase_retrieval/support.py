@@ -5,7 +5,7 @@ from itertools import combinations
 
 import finufft
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from fmcore.arrays import Complex, Mask, Real
 from fmcore.experiment.measurement import Measurement
@@ -33,7 +33,7 @@ class Backprojection:
         self._clear = CLEARANCE * data.experiment.clear_radius
         radius = min(radius, self._clear, multipoles.max_search_degree / k)
         N, origin = math.ceil(k * radius) + 2, space.points(np.zeros(space.dimension))
-        heading = space.directions(round(len(multipoles.degrees(N)) * OVERSAMPLING[space]))
+        heading = space.directions(fft.next_fast_len(round(len(multipoles.degrees(N)) * OVERSAMPLING[space])))
         patterns = multipoles.patterns(k, heading, origin, N)
         self._from_receivers = patterns @ _whitened(multipoles.waves(k, data.receivers, origin, N)).conj().T
         self._from_sources = _whitened(waves_at_sources(data, origin, N)).conj() @ patterns.T

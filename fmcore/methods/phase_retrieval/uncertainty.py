@@ -26,11 +26,12 @@ def linearized_errors(state: State, data: Measurement) -> Prediction:
     problem, rng = Linearized(state, data), np.random.default_rng(0)
     noise = state.residual * rng.choice([-1, 1], state.residual.shape)
     from_noise = problem.fitted_to(noise)
-    # The share of any noise that the fit takes up is missing from the residual.
+    # The fit takes up a share of any noise. As in generalised cross-validation, that counts twice: the residual lacks
+    # it, and the discs were chosen from the same data.
     left_over = 1 - np.vdot(noise, problem.forward(from_noise)) / max(np.vdot(noise, noise), 1e-300)
     diffuse = rng.standard_normal(state.S.shape) + 1j * rng.standard_normal(state.S.shape)
     return Prediction(
-        problem.size(from_noise) / problem.size(state.S) / np.sqrt(max(left_over, 1e-3)),
+        problem.size(from_noise) / problem.size(state.S) / max(left_over, 0.01),
         problem.undetermined(diffuse, problem.shadow()),
     )
 

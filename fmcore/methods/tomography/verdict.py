@@ -139,5 +139,9 @@ def assessed(
         apart = found.distance(bodies.contrast(found.domain))
         prediction = replace(prediction, rivals=math.hypot(other_radius, apart))
         densities = [f"{part.density:.2g}" for part in bodies.parts if part.density]
-        findings += [DENSITY.format(" and ".join(densities))] if densities and apart > NOTABLE_ERROR else []
+        findings += (
+            [DENSITY.format(" and ".join(densities))]
+            if densities and apart > max(NOTABLE_ERROR, 2 * with_noise)
+            else []
+        )
     return None, prediction, findings
