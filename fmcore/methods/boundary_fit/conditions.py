@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fmcore.methods.boundary_fit.continuation import Fitter, descend
+from fmcore.methods.boundary_fit.continuation import TRANSLUCENT, Fitter, descend
 from fmcore.methods.boundary_fit.contours import from_polygon, is_simple
 from fmcore.methods.boundary_fit.criterion import is_unlikely, ranked
 from fmcore.methods.boundary_fit.parts import Part, replaced
@@ -25,9 +25,13 @@ TRIAL_STEPS = 8
 SMALL_ROD, ROD_ORDER, ROD_SIZES, ROD_ROOTS = 4, 4, (0.6, 0.8, 1), np.arange(1.2, 2.7, 0.2)
 # A condition that trails by more than this is given up.
 CLOSE = 120
-# Im √n times ka. Below the first a body may have no loss, above the second it may pass for an impedance, and only
-# below the third do enough waves come through to tell its density from its index.
-LOSSLESS, ABSORBING, TRANSLUCENT = 0.3, 0.5, 1.5
+# Im √n times ka. Below the first a body may have no loss, and above the second it may pass for an impedance.
+LOSSLESS, ABSORBING = 0.3, 0.5
+# A reflection suggests soft or hard if it is this strong and within so many radians of it; an opaque index, if it
+# lies between the last two. A start stays just inside the unit circle.
+STRONG, NEAR_PHASE, OPAQUE_REFLECTIONS, INSIDE = 0.6, 2.4, (0.05, 0.75), 0.95
+# A start moves the curve by at most these shares of its radius, and by less where it would cross itself.
+MAX_SLIDE, MAX_SHRINK, SLIDE_SHARES = 0.3, 0.45, (1, 0.7, 0.4)
 
 
 class Rival(NamedTuple):
@@ -149,35 +153,39 @@ def _alternatives(fitter: Fitter, part: Part) -> Iterator[Part]:
     def slid(phase: float) -> Part:
         turn = np.angle(np.exp(1j * phase) / r) if r else 0
         moved = (
-            part.offset(share * np.clip(turn / (2 * k), -0.3 * part.radius, 0.3 * part.radius))
-            for share in (1, 0.7, 0.4)
+            part.offset(share * np.clip(turn / (2 * k), -MAX_SLIDE * part.radius, MAX_SLIDE * part.radius))
+            for share in SLIDE_SHARES
         )
         return next((each for each in moved if is_simple(each.ring)), part)
 
     for condition, phase in ((SOFT, np.pi), (HARD, 0)):
         if condition in allowed and (
-            is_forced or (abs(r) > 0.6 and abs(np.angle(r * np.exp(-1j * phase))) < 2.4)
+            is_forced or (abs(r) > STRONG and abs(np.angle(r * np.exp(-1j * phase))) < NEAR_PHASE)
         ):
             yield slid(phase).made_of(condition)
     if part.condition == PENETRABLE and absorption < LOSSLESS:
         yield replace(part.made_of(PENETRABLE, value.real, "real"), density=part.density)
     if part.condition == PENETRABLE and absorption < TRANSLUCENT:
         yield replace(part, density=None if part.density else 1)
-    if part.condition != PENETRABLE and PENETRABLE in allowed and (abs(r) < 0.75 or is_forced):
-        opaque = np.clip(abs(r), 0.05, 0.75) * np.exp(1j * OPAQUE_PHASE)
+    if (
+        part.condition != PENETRABLE
+        and PENETRABLE in allowed
+        and (abs(r) < OPAQUE_REFLECTIONS[1] or is_forced)
+    ):
+        opaque = np.clip(abs(r), *OPAQUE_REFLECTIONS) * np.exp(1j * OPAQUE_PHASE)
         yield slid(OPAQUE_PHASE).made_of(PENETRABLE, (1 - opaque) / (1 + opaque))
     if (
         IMPEDANCE in allowed
         and part.condition != IMPEDANCE
         and (part.condition != PENETRABLE or absorption > ABSORBING or is_forced)
     ):
-        yield part.made_of(IMPEDANCE, 0.95 * r)
+        yield part.made_of(IMPEDANCE, INSIDE * r)
     # An impedance with Re ρ < 0 can imitate one with Re ρ > 0 that lies a quarter of a wavelength further in.
     if (
         part.condition == IMPEDANCE
         and IMPEDANCE in allowed
         and r.imag < 0
-        and np.pi / (2 * k) < 0.45 * part.radius
+        and np.pi / (2 * k) < MAX_SHRINK * part.radius
     ):
         yield replace(part, curve=from_polygon(part.ring, 10)).offset(-np.pi / (2 * k)).made_of(IMPEDANCE, -r)
 

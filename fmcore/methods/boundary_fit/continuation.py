@@ -37,6 +37,23 @@ FAINT_ROOT = 1.2 + 0.1j
 # Data with a smaller misfit repay finer curves and more nodes.
 CLEAN = 0.03
 CORRECTOR_DAMPING = 1e-3
+# Creeping waves narrow a hard body's shadow by about this times a (ka)^(−2/3).
+CREEP = 0.6
+# A start must lower the cost to this share to count as better. A penetrable one must reach the second, and have
+# Im √n ka below the third, or it is only another opaque body.
+BETTER, CLEARLY_BETTER, TRANSLUCENT = 0.9, 0.85, 1.5
+# √n is scanned over this range, in steps of so many radians across the radius, but no longer than the last.
+ROOTS, PHASE_STEP, MAX_ROOT_STEP = (0.7, 2.1), 0.6, 0.15
+# Between these ka, a scan can find an index: a smaller body hardly shows it, and a larger one needs too many solves.
+SCANNED_KA = 1.5, 25
+# The `fineness` of the nodes for a scan, for a refined fit, and for clean data.
+ROUGH_NODES, FINE_NODES, CLEAN_NODES = 0.85, 1.2, 1.6
+# Waves that turn by q show modes up to about q ka. So many for each unit of that, in the first stages and later.
+FIELD_MODES, FIRST_MODES, REFINED_MODES = 0.6, 1.3, 1.4
+# Bounds on the weight of the roughness. In clean data, ripples would imitate a material that the model still lacks.
+LEAST_WEIGHT, LEAST_CLEAN_WEIGHT, MAX_WEIGHT = 0.2, 10, 30
+# A step turns the phase by up to this many radians, and a body draws back by so many, or by this share of its radius.
+MAX_TURN, DRAWN_BACK, DRAWN_BACK_SHARE = 1.5, 0.6, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +71,9 @@ class Fitter:
 
     def at_width(self, model: Model, width: float) -> Problem:
         target = FieldTarget(self.first, self.field, [part.center for part in model], width)
-        return Problem([target], self.k, self.budget, 0.1, max_step=1.5 / (self.k * min(width, 1.5)))
+        return Problem(
+            [target], self.k, self.budget, 0.1, max_step=MAX_TURN / (self.k * min(width, MAX_TURN))
+        )
 
     def allows(self, model: Model) -> bool:
         return 0 < len(model) <= MAX_FITTED_BODIES and Problem(
@@ -84,12 +103,12 @@ class Fitter:
         iterate = self.widen(model, NARROW[bool(kept) :], kept)
         for n in set(range(len(model))) - set(kept) if self.conditions != (PENETRABLE,) else ():
             part = iterate.model[n]
-            creep = 0.6 * part.radius * max(self.k * part.radius, 2) ** (-2 / 3)
+            creep = CREEP * part.radius * max(self.k * part.radius, 2) ** (-2 / 3)
             grown = (part.offset(by).made_of(IMPEDANCE, 1, free="") for by in (creep, creep / 2, 0))
             hard = next(filter(self.allows, (replaced(iterate.model, n, each) for each in grown)), None)
             if iterate.chi_square > OPAQUE and hard:
-                trial = minimize(iterate.at(hard), StoppingRule(3, goal=0.9 * iterate.cost))
-                iterate = trial if trial.cost < 0.9 * iterate.cost else iterate
+                trial = minimize(iterate.at(hard), StoppingRule(3, goal=BETTER * iterate.cost))
+                iterate = trial if trial.cost < BETTER * iterate.cost else iterate
         return iterate
 
     def develop(self, start: Model, iterate: Iterate, kept: Collection[int] = ()) -> Iterate:
@@ -117,7 +136,7 @@ class Fitter:
         problem = self.at_width((outline,), SHADOW)
         before = problem.at(tuple(gone), fit.errors).fields[0] if gone else 0
         alone, found = replace(self, field=self.field - (fit.fields[0] - before)), []
-        if PENETRABLE in self.conditions and 1.5 < self.k * outline.radius < 25:
+        if PENETRABLE in self.conditions and SCANNED_KA[0] < self.k * outline.radius < SCANNED_KA[1]:
             start = alone.at_width((outline,), SHADOW).at((outline,)).on(regularization=4)
             found = [alone.widen((part,), WIDE[:2]) for part in alone.index_scan(start, 3)]
         if or_opaque and self.conditions != (PENETRABLE,):
@@ -129,19 +148,19 @@ class Fitter:
         if not (best := min(found, key=lambda each: each.chi_square, default=None)):
             return ()
         without = np.linalg.norm(best.problem.targets[0].compare(0 if or_opaque else before)[0]) ** 2
-        return best.model if best.chi_square < 0.9 * without else ()
+        return best.model if best.chi_square < BETTER * without else ()
 
     def _transmits(self, part: Part, cost_ratio: float) -> bool:
         """Whether a penetrable body lets waves through, and so fits clearly better than an opaque one."""
-        return cost_ratio < 0.85 and part.material[0].imag * self.k * part.radius < 1.5
+        return cost_ratio < CLEARLY_BETTER and part.material[0].imag * self.k * part.radius < TRANSLUCENT
 
     def index_scan(self, alone: Iterate, count: int, *further: Part) -> list[Part]:
         """One part as penetrable, from the best `count` indices of a scan and from `further` starts.
 
         The phase of a wave that passes through wraps round, so the index has many local minima.
         """
-        (part,), alone = alone.model, alone.on(fineness=0.85)
-        roots = np.arange(0.7, 2.1, min(0.6 / (self.k * part.radius), 0.15))
+        (part,), alone = alone.model, alone.on(fineness=ROUGH_NODES)
+        roots = np.arange(*ROOTS, min(PHASE_STEP / (self.k * part.radius), MAX_ROOT_STEP))
         trials = [part.made_of(PENETRABLE, root) for root in roots]
         costs = np.array([alone.at((trial,)).cost if self.budget.left > 0 else np.inf for trial in trials])
         is_dip = (costs <= np.append(costs[1:], np.inf)) & (costs < np.append(np.inf, costs[:-1]))
@@ -162,7 +181,7 @@ class Fitter:
         weight = FIRST_REGULARIZATION[len(model) > 1]
         blank = [Target(channel) for channel in channels]
         iterate = Problem(blank, self.k, self.budget, weight, 1 / k).at(
-            _with_modes(model, 1.3 * k, 6), errors
+            _with_modes(model, FIRST_MODES * k, 6), errors
         )
         for _ in range(rounds):
             iterate = descend(_prepared(iterate, weight), 8, 1e-3)
@@ -171,7 +190,7 @@ class Fitter:
     def _parted(self, model: Model) -> Model:
         """Bodies that have grown into each other block every step, so they are drawn back."""
         return tuple(
-            part.offset(-min(0.6 / self.k, 0.2 * part.radius))
+            part.offset(-min(DRAWN_BACK / self.k, DRAWN_BACK_SHARE * part.radius))
             if any(
                 gap_between(part.ring, other.ring) < MIN_GAP / self.k for other in model if other is not part
             )
@@ -180,7 +199,7 @@ class Fitter:
         )
 
     def _for_width(self, part: Part, width: float) -> Part:
-        modes = min(round(0.6 * self.k * min(width, 2) * part.radius) + 2, MAX_MODES)
+        modes = min(round(FIELD_MODES * self.k * min(width, 2) * part.radius) + 2, MAX_MODES)
         is_black = part.condition == IMPEDANCE and not part.free
         return replace(part, modes=modes, free="complex" if is_black and width > SHADOW else part.free)
 
@@ -193,15 +212,16 @@ def descend(iterate: Iterate, steps: int, share: float = 1e-5, goal: float = np.
 def refined(fit: Iterate) -> Iterate:
     """With more modes and nodes, and the roughness weighed as the data suggest (MacKay's evidence)."""
     is_clean = fit.misfit < CLEAN
-    fineness = 1.6 if is_clean else 1.2
-    iterate = fit.on(fineness=fineness).at(_with_modes(fit.model, 1.4 * fineness * fit.problem.k, 8))
-    # In clean data, ripples finer than the wave would imitate a material that the model still lacks.
-    least = 10 if is_clean else 0.2
+    fineness = CLEAN_NODES if is_clean else FINE_NODES
+    iterate = fit.on(fineness=fineness).at(
+        _with_modes(fit.model, REFINED_MODES * fineness * fit.problem.k, 8)
+    )
+    least = LEAST_CLEAN_WEIGHT if is_clean else LEAST_WEIGHT
     for turn in range(2 + is_clean):
         (values, slopes), weight = iterate.roughness, iterate.problem.regularization
         undecided = weight * np.sum(linalg.solve(iterate.normal_equations[1], slopes.T) * slopes.T)
         decided = sum(2 * part.modes - 2 for part in iterate.model) - undecided
-        better = float(np.clip(decided / (values @ values + 1e-9), least, 30))
+        better = float(np.clip(decided / (values @ values + 1e-9), least, MAX_WEIGHT))
         if turn and not is_clean and 0.5 < better / weight < 2:
             break
         iterate = descend(_prepared(iterate, better), 6)

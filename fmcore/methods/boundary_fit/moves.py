@@ -25,12 +25,14 @@ SHRUNK = 0.85
 ALIKE = 0.3
 # The width of blurring, over k.
 BLUR = 1.7
+# Over k, the radius of a body that may be spurious, and the gap that a body must leave to stay beside a new one.
+TINY, KEPT_GAP = 1.5 * SMALL, 0.5
 
 
 def remove(at: Scope) -> Proposals:
     """A body that is tiny, or small beside a close neighbour."""
     radius = np.sqrt(at.part.curve.signed_area / np.pi)
-    if radius < 1.5 * SMALL / at.fitter.k or any(radius < 0.5 * each.radius for each in at.neighbours()):
+    if radius < TINY / at.fitter.k or any(radius < 0.5 * each.radius for each in at.neighbours()):
         yield at.with_parts(), Stage.MODULI
 
 
@@ -75,7 +77,7 @@ def make_penetrable(at: Scope) -> Proposals:
     for group in dict.fromkeys([(), *((each,) for each in patches), tuple(patches)]):
         ring = np.concatenate([part.ring for part in (at.part, *group)])
         outline = black_body(hull(ring) if group else ring)
-        kept = tuple(part for part in fit.model if gap_between(part.ring, outline.ring) > 0.5 / fitter.k)
+        kept = tuple(part for part in fit.model if gap_between(part.ring, outline.ring) > KEPT_GAP / fitter.k)
         if fitter.allows((*kept, outline)):
             # The parts that it replaces have cast about the right shadows on those that stay.
             for part in fitter.identified(outline, fit, [each for each in fit.model if each not in kept]):

@@ -24,6 +24,14 @@ VIEWS = 16
 SPECKLE, LEAST_BLOB = 1.6, 2.5
 # A blob's edge must be this share of the sharpest one.
 FAINTEST = 0.35
+# A shadow is formed from the waves that turn by up to the first |x̂ − d|, and they fade from the second on.
+FORWARD, FADING = 1.5, 1.1
+# An image is smoothed over so many radians, divided by the order of the curves. This share of it is background.
+SMOOTHING, BACKGROUND = 4.8, 0.1
+# The steps in the logarithm of a blob's radius, and the share of their radii by which two blobs must be apart.
+RADIUS_STEP, APART = 0.12, 0.9
+# The powers of its radius that weigh a blob's edge, and its share in a group. They favour whole bodies over patches.
+EDGE_POWER, GROUP_POWER = 0.75, 0.4
 
 
 def silhouette(state: State, grid: Grid) -> Real:
@@ -33,13 +41,13 @@ def silhouette(state: State, grid: Grid) -> Real:
     bodies is enough to part them, where an image that adds the views up would merge them.
     """
     expansion, k = state.expansion, state.expansion.k
-    reach = max(abs(disc.z) + disc.radius for disc in expansion.discs)
+    reach = max(disc.reach for disc in expansion.discs)
     heading, views = directions(2 * bandwidth(k * (reach + grid.reach) / 2) + 1), directions(2 * VIEWS)
     far_field, shadows = expansion.far_field(state.S, heading, views), []
     for view, pattern in zip(views, far_field.T, strict=True):
-        forward = np.abs(heading - view) < 1.5
+        forward = np.abs(heading - view) < FORWARD
         turn = heading[forward] - view
-        weights = pattern[forward] * np.exp(-((np.abs(turn) / 1.1) ** 4)) / (2 * len(heading))
+        weights = pattern[forward] * np.exp(-((np.abs(turn) / FADING) ** 4)) / (2 * len(heading))
         across = np.exp(1j * k * np.outer(grid.y, turn.imag))
         along = np.exp(1j * k * np.outer(turn.real, grid.x))
         shadows.append(np.abs(across * weights @ along) ** 2)
@@ -53,8 +61,8 @@ def regions(
 
     A region is cut where it is narrower than the share `waist` of its greatest width.
     """
-    smooth = ndimage.gaussian_filter(image, 4.8 / (order * k * grid.step), mode="nearest")
-    floor = np.quantile(smooth, 0.1)
+    smooth = ndimage.gaussian_filter(image, SMOOTHING / (order * k * grid.step), mode="nearest")
+    floor = np.quantile(smooth, BACKGROUND)
     labels, count = ndimage.label(ndimage.binary_fill_holes(smooth > floor + share * (smooth.max() - floor)))
     masks = [labels == label for label in range(1, count + 1)]
     masks = sorted((lobe for mask in masks for lobe in _lobes(mask, waist)), key=lambda mask: -mask.sum())
@@ -68,10 +76,10 @@ def blobs(image: Real, grid: Grid, k: float) -> list[Part]:
     """Discs across whose rims the image falls steeply. Unlike a threshold, this parts bodies in a common halo."""
     spectrum = fft.fft2(ndimage.gaussian_filter(image, SPECKLE / (k * grid.step), mode="nearest"))
     frequency = 2 * np.pi * fft.fftfreq(grid.points, grid.step)
-    radii, found = np.exp(np.arange(np.log(LEAST_BLOB / k), np.log(grid.extent), 0.12)), []
+    radii, found = np.exp(np.arange(np.log(LEAST_BLOB / k), np.log(grid.extent), RADIUS_STEP)), []
     for radius in radii:
         u = radius * np.hypot(frequency, frequency[:, None])
-        edge = fft.ifft2(spectrum * u * special.j1(u)).real / radius**0.75  # the mean slope, times radius^¼
+        edge = fft.ifft2(spectrum * u * special.j1(u)).real / radius**EDGE_POWER
         is_peak = edge == ndimage.maximum_filter(edge, 5)
         found += [(*peak, radius) for peak in zip(edge[is_peak], grid.z[is_peak], strict=True)]
     found.sort(key=lambda each: -each[0])
@@ -81,12 +89,14 @@ def blobs(image: Real, grid: Grid, k: float) -> list[Part]:
         for edge, center, radius in found:
             if chosen and edge < FAINTEST * chosen[0][0]:
                 break
-            if radius <= largest and all(abs(center - c) > 0.9 * (radius + r) for _, c, r in chosen):
+            if radius <= largest and all(abs(center - c) > APART * (radius + r) for _, c, r in chosen):
                 chosen.append((edge, center, radius))
         return chosen[:MAX_FITTED_BODIES]
 
     # One large disc round a group may be the strongest, and yet be weaker than the group's members together.
-    best = max(map(apart, radii), key=lambda discs: sum(e**2 * r**0.4 for e, _, r in discs), default=[])
+    best = max(
+        map(apart, radii), key=lambda discs: sum(e**2 * r**GROUP_POWER for e, _, r in discs), default=[]
+    )
     return [disc(center, radius - 1 / k) for _, center, radius in best]
 
 

@@ -18,6 +18,10 @@ from fmcore.methods.reconstruction import HARD, IMPEDANCE, PENETRABLE, SOFT
 from fmcore.waves import angles
 
 MAX_ROOT_INDEX, MAX_DENSITY = 6, 40
+# Re √n stays above this, and Im √n below this share of it, so that Re n > 0.
+MIN_ROOT_INDEX, MAX_LOSS = 0.2, 0.95
+# The shares of its radius by which a start is shrunk in turn, until it clears the others.
+SHRINKS = 0, 0.1, 0.2, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +118,8 @@ class Part:
         material = np.array(self.material)
         if self.condition == PENETRABLE:
             root = material[0] + change[0]
-            real = np.clip(root.real, 0.2, MAX_ROOT_INDEX)
-            return np.array(
-                [complex(real, np.clip(root.imag, 0, 0.95 * real))]
-            )  # so that Re n > 0 and Im n ≥ 0
+            real = np.clip(root.real, MIN_ROOT_INDEX, MAX_ROOT_INDEX)
+            return np.array([complex(real, np.clip(root.imag, 0, MAX_LOSS * real))])
         # Moving the boundary and turning r nearly cancel. Stepping along a circle follows that valley.
         basis = fourier_basis(angles(4 * len(material)), len(material) // 2)
         r, step = basis @ material, basis @ change
@@ -161,7 +163,7 @@ def allowed_of(parts: Iterable[Part], allows: Callable[[Model], bool]) -> Model:
     """Those that fit beside the ones before them, shrunk if need be."""
     model: Model = ()
     for part in parts:
-        shrunk = (part.offset(-by * part.radius) if by else part for by in (0, 0.1, 0.2, 0.35))
+        shrunk = (part.offset(-by * part.radius) if by else part for by in SHRINKS)
         model = next(filter(allows, ((*model, each) for each in shrunk)), model)
     return model
 

@@ -24,6 +24,18 @@ from fmcore.methods.inversion.targets import ModulusTarget, Target
 from fmcore.methods.reconstruction import PENETRABLE
 from fmcore.waves import angles
 
+# A body stays within this share of the receivers' distance. Over k² and k, its least area and gap, which the solver
+# still resolves.
+CLEARANCE, MIN_AREA, LEAST_GAP = 0.98, 0.03, 0.3
+# Nodes are kept until this many times as many are wanted. Above the second fineness, single precision would show.
+STALE_NODES, DOUBLE_PRECISION = 1.15, 1.5
+# The longest steps that stay nearly linear: in a reflection, in √n, and in a curve, as a share of its radius.
+REFLECTION_STEP, ROOT_STEP, CURVE_STEP = 0.5, 0.3, 0.4
+# The same in the relative radius, the rotation and the illumination.
+RADIUS_STEP, ROTATION_STEP, ILLUMINATION_STEP = 0.01, 0.02, 0.2
+# The least damping against moduli, and against a retrieved field, whose errors are not noise; and the factors on it.
+MODULI_DAMPING, FIELD_DAMPING, RAISED = 1e-7, 1e-4, 3.0 ** np.arange(22)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -53,20 +65,18 @@ class Problem:
     def allows(self, model: Model) -> bool:
         clear = min(channel.data.experiment.clear_radius for channel in self.channels)
         return all(
-            np.abs(part.ring).max() < 0.98 * clear
-            and part.curve.signed_area > 0.03 / self.k**2
+            np.abs(part.ring).max() < CLEARANCE * clear
+            and part.curve.signed_area > MIN_AREA / self.k**2
             and is_simple(part.ring)
             for part in model
-        ) and all(gap_between(a.ring, b.ring) > 0.3 / self.k for a, b in combinations(model, 2))
+        ) and all(gap_between(a.ring, b.ring) > LEAST_GAP / self.k for a, b in combinations(model, 2))
 
     def at(self, model: Model, errors: Real = NO_ERRORS, counts: list[list[int]] | None = None) -> "Iterate":
         """A change of the nodes changes the cost a little, so earlier `counts` are kept while they serve."""
         wanted = [node_counts(model, channel.k, self.fineness) for channel in self.channels]
-        counts = counts if counts and np.all(np.less(wanted, 1.15 * np.array(counts))) else wanted
+        counts = counts if counts and np.all(np.less(wanted, STALE_NODES * np.array(counts))) else wanted
         linearizations = []
-        dtype = (
-            complex if self.fineness > 1.5 else np.complex64
-        )  # which is twice as fast, and enough for noisy data
+        dtype = complex if self.fineness > DOUBLE_PRECISION else np.complex64
         for channel, nodes in zip(self.channels, counts, strict=True):
             unknowns = np.dot(nodes, [1 + (part.condition == PENETRABLE) for part in model])
             self.budget.spend(unknowns, channel.data.modulus.size)
@@ -239,11 +249,12 @@ class Iterate:
         """For each unknown, about the change that turns the phase of a wave by one radian."""
         problem, units = self.problem, []
         for part in self.model:
-            size, material = problem.k * part.radius, 0.5
+            size, material = problem.k * part.radius, REFLECTION_STEP
             if part.condition == PENETRABLE:  # the index matters less, the less of the wave passes through
-                material = min(math.exp(min(part.material[0].imag * size, 10)) / (1 + size), 0.3)
+                material = min(math.exp(min(part.material[0].imag * size, 10)) / (1 + size), ROOT_STEP)
             units += [problem.max_step] * part.shape_unknowns + [material] * part.material_unknowns
-        return np.array([*units, min(problem.max_step / problem.channels[0].data.R, 0.01), 0.02, 0.2])
+        radius = min(problem.max_step / problem.channels[0].data.R, RADIUS_STEP)
+        return np.array([*units, radius, ROTATION_STEP, ILLUMINATION_STEP])
 
     def split(self, unknowns: np.ndarray) -> list[np.ndarray]:
         """By part, without the instrument's."""
@@ -256,11 +267,9 @@ class Iterate:
         if self.problem.budget.left <= 0:
             return None
         (gradient, matrix), units = self.normal_equations, self.units
-        damping = damping or (
-            1e-7 if self.moduli else 1e-4
-        )  # the retrieved field has errors that are not noise
+        damping = damping or (MODULI_DAMPING if self.moduli else FIELD_DAMPING)
         diagonal = np.diag(np.mean(np.diag(self.information[1]) * units**2) / units**2)
-        for raised in damping * 3.0 ** np.arange(22):
+        for raised in damping * RAISED:
             change = -np.linalg.solve(matrix + raised * diagonal, gradient)
             if (length := self._length(change)) <= limit:
                 model = tuple(
@@ -276,6 +285,6 @@ class Iterate:
         lengths = [np.abs(change / self.units)[FLAWS].max()]
         for part, own, units in zip(self.model, self.split(change), self.split(self.units), strict=True):
             outward = fourier_basis(angles(4 * part.modes + 8), part.modes) @ own[: part.shape_unknowns]
-            lengths.append(np.abs(outward).max() / min(self.problem.max_step, 0.4 * part.radius))
+            lengths.append(np.abs(outward).max() / min(self.problem.max_step, CURVE_STEP * part.radius))
             lengths.append(np.abs(own / units)[part.shape_unknowns :].max(initial=0))
         return float(max(lengths))

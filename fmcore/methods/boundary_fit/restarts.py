@@ -10,7 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from fmcore.arrays import Complex
-from fmcore.methods.boundary_fit.continuation import SHADOW, descend
+from fmcore.methods.boundary_fit.conditions import INSIDE, MAX_SHRINK
+from fmcore.methods.boundary_fit.continuation import PHASE_STEP, ROOTS, SHADOW, descend
 from fmcore.methods.boundary_fit.contours import (
     deepest_dent,
     from_polygon,
@@ -30,7 +31,15 @@ ROUGH = 75
 # Among several bodies, even a curve with this roughness is worth a second try.
 DENTED = 30
 # Sound-hard, three impedances that carry waves along the surface, and sound-soft.
-REFLECTIONS = 0.95 * np.exp(1j * np.array([0, 0.6, 1.1, 1.7, np.pi]))
+REFLECTIONS = INSIDE * np.exp(1j * np.array([0, 0.6, 1.1, 1.7, np.pi]))
+# A stretch is redrawn only if this share of the curve is kept, from so many arcs for each radian of their range.
+LEAST_KEPT, ARCS_PER_RADIAN = 0.35, 1.25
+# A scan moves the curve inward over this range of radians: from outside, to three quarters of a wavelength.
+DEPTHS = -1.5, 4.6
+# The scan of √n starts just above the outer medium's.
+LEAST_ROOT = 1.1
+# A hull's edges bulge by these shares of their length in turn, until it clears the other bodies.
+HULL_BULGES = 0.15, 0
 
 
 def redraw(at: Scope) -> Proposals:
@@ -43,7 +52,9 @@ def redraw(at: Scope) -> Proposals:
     fit = at.fit.alone(at.part) if at.is_far_off else at.fit
     for kept, depth in _without_a_stretch(at):
         chord, s = kept[0] - kept[-1], np.arange(1, 16) / 16
-        heights = np.linspace(-depth, BULGE, int(np.clip(1.25 * k * abs(chord) * (depth + BULGE), 5, 21)))
+        heights = np.linspace(
+            -depth, BULGE, int(np.clip(ARCS_PER_RADIAN * k * abs(chord) * (depth + BULGE), 5, 21))
+        )
         # A deep arc is blunt, as the end of a cavity is.
         arcs = (kept[-1] + chord * (s - 1j * h * (1 - np.abs(2 * s - 1) ** max(2, -5 * h))) for h in heights)
         # One that lies within a quarter of a wavelength of the present curve would lead back to it.
@@ -88,7 +99,7 @@ def _without_a_stretch(at: Scope) -> Iterator[tuple[Complex, float]]:
         # A sign can peak at the two ends of a wrong stretch, so the longest run without it is what is kept.
         wrong = np.flatnonzero(mark)
         runs = np.diff(wrong, append=wrong[:1] + count)
-        if runs.max(initial=0) > 0.35 * count:
+        if runs.max(initial=0) > LEAST_KEPT * count:
             yield (
                 np.roll(nodes.points, -wrong[runs.argmax()])[: runs.max()],
                 CAVITY if mark is dent else BULGE,
@@ -100,12 +111,12 @@ def rescan(at: Scope) -> Proposals:
     if at.fit.examination.is_noise and not is_unlikely(at.part):
         return
     part, k, plain, alone = at.part, at.fitter.k, black_body(at.part.ring, 5), at.alone(4)
-    depths = np.arange(-1.5 / k, min(0.45 * plain.radius, 4.6 / k), 0.6 / k)
+    depths = np.arange(DEPTHS[0] / k, min(MAX_SHRINK * plain.radius, DEPTHS[1] / k), PHASE_STEP / k)
     scans = [[plain.offset(-depth).made_of(IMPEDANCE, r) for depth in depths for r in REFLECTIONS]]
     if PENETRABLE in at.fitter.conditions:
         # The present index is a local minimum, and so is left out.
-        own, step = part.material[0] * (part.condition == PENETRABLE), 0.6 / (k * plain.radius)
-        roots = [root for root in np.arange(1.1, 2.1, step) if abs(root - own.real) > 2 * step]
+        own, step = part.material[0] * (part.condition == PENETRABLE), PHASE_STEP / (k * plain.radius)
+        roots = [root for root in np.arange(LEAST_ROOT, ROOTS[1], step) if abs(root - own.real) > 2 * step]
         scans.insert(
             not own,
             [plain.made_of(PENETRABLE, root + 1j * loss * step) for root in roots for loss in (0.5, 2)],
@@ -119,7 +130,7 @@ def fill(at: Scope) -> Proposals:
     """Restart a rough body from its convex hull. A dent in another body's shade is hardly seen, and so it stays."""
     if at.part.roughness > (ROUGH if len(at.fit.model) == 1 else DENTED) or not at.fit.examination.is_noise:
         part = at.part.with_material_order(0)
-        hulls = (replace(part, curve=from_polygon(hull(part.ring, bulge), 8)) for bulge in (0.15, 0))
+        hulls = (replace(part, curve=from_polygon(hull(part.ring, bulge), 8)) for bulge in HULL_BULGES)
         for model in islice(filter(at.fitter.allows, map(at.with_parts, hulls)), 1):
             yield model, Stage.FIELD
 

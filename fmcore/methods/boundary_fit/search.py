@@ -30,6 +30,12 @@ CLOSE_COUNT = 50
 FURTHER_BODY = 1.06
 # The work allowed for each body and measurement after the search, to select the conditions and to refine.
 CLOSING_BUDGET = 300
+# Each frequency that joins is at most this many times the last, so that no echo slips by half a period.
+FREQUENCY_STEP = 1.4
+# Up to these excesses, another condition may explain the rest, and finer curves may.
+WORTH_CONDITIONS, WORTH_REFINING = 1.25 * FAR_OFF, 3 * SIGNIFICANT
+# A body that has moved by less than this share of its radius is the one that a move was tried on.
+SAME_BODY = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +114,8 @@ class Search:
         joined = by_frequency.index(fit.problem.channels[-1])
         while joined < len(by_frequency):
             joined = max(
-                joined + 1, sum(each.k <= 1.4 * by_frequency[max(joined - 1, 0)].k for each in by_frequency)
+                joined + 1,
+                sum(each.k <= FREQUENCY_STEP * by_frequency[max(joined - 1, 0)].k for each in by_frequency),
             )
             fit = self.fitter.fit_moduli(fit.model, by_frequency[:joined], fit.errors, rounds=3)
             LOG.info("%d frequencies: %s", joined, Candidate(fit))
@@ -193,17 +200,17 @@ class Search:
         is_rough = any(part.roughness > MAX_ROUGHNESS for part in fit.model)
         if fit.misfit < CLEAN:
             fit = refined(fit)
-        elif is_rough or max(fit.examination.excess) > 1.25 * FAR_OFF:
+        elif is_rough or max(fit.examination.excess) > WORTH_CONDITIONS:
             return Candidate(fit)
         fit, rivals = select_conditions(self.fitter, fit)
-        if fit.misfit < CLEAN or max(fit.examination.excess) < 3 * SIGNIFICANT:
+        if fit.misfit < CLEAN or max(fit.examination.excess) < WORTH_REFINING:
             return Candidate(refined(fit), rivals)
         return Candidate(fit)
 
     def _repeats(self, move: object, part: Part) -> int:
         return sum(
             move is each
-            and abs(part.center - other.center) + abs(part.radius - other.radius) < 0.03 * part.radius
+            and abs(part.center - other.center) + abs(part.radius - other.radius) < SAME_BODY * part.radius
             for each, other in self._tried
         )
 

@@ -23,6 +23,8 @@ THRESHOLDS = (0.42, 0.55, 0.3, 0.68)
 SHADES, SHADE_ORDER = ((0.6, 0), (0.6, 0.7), (0.72, 0.6)), 6
 # Over k, the radius below which a blob may be only a patch.
 PATCH = 4
+# No start reaches beyond this share of the receivers' distance, where the image is bright with their own waves.
+CLEARANCE = 0.9
 
 
 class Starts:
@@ -43,7 +45,7 @@ class Starts:
     def outlines(self, allows: Callable[[Model], bool], bodies: int | None) -> list[Model]:
         """A start for each number of bodies: round what lies in shadow from every side, or is bright in the image."""
         k, grid, clear = self._data.k, self._window, self._data.experiment.clear_radius
-        is_inside = np.abs(grid.z) < 0.9 * clear
+        is_inside = np.abs(grid.z) < CLEARANCE * clear
         image = self._image * is_inside
         shade = np.minimum(silhouette(self.state, grid), 1) * is_inside
         found = [regions(shade, grid, k, share, SHADE_ORDER, waist) for share, waist in SHADES]
