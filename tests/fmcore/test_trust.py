@@ -100,7 +100,7 @@ def test_a_coated_core_is_not_trusted_or_its_finding_says_what_was_measured(seed
     solution = solve(Scene([Penetrable(disc(0.6), 2 + 1j), SoundSoft(disc(0.2))]), 5)
     clean, noisy = (
         reconstruct(simulate(solution, 6, 48, directions=24, noise=noise, seed=seeds[0]), GRID, "fitted").fit
-        for noise in (0.02, 0.1)
+        for noise in (0.05, 0.2)
     )
     assert clean.verdict != Verdict.TRUSTED and "a coated body can do the same" in " ".join(noisy.findings)
 

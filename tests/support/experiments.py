@@ -100,13 +100,13 @@ def outcome(method, seed):
     if method == "retrieved":
         true = solution.at_infinity(data.outward, fmcore.Waves.plane(data.heading))
         error = np.linalg.norm(result.far_field - true) / np.linalg.norm(true)
-        predicted = getattr(result.fit, "far_field_uncertainty", np.nan)
+        predicted = result.fit.far_field_uncertainty
     elif method == "fitted":
         outer = Scene([body for body, host in zip(scene.bodies, scene.hosts, strict=True) if host is None])
         error = curve_error(result.scene, outer) if is_identified(result.scene, outer) else np.inf
         predicted = result.fit.curve_uncertainty
     else:
-        error, predicted = np.inf, result.outputs.get("index_uncertainty", np.nan)
+        error, predicted = np.inf, result.fit.index_uncertainty
         if all(isinstance(body, Penetrable) for body in scene.bodies):
             error = index_error(result.outputs["refractive_index"], scene.index_at(grid.z), None)
     return {

@@ -8,7 +8,7 @@ import fmcore
 import sweeps
 from fmcore.waves import directions
 from support import series
-from support.runs import invoke
+from support.runs import invoke, sweep
 
 K, R, L = 3, 6, 32
 DISC = {"shape": "circle", "condition": "sound-soft"}
@@ -112,3 +112,22 @@ def test_a_file_s_surveyed_positions_reach_the_methods_that_can_use_them(tmp_pat
         outcome = pytest.warns(sweeps.AccuracyWarning, match="taken to lie on it")
     with outcome:
         sweeps.image(path, k=2, method=lambda data, grid: grid.z.real, points=5)
+
+
+def test_summaries_and_the_error_map_mark_what_is_not_trusted(client, tmp_path):
+    table = {
+        "sweep": {"k": 3, "L": [24, 32], "R": [4, 4000], "noise": 0.1, "seed": [0, 1], "method": "retrieved"},
+        "image": {"points": 9, "extent": 2},
+        "scene": {"disc": [{"shape": "circle", "condition": "sound-soft"}]},
+    }
+    results = sweeps.open_store(sweep(table, tmp_path / "s.zarr", client)).squeeze("noise")
+    ratio = (results["far_field_error"] / results["far_field_uncertainty"]).sel(R=4)
+    assert 0.5 < ratio.min() < ratio.max() < 2
+    assert sweeps.seed_statistics(results, "iou")["untrusted"].squeeze().values.tolist() == [[0, 2], [0, 2]]
+    for maximize, expected in ((False, 0), (True, 2)):
+        assert (
+            sweeps.best_radius(results, "far_field_error", maximize=maximize)["untrusted"] == expected
+        ).all()
+    axes = sweeps.plot_error_map(results, "far_field_error").axes[0]
+    (crosses,) = axes.lines
+    assert crosses.get_xdata().tolist() == [1, 1] and "not trusted" in axes.get_title()
