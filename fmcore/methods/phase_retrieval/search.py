@@ -33,9 +33,8 @@ WIDER, TIGHTER = (1, 2.5), 0.8
 # The shares of their radii to which discs are narrowed.
 NARROWER = 0.3, 0.42, 0.6
 # A rival's cost is within so many of the standard deviations that chance gives it.
-# A larger model shows that the fit has missed something if it lowers the noise's variance to this share.
-RIVAL, LESS_NOISE = 2, 0.9
-# Gains and faults are corrected if they explain this share of the residual's power.
+RIVAL = 2
+# Gains# Gains and faults are corrected if they explain this share of the residual's power.
 FLAWS_SHARE = 0.05
 
 
@@ -73,20 +72,24 @@ class Retrieval:
         return self._finder.fit_with_margin(state, WIDER[-1]) if self._finder else state
 
     def rivals(self, state: State) -> list[tuple[Expansion, Complex]]:
-        """The fits whose cost is within chance of this one's, and the larger ones that leave less for the noise."""
-        limit = cost(state) * (1 + RIVAL * math.sqrt(2 / max(state.moduli.count - state.freedom, 1)))
-        return [
-            (expansion, S)
-            for own, variance, expansion, S in self.tried
-            if own <= limit or (own < np.inf and variance < LESS_NOISE * state.variance)
-        ]
+        """The fits whose cost is within chance of this one's, and the larger ones that leave less for the noise.
+
+        A gap between discs is only a guess. So a fit on fewer need not leave less, but only no more than chance allows.
+        """
+        by_chance = 1 + RIVAL * math.sqrt(2 / max(state.moduli.count - state.freedom, 1))
+        rivals = []
+        for own, variance, expansion, S in self.tried:
+            allowance = by_chance if len(expansion.discs) < len(state.expansion.discs) else 1
+            if own <= by_chance * cost(state) or (own < np.inf and variance < allowance * state.variance):
+                rivals.append((expansion, S))
+        return rivals
 
     def _resized(self, finder: "_DiscFinder", state: State) -> State:
         """In the picture from few data, a part of a body may not show. Many tell a disc that is too wide."""
         if state.moduli.count < FEW_DATA:
             for margin in WIDER:
                 state = self._better(state, finder.fit_with_margin(state, margin))
-            return state
+            return self._better(state, finder.joined_fit(state))
         margin = TIGHTER / state.expansion.k
         discs = tuple(
             Disc(disc.center, max(disc.radius - margin, disc.radius / 2)) for disc in state.expansion.discs
@@ -174,6 +177,11 @@ class _DiscFinder:
         nothing = np.zeros_like(self._bodies(state))
         discs = self._focus.discs(nothing, margin / self._fitter.data.k, including=state.expansion.discs)
         return self._fitter.settle(state, discs)
+
+    def joined_fit(self, state: State) -> State:
+        """On one disc round them all, since separate ones may hold only the bright ends of one body."""
+        discs = state.expansion.discs
+        return self._fitter.settle(state, self._focus.joined(discs, -self._margin)) if discs[1:] else state
 
     def _bodies(self, state: State) -> Mask:
         """The data with the fitted phase give a picture free of the twin image."""

@@ -62,7 +62,7 @@ class Backprojection:
         labels, count = ndimage.label(ndimage.binary_dilation(bright, np.ones((3,) * bright.ndim, bool)))
         largest = 1 + np.argsort(-np.bincount(labels[bright], minlength=count + 1)[1:], kind="stable")
         clusters = [self._rows[bright & (labels == label)] for label in largest[:MAX_SPOTS]]
-        clusters += [disc.center + disc.radius * _all_round(self._space) for disc in including]
+        clusters += map(self._rim, including)
         discs = [enclosing_disc(cluster, margin) for cluster in clusters]
         while touching := next(
             (pair for pair in combinations(range(len(discs)), 2) if _touch(discs, *pair)), None
@@ -71,11 +71,17 @@ class Backprojection:
             clusters[first] = np.concatenate([clusters[first], clusters.pop(second)])
             discs.pop(second)
             discs[first] = enclosing_disc(clusters[first], margin)
-        # Outgoing waves are singular inside their disc, so none may reach a receiver.
-        room = [max(self._clear - math.hypot(*disc.center), self.step / 8) for disc in discs]
-        return tuple(
-            Disc(disc.center, min(disc.radius, most)) for disc, most in zip(discs, room, strict=True)
-        )
+        return tuple(map(self._kept_clear, discs))
+
+    def joined(self, discs: tuple[Disc, ...], margin: float) -> tuple[Disc]:
+        return (self._kept_clear(enclosing_disc(np.concatenate([*map(self._rim, discs)]), margin)),)
+
+    def _rim(self, disc: Disc) -> Real:
+        return disc.center + disc.radius * _all_round(self._space)
+
+    def _kept_clear(self, disc: Disc) -> Disc:
+        """Outgoing waves are singular inside their disc, so none may reach a receiver."""
+        return Disc(disc.center, min(disc.radius, max(self._clear - math.hypot(*disc.center), self.step / 8)))
 
 
 def enclosing_disc(rows: Real, margin: float) -> Disc:
