@@ -96,6 +96,11 @@ def test_a_density_is_fitted_and_spoils_a_map(seeds):
     assert mapped.fit.index_uncertainty == pytest.approx(error, rel=0.3)
 
 
+def test_a_faint_kite_in_te_does_not_pass_for_a_fainter_map():
+    found = experiments.outcome("tomography", 50_029)
+    assert found["error"] > 0.4 and not found["is_trusted"] and "density of 1.5" in found["findings"]
+
+
 def test_a_coated_core_is_not_trusted_or_its_finding_says_what_was_measured(seeds):
     solution = solve(Scene([Penetrable(disc(0.6), 2 + 1j), SoundSoft(disc(0.2))]), 5)
     clean, noisy = (
@@ -105,14 +110,8 @@ def test_a_coated_core_is_not_trusted_or_its_finding_says_what_was_measured(seed
     assert clean.verdict != Verdict.TRUSTED and "a coated body can do the same" in " ".join(noisy.findings)
 
 
-KNOWN_FAULT = pytest.mark.xfail(
-    reason="the discs miss part of the body, and an error of 0.54 is predicted as 0.28"
-)
-
-
 @pytest.mark.parametrize(
-    ("L", "R", "noise"),
-    [pytest.param(18, 150, 0.0316, marks=KNOWN_FAULT), (18, 1000, 0.1), (72, 150, 0.0316), (72, 1000, 0.1)],
+    ("L", "R", "noise"), [(18, 150, 0.0316), (18, 1000, 0.1), (72, 150, 0.0316), (72, 1000, 0.1)]
 )
 def test_sparse_retrievals_know_their_error(seeds, L, R, noise):
     solution = solve(Scene([Penetrable(fmcore.ellipse(30, 18).placed((10, 0)), 3 + 0.1j)]), 0.2096)

@@ -13,7 +13,7 @@ from fmcore.methods.boundary_fit.contours import (
 from fmcore.methods.boundary_fit.criterion import SMALL, missed_body
 from fmcore.methods.boundary_fit.outlines import black_body, blurred, disc
 from fmcore.methods.boundary_fit.parts import allowed_of
-from fmcore.methods.boundary_fit.restarts import fill, forget, redraw, rescan
+from fmcore.methods.boundary_fit.restarts import fill, forget, make_dense, redraw, rescan
 from fmcore.methods.boundary_fit.scope import Move, Proposals, Scope, Stage
 from fmcore.methods.reconstruction import PENETRABLE
 
@@ -85,7 +85,18 @@ def make_penetrable(at: Scope) -> Proposals:
 
 
 # In the order of their success for their cost. More bodies always fit better, so those moves come late.
-MOVES: tuple[Move, ...] = (remove, merge, make_penetrable, split, redraw, rescan, fill, add, forget)
+MOVES: tuple[Move, ...] = (
+    remove,
+    merge,
+    make_penetrable,
+    split,
+    redraw,
+    make_dense,
+    rescan,
+    fill,
+    add,
+    forget,
+)
 # These can lead to a likelier model, so they are tried even if the residual is noise.
 EVEN_IF_NOISE = remove, merge, split, redraw, rescan, fill
 # A piece of a body can have a small residual of its own, so these are tried on every body.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from fmcore.arrays import Complex
-from fmcore.methods.boundary_fit.conditions import INSIDE, MAX_SHRINK
+from fmcore.methods.boundary_fit.conditions import INSIDE, MAX_SHRINK, ROD_ORDER
 from fmcore.methods.boundary_fit.continuation import PHASE_STEP, ROOTS, SHADOW, descend
 from fmcore.methods.boundary_fit.contours import (
     deepest_dent,
@@ -40,6 +40,8 @@ DEPTHS = -1.5, 4.6
 LEAST_ROOT = 1.1
 # A hull's edges bulge by these shares of their length in turn, until it clears the other bodies.
 HULL_BULGES = 0.15, 0
+# A body in TE has about this share of the size that a fit without a density gives it.
+TE_SIZE = 0.7
 
 
 def redraw(at: Scope) -> Proposals:
@@ -115,7 +117,7 @@ def rescan(at: Scope) -> Proposals:
     scans = [[plain.offset(-depth).made_of(IMPEDANCE, r) for depth in depths for r in REFLECTIONS]]
     if PENETRABLE in at.fitter.conditions:
         # The present index is a local minimum, and so is left out.
-        own, step = part.material[0] * (part.condition == PENETRABLE), PHASE_STEP / (k * plain.radius)
+        own, step = part.material[0] if part.condition == PENETRABLE else 0j, PHASE_STEP / (k * plain.radius)
         roots = [root for root in np.arange(LEAST_ROOT, ROOTS[1], step) if abs(root - own.real) > 2 * step]
         scans.insert(
             not own,
@@ -124,6 +126,17 @@ def rescan(at: Scope) -> Proposals:
     for scan in scans:
         for each in _best(at, alone, scan, 1):
             yield at.with_parts(*each.model), Stage.FIELD
+
+
+def make_dense(at: Scope) -> Proposals:
+    """Restart with the density equal to the index, as in TE: smaller, and with the same contrast times area."""
+    part = at.part
+    if part.condition == PENETRABLE and (index := 1 + (part.material[0].real ** 2 - 1) / TE_SIZE**2) > 1:
+        curve = from_polygon(part.center + TE_SIZE * (hull(part.ring) - part.center), ROD_ORDER)
+        yield (
+            at.with_parts(replace(part.made_of(PENETRABLE, index**0.5, "real"), curve=curve, density=index)),
+            Stage.FIELD,
+        )
 
 
 def fill(at: Scope) -> Proposals:
