@@ -39,6 +39,11 @@ STUDIES = {
     "tomography": (NOISY | {"method": "tomography", "L": 64, "R": 4, "seed": [0, 1, 2]}, [MEDIUM]),
     "3D, a kite": (SOLID | {"seed": {"count": 20}}, [{"shape": "kite", "condition": "sound-soft"}], SPACE),
     "3D, penetrable, rtm": (SOLID | {"method": "rtm", "R": [4, 8]}, [LENS | {"shape": "peanut"}], SPACE),
+    "3D, retrieved": (
+        SOLID | {"method": "retrieved", "seed": [0, 1, 2]},
+        [LENS | {"shape": "peanut"}],
+        SPACE,
+    ),
     "3D, k = 12": (SOLID | {"k": 12, "L": 2000}, [{"shape": "peanut", "condition": "sound-hard"}], SPACE),
 }
 IMAGE = {"extent": 3, "points": 201}

@@ -67,6 +67,11 @@ class ClosedCurve(ABC):
     def middle(self) -> complex:
         return complex(self.outline.points.mean())
 
+    @property
+    def mean_radius(self) -> float:
+        """That of the circle with the same length."""
+        return float(self.outline.speed.mean())
+
     def placed(self, center: tuple[float, float] = (0, 0), scale: float = 1, rotation: float = 0) -> Self:
         """Scaled and turned (degrees, anticlockwise) about the origin, then moved by `center`."""
         if not (scale > 0 and len(center) == 2 and np.isfinite([*center, scale, rotation]).all()):

@@ -103,6 +103,11 @@ class Surface:
         return float(lengths(self.samples - self.center).max())
 
     @property
+    def mean_radius(self) -> float:
+        """That of the sphere with the same area."""
+        return math.sqrt(self._stretches.prod(axis=1).mean())
+
+    @property
     def stretch(self) -> float:
         """The most by which the map lengthens an arc of the unit sphere."""
         return float(self._stretches.max())

@@ -32,7 +32,8 @@ REQUIRED = inspect.Parameter.empty
 class Workload:
     """What the cost of one image depends on: L receivers, J incident waves, and a study's values of k and R.
 
-    `perimeters` gives the boundaries' length times k/2π, for each of the study's scenes at each k.
+    `perimeters` gives the boundaries' length times k/2π, for each of the study's scenes at each k. In three dimensions
+    it is ka, for the spheres with the same areas.
     """
 
     L: int

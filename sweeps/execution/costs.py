@@ -53,9 +53,7 @@ class Workloads:
 
     def _find_perimeters(self) -> Real:
         lengths = self._study.for_each_form(
-            lambda values: sum(
-                table.body.curve.outline.speed.mean() for table in self._study.tables_at(values)
-            ),
+            lambda values: sum(table.body.curve.mean_radius for table in self._study.tables_at(values)),
             0.0,
         )
         return np.ravel(lengths * self._study.spread("k"))

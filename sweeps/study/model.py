@@ -27,6 +27,7 @@ from sweeps.study.settings import (
     FitTable,
     ImageTable,
     RetrievalTable,
+    SolidRetrievalTable,
     SolverTable,
     StoreTable,
     VolumeTable,
@@ -337,16 +338,14 @@ def _require_whole_sweep(study: Study) -> None:
 
 class SolidStudy(Study):
     image: VolumeTable = VolumeTable()
+    retrieval: SolidRetrievalTable = SolidRetrievalTable()
     scene: Annotated[dict[SceneName, Solids], BeforeValidator(_scenes)]  # type: ignore[assignment]
 
     @model_validator(mode="after")
     def _has_no_key_of_the_plane(self) -> Self:
-        given = {f"retrieval.{name}" if name == "discs" else f"fit.{name}" for name in self.assumptions}
-        given |= (
-            set()
-            if isinstance(self.experiment.aperture_center, str)
-            else {"an angle as experiment.aperture_center"}
-        )
+        given = [f"fit.{name}" for name, value in self.fit if value is not None]
+        if not isinstance(self.experiment.aperture_center, str):
+            given.append("an angle as experiment.aperture_center")
         for key in sorted(given):
             raise InputError(f"{key} {NEEDS_2D}; remove it")
         for name in {"z", *ANGLES} & self.axes.keys():

@@ -40,8 +40,11 @@ class ImageTable(Table):
     M: Annotated[Whole, Field(ge=1, le=SCALAR_2D.max_M), BeforeValidator(_one_M)] = SCALAR_2D.default_M
 
 
+SolidPoint = Annotated[tuple[Coordinate, Coordinate, Coordinate], _of_length(3)]
+
+
 class VolumeTable(ImageTable):
-    center: Annotated[tuple[Coordinate, Coordinate, Coordinate], _of_length(3)] = (0.0, 0.0, 0.0)  # type: ignore[assignment]
+    center: SolidPoint = (0.0, 0.0, 0.0)  # type: ignore[assignment]
     points: Annotated[Whole, Field(ge=2, le=SPACE.max_points)] = SPACE.default_points
     M: Annotated[Whole, Field(ge=1, le=SCALAR_3D.max_M), BeforeValidator(_one_M)] = SCALAR_3D.default_M
 
@@ -62,6 +65,14 @@ class DiscTable(Table):
 
 class RetrievalTable(Table):
     discs: Annotated[list[DiscTable], Field(max_length=MAX_BODIES)] = []
+
+
+class BallTable(DiscTable):
+    center: SolidPoint = (0.0, 0.0, 0.0)  # type: ignore[assignment]
+
+
+class SolidRetrievalTable(RetrievalTable):
+    discs: Annotated[list[BallTable], Field(max_length=MAX_BODIES)] = []  # type: ignore[assignment]
 
 
 class FitTable(Table):

@@ -199,6 +199,7 @@ def test_every_bundled_study_is_listed_printed_and_valid(name, tmp_path):
     assert name in invoke("studies").stdout
     (tmp_path / "copy.toml").write_text(invoke("studies", name).stdout, encoding="utf-8")
     assert load_study(tmp_path / "copy.toml")[1].as_table() == load_study(name)[1].as_table()
+    assert sweeps.dry_run(name, tmp_path / "store.zarr")["core_seconds"] > 0
 
 
 def test_a_varying_index_is_measured_from_the_body_s_centre():

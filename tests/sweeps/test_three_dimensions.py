@@ -209,3 +209,13 @@ def test_in_two_dimensions_z_and_theta_may_be_parameters(client, tmp_path):
     assert [len(axes.images) for axes in sweeps.plot_gallery(results, "z").axes] == [1, 1]
     assert "z = 1" in sweeps.plot_gallery(results.sel(z=1)).get_suptitle()
     assert sweeps.export(results, tmp_path / "disc.vti", z=1).exists()
+
+
+def test_a_retrieval_takes_the_balls_of_a_study(client, tmp_path):
+    def error(center):
+        study = solid(R=4, method="retrieved") | {"retrieval": {"discs": [{"center": center, "radius": 0.9}]}}
+        return contents(sweep(study, tmp_path / f"{center[2]}.zarr", client))[None]["far_field_error"].item()
+
+    assert error([0.2, 0, -0.1]) < 0.05 < 0.3 < error([0.2, 0, 2.5])
+    with pytest.raises(fmcore.InputError, match=r"retrieval.discs.*center"):
+        load_study(solid() | {"retrieval": {"discs": [{"center": [0, 0], "radius": 1}]}})
