@@ -373,3 +373,20 @@ def test_a_built_in_method_and_the_user_s_of_its_name_are_never_mixed(client, tm
     with pytest.raises(sweeps.InputError, match="differs from the one that made"):
         outcome_of(table, store, client, methods=mine)
     assert outcome_of(table, tmp_path / "mine.zarr", client, reuse=[store], methods=mine).reused == 0
+
+
+def test_a_format_3_store_with_fits_gains_a_blank_density_and_extends(client, tmp_path):
+    shutil.unpack_archive(REPOSITORY / "tests/stores/further/format-3-fitted.zip", tmp_path)
+    store, methods = tmp_path / "fit.zarr", {"method": ["fitted", "retrieved"]}
+    old = contents(store)[None]
+    assert (
+        outcome_of(FITTED | {"sweep": FITTED["sweep"] | methods | {"seed": [0, 1]}}, store, client).computed
+        == 2
+    )
+    new = contents(store)[None]
+    xr.testing.assert_equal(new[list(old)].sel(seed=[0]), old)
+    assert new["density"].sel(seed=0).isnull().all() and sweeps.status(store, verify=True)["damaged"] == []
+    assert new["far_field_uncertainty"].sel(algorithm="retrieved").notnull().values.ravel().tolist() == [
+        False,
+        True,
+    ]
