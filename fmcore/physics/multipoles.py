@@ -74,8 +74,7 @@ class CylindricalWaves(Multipoles):
         return outgoing_patterns(k, heading, complex(center), N)
 
     def strengths(self, ka: float) -> Real:
-        J = special.jv(np.arange(-1, bandwidth(ka) + 2), ka)
-        return ka * np.sqrt(np.abs(J[1:-1] ** 2 - J[:-2] * J[2:]))
+        return _lommel_norms(ka, 0)
 
     def analysis(self, N: int) -> tuple[Points, Complex]:
         unit = directions(2 * N + 1)
@@ -109,8 +108,7 @@ class SphericalWaves(Multipoles):
         return (spherical_harmonics(heading, N) * phase_factor(-k * heading @ center)).T
 
     def strengths(self, ka: float) -> Real:
-        J = special.jv(np.arange(-1, bandwidth(ka) + 2) + 0.5, ka)
-        return ka * np.sqrt(np.abs(J[1:-1] ** 2 - J[:-2] * J[2:]))
+        return _lommel_norms(ka, 0.5)
 
     def analysis(self, N: int) -> tuple[Points, Complex]:
         rule = SphereRule(N)
@@ -124,3 +122,9 @@ class SphericalWaves(Multipoles):
 
     def scattering_factor(self, k: float) -> complex:
         return 1j * k / (8 * np.pi**2)
+
+
+def _lommel_norms(ka: float, first: float) -> Real:
+    """The root of 2 ∫ J(x)² x dx from 0 to ka, for the orders from the `first` in steps of 1."""
+    J = special.jv(first + np.arange(-1, bandwidth(ka) + 2), ka)
+    return ka * np.sqrt(np.abs(J[1:-1] ** 2 - J[:-2] * J[2:]))

@@ -152,9 +152,8 @@ class ReuseSource:
         """Copy the images or matrices of some cells, a file at a time; return which cells lack theirs."""
         layout, dims = self._new.layout, self._new.layout.dims_of(variable)
         entries: dict[tuple[int, ...], list[int]] = {}
-        for row, entry in enumerate(
-            zip(*(new[dim] for dim in dims if dim != "seed"), new["seed"] * ("seed" in dims), strict=True)
-        ):
+        seeds = new["seed"] if "seed" in dims else np.zeros_like(new["seed"])
+        for row, entry in enumerate(zip(*(new[dim] for dim in dims if dim != "seed"), seeds, strict=True)):
             entries.setdefault(entry, []).append(row)
         lost = np.zeros(len(new["seed"]), bool)
         for _, same_place in groupby(sorted(entries), key=lambda entry: entry[:-1]):

@@ -7,7 +7,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 
 from fmcore.arrays import Complex, Real
 from fmcore.methods.boundary_fit.contours import gap_between
@@ -219,7 +218,7 @@ def refined(fit: Iterate) -> Iterate:
     least = LEAST_CLEAN_WEIGHT if is_clean else LEAST_WEIGHT
     for turn in range(2 + is_clean):
         (values, slopes), weight = iterate.roughness, iterate.problem.regularization
-        undecided = weight * np.sum(linalg.solve(iterate.normal_equations[1], slopes.T) * slopes.T)
+        undecided = weight * np.sum(np.linalg.solve(iterate.normal_equations[1], slopes.T) * slopes.T)
         decided = sum(2 * part.modes - 2 for part in iterate.model) - undecided
         better = float(np.clip(decided / (values @ values + 1e-9), least, MAX_WEIGHT))
         if turn and not is_clean and 0.5 < better / weight < 2:

@@ -73,14 +73,10 @@ def fitted(
     is_sharp = channels[0].k * channels[0].data.R * posterior.sigma(Flaw.RADIUS) < SHARP_RADIUS
     if is_sharp or not channels[0].has_moved(posterior.errors):
         return reconstruction(free, channels, grid)
-    # Over a narrow arc, another R and a smaller body fit much the same, and a search can drift there.
     nominal = search([each.at_nominal_radius() for each in channels], NOMINAL_BUDGET)
     gain = lead(free.best.fit, nominal.best.fit.on(precisions=free.best.fit.problem.precisions))
-    if posterior.is_off(Flaw.RADIUS, gain):
-        return reconstruction(
-            free, channels, grid, nominal.best.fit.model, 1 - posterior.chance(Flaw.RADIUS, gain)
-        )
-    return reconstruction(nominal, channels, grid, free.best.fit.model, posterior.chance(Flaw.RADIUS, gain))
+    winner, loser, chance = posterior.chosen(free, nominal, gain)
+    return reconstruction(winner, channels, grid, loser.best.fit.model, chance)
 
 
 def _searched(

@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
 
 from fmcore.arrays import Real
+
+T = TypeVar("T")
 
 
 class Flaw(IntEnum):
@@ -55,6 +58,14 @@ class Posterior:
 
     def is_off(self, flaw: Flaw, gain: float | None = None) -> bool:
         return self.chance(flaw, gain) > STRONG_ODDS / (1 + STRONG_ODDS)
+
+    def chosen(self, free: T, nominal: T, gain: float) -> tuple[T, T, float]:
+        """Of the fits with R free and with R nominal: the one to report, the other, and the other's chance.
+
+        Over a narrow arc, another R and a smaller body fit much the same, and a search can drift there.
+        """
+        chance = self.chance(Flaw.RADIUS, gain)
+        return (free, nominal, 1 - chance) if self.is_off(Flaw.RADIUS, gain) else (nominal, free, chance)
 
     def effect(self, flaw: Flaw) -> Real:
         """How far calibrating this quantity has moved each unknown."""

@@ -102,18 +102,11 @@ def _at_likeliest_radius(search: Search) -> tuple[Iterate, Posterior, float]:
     posterior = _posterior(free)
     if not search.channels[0].has_moved(free.map.errors):
         return free, posterior, 0
-    # Over a narrow arc, another R and a smaller body fit much the same, and a search can drift there.
     nominal = replace(search, channels=[each.at_nominal_radius() for each in search.channels]).run()
     gain = Iterate(free.problem, nominal).chi_square - free.chi_square - BY_CHANCE
-    chance = posterior.chance(Flaw.RADIUS, gain)
+    winner, _, chance = posterior.chosen(free, nominal.posed(search.regularization), gain)
     apart = free.map.distance(nominal.domain.interpolated(nominal.contrast, free.map.domain.points))
-    if posterior.is_off(Flaw.RADIUS, gain):
-        return free, posterior, math.sqrt(1 - chance) * apart
-    return (
-        nominal.posed(search.regularization),
-        replace(posterior, errors=nominal.errors),
-        math.sqrt(chance) * apart,
-    )
+    return winner, replace(posterior, errors=winner.map.errors), math.sqrt(chance) * apart
 
 
 def _posterior(iterate: Iterate) -> Posterior:
