@@ -25,6 +25,9 @@ SHARPER = 0.7
 BLUR = 0.3
 # A map has so many more unknowns than homogeneous bodies that it can gain this much χ² on them by chance.
 MAP_FREEDOM = 150
+# A scene that no homogeneous bodies fit has inner edges, which the test map lacks. In the median, its error is this
+# many times as large.
+INNER_EDGES = 1.5
 # A place is dark if the waves there have less than this share of their strength without the scatterer.
 DARK, MAX_DARK = 0.3, 0.1
 # A map imitates metal by a contrast below this, which keeps the waves out.
@@ -135,13 +138,13 @@ def assessed(
     findings = [THIN] if blur > max(with_noise, NOTABLE_ERROR) else []
     bodies = rival()
     deficit = found.targets[-1].count * (1 - (found.misfits[-1] / bodies.misfit) ** 2)
-    if bodies.is_explained or deficit < MAP_FREEDOM:
-        apart = found.distance(bodies.contrast(found.domain))
-        prediction = replace(prediction, rivals=math.hypot(other_radius, apart))
-        densities = [f"{part.density:.2g}" for part in bodies.parts if part.density]
-        findings += (
-            [DENSITY.format(" and ".join(densities))]
-            if densities and apart > max(NOTABLE_ERROR, 2 * with_noise)
-            else []
+    if not bodies.is_explained and deficit > MAP_FREEDOM:
+        inner = Prediction(
+            INNER_EDGES * prediction.noise, INNER_EDGES * prediction.undetermined, other_radius
         )
-    return None, prediction, findings
+        return None, inner, findings
+    apart = found.distance(bodies.contrast(found.domain))
+    densities = [f"{part.density:.2g}" for part in bodies.parts if part.density]
+    if densities and apart > max(NOTABLE_ERROR, 2 * with_noise):
+        findings.append(DENSITY.format(" and ".join(densities)))
+    return None, replace(prediction, rivals=math.hypot(other_radius, apart)), findings
