@@ -13,7 +13,7 @@ from fmcore.alignment import aligned
 from fmcore.arrays import Real
 from fmcore.errors import InputError, LayoutError, suggestion
 from fmcore.experiment import kinds
-from fmcore.experiment.layouts import ANY_LAYOUT, INCLUDED_IN, NEEDS, SEVERAL_FREQUENCIES
+from fmcore.experiment.layouts import ANY_LAYOUT, GAPS, INCLUDED_IN, NEEDS, SEVERAL_FREQUENCIES
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.geometry.space import Space
@@ -143,6 +143,8 @@ class Method:
                     f"of the kind {kinds.in_words(each.kind)}"
                 )
         if refusal := self.refusal(each.space, layouts_of(data)):
+            if not self.takes(GAPS) and len(missing := np.argwhere(np.isnan(each.modulus)) + 1):
+                refusal += " (the first missing value is at receiver {}, direction {})".format(*missing[0])
             raise LayoutError(refusal)
 
     def run(

@@ -44,12 +44,17 @@ def looks_like_angles(values: Real) -> bool:
     )
 
 
-def unit_of(labels: Real, text: str, side: str) -> str:
-    """One of `UNITS`. `text` is the labels' name and whatever else may give their unit."""
+def stated_unit(text: str) -> str | None:
+    """`text` is the labels' name and whatever else may give their unit."""
     if re.search(r"(?i)deg|°|grad", text):
         return "degrees"
-    if re.search(r"(?i)(?<![a-z])(rad(ians?)?|pi)(?![a-z])|π", text):
-        return "radians"
+    return "radians" if re.search(r"(?i)(?<![a-z])(rad(ians?)?|pi)(?![a-z])|π", text) else None
+
+
+def unit_of(labels: Real, text: str, side: str) -> str:
+    """One of `UNITS`."""
+    if stated := stated_unit(text):
+        return stated
     distinct = np.unique(labels)
     count, is_whole = len(distinct), not (distinct % 1).any()
     if is_count(distinct):
@@ -98,6 +103,8 @@ def in_order(labels: Real, unit: str, values: Real, side: str) -> tuple[Real, Re
 
 def distinct_labels(labels: Real) -> tuple[Real, np.ndarray]:
     """As `np.unique` with its inverse, except that a few spellings of one number count as one."""
+    if np.iscomplexobj(labels):  # directions in three dimensions
+        return np.unique(labels.round(6), return_inverse=True)
     spellings, inverse = np.unique(labels, return_inverse=True)
     span = np.ptp(spellings)
     begins = np.append(True, np.diff(spellings) > 0.005 * span / np.sqrt(len(labels)))

@@ -6,36 +6,45 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from fmcore.arrays import Complex, Real, as_pairs
+from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError
 from fmcore.experiment import kinds
-from fmcore.waves import MAX_L, angles
+from fmcore.geometry.space import PLANE, SPACE, Space
+from fmcore.waves import MAX_L
 from sweeps.measured.angles import IN_RADIANS, TURN, distinct_labels, in_order
 from sweeps.measured.geometry import RENAME, geometry, unit_for
-from sweeps.measured.labels import Labels, labels_beside
+from sweeps.measured.labels import Labels, labels_beside, leave_the_plane
 from sweeps.measured.names import SIDES
+from sweeps.measured.spherical import as_vectors
 from sweeps.measured.tables import Table, unpacked
 from sweeps.measured.workspace import Entry, Workspace, warn
+from sweeps.study.variables import NUMBERS
 
 MIN_FILLED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """`angles` are in radians, and None where they are 2πj/count. `origin` says in words where they came from."""
+    """`directions` are angles in radians, or in three dimensions unit vectors; None where they are the even ones.
 
-    angles: Real | None
+    `origin` says in words where they came from.
+    """
+
+    directions: Real | None
     origin: str
     radius: Entry | None = None
-    points: Complex | None = None
+    points: Points | None = None
 
-    def positions(self, count: int, sign: int) -> Complex | None:
+    def positions(self, space: Space, count: int, sign: int) -> Points | None:
         """Each line's, in units of the radius, if the file gives them. Sources have the `sign` −1."""
         if self.radius is None or self.points is None:
             return None
-        points = np.unique(self.points)
-        places = sign * np.exp(1j * (angles(count) if self.angles is None else self.angles))
-        return points[KDTree(as_pairs(points / np.abs(points))).query(as_pairs(places))[1]]
+        unit = space.directions(count) if self.directions is None else self.directions
+        if space is PLANE and self.directions is not None:
+            unit = np.exp(1j * unit)
+        points = np.unique(self.points, axis=0)
+        outward = space.rows(space.scaled(1 / space.lengths(points), points))
+        return points[KDTree(outward).query(space.rows(sign * unit))[1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,7 @@ class Arranged:
     incidents: Side
     name: str
     is_transposed: bool
+    space: Space
 
 
 def arrange(
@@ -56,36 +66,70 @@ def arrange(
     transpose: bool,
     unit: str | None,
     kind: str,
+    dimension: int | None,
 ) -> Arranged:
-    """`layout` is "matrix", "long", or None to tell from the values."""
+    """`layout` is "matrix", "long", or None to tell from the values; and so may the `dimension` be None."""
     values = values_of_kind(workspace[name], kind)
     if values.ndim == 2 and not workspace[name].dims:  # it may have its angles in it, as a spreadsheet does
         workspace = workspace | unpacked(Table(values), name, layout)
         values = workspace[name].values
-    found = geometry(workspace[name], list(labels_beside(workspace, name)), transpose, unit)
+    space, beside = _in_its_space(workspace, name, unit, dimension)
+    found = geometry(workspace[name], beside, space, transpose, unit)
     values, labels, lines = values.T if found.is_transposed else values, found.labels, []
-    units = [unit_for(labels[side], side, unit) if side in labels else "index" for side in SIDES]
+    own_unit = "index" if space is SPACE else unit
+    units = [unit_for(labels[side], side, own_unit) if side in labels else "index" for side in SIDES]
     for axis, side in enumerate(SIDES):
         line = labels[side].values if side in labels else np.arange(values.shape[axis], dtype=float)
         if side in labels and labels[side].are_opposite and units[axis] != "index":
-            line = line + np.pi / IN_RADIANS[units[axis]]
+            line = line + np.pi / IN_RADIANS[units[axis]]  # in three dimensions, to θ
         lines.append(line.T if found.is_transposed else line)
     if values.ndim == 1 or any(line.ndim == 2 for line in lines):
         values, lines = _pivoted(values, lines)
-    if len(labels) == 2 and set(units) == {"index", "degrees"} and len(lines[0]) != len(lines[1]):
+    if space is SPACE:
+        _check_lattice(workspace[name], units, dimension)
+    elif len(labels) == 2 and set(units) == {"index", "degrees"} and len(lines[0]) != len(lines[1]):
         _require_named_count(labels[SIDES[units.index("index")]])
-    values, receivers = in_order(lines[0], units[0], values, SIDES[0])
-    values, incidents = in_order(lines[1], units[1], values.T, SIDES[1])
-    _check_assumption(values.T.shape, units, lines, labels)
-    sides = (
-        Side(
-            turns,
-            _origin(labels.get(side), own),
-            *((labels[side].radius, labels[side].points) if side in labels else ()),
+    sides = []
+    for side, own, line in zip(SIDES, units, lines, strict=True):
+        values, directions = (
+            (values, as_vectors(line)) if np.iscomplexobj(line) else in_order(line, own, values, side)
         )
-        for side, own, turns in zip(SIDES, units, (receivers, incidents), strict=True)
-    )
-    return Arranged(np.ascontiguousarray(values.T), next(sides), next(sides), name, found.is_transposed)
+        place = (labels[side].radius, labels[side].points) if side in labels else (None, None)
+        sides.append(Side(directions, _origin(labels.get(side), own, space), *place))
+        values = values.T
+    if space is PLANE:
+        _check_assumption(values.shape, units, lines, labels)
+    return Arranged(np.ascontiguousarray(values), sides[0], sides[1], name, found.is_transposed, space)
+
+
+def _in_its_space(
+    workspace: Workspace, name: str, unit: str | None, dimension: int | None
+) -> tuple[Space, list[Labels]]:
+    """Three dimensions if the directions leave the plane, or are numbered as only a lattice is in a store."""
+    if dimension != PLANE.dimension:
+        found = list(labels_beside(workspace, name, SPACE, unit))
+        is_numbered = all(
+            each.long_name in {entry.title for entry in workspace.values()} for each in NUMBERS.values()
+        )
+        has_plane_points = any(each.side and each.points is not None and not each.is_solid for each in found)
+        if dimension or leave_the_plane(found) or (is_numbered and not has_plane_points):
+            return SPACE, found
+    return PLANE, list(labels_beside(workspace, name, PLANE, unit))
+
+
+def _check_lattice(data: Entry, units: list[str], dimension: int | None) -> None:
+    """A side without directions is the lattice, all of whose points depend on their number."""
+    for side in (side for side, unit in zip(SIDES, units, strict=True) if unit == "index"):
+        if not dimension:
+            raise InputError(
+                f"the data are in three dimensions, but the file does not give the {side} directions; "
+                f"{RENAME}; or, if they are the whole of fmsweep's lattice, give --dimension 3"
+            )
+        if data.may_have_empty_lines:
+            raise InputError(
+                "the table has a blank line, or an empty row or column at its edge, so the lattice's size is in doubt; "
+                "remove those that are only layout, and write missing values as NaN"
+            )
 
 
 def values_of_kind(entry: Entry, kind: str) -> Complex:
@@ -125,12 +169,20 @@ def _pivoted(values: Real, lines: list[Real]) -> tuple[Real, list[Real]]:
     if counts.max() > 1:
         row, column = divmod(pairs[counts.argmax()], len(columns))
         raise InputError(
-            f"the angles ({rows[row]:g}, {columns[column]:g}) occur more than once; keep one frequency or run, "
-            "or average the values"
+            f"the angles ({_in_words(rows[row])}, {_in_words(columns[column])}) occur more than once; "
+            "keep one frequency or run, or average the values"
         )
     matrix = np.full((len(rows), len(columns)), np.nan, values.dtype)
     matrix[i, j] = values.ravel()
     return matrix, [rows, columns]
+
+
+def _in_words(label: complex) -> str:
+    return (
+        f"θ = {np.degrees(label.real):g}° and φ = {np.degrees(label.imag):g}°"
+        if np.iscomplexobj(label)
+        else f"{label:g}"
+    )
 
 
 def _require_named_count(labels: Labels) -> None:
@@ -163,10 +215,11 @@ def _check_assumption(
             )
 
 
-def _origin(labels: Labels | None, unit: str) -> str:
+def _origin(labels: Labels | None, unit: str, space: Space) -> str:
+    assumed = "the Fibonacci lattice" if space is SPACE else "assumed"
     if labels is None:
-        return "assumed, since none are given"
+        return f"{assumed}, since none are given"
     if unit == "index":
-        return f"assumed, with {labels.origin} as a count"
-    how = "as positions" if labels.text == "radians" else f"in {unit}"
-    return f"{'opposite to' if labels.are_opposite else 'from'} {labels.origin}, {how}"
+        return f"{assumed}, with {labels.origin} as a count"
+    how = "" if labels.is_solid else ", as positions" if labels.text == "radians" else f", in {unit}"
+    return f"{'opposite to' if labels.are_opposite else 'from'} {labels.origin}{how}"

@@ -32,7 +32,11 @@ def set_up(
     """Lengths in different units are all turned into metres."""
     stated = {name: _stated(workspace, matrix.name, name) for name in NAMES}
     for name, side in (("R", matrix.receivers), ("source_radius", matrix.incidents)):
-        stated[name] += [side.radius] if side.radius else []
+        if (
+            side.radius and side.points is not None
+        ):  # a nominal radius must not rescale points that lie off the circle
+            is_round = np.ptp(matrix.space.lengths(side.points)) <= 2 * OFF_CIRCLE
+            stated[name].insert(len(stated[name]) if is_round else 0, side.radius)
     read = {
         name: _measure(name, found[0]) for name, found in stated.items() if found and options[name] is None
     }

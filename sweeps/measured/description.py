@@ -6,6 +6,7 @@ from fmcore import Measurement, waves
 from fmcore.arrays import Real
 from fmcore.errors import plural
 from fmcore.experiment.kinds import KINDS
+from fmcore.geometry.space import SPACE
 from sweeps.measured.arrangement import Arranged, Side
 from sweeps.measured.constants import SetUp
 from sweeps.measured.formats.fresnel import LIGHT_SPEED
@@ -17,7 +18,7 @@ _TAKEN = {
 }
 
 
-def described(matrix: Arranged, set_up: SetUp, quantity: str, is_solid: bool) -> list[str]:
+def described(matrix: Arranged, set_up: SetUp, quantity: str) -> list[str]:
     name = (repr(matrix.name) if matrix.name else "the table") + (
         ", transposed" if matrix.is_transposed else ""
     )
@@ -28,7 +29,7 @@ def described(matrix: Arranged, set_up: SetUp, quantity: str, is_solid: bool) ->
             origin = " (from the data)" if constant in set_up.read else ""
             constants.append(f"{constant} = {value:.6g}{unit}{origin}")
     return [
-        *_layout(name, matrix.values, matrix.receivers, matrix.incidents, is_solid),
+        *_layout(name, matrix.values, matrix.receivers, matrix.incidents, matrix.space is SPACE),
         ", ".join(constants),
         *_TAKEN.get(quantity, ()),
     ]
@@ -65,7 +66,7 @@ def _layout(name: str, values: Real, receivers: Side, incidents: Side, is_solid:
 
 
 def _angles(side: Side, count: int) -> str:
-    degrees = np.sort(np.degrees(waves.angles(count) if side.angles is None else side.angles) % 360)
+    degrees = np.sort(np.degrees(waves.angles(count) if side.directions is None else side.directions) % 360)
     gaps = np.diff(degrees, append=degrees[0] + 360) % 360
     last = int(gaps.argmax()) if np.ptp(gaps) > 0.1 else count - 1  # an arc may run across 0°
     steps = np.delete(gaps, last)

@@ -7,12 +7,19 @@ import numpy as np
 
 from fmcore import waves
 from fmcore.errors import InputError
+from fmcore.geometry.space import SPACE, Space
 from sweeps.measured.angles import IN_RADIANS, TURN, is_count, unit_of
 from sweeps.measured.labels import Labels
 from sweeps.measured.names import INCIDENT, RECEIVER, SIDES, meaning
+from sweeps.measured.spherical import as_vectors
 from sweeps.measured.workspace import Entry, warn
 
-RENAME = "save the angles as receiver_angles and incident_angles"
+RENAME = (
+    "save the angles as receiver_angles and incident_angles, or in three dimensions rows (x, y, z) as "
+    "receiver_directions and incident_directions"
+)
+# Labels give the same directions if their unit vectors differ by less than this.
+SAME_DIRECTION = 0.02
 
 
 @dataclass(frozen=True)
@@ -23,8 +30,14 @@ class Geometry:
     is_transposed: bool
 
 
-def geometry(data: Entry, found: list[Labels], transpose: bool, unit: str | None) -> Geometry:
-    usable, doubtful = ([each for each in found if bool(each.doubt) == kind] for kind in (False, True))
+def geometry(data: Entry, found: list[Labels], space: Space, transpose: bool, unit: str | None) -> Geometry:
+    for each in (each for each in found if each.is_fatal):
+        raise InputError(each.doubt)
+    if space is SPACE:
+        found = [_in_space(each) for each in found]
+    doubtful = [each for each in found if each.doubt]
+    usable = [each for each in found if not (each.doubt or each.is_constant)]
+    single = [each for each in found if each.is_constant and not each.doubt and each.side == INCIDENT]
     if is_long := len(data.sides) == 1:
         is_transposed, counts = False, list(data.sides * 2)
         usable = _in_turn(usable, transpose)
@@ -41,21 +54,37 @@ def geometry(data: Entry, found: list[Labels], transpose: bool, unit: str | None
         own = [each for each in fitting if each.side == side]
         if all(map(_counts, own)):
             own += [each for each in fitting if not each.side and each.values.ndim == 1]
+        if is_long and side == INCIDENT and not own:
+            own = single
         if own:
             chosen[side] = _agreed(own, side, unit)
         if all(map(_counts, own)) and unit != "index":
             _require_nothing_ignored(
-                [*doubtful, *(each for each in usable if each not in fitting)], side, count
+                [*doubtful, *(each for each in usable if each not in fitting)], side, count, space
             )
         if is_long and not own:
             raise InputError(f"the values are a list, and no other list gives their {side} angles; {RENAME}")
     return Geometry(chosen, is_transposed)
 
 
+def _in_space(labels: Labels) -> Labels:
+    """There a direction needs two angles, and a name or a dimension that says whose it is."""
+    if labels.doubt or _counts(labels):
+        return labels
+    if not labels.is_solid:
+        return replace(
+            labels, doubt=f"{labels.origin} gives one angle, and a direction in three dimensions needs two"
+        )
+    if labels.side:
+        return labels
+    return replace(labels, doubt=f"{labels.origin} could belong to the receivers or to the waves")
+
+
 def _counts(labels: Labels) -> bool:
     """Whether they only number the lines, from whatever start."""
     return (
-        is_count(labels.values - np.min(labels.values))
+        labels.text != "radians"
+        and is_count(labels.values - np.min(labels.values))
         and not re.search("(?i)deg|°", labels.text)
         and "angle" not in meaning(labels.text).kinds
     )
@@ -100,12 +129,18 @@ def _agreed(rivals: list[Labels], side: str, unit: str | None) -> Labels:
         return not _counts(labels), labels.rank
 
     def heading(labels: Labels) -> np.ndarray:
+        sign = -1 if labels.are_opposite else 1
+        if labels.is_solid:
+            return sign * as_vectors(labels.values)
         scale = IN_RADIANS.get(unit_for(labels, side, unit), TURN / len(np.unique(labels.values)))
-        return np.exp(1j * scale * labels.values) * (-1 if labels.are_opposite else 1)
+        return sign * np.exp(1j * scale * labels.values)
 
     best, *others = (each for each in rivals if merit(each) == max(map(merit, rivals)))
     for other in others:
-        if best.values.shape != other.values.shape or np.abs(heading(best) - heading(other)).max() > 0.02:
+        if (
+            best.values.shape != other.values.shape
+            or np.abs(heading(best) - heading(other)).max() > SAME_DIRECTION
+        ):
             raise InputError(f"{best.origin} and {other.origin} could each be the {side} angles; {RENAME}")
     placed = next((each for each in rivals if each.radius), best)
     return replace(best, radius=placed.radius, points=placed.points)
@@ -121,18 +156,24 @@ def unit_for(labels: Labels, side: str, given: str | None) -> str:
     return given if given and labels.text != "radians" else unit_of(labels.values, labels.text, side)
 
 
-def _require_nothing_ignored(unused: list[Labels], side: str, count: int) -> None:
-    """Before the side's angles are taken as evenly spread from 0."""
+def _require_nothing_ignored(unused: list[Labels], side: str, count: int, space: Space) -> None:
+    """Before the side's directions are taken as evenly spread."""
     for each in unused:
         values, fits = each.values, each.values.shape == (count,) or each.values.ndim == 2
         if not (each.side == side or (each.side is None and each.doubt and (fits or not len(values)))):
             continue
         even = waves.angles(count)
-        agrees = values.shape == even.shape and any(
-            np.allclose(values * f, even, 0, 0.01) for f in IN_RADIANS.values()
+        agrees = (
+            space is not SPACE
+            and values.shape == even.shape
+            and any(np.allclose(values * f, even, 0, 0.01) for f in IN_RADIANS.values())
         )
         if agrees or each.unlikely:
             warn(f"{each.name} was not used; if it holds the angles, {RENAME}")
             continue
         doubt = each.doubt or f"{each.origin} has {len(values)} values for {count} {side} lines"
-        raise InputError(f"{doubt}; {RENAME}, or give --angles index to spread the lines evenly from 0")
+        if space is SPACE or each.points is not None:
+            raise InputError(f"{doubt}; {RENAME}")
+        raise InputError(
+            f"{doubt}; {RENAME}; or, if the lines are evenly spread round a circle from 0, give --angles index"
+        )

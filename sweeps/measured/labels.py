@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fmcore.arrays import Points, Real
 from fmcore.errors import InputError
+from fmcore.geometry.space import PLANE, ROUNDING, SPACE, Space, space_of
+from sweeps.measured import spherical
 from sweeps.measured.angles import is_count, is_even, looks_like_angles
-from sweeps.measured.names import INCIDENT, RECEIVER, Meaning, meaning, unit_in, x_beside
+from sweeps.measured.names import INCIDENT, RECEIVER, Meaning, beside_y, meaning, unit_in
 from sweeps.measured.numbers import parse_labels
-from sweeps.measured.workspace import Entry, Workspace, neighbours
+from sweeps.measured.workspace import Entry, Workspace, neighbours, with_components_apart
 
 # The share of their radius by which positions may lie off the circle.
 OFF_CIRCLE = 3e-3
 # In a surveyed ring, no point is nearer to the origin than this share of the radius. Else the origin lies elsewhere.
 NEAREST = 0.9
+# Points lie in one plane if they are thinner than this share of their width.
+FLAT = 0.1
 ANGULAR = re.compile(r"(?i)|1|-+|.*(deg|°|rad|index|count).*")
 
 
@@ -23,9 +28,10 @@ ANGULAR = re.compile(r"(?i)|1|-+|.*(deg|°|rad|index|count).*")
 class Labels:
     """A vector along the data's `axis`, if that is known, or an array of the data's shape.
 
-    `text` may give the unit. Of several for one `side`, those of the highest `rank` count. Positions also
-    give a `radius` and the `points` in units of it, and sources lie opposite to the direction of travel.
-    Labels with a `doubt` cannot be used; if they are `unlikely` to be angles, that only gives a warning.
+    In three dimensions they are θ + iφ. `text` may give the unit. Of several for one `side`, those of
+    the highest `rank` count. Positions also give a `radius` and the `points` in units of it, and sources lie opposite
+    to the direction of travel. Labels with a `doubt` cannot be used. If they are `unlikely` to be angles, that only
+    gives a warning; a doubt that `is_fatal` stops the reading even where the side has other labels.
     """
 
     values: np.ndarray
@@ -36,71 +42,134 @@ class Labels:
     axis: int | None = None
     rank: tuple[int, bool] = (0, False)
     radius: Entry | None = None
-    points: np.ndarray | None = None
+    points: Points | None = None
     are_opposite: bool = False
     doubt: str = ""
     unlikely: bool = False
+    is_fatal: bool = False
+
+    @property
+    def is_solid(self) -> bool:
+        return np.iscomplexobj(self.values)
+
+    @property
+    def is_constant(self) -> bool:
+        return len(np.unique(self.values)) == 1
 
 
-def labels_beside(workspace: Workspace, name: str) -> Iterator[Labels]:
-    near = neighbours(workspace, name)
-    x_of = {
-        y: x
-        for y in near
-        if (x := x_beside(y, near))
-        and workspace[x].sides == workspace[y].sides
-        and workspace[y].title != "angle"
-    }
-    for other in (each for each in near if each not in x_of.values()):
+def labels_beside(workspace: Workspace, name: str, space: Space, unit: str | None) -> Iterator[Labels]:
+    """`unit` is the user's, for angles."""
+    workspace = with_components_apart(workspace)
+    near, data = neighbours(workspace, name), workspace[name]
+    partners = {each: _partners(each, workspace, near, space) for each in near}
+    taken = {each for others in partners.values() for each in others}
+    for other in (each for each in near if each not in taken):
         entry, said = workspace[other], meaning(other, workspace[other].title)
-        origin = f"{x_of[other]!r} and {other!r}" if other in x_of else entry.origin or repr(other)
+        owners = [own for dim in entry.axes if (own := meaning(dim)).side]
+        if said.is_pure and not said.side and len(owners) == 1 and (partners[other] or entry.sides[1:]):
+            said = Meaning(said.kinds | owners[0].kinds, True)  # points along a dimension are its own
+        names = [*partners[other][:1], other, *partners[other][1:]]
+        origin = " and ".join(map(repr, names)) if names[1:] else entry.origin or repr(other)
         text = f"{other.rpartition('.')[2]} {entry.units}"
         blank = Labels(np.empty(0), other, origin, text, said.side, rank=(near[other], said.is_geometry))
+        parts = {each: _for_every_value(workspace[each], said, data) for each in names}
         try:
-            yield from _filled_in(
-                blank, said, entry, workspace[x_of[other]] if other in x_of else None, workspace[name]
-            )
+            yield from _filled_in(blank, said, parts, data, space, unit)
         except InputError:  # what has nothing to do with the data may be unreadable
             if said.is_geometry:
                 raise
 
 
-def _filled_in(blank: Labels, said: Meaning, entry: Entry, x: Entry | None, data: Entry) -> Iterator[Labels]:
-    points = _points(entry, x, said, data)
-    if placed := _placed(points or entry, data):
-        labels = replace(blank, values=placed[0], axis=placed[1])
-        yield from (
-            _as_positions(labels, said, entry.units or unit_in(blank.name))
-            if points
-            else _as_angles(labels, said, entry, data)
-        )
-    elif _is_misfit(blank.name, said, entry, data):
+def leave_the_plane(found: list[Labels]) -> bool:
+    """Only those of a named side count. In two dimensions, theta and phi may well be the angles of the two sides."""
+    rows: list[Real] = [np.zeros((3, 3))]
+    named = (each for each in found if each.is_fatal or not each.doubt or meaning(each.name).is_geometry)
+    for each in (each for each in named if each.side and each.is_solid):
+        unit = np.nan_to_num(spherical.as_vectors(each.values.ravel()))
+        rows.append(unit - unit.mean(axis=0) if each.radius else unit)  # a ring may stand at any height
+    widths = np.linalg.svd(np.concatenate(rows), compute_uv=False)
+    return bool(widths[2] > FLAT * widths[0])
+
+
+def _partners(name: str, workspace: Workspace, near: dict[str, int], space: Space) -> list[str]:
+    """The x of a y. In three dimensions also its z, or the polar angle of an azimuth."""
+    found = [x] if (x := beside_y(name, "x", near)) and workspace[name].title != "angle" else []
+    if space is SPACE and (
+        third := beside_y(name, "z", near) if found else spherical.polar_beside(name, near)
+    ):
+        found.append(third)
+    entry = workspace[name]
+    return [
+        each
+        for each in found
+        if workspace[each].sides == entry.sides and workspace[each].is_numeric and entry.is_numeric
+    ]
+
+
+def _for_every_value(entry: Entry, said: Meaning, data: Entry) -> Entry:
+    """A list of values may have a single incident wave."""
+    is_wave = said.is_geometry and said.side == INCIDENT and said.kinds & {"angle", "direction", "position"}
+    if (
+        is_wave
+        and entry.is_numeric
+        and len(data.sides) == 1
+        and entry.sides in ((), (3,))
+        and entry.sides != data.sides
+    ):
+        return Entry.of(np.broadcast_to(entry.values, data.sides + entry.sides), units=entry.units)
+    return entry
+
+
+def _filled_in(
+    blank: Labels, said: Meaning, parts: dict[str, Entry], data: Entry, space: Space, unit: str | None
+) -> Iterator[Labels]:
+    """The `parts` are one variable, the coordinates of points, or a polar angle and an azimuth."""
+    (first_name, first), entry = next(iter(parts.items())), parts[blank.name]
+    labels = replace(blank, are_opposite={"source", "position"} <= said.kinds)
+    if not any(side in data.sides for side in entry.sides):
+        pass
+    elif len(parts) == 2 and spherical.polar_beside(blank.name, [first_name]):
+        pair = first.values.real + 1j * entry.values.real
+        values, unit, fault = spherical.from_pair(pair, first_name, f"{labels.text} {first.units}", unit)
+        if placed := _placed(labels, Entry.of(values, dims=entry.axes), data):
+            doubt, origin = fault and f"{labels.origin} {fault}", f"{labels.origin}, in {unit}"
+            yield replace(placed, text="radians", origin=origin, doubt=doubt, is_fatal=bool(fault))
+            return
+    elif found := _rows(list(parts.values()), said, data):
+        rows, dims = found[0][..., : space.dimension], found[1]
+        own = space_of(rows.shape[-1])
+        directions = spherical.as_label(rows) if own is SPACE else np.angle(own.points(rows))
+        if placed := _placed(labels, Entry.of(directions, dims=dims), data):
+            yield from _as_positions(
+                placed, rows.reshape(-1, own.dimension), said, entry.units or unit_in(blank.name)
+            )
+            return
+    elif placed := _placed(labels, entry, data):
+        yield from _as_angles(placed, said, entry, data)
+        return
+    if _is_misfit(blank.name, said, entry, data):
         yield replace(blank, doubt=f"{blank.origin} may give angles, but does not fit the shape {data.sides}")
 
 
-def _points(entry: Entry, x: Entry | None, said: Meaning, data: Entry) -> Entry | None:
-    """As complex numbers, if they are a y with its x, or a list of two or three coordinates each."""
-    if not entry.is_numeric:
-        return None
-    if x and x.is_numeric:
-        return Entry(entry.shape, np.dtype(complex), lambda: x.values + 1j * entry.values, entry.dims)
-    is_grid = sorted(entry.sides) == sorted(data.sides) and "position" not in said.kinds
-    if len(entry.sides) == 2 and min(entry.sides) in (2, 3) and not is_grid:
-        along = int(np.argmax(entry.sides))
-        return Entry(
-            (entry.sides[along],),
-            np.dtype(complex),
-            lambda: np.moveaxis(entry.values, along, 0)[:, :2] @ [1, 1j],
-            entry.axes[along : along + 1],
-        )
-    return entry if entry.dtype.kind == "c" and len(entry.sides) == 1 and said.is_pure else None
+def _rows(parts: list[Entry], said: Meaning, data: Entry) -> tuple[Real, tuple[str, ...]] | None:
+    """The points (..., 2 or 3) and their dimensions: from x, y and z, from one array of them, or from x + iy."""
+    entry = parts[0]
+    if parts[1:]:
+        return np.stack([each.values.real for each in parts], axis=-1), entry.axes
+    is_grid = sorted(entry.sides) == sorted(data.sides) and not said.kinds & {"position", "direction"}
+    if entry.dtype.kind in "fiu" and len(entry.sides) == 2 and not is_grid:
+        for along in (n for n in (0, 1) if entry.sides[n] in data.sides and entry.sides[1 - n] in (2, 3)):
+            return np.moveaxis(entry.values, along, 0).astype(float), entry.axes[along : along + 1]
+    if entry.dtype.kind == "c" and len(entry.sides) == 1 and said.is_pure:
+        return PLANE.rows(entry.values), entry.axes
+    return None
 
 
-def _placed(entry: Entry, data: Entry) -> tuple[np.ndarray, int | None] | None:
-    """Its values and axis, if it fits the data. A grid that varies one way only becomes a vector."""
+def _placed(labels: Labels, entry: Entry, data: Entry) -> Labels | None:
+    """With its values and axis, if it fits the data. A grid that varies one way only becomes a vector."""
     if len(entry.sides) == 1 and entry.sides[0] in data.sides:
         is_along = bool(entry.axes) and data.axes.count(entry.axes[0]) == 1
-        return entry.values, data.axes.index(entry.axes[0]) if is_along else None
+        return replace(labels, values=entry.values, axis=data.axes.index(entry.axes[0]) if is_along else None)
     if not entry.is_numeric or sorted(entry.sides) != sorted(data.sides):
         return None
     is_turned = entry.sides != data.sides or (entry.axes == data.axes[::-1] != data.axes)
@@ -108,8 +177,8 @@ def _placed(entry: Entry, data: Entry) -> tuple[np.ndarray, int | None] | None:
     for axis, lines in enumerate((grid, grid.T)):
         known = lines[np.arange(len(lines)), np.isfinite(lines).argmax(axis=1)]
         if not (np.abs(lines - known[:, None]) > 1e-6 * np.abs(np.nan_to_num(known)).max()).any():
-            return known, axis
-    return grid, None
+            return replace(labels, values=known, axis=axis)
+    return replace(labels, values=grid)
 
 
 def _as_angles(labels: Labels, said: Meaning, entry: Entry, data: Entry) -> Iterator[Labels]:
@@ -126,12 +195,13 @@ def _as_angles(labels: Labels, said: Meaning, entry: Entry, data: Entry) -> Iter
         )
     else:
         return
-    labels = replace(labels, values=values, are_opposite={"source", "position"} <= said.kinds)
+    labels = replace(labels, values=values)
     distinct = np.unique(values[np.isfinite(values)])
     says_angle = "angle" in said.kinds or bool(re.match("deg|rad|°", entry.units))
     # Where each value has angles of its own, they repeat; an incident field or a phase does not.
     is_field = values.size == np.prod(data.sides) and 2 * len(distinct) > values.size
-    if len(distinct) == 1 or (is_field and not (said.side and says_angle)):
+    is_one_wave = said.is_geometry and said.side == INCIDENT and says_angle
+    if (len(distinct) == 1 and not is_one_wave) or (is_field and not (said.side and says_angle)):
         return
     is_alike, is_regular = looks_like_angles(values), is_even(distinct)
     is_spread = len(distinct) < 4 or is_regular or np.ptp(distinct) > 0.5
@@ -141,9 +211,10 @@ def _as_angles(labels: Labels, said: Meaning, entry: Entry, data: Entry) -> Iter
     else:
         is_usable = (said.is_geometry and is_spread) or bool(said.side and is_alike)
     if not (is_usable or is_coordinate):
-        if is_alike or (is_regular and not is_count(distinct)) or says_angle:
+        is_likely = is_alike or says_angle or bool(said.side and said.kinds & {"direction", "position"})
+        if is_likely or (is_regular and not is_count(distinct)):
             doubt = f"{labels.origin} may hold angles, but its name does not say so"
-            yield replace(labels, doubt=doubt, unlikely=not (is_alike or says_angle))
+            yield replace(labels, doubt=doubt, unlikely=not is_likely)
     elif "coordinate" in said.kinds and not is_coordinate and not says_angle:
         yield replace(
             labels,
@@ -160,32 +231,33 @@ def _as_angles(labels: Labels, said: Meaning, entry: Entry, data: Entry) -> Iter
         yield labels
 
 
-def _as_positions(labels: Labels, said: Meaning, units: str) -> Iterator[Labels]:
-    points, distances = labels.values, np.abs(labels.values)
+def _as_positions(labels: Labels, rows: Real, said: Meaning, units: str) -> Iterator[Labels]:
+    space, distances = space_of(rows.shape[1]), np.linalg.norm(rows, axis=1)
     radius = float(np.median(np.nan_to_num(distances)))
-    is_named = said.is_geometry or bool(said.side and "position" in said.kinds)
-    is_round = bool(radius) and not (np.abs(distances - radius) > OFF_CIRCLE * radius).any()
-    # Only a name that says whose positions they are vouches for points that lie off the circle.
-    is_surveyed = (
-        is_named and said.side and "direction" not in said.kinds and said.kinds & {"position", "coordinate"}
-    )
-    if not (is_round or (is_surveyed and np.nanmin(distances) > NEAREST * radius)):
-        doubt = f"the points {labels.origin} do not lie on or near one circle about the origin"
+    is_named = said.is_geometry or bool(said.side and said.kinds & {"position", "direction"})
+    is_unit = not (units or (np.abs(distances - 1) > ROUNDING).any())
+    is_round = is_unit or (bool(radius) and not (np.abs(distances - radius) > OFF_CIRCLE * radius).any())
+    labels = replace(labels, text="radians", points=space.points(rows / (radius or 1)), are_opposite=False)
+    if "direction" in said.kinds:
+        # Vectors may have any lengths. But in rows such as (azimuth, elevation, r), the last hardly varies.
+        has_radius = (np.ptp(rows, axis=0) <= FLAT * np.abs(rows).min(axis=0)) & rows.any(axis=0)
+        is_usable = (
+            is_unit or (is_round and not labels.is_constant) or (space is SPACE and not has_radius.any())
+        )
+    else:  # only a name that says whose positions they are vouches for points that lie off the circle
+        is_surveyed = is_named and said.side and "position" in said.kinds
+        is_usable = is_round or bool(is_surveyed and np.nanmin(distances) > NEAREST * radius)
+    if not is_usable:
+        doubt = f"the points {labels.origin} do not lie on or near one {space.shell} about the origin"
         if said.is_geometry and said.side and "position" in said.kinds:
-            raise InputError(
-                f"{doubt}, as a file's must; shift them, leave out those that are off it, or for another layout "
-                "give them to an fmcore.Measurement"
-            )
-        if is_named:  # a plain x and y may be the axes of an image
-            yield replace(
-                labels, doubt=doubt, unlikely="coordinate" in said.kinds and is_even(points.real.ravel())
-            )
+            fix = "shift them, leave out those that are off it, or give them to an fmcore.Measurement"
+            yield replace(labels, doubt=f"{doubt}, as a file's must; {fix}", is_fatal=True)
+        elif is_named:  # a plain x and y may be the axes of an image
+            doubt += ", and if they are angles, their columns do not say which is which"
+            yield replace(labels, doubt=doubt, unlikely="coordinate" in said.kinds and is_even(rows[:, 0]))
         return
-    labels = replace(labels, values=np.angle(points), text="radians", points=points.ravel() / radius)
-    is_unit = is_round and abs(radius - 1) < OFF_CIRCLE and not units
-    distance = None if is_unit else Entry.of(radius, units=units, origin=labels.origin)
-    if np.ptp(np.nan_to_num(labels.values)) == 0:
-        return
+    has_distance = is_round or "direction" not in said.kinds
+    distance = Entry.of(radius, units=units, origin=labels.origin) if has_distance and not is_unit else None
     if not is_named:
         yield replace(labels, doubt=f"{labels.origin} may hold positions, but its name does not say so")
     elif said.side != INCIDENT:

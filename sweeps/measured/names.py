@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 RECEIVER, INCIDENT = SIDES = "receiver", "incident"
 
+AZIMUTH, POLAR, ELEVATION = "azimuth|azim|az|phi|[φϕ]", "theta|polar|zenith|th|[θϑ]", "elevation|elev|el"
+
 _WORDS = {
     "receiver": r"rece[ip][a-z]*|observ[a-z]*|detect[a-z]*|scatter(?:ed|ing)?|sensors?|microphones?|probes?"
     r"|recv|rcvr?|recs?|rx|obs|det|scat{0,2}|mics?",
     "incident": r"incid[a-z]*|illum[a-z]*|incoming|inc|views?",
     "source": r"transmit[a-z]*|emit[a-z]*|sources?|src|tx",
-    "angle": r"angles?|azimuths?|winkel|theta|phi|ang|az|th|[θϑφϕ]|degrees?|degs?|radians?|rad",
+    "angle": rf"angles?|azimuths|winkel|ang|{AZIMUTH}|{POLAR}|{ELEVATION}|degrees?|degs?|radians?|rad",
     "direction": r"directions?|dirs?",
     "position": r"positions?|locations?|coordinates?|coords?|points?|pos|locs?|pts|xyz?",
     "relative": r"relative|rel",
@@ -78,10 +80,10 @@ def _meaning(name: str) -> Meaning:
     return Meaning(frozenset(kinds), is_pure)
 
 
-def x_beside(name: str, names: Container[str]) -> str | None:
-    """If this names the y of some points, the name of their x."""
+def beside_y(name: str, axis: str, names: Container[str]) -> str | None:
+    """If this names the y of some points, the name of their coordinate along the `axis`, "x" or "z"."""
     partners = (
-        name[: letter.start()] + "xX"[letter[0].isupper()] + name[letter.end() :]
+        name[: letter.start()] + (axis.upper() if letter[0].isupper() else axis) + name[letter.end() :]
         for letter in re.finditer("[yY]", name)
     )
     return next((each for each in partners if each in names and "position" in meaning(name).kinds), None)

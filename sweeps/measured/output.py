@@ -123,8 +123,10 @@ def _matrices(data: Measurement, far_field: Complex | None, diagnosis: Diagnosis
     for side, name, points in zip(
         matrix, SIDES, (data.receiver_positions, data.source_positions), strict=True
     ):
-        if points is not None:
+        if points is not None and data.space is PLANE:
             add(f"{name}_positions", side, points, f"the {name}'s position x + iy")
+        elif points is not None:
+            add(f"{name}_positions", (side, "component"), points, f"the {name}'s position (x, y, z)")
     if diagnosis:
         found = diagnosis.calibration
         add("residual", matrix, diagnosis.residual, "the fitted moduli less the data")

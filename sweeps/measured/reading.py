@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from fmcore import InputError, Measurement
-from fmcore.arrays import Complex
+from fmcore.arrays import Complex, Real
 from fmcore.experiment import kinds
 from fmcore.experiment.layouts import SURVEYED_POSITIONS
+from fmcore.geometry.space import PLANE, Space
 from fmcore.methods.declaration import Method
 from fmcore.methods.registry import MAX_MEASUREMENTS
 from fmcore.physics.incident import Sources
@@ -23,9 +24,9 @@ from sweeps.measured.formats.detection import read_file
 from sweeps.measured.formats.fresnel import Frequency, read_fresnel
 from sweeps.measured.formats.python import from_object
 from sweeps.measured.labels import OFF_CIRCLE
+from sweeps.measured.names import INCIDENT, RECEIVER
 from sweeps.measured.quantity import MODULI, SQUARES, quantity_of
 from sweeps.measured.selection import select
-from sweeps.measured.spatial import arrange_in_space, leave_the_plane, vectors_beside
 from sweeps.measured.workspace import warn
 from sweeps.paths import local_path
 from sweeps.study.tables import one_of
@@ -133,13 +134,7 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
         raise InputError("these are the moduli of sums of waves; give an fmcore.Measurement with those waves")
     name = select(workspace, variable, kind)
     quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
-    vectors, directions = [] if hints.dimension == 2 else vectors_beside(workspace, name), None
-    if hints.dimension == 3 or leave_the_plane(vectors):
-        matrix, directions = arrange_in_space(
-            workspace, name, vectors, hints.transpose, kind, hints.dimension == 3
-        )
-    else:
-        matrix = arrange(workspace, name, hints.format, hints.transpose, unit, kind)
+    matrix = arrange(workspace, name, hints.format, hints.transpose, unit, kind, hints.dimension)
     amplitude = 1 if hints.amplitude is None else hints.amplitude
     if kind in kinds.WITH_PHASE and not hints.intensity:
         quantity = MODULI
@@ -147,14 +142,10 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     given = {"k": hints.k, "R": hints.radius, "source_radius": hints.source_radius}
     found = set_up(workspace, matrix, given, needs_radius=kind not in kinds.AT_INFINITY)
     k, R = found.values["k"], found.values.get("R", 1)
-    lines = described(matrix, found, quantity, is_solid=bool(directions))
+    lines = described(matrix, found, quantity)
     radii = [R, found.values["source_radius"]]
     radii[0] = np.inf if kind in kinds.AT_INFINITY else R
-    layout = (
-        _in_space(matrix, directions, k, radii)
-        if directions
-        else _in_the_plane(matrix, k, radii, method, lines)
-    )
+    layout = _layout(matrix, k, radii, method, lines)
     measurement = Measurement(
         values, k, R, kind=kind, source_radius=None if radii[1] == np.inf else radii[1], **layout
     )
@@ -165,56 +156,40 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     return Reading([measurement], path.name if path else "array", lines)
 
 
-def _in_space(matrix: Arranged, directions: list[Any], k: float, radii: list[float]) -> dict[str, Any]:
-    """The arguments of a `Measurement` that give its layout."""
-    for name, side, radius in zip(
-        ("receiver", "source"), (matrix.receivers, matrix.incidents), radii, strict=True
-    ):
-        phase = 0 if side.points is None or radius == np.inf else k * radius * np.abs(side.points - 1).max()
-        if phase > NEGLIGIBLE_PHASE:
-            warn(f"the {name}s lie up to {phase / (2 * np.pi):.2g} wavelengths off the sphere that is taken")
-    return {"dimension": 3, "receiver_directions": directions[0], "incident_directions": directions[1]}
-
-
-def _in_the_plane(
+def _layout(
     matrix: Arranged, k: float, radii: list[float], method: Method | None, lines: list[str]
 ) -> dict[str, Any]:
-    """Likewise. Surveyed positions are added to the `lines`."""
-    layout: dict[str, Any] = {
-        "receiver_angles": matrix.receivers.angles,
-        "incident_angles": matrix.incidents.angles,
-    }
-    for name, side, count, radius, sign in (
-        ("receiver", matrix.receivers, len(matrix.values), radii[0], 1),
-        ("source", matrix.incidents, matrix.values.shape[1], radii[1], -1),
+    """The arguments of a `Measurement` that give it. Surveyed positions are added to the `lines`."""
+    space = matrix.space
+    layout: dict[str, Any] = {"dimension": space.dimension}
+    for name, which, side, count, radius, sign in (
+        ("receiver", RECEIVER, matrix.receivers, len(matrix.values), radii[0], 1),
+        ("source", INCIDENT, matrix.incidents, matrix.values.shape[1], radii[1], -1),
     ):
-        if (points := _surveyed(name, side.positions(count, sign), radius, k, method)) is not None:
-            layout |= {
-                f"{name}_positions": points,
-                "receiver_angles" if sign > 0 else "incident_angles": None,
-            }
-            lines.append(
-                f"{name}s as surveyed, from {np.abs(points).min():.5g} to {np.abs(points).max():.5g} from the origin"
-            )
+        points = None if radius == np.inf else side.positions(space, count, sign)
+        if points is not None and _is_surveyed(
+            name, distances := space.lengths(points), k * radius, space, method
+        ):
+            layout[f"{name}_positions"] = radius * points
+            nearest, farthest = radius * distances.min(), radius * distances.max()
+            lines.append(f"{name}s as surveyed, from {nearest:.5g} to {farthest:.5g} from the origin")
+        else:
+            layout[f"{which}_{'angles' if space is PLANE else 'directions'}"] = side.directions
     return layout
 
 
-def _surveyed(
-    name: str, points: Complex | None, radius: float, k: float, method: Method | None
-) -> Complex | None:
-    """The positions, from `points` in units of the radius; None where the circle can stand for them."""
-    if points is None or radius == np.inf:
-        return None
-    off = np.abs(np.abs(points) - 1).max()
-    if off <= OFF_CIRCLE and k * radius * off < NEGLIGIBLE_PHASE:
-        return None
+def _is_surveyed(name: str, distances: Real, kR: float, space: Space, method: Method | None) -> bool:
+    """Unless the circle or sphere can stand for points at these `distances`, in units of its radius."""
+    off = np.abs(distances - 1).max()
+    if off <= OFF_CIRCLE and kR * off < NEGLIGIBLE_PHASE:
+        return False
     if off > OFF_CIRCLE or method is None or SURVEYED_POSITIONS in method.layouts:
-        return radius * points
+        return True
     warn(
-        f"the {name}s lie up to {k * radius * off / (2 * np.pi):.2g} wavelengths off their circle, and are taken "
+        f"the {name}s lie up to {kR * off / (2 * np.pi):.2g} wavelengths off their {space.shell}, and are taken "
         "to lie on it; some other methods use the positions themselves"
     )
-    return None
+    return False
 
 
 def _for_unit_amplitude(matrix: Arranged, intensity: bool, amplitude: float) -> Complex:

@@ -37,7 +37,7 @@ def unpacked(table: Table, name: str, layout: str | None) -> Workspace:
         if body.shape[1] != 3:
             raise InputError(
                 "a long table has three columns: receiver angle, incident angle and value; if it has more, give "
-                "it headings"
+                "it headings, such as rx_theta, rx_phi, tx_theta, tx_phi and modulus in three dimensions"
                 + (
                     "; or, for the Institut Fresnel's data, give --format fresnel"
                     if body.shape[1] == 7

@@ -15,6 +15,7 @@ from scipy import sparse
 from fmcore.arrays import Mask
 from fmcore.errors import AccuracyWarning, InputError
 from fmcore.waves import MAX_L
+from sweeps.measured.names import meaning
 
 MAX_VALUES = (MAX_L + 2) ** 2  # with room for labels and a repeated 360° line
 ROW = ("row",)  # the dimensions of a long table's column
@@ -25,7 +26,7 @@ class Entry:
     """`dims`, `units` and `title` are as the file gives them, and `origin` says where a nameless array stood.
 
     `unstored` marks the values that the file only implies. As angles they count; as moduli they are missing.
-    `remarks` are the lines of text about a table, such as its title.
+    `remarks` are the lines of text about a table, such as its title. It `may_have_empty_lines` if its size is a guess.
     """
 
     shape: tuple[int, ...]
@@ -38,6 +39,7 @@ class Entry:
     is_attribute: bool = False
     unstored: Callable[[], Mask] | None = None
     remarks: tuple[str, ...] = ()
+    may_have_empty_lines: bool = False
 
     @classmethod
     def of(cls, values: Any, **description: Any) -> Self:
@@ -123,6 +125,26 @@ def neighbours(workspace: Workspace, name: str) -> dict[str, int]:
         if each != name and not is_foreign:
             near[each] = 2 * shared - each.startswith(others)
     return near
+
+
+def with_components_apart(workspace: Workspace) -> Workspace:
+    """An array whose two or three columns have names, such as z, y and x, becomes a list under each name."""
+    apart = dict(workspace)
+    for name, entry in workspace.items():
+        for axis, dim in enumerate(entry.axes if len(entry.sides) == 2 else ()):
+            labels = workspace.get(f"{name.rpartition('.')[0]}.{dim}".lstrip("."))
+            if (
+                labels
+                and labels.sides in ((2,), (3,))
+                and not labels.is_numeric
+                and meaning(name).is_geometry
+            ):
+                del apart[name]
+                for label, column in zip(labels.values, np.moveaxis(entry.values, axis, 0), strict=True):
+                    dims = (entry.axes[1 - axis],)
+                    apart[f"{name}_{without_bytes(label)}"] = Entry.of(column, dims=dims, units=entry.units)
+                break
+    return apart
 
 
 def text_of(entry: Entry | None) -> str:

@@ -11,12 +11,15 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
+from fmcore.geometry.space import SPACE
+from fmcore.spherical import polar_angles
 from sweeps.paths import local_path
 from sweeps.storage.access import store_errors
 from sweeps.storage.damage import require_whole
 from sweeps.storage.files import zarr_node
 from sweeps.storage.manifest import Manifest
 from sweeps.storage.members import Member, members
+from sweeps.storage.places import numbered_sides
 from sweeps.study import variables
 from sweeps.study.axes import axis_named
 from sweeps.study.model import Study
@@ -52,7 +55,21 @@ def open_store(
             dataset[name].sel({name: dataset[name].values[0]})
         except KeyError:  # older releases of xarray select only by an index
             dataset = dataset.set_xindex(str(name))
-    return dataset
+    return (
+        _with_lattices(dataset, Manifest.read(local_path(store)).study)
+        if "receiver" in dataset.dims
+        else dataset
+    )
+
+
+def _with_lattices(matrices: xr.Dataset, study: Study) -> xr.Dataset:
+    """In three dimensions a store only numbers the directions. Their angles stay with any part that is taken."""
+    for side in variables.MATRIX if study.space is SPACE else ():
+        if side not in numbered_sides(study.setup):
+            theta, phi = polar_angles(SPACE.directions(matrices.sizes[side]))
+            matrices.coords[f"{side}_theta"] = side, theta, {"long_name": "angle from +z", "units": "rad"}
+            matrices.coords[f"{side}_phi"] = side, phi, {"long_name": "azimuth from +x", "units": "rad"}
+    return matrices
 
 
 def open_plain(path: Path, L: int | None = None, directions: int | None = None) -> xr.Dataset:

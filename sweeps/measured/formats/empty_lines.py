@@ -17,6 +17,9 @@ def with_empty_lines(workspace: Workspace, body: list[Row], whole: list[Row]) ->
     gaps = [sum(line in empty for line in range(*ends)) for ends in pairwise(lines)]
     # Blank lines after every row, or between the parts of a square matrix, are only its layout.
     has_cells = all(empty.get(line, 2) > 1 for line in range(lines[0], lines[-1]))
+    has_blank_lines = (
+        "the first column" not in labelled and max(gaps, default=0) > min(gaps, default=0) and not has_cells
+    )
     if "the first column" not in labelled and any(gaps) and (has_cells or height != width):
         places = np.repeat(np.arange(1, height), (np.array(gaps) - min(gaps)) // (min(gaps) + 1))
         values = np.insert(values, places, np.nan, axis=0)
@@ -33,10 +36,12 @@ def with_empty_lines(workspace: Workspace, body: list[Row], whole: list[Row]) ->
         if "the first row" in labelled or len(labelled) > 1
         else (left, max(len(sheet) - left - width, 0)),
     ]
+    has_title = any(any(row.cells) for row in whole if row.line < lines[0])  # an empty row may set it off
+    is_guess = has_blank_lines or any((*margins[0][has_title:], *margins[1]))
     # At its edges they are part of the matrix if they make it square.
     for axis, margin in enumerate(margins):
         if values.shape[axis] + sum(margin) == values.shape[1 - axis]:
             values = np.pad(values, [margin if n == axis else (0, 0) for n in (0, 1)], constant_values=np.nan)
     if all(map(any, margins)) and values.shape == entry.shape:
         warn("an empty row and an empty column were left out; if they are missing values, write them as NaN")
-    return Entry.of(values, dims=entry.dims)
+    return Entry.of(values, dims=entry.dims, may_have_empty_lines=is_guess)
