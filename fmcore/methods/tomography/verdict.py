@@ -25,6 +25,8 @@ SHARPER = 0.7
 BLUR = 0.3
 # A map has so many more unknowns than homogeneous bodies that it can gain this much χ² on them by chance.
 MAP_FREEDOM = 150
+# Bodies that seem to leave only noise may trail by up to this share. In few data, a far larger misfit can look so too.
+MAP_SHARE = 0.5
 # A scene that no homogeneous bodies fit has inner edges, which the test map lacks. In the median, its error is this
 # many times as large.
 INNER_EDGES = 1.5
@@ -137,8 +139,8 @@ def assessed(
         return None, replace(prediction, rivals=1), [OPAQUE]
     findings = [THIN] if blur > max(with_noise, NOTABLE_ERROR) else []
     bodies = rival()
-    deficit = found.targets[-1].count * (1 - (found.misfits[-1] / bodies.misfit) ** 2)
-    if not bodies.is_explained and deficit > MAP_FREEDOM:
+    share = 1 - (found.misfits[-1] / bodies.misfit) ** 2  # of the bodies' χ², which the map gains
+    if share * found.targets[-1].count > MAP_FREEDOM and (share > MAP_SHARE or not bodies.is_explained):
         inner = Prediction(
             INNER_EDGES * prediction.noise, INNER_EDGES * prediction.undetermined, other_radius
         )
