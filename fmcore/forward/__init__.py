@@ -42,7 +42,7 @@ def _obstacle_on_curves(scene: Scene) -> str:
         return "a negative density is close to a value at which the problem is not well posed; add absorption"
     if scene.has_corners:
         return "the corners are too many or too sharp, or a polygon too thin, for the limit on unknowns"
-    return "a curve or an impedance is not smooth enough, or the tolerance is at the level of rounding"
+    return "a curve or an impedance is not smooth enough, or rounding swamps so faint a field or so fine a tolerance"
 
 
 # A scene goes to the first that takes it.
@@ -53,7 +53,7 @@ SOLVERS = (
         solve_surfaces,
         costs.of_surfaces,
         lambda _: (
-            "a surface is too large, too bent or too near another for the highest degree; raise the tolerance"
+            "a surface is too large, too detailed or too near another for the highest degree; raise the tolerance"
         ),
         radius=lambda scene: scene.reach,
         max_ka=32,

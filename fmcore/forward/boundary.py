@@ -1,16 +1,17 @@
 """The Nyström solver for impenetrable bodies and bodies of constant index."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from scipy import fft
 
-from fmcore.arrays import Integers, Real, box_middle
+from fmcore.arrays import Complex, Integers, Real, box_middle
 from fmcore.errors import InputError
 from fmcore.forward.corners import GradedNodes, graded
 from fmcore.forward.modal import ModalSolution, incident_modes
-from fmcore.forward.solution import Solution
+from fmcore.forward.solution import Solution, relative_change
 from fmcore.forward.sources import NEAR_SPACINGS, BoundarySources
 from fmcore.forward.spacing import Spacing, crowded
 from fmcore.forward.systems import Refinement
@@ -29,19 +30,28 @@ ROUNDING_LEVEL = 1e-11
 WORTH_CROWDING = 2
 # With fewer, a polygon's far field would not have even three digits.
 NODES_PER_CORNER = 16
+# At a sharp corner a faint far field converges unevenly, and its error was up to three times its last change.
+CORNER_MARGIN = 4
 
 
 def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
-    """Refine until two resolutions agree to `tolerance`, and return the finer one."""
+    """Refine until two resolutions agree to `tolerance`, and return the finer one.
+
+    They must do so near the bodies, relative to the incident wave, and in the far field, relative to itself.
+    """
     spacings = node_spacings(scene, k, tolerance)
     refinement = Refinement(scene, k, spacings, resolutions(scene, spacings))
     modes = partial(incident_modes, scene, k)
     sources, change, error = refinement.system(0).respond(modes), np.inf, np.inf
+    heading = directions(2 * bandwidth(k * scene.radius) + 1)
+    far_field, margin = _far_field(sources, heading), CORNER_MARGIN if scene.has_corners else 1
     while error > tolerance and refinement.refine():
         coarse, sources = sources, refinement.system(refinement.level).respond(modes)
-        previous, change = change, max(map(_difference, coarse, sources))
+        rough, far_field = far_field, _far_field(sources, heading)
+        nearby = max(map(_difference, coarse, sources))
+        previous, change = change, max(nearby, margin * relative_change(scene, rough, far_field))
         error = change
-        if previous / 2 < change < ROUNDING_LEVEL:
+        if previous / 2 < change and nearby < ROUNDING_LEVEL:
             break
         if scene.has_corners and 1 < previous / change < 2:
             error = change / (
@@ -123,6 +133,10 @@ def _unknowns(scene: Scene, counts: Real) -> float:
 
 def _even(counts: Real) -> Integers:
     return 2 * np.ceil(counts / 2).astype(int)
+
+
+def _far_field(sources: Sequence[BoundarySources], heading: Complex) -> Complex:
+    return np.sum([part.far_field(heading) for part in sources], axis=0)
 
 
 def _difference(coarse: BoundarySources, fine: BoundarySources) -> float:

@@ -2,17 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
 from fmcore.arrays import Integers
 from fmcore.forward import boundary, volume
-from fmcore.forward.surfaces.solver import count_unknowns, degree_ladder
+from fmcore.forward.surfaces.potentials import Potentials
+from fmcore.forward.surfaces.solver import count_unknowns, degrees_to_try
 from fmcore.forward.systems import MAX_KEPT_UNKNOWNS
 from fmcore.geometry.bodies import Penetrable, SoundSoft
 from fmcore.geometry.polygons import Polygon
 from fmcore.geometry.scene import Scene
 from fmcore.waves import bandwidth
+
+# A surface's error falls by the exponential of this with each degree, and one kernel value takes so long.
+DIGIT_RATE, PAIR_SECONDS = 1.8, 2e-8
 
 
 @dataclass(frozen=True)
@@ -56,12 +61,19 @@ def of_boundaries(scene: Scene, k: float, tolerance: float) -> SolveCost:
 
 def of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
     """A bent surface gains about a digit with each further degree, and may need all that the limits allow."""
-    ladder = degree_ladder(scene, k)
-    likely = [each for each in ladder if max(each) <= max(ladder[1]) - 1.3 * math.log10(tolerance)]
+    ladder = degrees_to_try(scene, k, tolerance)
+    # Between close bodies the error falls as it does for two spheres, by exp(−2 acosh(1 + gap / diameter)) a degree.
+    rate = min(
+        2 * math.acosh(1 + scene.gaps.min() / (2 * max(body.curve.radius for body in scene.bodies))),
+        DIGIT_RATE,
+    )
+    highest = max(ladder[1]) - math.log(tolerance) / rate
+    likely = ladder[: max(sum(max(each) <= highest for each in ladder), 3)]  # the third gives the rate
     seconds = sum(
         0.04
         + sum(2e-6 * n**4 for n in degrees) * (size / sum((n + 1) ** 2 for n in degrees))
         + 2e-10 * size**3
+        + _coupling_seconds(scene, k, degrees, tolerance)
         for degrees in likely
         for size in [count_unknowns(scene, degrees)]
     )
@@ -69,6 +81,21 @@ def of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
         16.0 * count_unknowns(scene, each) ** 2 for each in (ladder[1], likely[-1], ladder[-1])
     )
     return SolveCost(2 * least, 150e6 + 5 * most, kept, seconds)
+
+
+def _coupling_seconds(scene: Scene, k: float, degrees: list[int], tolerance: float) -> float:
+    """Every node of a rule on one body meets every node of a rule on another, and close bodies need fine rules."""
+    parts = [Potentials(body, k, n, tolerance / 10) for body, n in zip(scene.bodies, degrees, strict=True)]
+    pairs = 0
+    for (first, own_gap), (second, other_gap) in permutations(zip(parts, scene.gaps, strict=True), 2):
+        between_balls = (
+            math.dist(first.surface.center, second.surface.center)
+            - first.surface.radius
+            - second.surface.radius
+        )
+        gap = max(own_gap, other_gap, between_balls)
+        pairs += math.prod(first.rule_at(gap).shape) * math.prod(second.rule_at(gap).shape)
+    return PAIR_SECONDS * pairs
 
 
 def of_medium(scene: Scene, k: float, tolerance: float) -> SolveCost:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError
+from fmcore.geometry.bodies import Penetrable
 from fmcore.geometry.scene import Scene
 from fmcore.geometry.space import as_points, require_count, space_holding
 from fmcore.physics import SCALAR
@@ -97,3 +98,13 @@ class Solution(ABC):
         return outward, Waves.even(
             L if directions is None else directions, source_radius, self.scene.dimension
         )
+
+
+def relative_change(scene: Scene, coarse: Complex, fine: Complex) -> float:
+    """Between two far fields, however faint. That of a scene without any contrast is only rounding, and has none."""
+    if all(
+        isinstance(body, Penetrable) and body.density == 1 and (body.index_samples == 1).all()
+        for body in scene.bodies
+    ):
+        return float(np.abs(fine - coarse).max())
+    return float(np.linalg.norm(fine - coarse) / (np.linalg.norm(fine) + 1e-300))

@@ -60,14 +60,17 @@ class Potentials:
         return SphereRule(self.degree + 1)
 
     def rule_for(self, points: Real | None) -> SphereRule:
-        """For a kernel that is singular at these points, or nowhere. Its error falls geometrically in the degree."""
-        surface, least = self.surface, self.degree + SPARE
+        """For a kernel that is singular at these points, or nowhere."""
         if points is None:
-            return SphereRule(least)
+            return SphereRule(self.degree + SPARE)
+        surface = self.surface
         clear = float(lengths(points - surface.center).min()) - surface.radius
-        distance = clear if clear > surface.radius else float(surface.distance(points).min())
-        needed = (self.degree - math.log(self.accuracy) / math.log1p(distance / surface.stretch)) / 2
-        return SphereRule(max(least, min(math.ceil(needed), MAX_RULE)))
+        return self.rule_at(clear if clear > surface.radius else float(surface.distance(points).min()))
+
+    def rule_at(self, distance: float) -> SphereRule:
+        """For a kernel that is singular so far from the surface. Its error falls geometrically in the degree."""
+        needed = (self.degree - math.log(self.accuracy) / math.log1p(distance / self.surface.stretch)) / 2
+        return SphereRule(max(self.degree + SPARE, min(math.ceil(needed), MAX_RULE)))
 
     def at_points(self, points: Real) -> Complex:
         """The scattered field [point, unknown] off the surface."""

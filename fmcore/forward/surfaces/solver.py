@@ -1,5 +1,6 @@
 """Choosing the degree: it rises until two solutions agree."""
 
+import logging
 import math
 from collections.abc import Callable
 from functools import partial
@@ -8,13 +9,15 @@ import numpy as np
 
 from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
-from fmcore.forward.solution import Solution
+from fmcore.forward.solution import Solution, relative_change
+from fmcore.forward.surfaces import detail
 from fmcore.forward.surfaces.potentials import Potentials, unknowns_of
 from fmcore.forward.surfaces.system import System
 from fmcore.geometry.bodies import Body, Penetrable
 from fmcore.geometry.scene import Scene
 from fmcore.physics.incident import Waves
 
+LOG = logging.getLogger(__name__)
 MAX_DEGREE, MAX_UNKNOWNS = 52, 6000
 # Each degree is this many times the last, plus one.
 REFINEMENT = 1.2
@@ -58,22 +61,38 @@ class SurfaceSolution(Solution):
 
 def solve_surfaces(scene: Scene, k: float, tolerance: float) -> Solution:
     """The error is that of the far field, from its last changes. They fall geometrically, but not evenly."""
-    last, changes = None, list[float]()
-    for degrees in degree_ladder(scene, k):
+    last, changes, error = None, list[float](), math.inf
+    for degrees in (ladder := degrees_to_try(scene, k, tolerance)):
+        LOG.info(
+            "solving at k = %g: degree %d of at most %d, error so far %.1g",
+            *(k, max(degrees), max(ladder[-1]), min(error, 1)),
+            extra={"is_progress": True},
+        )
         parts = [
             Potentials(body, k, n, tolerance / 10) for body, n in zip(scene.bodies, degrees, strict=True)
         ]
         solution = SurfaceSolution(scene, k, System(parts))
         far_field = solution.far_field(*PROBES)
         if last is not None:
-            changes.append(float(np.linalg.norm(far_field - last) / (np.linalg.norm(far_field) + 1e-300)))
+            changes.append(relative_change(scene, last, far_field))
             # The change is the last solution's error. This one's is smaller by about the rate so far.
             rate = changes[-1] / changes[-2] if len(changes) > 1 and changes[-2] > ROUNDING else 1
-            solution.error = max(changes[-1] * min(1, SAFETY * rate**CAUTION), ROUNDING / 10)
-            if solution.error <= tolerance or changes[-1] < ROUNDING:
+            missed = max(detail.unresolved(body, k, n) for body, n in zip(scene.bodies, degrees, strict=True))
+            error = solution.error = max(changes[-1] * min(1, SAFETY * rate**CAUTION), missed, ROUNDING / 10)
+            if error <= tolerance or max(changes[-1], missed) < ROUNDING:
                 break
         last = far_field
     return solution
+
+
+def degrees_to_try(scene: Scene, k: float, tolerance: float) -> list[list[int]]:
+    """Those of the `degree_ladder` that lie far enough apart for a change to show the bodies' detail."""
+    first, *between, last = degree_ladder(scene, k)
+    steps, chosen = [detail.least_step(body, k, tolerance) for body in scene.bodies], [first]
+    for degrees in between:
+        if (np.subtract(degrees, chosen[-1]) >= steps).all():
+            chosen.append(degrees)
+    return [*chosen, last]
 
 
 def degree_ladder(scene: Scene, k: float) -> list[list[int]]:
