@@ -11,6 +11,7 @@ class Progress:
     """`finished` counts towards the run's own `cells`. `states` counts the study's cells by their status.
 
     `workers` has the number of tasks in hand for each worker, and `newest` the flat index of the last cell stored.
+    `activity` is the last word from a forward solve, for as long as no result comes.
     """
 
     cells: int
@@ -20,6 +21,7 @@ class Progress:
     share: float = 0
     newest: int | None = None
     workers: dict[str, int] = field(default_factory=dict)
+    activity: str = ""
     _spent: float = 0
     _left: float = 0
     _first: tuple[float, float] | None = None
@@ -41,4 +43,5 @@ class Progress:
 
     def __str__(self) -> str:
         failed, left = f", {self.failed:,} failed" if self.failed else "", self.time_left
-        return f"{self.finished:,}/{self.cells:,} cells{failed}" + ("" if left is None else f", {left} left")
+        text = f"{self.finished:,}/{self.cells:,} cells{failed}" + ("" if left is None else f", {left} left")
+        return f"{text}; {self.activity}" if self.activity else text

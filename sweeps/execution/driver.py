@@ -18,11 +18,17 @@ from sweeps.execution.collector import Collector
 from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
 from sweeps.execution.plan import Plan
+from sweeps.tasks import activity
 from sweeps.tasks.batches import Batch, Reply
 from sweeps.tasks.context import Context
 
 BATCHES_PER_THREAD = 3
-KILLED = "the worker died each time it tried this; it may have run out of memory"
+# After so long without a result, the user hears what the forward solver is doing.
+QUIET_SECONDS = 5
+KILLED = (
+    "the worker died each time it tried this; it may have run out of memory, or on a scheduler of your own have been "
+    "silent for longer than its worker-ttl"
+)
 
 
 class Driver:
@@ -42,8 +48,10 @@ class Driver:
         self._suspects: deque[Batch] = deque()
         # Each (problem, sampling) whose shared stage kills workers.
         self._fatal_stages: dict[tuple[int, int], str] = {}
+        self._store, self._activity, self._last_result = str(context.lease.root), "", time.monotonic()
 
     def run(self) -> None:
+        self._pool.client.subscribe_topic(activity.TOPIC, self._hear)
         try:
             for batch in self._batches():
                 self._blocks_unsent -= len(batch.blocks)
@@ -57,8 +65,15 @@ class Driver:
             with suppress(Exception):
                 self._pool.client.cancel(list(self._in_flight))
             raise
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                self._pool.client.unsubscribe_topic(activity.TOPIC)
         self._collector.save()
         self._collector.require_limits()
+
+    def _hear(self, event: tuple[float, dict[str, str]]) -> None:
+        if event[1]["run"] == self._store:
+            self._activity = event[1]["text"]
 
     def _batches(self) -> Iterator[Batch]:
         problems = self._plan.problems
@@ -109,11 +124,15 @@ class Driver:
             future = self._arrivals.get(timeout=0.25)
             batch, worker = self._in_flight.pop(future)
             self._load[worker] -= 1
+            self._activity, self._progress.activity, self._last_result = "", "", time.monotonic()
             try:
                 self._take(future, batch)
             except KilledWorker:
                 self._suspects.append(batch)
                 self._graph.release(keep=())  # its stages may have shared the blame
+        if self._activity and time.monotonic() > self._last_result + QUIET_SECONDS:
+            self._progress.activity = self._activity
+            self._observer.advanced(self._progress)
         self._collector.save_if_due()
 
     def _take(self, future: Future, batch: Batch) -> None:

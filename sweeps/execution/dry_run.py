@@ -30,6 +30,7 @@ def estimate(request: Request, profile: Profile | None = None) -> dict[str, Any]
             *assessment.reuse_notes(),
             *opening_notes(request, plan),
             *skipping_notes(study, plan),
+            *resources.long_solves(),
             *(resources.notes(profile) if profile else ()),
         ],
     }

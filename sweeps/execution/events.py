@@ -16,7 +16,7 @@ class Observer:
         """Work begins on some of the study's `total` cells."""
 
     def advanced(self, progress: Progress) -> None:
-        """A batch has come back."""
+        """A batch has come back, or a long solve goes on."""
 
     def handed_out(self) -> None:
         """The last batch is with the workers, and the driver has only to wait."""

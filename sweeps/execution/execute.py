@@ -110,8 +110,10 @@ def _compute(
     """Returns the number of cells that failed."""
     for note in opening_notes(request, plan):
         observer.note(note)
+    resources = Resources(plan, request.study)
+    for note in resources.long_solves():
+        observer.note(note)
     if source.profile:
-        resources = Resources(plan, request.study)
         resources.require_room(source.profile)
         for note in resources.notes(source.profile):
             observer.note(note)

@@ -19,6 +19,8 @@ from sweeps.study.model import Study
 SAMPLE = 48
 # Those in hand, and those solved ahead.
 SOLUTIONS_HELD = 3
+# A forward solve of more seconds than this is announced.
+LONG_SOLVE = 60
 
 
 class Resources:
@@ -49,6 +51,15 @@ class Resources:
                 raise InputError(
                     f"--cluster: {name} cannot be solved at k = {place['k']:g}: {self._shortage(profile)}"
                 )
+
+    def long_solves(self) -> Iterator[str]:
+        problem, cost = max(self._largest.items(), key=lambda item: item[1].seconds, default=(0, None))
+        if cost and cost.seconds > LONG_SOLVE:
+            place = self._plan.place_of(problem)
+            yield (
+                f"the forward solve of {self._plan.manifest.study.name_of(place.values)} at k = {place['k']:g} should "
+                f"take about {cost.seconds / 60:.0f} min; a larger solver.tolerance is quicker"
+            )
 
     def notes(self, profile: Profile) -> Iterator[str]:
         if self.worker_bytes > profile.job.worker_bytes:

@@ -15,6 +15,7 @@ from fmcore.theorem.limit import Limit
 from sweeps.storage.layout import Place
 from sweeps.storage.recorder import Results, SharedValues
 from sweeps.study import variables
+from sweeps.tasks.activity import relayed
 from sweeps.tasks.batches import Limits, Reply
 from sweeps.tasks.context import Context
 from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
@@ -59,7 +60,8 @@ def truth(context: Context, scene: Scene, place: Place, store: bool) -> Mask:
 
 def forward(context: Context, scene: Scene, k: float) -> Solved:
     try:
-        return Solved(*before_retirement(lambda: solve_quietly(scene, k, context.tolerance)))
+        with relayed(context):
+            return Solved(*before_retirement(lambda: solve_quietly(scene, k, context.tolerance)))
     except Retiring as end:
         raise (InputError(too_long("its forward solve")) if end.is_hopeless else Reschedule()) from None
 

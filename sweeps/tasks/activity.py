@@ -1,0 +1,34 @@
+"""What a long forward solve is doing, passed from its worker to the driver."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from distributed import get_worker
+
+from sweeps.tasks.context import Context
+
+TOPIC = "fmsweep-activity"
+
+
+class _Relay(logging.Handler):
+    def __init__(self, run: str) -> None:
+        super().__init__()
+        self._worker, self._run = get_worker(), run
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if hasattr(record, "is_progress"):
+            self._worker.log_event(TOPIC, {"run": self._run, "text": record.getMessage()})
+
+
+@contextmanager
+def relayed(context: Context) -> Iterator[None]:
+    logger, relay = logging.getLogger("fmcore.forward"), _Relay(str(context.lease.root))
+    level = logger.level
+    logger.addHandler(relay)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(relay)
+        logger.setLevel(level)
