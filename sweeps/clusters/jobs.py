@@ -21,7 +21,7 @@ from sweeps.clusters.local import DASK_SETTINGS, LOOPBACK, SCHEDULER_OPTIONS, an
 from sweeps.clusters.pool import Pool
 from sweeps.clusters.profile import Profile
 from sweeps.clusters.queues import QUEUES
-from sweeps.clusters.scripts import job_script
+from sweeps.clusters.scripts import about_jobqueue_yaml, job_script
 from sweeps.clusters.supervisor import Demand, Supervisor
 from sweeps.libraries import jobqueue
 from sweeps.tasks.lifetime import JobDeadline
@@ -69,6 +69,8 @@ def job_pool(profile: Profile, note: Callable[[str], None]) -> Iterator[Pool]:
         client.register_plugin(JobDeadline())
         if not network.uses_tls:
             note(f"network.tls is false, so whoever can reach {network.address} can run code as you")
+        for text in about_jobqueue_yaml(profile):
+            note(text)
         pool = _JobPool(client, profile, folder)
         stack.callback(pool.close, note)
         yield pool

@@ -22,9 +22,11 @@ MAX_WORKERS = 1024
 
 # For the clusters that fmsweep starts itself. Dask's own pages are started when someone asks for them.
 SCHEDULER_OPTIONS = {"dashboard": False}
-DASK_SETTINGS = {
+DASK_SETTINGS: dict[str, object] = {
     "distributed.scheduler.allowed-failures": 2,
     "distributed.scheduler.work-stealing-interval": "500ms",
+    # A cell that holds the GIL, as SciPy's SVD does, silences its worker. One that is dead loses its connection.
+    "distributed.scheduler.worker-ttl": None,
     # Shared results are small, and wanted on every worker.
     "distributed.scheduler.active-memory-manager.start": False,
     # These need no key. The dashboard adds the scheduler's when someone who may see them asks.

@@ -45,7 +45,7 @@ class QueueError(Exception):
 
 # A limit on the number of jobs, or a controller that is busy.
 _TRANSIENT = re.compile(
-    r"(Max|Grp)Submit|limit (of|on) (\w+ )?jobs|would exceed .* limit$|maximum number of jobs|too many (\w+ )?jobs"
+    r"(Max|Grp)Submit|limit (of|on) (\w+ )?jobs|would exceed .*limit|maximum number of jobs|too many (\w+ )?jobs"
     r"|timed out|unable to contact|cannot connect|temporar|try again",
     re.IGNORECASE,
 )
@@ -70,17 +70,21 @@ class Slurm(Queue):
     """An id is "123", or "123;name" for a job on another cluster, as `sbatch --parsable` prints it."""
 
     submit_command = "sbatch"
+    # Any other state counts as waiting, so that one which a later Slurm adds loses no job.
     _PHASES = (
-        dict.fromkeys(("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD"), Phase.WAITING)
-        | dict.fromkeys(("RESV_DEL_HOLD", "SPECIAL_EXIT"), Phase.WAITING)
-        | dict.fromkeys(("RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING"), Phase.RUNNING)
+        dict.fromkeys(("RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING"), Phase.RUNNING)
         | dict.fromkeys(("COMPLETING", "STAGE_OUT"), Phase.ENDING)
+        | dict.fromkeys(("COMPLETED", "CANCELLED", "FAILED", "TIMEOUT", "DEADLINE", "PREEMPTED"), Phase.ENDED)
+        | dict.fromkeys(("NODE_FAIL", "BOOT_FAIL", "OUT_OF_MEMORY", "REVOKED", "LAUNCH_FAILED"), Phase.ENDED)
     )
     # In the state or the reason.
-    _HELD, _REQUEUED = re.compile(r"(?i)h[eo]ld|SPECIAL_EXIT"), re.compile(r"(?i)requeue|SPECIAL_EXIT")
-    _FINAL = re.compile(
-        r"Partition(TimeLimit|Config)|BadConstraints|DependencyNeverSatisfied|Invalid(Account|QOS)"
-        r"|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)(Limit)?"
+    _HELD = re.compile(r"H[eo]ld|HOLD|(?<![a-z])held|SPECIAL_EXIT")
+    _REQUEUED = re.compile(r"(?i)requeue|SPECIAL_EXIT")
+    # Reasons that never pass: anywhere, and in the one partition that Slurm has looked at.
+    _FINAL = re.compile(r"DependencyNeverSatisfied|Invalid(Account|QOS)")
+    _FINAL_THERE = re.compile(
+        r"Partition(TimeLimit|Config|NodeLimit)|BadConstraints|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+"
+        r"|(QOS|Assoc)Max\w+Per(Job|Node)(Limit)?"
     )
 
     def submit(self, script: Path) -> str:
@@ -95,12 +99,12 @@ class Slurm(Queue):
             options = "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%o"
             listing = _run("squeue", *options, *_on(cluster))
             for job, state, reason, script in re.findall(r"(?m)^ *(\d+)\|(\w+)\|(.*?)\|(.*)$", listing):
-                key, phase = f"{job};{cluster}".rstrip(";"), self._PHASES.get(state, Phase.ENDED)
+                key, phase = f"{job};{cluster}".rstrip(";"), self._PHASES.get(state, Phase.WAITING)
                 is_final = bool(self._FINAL.fullmatch(reason))
-                if reason == "PartitionNodeLimit" and key in jobs:
-                    is_final = self._exceeds_partitions(job, cluster)
+                if self._FINAL_THERE.fullmatch(reason) and key in jobs:
+                    is_final = self._fits_no_partition(job, cluster, reason)
                 is_held, was_requeued = (
-                    bool(sign.search(state + reason)) for sign in (self._HELD, self._REQUEUED)
+                    bool(sign.search(f"{state} {reason}")) for sign in (self._HELD, self._REQUEUED)
                 )
                 said = "" if reason == "None" else reason
                 entries[key] = Entry(phase, said, is_final, script.strip(), is_held, was_requeued)
@@ -111,18 +115,19 @@ class Slurm(Queue):
             _run("scancel", *_on(cluster), *numbers)
 
     @staticmethod
-    def _exceeds_partitions(job: str, cluster: str) -> bool:
-        """Slurm gives the same reason while too many of a partition's nodes are down or drained."""
-        fits = []
-        with suppress(QueueError, ValueError, KeyError):  # in doubt, the job waits
+    def _fits_no_partition(job: str, cluster: str, reason: str) -> bool:
+        """In doubt, the job waits. Slurm also says PartitionNodeLimit while too many nodes are down or drained."""
+        with suppress(QueueError, ValueError, KeyError):
             listing = _run("squeue", "--noheader", f"--jobs={job}", "--format=%D|%P", *_on(cluster))
-            for count, partitions in re.findall(r"(?m)^ *(\d+)\S*?\|(\S+)", listing):
-                for partition in partitions.split(","):
-                    answer = _run("scontrol", *_on(cluster), "show", "partition", partition)
-                    limits = dict(re.findall(r"(\w+)Nodes=(\S+)", answer.replace("UNLIMITED", "inf")))
-                    most = min(float(limits["Max"]), float(limits["Total"]))
-                    fits.append(float(limits["Min"]) <= int(count) <= most)
-            return bool(fits) and not any(fits)
+            ((count, partitions),) = re.findall(r"(?m)^ *(\d+)\S*?\|(\S+)", listing)
+            if reason != "PartitionNodeLimit":
+                return "," not in partitions
+            for partition in partitions.split(","):
+                answer = _run("scontrol", *_on(cluster), "show", "partition", partition)
+                limits = dict(re.findall(r"(\w+)Nodes=(\S+)", answer.replace("UNLIMITED", "inf")))
+                if float(limits["Min"]) <= int(count) <= min(float(limits["Max"]), float(limits["Total"])):
+                    return False
+            return True
         return False
 
 

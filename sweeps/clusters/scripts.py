@@ -2,7 +2,10 @@
 
 import shlex
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+
+import dask
 
 from sweeps.clusters.keys import FILES
 from sweeps.clusters.local import LOOPBACK
@@ -13,6 +16,28 @@ from sweeps.tasks import lifetime
 
 # Workers retire at this share of the walltime, and so never meet its end.
 LIFETIME_SHARE = 0.85
+# dask-jobqueue fills in these from the user's jobqueue.yaml. They would contradict the profile, and are left out.
+OVERRULED: dict[str, list[str] | None] = {
+    **dict.fromkeys(
+        ("job-cpu", "job-mem", "resource-spec", "interface", "job-extra", "header-skip", "extra", "env-extra")
+    ),
+    "job-extra-directives": [],
+    "job-directives-skip": [],
+}
+
+
+def about_jobqueue_yaml(profile: Profile) -> Iterator[str]:
+    """What the user's own settings for dask-jobqueue do to this profile's jobs."""
+    jobqueue()
+    settings = {
+        key.replace("_", "-"): value
+        for key, value in dask.config.get(f"jobqueue.{profile.scheduler}").items()
+    }
+    if ignored := [key for key in OVERRULED if settings.get(key)]:
+        yield f"the profile describes the jobs, so Dask's jobqueue settings {', '.join(ignored)} are not used"
+    for key, own in (("queue", profile.job.queue), ("account", profile.job.account)):
+        if own is None and settings.get(key):
+            yield f"the profile names no {key}, so it is {settings[key]!r}, from Dask's jobqueue settings"
 
 
 def job_script(profile: Profile, name: str, scheduler: str, keys: Path | None) -> str:
@@ -33,21 +58,26 @@ def job_script(profile: Profile, name: str, scheduler: str, keys: Path | None) -
         lifetime.JOB_START: "$(date +%s)",
     }
     hours, rest = divmod(job.seconds, 3600)
-    script = {"slurm": jobqueue().slurm.SLURMJob, "pbs": jobqueue().pbs.PBSJob}[profile.scheduler](
-        scheduler,
-        name=name,
-        job_name="fmsweep",
-        cores=job.cores,
-        processes=job.cores,
-        memory=job.memory,
-        walltime=f"{hours:02}:{rest // 60:02}:{rest % 60:02}",
-        queue=job.queue,
-        account=job.account,
-        interface=network.worker_interface if network.interface else None,
-        log_directory=job.log_directory,
-        job_extra_directives=job.directives,
-        job_script_prologue=[*(f"export {key}={value}" for key, value in environment.items()), *job.prologue],
-        python=shlex.quote(sys.executable),
-        worker_extra_args=arguments,
-    ).job_script()
+    kind = {"slurm": jobqueue().slurm.SLURMJob, "pbs": jobqueue().pbs.PBSJob}[profile.scheduler]
+    with dask.config.set({f"jobqueue.{profile.scheduler}.{key}": blank for key, blank in OVERRULED.items()}):
+        script = kind(
+            scheduler,
+            name=name,
+            job_name="fmsweep",
+            cores=job.cores,
+            processes=job.cores,
+            memory=job.memory,
+            walltime=f"{hours:02}:{rest // 60:02}:{rest % 60:02}",
+            queue=job.queue,
+            account=job.account,
+            interface=network.worker_interface if network.interface else None,
+            log_directory=job.log_directory,
+            job_extra_directives=job.directives,
+            job_script_prologue=[
+                *(f"export {key}={value}" for key, value in environment.items()),
+                *job.prologue,
+            ],
+            python=shlex.quote(sys.executable),
+            worker_extra_args=arguments,
+        ).job_script()
     return str(script)

@@ -1,8 +1,10 @@
+import ctypes
 import json
 import os
 import sys
 from pathlib import Path
 
+import dask
 import distributed.utils
 import pytest
 from distributed import Client, LocalCluster
@@ -21,7 +23,7 @@ from support.runs import (
 from support.slurm import PROFILES, commands, profile
 from sweeps.clusters import remote
 from sweeps.clusters.profile import Profile, load_profile
-from sweeps.clusters.scripts import job_script
+from sweeps.clusters.scripts import about_jobqueue_yaml, job_script
 
 
 def test_a_scheduler_is_reached_by_its_file(client, finished, tmp_path):
@@ -149,3 +151,32 @@ def test_a_solve_that_cannot_fit_a_worker_is_refused_before_any_job(tmp_path, mo
     result = invoke(*arguments)
     assert result.exit_code == 2 and "k = 120" in result.stderr and "set job.memory" in result.stderr
     assert not (tmp_path / "submitted").exists()
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_the_user_s_jobqueue_yaml_does_not_change_what_the_profile_says(scheduler, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own = Profile.checked(profile(scheduler))
+    plain = job_script(own, "job1", "tcp://127.0.0.1:1", None)
+    assert list(about_jobqueue_yaml(own)) == []
+    theirs = {"resource-spec": "select=1:ncpus=36", "job-cpu": 36, "job-mem": "99G", "interface": "ib7"}
+    theirs |= {"job-extra": ["--exclusive"], "job-directives-skip": ["mem"]}
+    with dask.config.set({f"jobqueue.{scheduler}.{key}": value for key, value in theirs.items()}):
+        assert job_script(own, "job1", "tcp://127.0.0.1:1", None) == plain
+        (note,) = about_jobqueue_yaml(own)
+        assert all(key in note for key in theirs)
+    with dask.config.set({f"jobqueue.{scheduler}.account": "waves"}):
+        assert "no account, so it is 'waves'" in next(about_jobqueue_yaml(own))
+
+
+def test_a_cell_may_hold_the_gil_for_longer_than_dask_waits_for_a_heartbeat(tmp_path, undrawn):
+    def silent(data, grid):
+        ctypes.PyDLL(None).sleep(8)
+        return grid.z.real
+
+    with dask.config.set({"distributed.scheduler.worker-ttl": "1s"}):  # Dask makes that 5 s
+        study = small(method="silent", R=4, noise=0, seed=0)
+        assert (
+            sweeps.run(study, tmp_path / "a.zarr", workers=1, methods={"silent": silent})["status"].item()
+            == 1
+        )

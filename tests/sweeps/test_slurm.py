@@ -5,6 +5,7 @@ import os
 import runpy
 import shutil
 import signal
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -110,13 +111,25 @@ if [ $(SQUEUE_PARTITION=debug {squeue} -h | wc -l) -ge 2 ]; then
     echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1
 fi
 echo accepted >> {tmp_path}/submissions
-exec {sbatch} --begin=now+5 "$@" """
+exec {sbatch} --begin=now+3600 "$@" """
     commands(tmp_path, monkeypatch, sbatch=site)
-    with monkeypatch.context() as patch:
+    said = []
+
+    def has_heard_both():
+        said.append(capsys.readouterr().out)
+        return outcome.done() or all(words in "".join(said) for words in ("QOSMaxSubmit", "(BeginTime)"))
+
+    with monkeypatch.context() as patch, ThreadPoolExecutor(1) as thread:
         patch.setenv("SQUEUE_PARTITION", "elsewhere")
         patch.setenv("SCANCEL_PARTITION", "elsewhere")
-        run(small(), scaling={"min_jobs": 4})
-    output = capsys.readouterr().out
+        outcome = thread.submit(run, small(), scaling={"min_jobs": 4})
+        try:
+            wait_until(has_heard_both, interval=0.2)
+        finally:
+            for job in slurm.ask("squeue", "-h", "-p", "debug", "-o", "%i").split():
+                slurm.ask("scontrol", "update", f"job={job}", "StartTime=now")
+        outcome.result()
+    output = "".join(said) + capsys.readouterr().out
     assert output.count("QOSMaxSubmitJobPerUserLimit") == 1 and "(BeginTime)" in output
     assert len((tmp_path / "submissions").read_text().split()) == 2
     assert_same(tmp_path / "store.zarr", finished)
@@ -129,6 +142,19 @@ def test_a_job_that_is_refused_or_can_never_start_or_starts_no_worker_ends_the_r
         run(small(), {"walltime": "8-00:00:00"})
     with pytest.raises(sweeps.RunError, match="see their logs in fmsweep-logs"):
         run(small(), {"prologue": ["exit 3"]})
+
+
+def test_a_job_waits_for_the_one_of_its_partitions_that_it_fits(tmp_path, monkeypatch, undrawn):
+    """Which partition's reason Slurm gives depends on its version, so a wrapper sets it."""
+    slurm.ask("scontrol", "create", "partition=short", "Nodes=ALL", "MaxTime=1")
+    rewrite = 'sed "s/|PENDING|[^|]*|/|PENDING|PartitionTimeLimit|/"'
+    squeue = f'{shutil.which("squeue")} "$@" | {rewrite} | tee -a {tmp_path}/heard'
+    commands(tmp_path, monkeypatch, squeue=squeue)
+    monkeypatch.setattr(supervisor, "FINAL_AFTER", 0)
+    (tmp_path / "heard").touch()
+    with gated_run(tmp_path, ONE_WORKER | {"queue": "short,debug", "directives": ["--begin=now+3600"]}):
+        wait_until(lambda: (tmp_path / "heard").read_text().count("PartitionTimeLimit") > 2, seconds=30)
+        slurm.ask("scontrol", "update", f"job={next(iter(states()))}", "StartTime=now")
 
 
 def test_a_cell_that_ends_its_job_when_no_new_job_works_ends_the_run(tmp_path):
@@ -166,23 +192,33 @@ def test_a_hangup_cancels_the_waiting_jobs_unless_it_is_ignored(tmp_path):
         assert not slurm.ask("squeue", "-h")
 
 
-def test_a_block_outlasts_its_workers_and_a_cell_that_cannot_fit_is_named(monkeypatch, undrawn):
-    """Each worker lives for 21 s, of which a busy machine may need ten to start it."""
-    monkeypatch.setattr(scripts, "LIFETIME_SHARE", 0.35)
+def short_life(monkeypatch):
+    """The seconds that the workers of a job of ten minutes now live: many times what one needs here to start."""
+    start = time.monotonic()
+    subprocess.run([sys.executable, "-c", "import distributed, sweeps.tasks.cells"], check=True)
+    life = round(8 + 8 * (time.monotonic() - start))
+    monkeypatch.setattr(scripts, "LIFETIME_SHARE", life / 600)
+    return life
+
+
+def test_a_block_outlasts_its_workers_and_a_cell_that_cannot_fit_is_named(tmp_path, monkeypatch, undrawn):
+    life = short_life(monkeypatch)
 
     def slow(data, grid):
-        time.sleep(1 if data.R == 4 else 600)
+        (tmp_path / f"{os.environ.get('SLURM_JOB_ID')}.job").touch()
+        time.sleep(life / 19 if data.R == 4 else 600)
         return grid.z.real
 
     job, study = (
-        {"cores": 1, "memory": "1GB", "walltime": "00:01:00"},
+        ONE_WORKER | {"walltime": "00:10:00"},
         small(method="slow", noise=0.1, R=4, seed={"count": 19}),
     )
     assert (run(study, job, {"max_jobs": 1}, methods={"slow": slow})["status"] == 1).all()
+    assert len(list(tmp_path.glob("*.job"))) > 1
     with pytest.warns(RuntimeWarning, match="1 of 1 cells failed"):
         run(small(method="slow", noise=0.1, R=8, seed=0), job, {"max_jobs": 1}, methods={"slow": slow})
     (failure,) = sweeps.status("store.zarr")["failures"]
-    assert failure["R"] == 8 and "does not fit into the 21 s that a worker lives" in failure["error"]
+    assert failure["R"] == 8 and f"does not fit into the {life} s that a worker lives" in failure["error"]
     assert sweeps.status("store.zarr", verify=True)["damaged"] == []
 
 
@@ -220,22 +256,30 @@ def gated_run(folder, job=ONE_WORKER):
         assert (outcome.result()["status"] == 1).all()
 
 
-def test_a_requeued_job_is_followed_under_its_id(node, tmp_path, undrawn):
-    (node / "epilog").write_text("sleep 3")
-    seen = []
+def hold_epilog(node):
+    """Jobs stay COMPLETING until this file is removed."""
+    (node / "epilog").write_text(f"while [ -e {node}/epilog ]; do sleep 0.1; done")
+    return node / "epilog"
+
+
+def test_a_requeued_job_is_followed_under_its_id(node, tmp_path, monkeypatch, undrawn):
+    epilog, seen, heard = hold_epilog(node), [], tmp_path / "heard"
+    commands(tmp_path, monkeypatch, squeue=f'{shutil.which("squeue")} "$@" | tee -a {heard}')
     with gated_run(tmp_path) as next_worker:
         next_worker()
         (job,) = running_jobs()
         slurm.ask("scontrol", "requeue", job)
+        wait_until(lambda: heard.read_text().count(f"{job}|COMPLETING|") > 2)  # as the run asks for it
+        epilog.unlink()
         wait_until(lambda: seen.append(states()) or seen[-1].get(job) == "PENDING", interval=0.2)
         slurm.ask("scontrol", "update", f"job={job}", "StartTime=now")
         next_worker()
-        assert {job: "COMPLETING"} in seen and all(each.keys() == {job} for each in (*seen, states()))
+        assert all(each.keys() == {job} for each in (*seen, states()))
 
 
 @pytest.mark.thorough
 def test_a_job_that_is_being_requeued_when_the_run_ends_is_cancelled(node, tmp_path):
-    (node / "epilog").write_text("sleep 4")
+    epilog = hold_epilog(node)
     command = (
         "run",
         written(small(), tmp_path / "s.toml"),
@@ -250,6 +294,7 @@ def test_a_job_that_is_being_requeued_when_the_run_ends_is_cancelled(node, tmp_p
         slurm.ask("scontrol", "requeue", job)
         process.terminate()
         process.wait(timeout=60)
+    epilog.unlink()
     wait_until(lambda: not states(), interval=0.2)
 
 
@@ -265,13 +310,12 @@ def test_a_job_that_is_held_after_a_failed_prolog_is_replaced(node, tmp_path, ca
 
 def test_a_worker_that_was_restarted_keeps_its_jobs_deadline(tmp_path, monkeypatch, undrawn):
     """Dask's own lifetime is made endless, as a restart just before the deadline would all but make it."""
-    script = scripts.job_script
-    monkeypatch.setattr(jobs, "job_script", lambda *given: script(*given).replace("--lifetime 24s", ""))
-    monkeypatch.setattr(scripts, "LIFETIME_SHARE", 0.04)
+    script, life = scripts.job_script, short_life(monkeypatch)
+    monkeypatch.setattr(jobs, "job_script", lambda *given: script(*given).replace(f"--lifetime {life}s", ""))
     with gated_run(tmp_path, ONE_WORKER | {"walltime": "00:10:00"}) as next_worker:
         worker, (job,) = next_worker(), running_jobs()
         # A cell that had most of a worker's life would fail as too long, and then no further job would be needed.
-        time.sleep(max(0, float(worker.environ()[lifetime.JOB_START]) + 8 - time.time()))
+        time.sleep(max(0, float(worker.environ()[lifetime.JOB_START]) + life / 3 - time.time()))
         worker.kill()
         wait_until(lambda: set(running_jobs()) - {job}, interval=0.2)
         assert job not in running_jobs()

@@ -273,3 +273,47 @@ def test_pbs_s_answers_are_understood(tmp_path, monkeypatch):
         with pytest.raises(QueueError) as refusal:
             command()
         assert refusal.value.is_transient
+
+
+def slurm_entry(tmp_path, monkeypatch, state, reason, partitions="debug"):
+    answers = f'case "$*" in *%P*) echo "1|{partitions}";; *) echo "7|{state}|{reason}|job1.sh";; esac'
+    commands(tmp_path, monkeypatch, squeue=answers)
+    return Slurm().entries(["7"])["7"]
+
+
+@pytest.mark.parametrize(
+    "reason", ["PartitionTimeLimit", "BadConstraints", "AccountNotAllowed", "MaxMemPerLimit"]
+)
+def test_a_reason_of_one_partition_among_several_is_not_final(reason, tmp_path, monkeypatch):
+    assert slurm_entry(tmp_path, monkeypatch, "PENDING", reason).is_final
+    assert not slurm_entry(tmp_path, monkeypatch, "PENDING", reason, "short,long").is_final
+    assert slurm_entry(tmp_path, monkeypatch, "PENDING", "InvalidAccount", "short,long").is_final
+
+
+def test_only_a_state_that_is_known_to_be_an_end_is_one(tmp_path, monkeypatch):
+    for state, phase in {
+        "EXPEDITING": Phase.WAITING,
+        "NOT_YET_INVENTED": Phase.WAITING,
+        "TIMEOUT": Phase.ENDED,
+    }.items():
+        assert slurm_entry(tmp_path, monkeypatch, state, "None").phase == phase
+    holds = {
+        "QOSUsageThreshold": False,
+        "JobHeldUser": True,
+        "launch failed requeued held": True,
+        "JobHoldMaxRequeue": True,
+    }
+    assert {
+        reason: slurm_entry(tmp_path, monkeypatch, "PENDING", reason).is_held for reason in holds
+    } == holds
+
+
+def test_pbs_s_quotas_pass_and_its_other_refusals_do_not():
+    for words in (
+        "would exceed per-user limit on resource ncpus in queue workq",
+        "would exceed user root's limit on resource mem in complex",
+        "would exceed overall limit on resource ncpus in queue workq",
+        "would exceed queue workq's per-group limit",
+    ):
+        assert QueueError(f"qsub: {words}").is_transient
+    assert not QueueError("qsub: Job violates queue and/or server resource limits").is_transient
