@@ -74,7 +74,21 @@ def _meaning(node: _Definition) -> tuple[str, list[str]]:
     if not isinstance(node, ast.Lambda):
         node.decorator_list = []  # what they have made of the function is looked at instead
     normaliser = _Normaliser()
-    return ast.unparse(ast.fix_missing_locations(normaliser.visit(node))), list(normaliser.numbers)
+    return _spelled(normaliser.visit(node)), list(normaliser.numbers)
+
+
+def _spelled(node: object) -> str:
+    """As `ast.dump` would, but the same in every version of Python, to which empty fields are added now and then."""
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if isinstance(node, ast.JoinedStr):  # some versions put empty text between the values
+        return f"f({', '.join(text for text in map(_spelled, node.values) if text != repr(''))})"
+    if isinstance(node, ast.AST):
+        fields = (
+            f"{name}={_spelled(value)}" for name, value in ast.iter_fields(node) if value not in (None, [])
+        )
+        return f"{type(node).__name__}({', '.join(fields)})"
+    return f"[{', '.join(map(_spelled, node))}]" if isinstance(node, list) else repr(node)
 
 
 class _Normaliser(ast.NodeTransformer):

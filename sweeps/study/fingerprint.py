@@ -7,6 +7,7 @@ import dis
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import linecache
 import os
 import sys
@@ -26,6 +27,8 @@ from sweeps.study.definitions import definition, imported_by, instructions, mean
 
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, np.generic)
 MAX_SHOWN_VALUE = 200
+# It rises when the digest of an unchanged function would change. Format 3 has the first, and format 2 one before it.
+SCHEME = 2
 # What Python keeps about a class, and its place in a file.
 _BOOKKEEPING = ("__dict__", "__weakref__", "__module__", "__qualname__", "__doc__", "__name__", "__file__")
 
@@ -133,10 +136,21 @@ class Fingerprint:
             # Static and class methods, and both kinds of property.
             for holder in ("__func__", "fget", "func") if not isinstance(member, partial) else ():
                 member = getattr(member, holder, member)
-            is_written = isinstance(member, FunctionType) and linecache.getlines(member.__code__.co_filename)
-            if is_written or not name.startswith("__"):
+            if not name.startswith("_" if issubclass(kind, Enum) else "__") or self._is_written(member):
                 members[name] = member
         return self._describe((members, kind.__bases__))
+
+    def _is_written(self, member: Any) -> bool:
+        """Whether it is a function from the user's text. What Python generates for a class changes with its version."""
+        if not isinstance(function := inspect.unwrap(member) if callable(member) else member, FunctionType):
+            return False
+        code = function.__code__
+        is_generated = code.co_filename == "<string>" or code.co_name == "__annotate__"
+        return (
+            not is_generated
+            and self._is_own(function.__globals__.get("__name__"))
+            and bool(linecache.getlines(code.co_filename))
+        )
 
     def _instance(self, value: Any) -> str:
         """Of one of the user's classes, apart from what it has merely cached."""
@@ -173,11 +187,15 @@ class Fingerprint:
 
 
 def is_same_source(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    """For two records. Format 2 had another digest, so against a later record, its source must all be there."""
-    for key in ("fingerprint", "digest"):
-        if key in first and key in second:
-            return bool(first[key] == second[key])
-    older, newer = (first, second) if "digest" in first else (second, first)
+    """For two records. Where their digests are of different schemes, the older one's source must all be there."""
+
+    def scheme(record: Mapping[str, Any]) -> int:
+        return int(record.get("scheme", "fingerprint" in record))
+
+    if scheme(first) == scheme(second):
+        key = "fingerprint" if scheme(first) else "digest"
+        return bool(first[key] == second[key])
+    older, newer = sorted((first, second), key=scheme)
     known = meanings_in(newer["source"])
     return not known or meanings_in(older["source"]) <= known
 

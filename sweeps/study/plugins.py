@@ -17,7 +17,7 @@ from fmcore.errors import InputError
 from fmcore.methods.declaration import Method
 from sweeps.errors import summary
 from sweeps.study import names
-from sweeps.study.fingerprint import Fingerprint
+from sweeps.study.fingerprint import SCHEME, Fingerprint
 from sweeps.study.methods import as_record
 from sweeps.study.text import read_text
 
@@ -25,7 +25,8 @@ MAX_FILE_BYTES = 16_000_000
 KINDS = ("methods", "metrics")
 
 Functions = Mapping[str, Callable[..., Any]]
-# What a store keeps, by kind and name: the "source", its "fingerprint", and a method's "declaration".
+# What a store keeps, by kind and name:
+# the "source", its "fingerprint" and that one's "scheme", and a method's "declaration".
 Records = dict[str, dict[str, dict[str, Any]]]
 
 
@@ -70,7 +71,10 @@ class Plugins:
     @property
     def records(self) -> Records:
         records: Records = {
-            kind: {name: {"source": each.source, "fingerprint": each.digest} for name, each in prints.items()}
+            kind: {
+                name: {"source": each.source, "fingerprint": each.digest, "scheme": SCHEME}
+                for name, each in prints.items()
+            }
             for kind, prints in self._prints.items()
         }
         for name, method in self.methods.items():
