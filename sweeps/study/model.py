@@ -75,7 +75,7 @@ Solids = Annotated[list[SolidTable], BeforeValidator(_bodies)]
 
 class Study(Table):
     sweep: Sweep
-    parameters: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "parameter"))] = {}
+    parameters: NamedAxes = {}
     options: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "option"))] = {}
     units: UnitsTable | None = None
     experiment: ExperimentTable = ExperimentTable()
@@ -124,7 +124,11 @@ class Study(Table):
     @classmethod
     def _formula_names(cls, table: Any) -> tuple[str, ...]:
         parameters = table.get("parameters") if isinstance(table, Mapping) else None
-        return (*(map(str, parameters) if isinstance(parameters, Mapping) else ()), "k")
+        with about("parameters"):  # before any formula is read with them
+            return (
+                *map(str, _axis_names("parameter", parameters) if isinstance(parameters, Mapping) else ()),
+                "k",
+            )
 
     @model_validator(mode="after")
     def _names_each_axis_once(self) -> Self:

@@ -44,7 +44,7 @@ def require_variable_name(name: str, kind: str) -> str:
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or len(name) > MAX_NAME_LENGTH:
         raise InputError(
             f"the {kind} {name[:80]!r} needs a name of at most {MAX_NAME_LENGTH} English letters, digits and _, "
-            "that begins with a letter"
+            "that begins with a letter; rename it"
         )
     further = {
         "parameter": IN_FORMULAS | TAKEN_FOR_AXES,

@@ -76,6 +76,8 @@ class Table(BaseModel):
             raise InputError(
                 "\n".join(f"{origin}: {line}" if origin else line for line in problems)
             ) from None
+        except InputError as error:
+            raise InputError(f"{origin}: {error}" if origin else str(error)) from None
 
 
 @contextmanager

@@ -287,3 +287,12 @@ def test_any_value_anywhere_gives_a_study_or_a_message(place, value):
         assert str(error).startswith("study: ")
     else:
         assert load_study(checked.as_table())[1].as_table() == checked.as_table()
+
+
+@pytest.mark.parametrize("name", ["r", "_w", "ε", "a b", "pi"])
+def test_a_parameter_with_an_unusable_name_is_refused_although_a_formula_uses_it(name, tmp_path):
+    study = with_body(scale=name) | {"parameters": {name: [1, 2]}}
+    refusal = invoke("run", written(study, tmp_path / "a.toml"), "--dry-run")
+    assert (
+        refusal.exit_code == 2 and f"parameter {name!r}" in refusal.stderr and "rename it" in refusal.stderr
+    )
