@@ -114,10 +114,9 @@ def test_the_instrument_s_errors_have_their_moduli_and_their_derivatives(layout)
         change = (
             problem.at(parts, errors + step).fields[0] - problem.at(parts, errors - step).fields[0]
         ) / 2e-4
-        assert (
-            relative_error(iterate.adjoint(0, weights)[:, error - 3], (weights * change).real.sum(axis=1))
-            < 0.15
-        )
+        derivative = iterate.adjoint(0, weights)[:, error - 3]
+        # It leaves out terms of the order 1/(kR)², which is 8e-4 here.
+        assert relative_error(derivative, (weights * change).real.sum(axis=1)) < 2e-3
 
 
 def test_a_dent_is_hidden_only_if_no_straight_ray_reaches_it():

@@ -7,7 +7,7 @@ changes u at that receiver by an integral of products of u and G over the bounda
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from operator import iadd, imul, mul
+from operator import iadd, imul
 
 import numpy as np
 from scipy import fft
@@ -121,15 +121,19 @@ class Linearization:
 
     def receiver_derivative(self, receivers: Complex, velocity: Complex) -> Complex:
         """That of `scattered`, as the `receivers` move with a `velocity`; for kr ≫ 1."""
-        rates = []
-        for equation in self._equations:
+        changes, ik = [], 1j * float(self._k)
+        for equation, kernel in zip(self._equations, self._kernels, strict=True):
             offset = (receivers - equation.nodes.points[:, None]).astype(np.complex64)
             distance = np.abs(offset)
-            rates.append(
-                (1j * float(self._k) - 0.5 / distance)
-                * (dot(offset, velocity.astype(np.complex64)) / distance)
+            back = offset.conj() / distance
+            motion = back * velocity.astype(np.complex64)  # along the ray, and across it
+            change = kernel * ((ik - 0.5 / distance) * motion.real)
+            # The ray also turns against the normal.
+            change[1] -= (
+                ik * kernel[0] * ((back * equation.nodes.normal[:, None]).imag * motion.imag / distance)
             )
-        return self._radiated(map(mul, self._kernels, rates))
+            changes.append(change)
+        return self._radiated(changes)
 
     @cached_property
     def jacobian(self) -> list[JacobianBlock]:
