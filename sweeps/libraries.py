@@ -3,11 +3,14 @@
 import sys
 import warnings
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 
 def matio() -> Any:
-    """On import it sets an option of pandas, which is the user's to set."""
+    """None where it is not installed. On import it sets an option of pandas, which is the user's to set."""
+    if find_spec("matio") is None:
+        return None
     import pandas as pd
 
     option = "future.infer_string"

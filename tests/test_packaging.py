@@ -1,7 +1,11 @@
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
+
+import pytest
+from packaging.requirements import Requirement
 
 from support.outside import REPOSITORY
 
@@ -31,3 +35,39 @@ def test_the_mathematics_imports_none_of_the_workflow():
     heavy = ("dask", "distributed", "xarray", "zarr", "matplotlib", "sweeps")
     code = f"import sys, fmcore; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_output_in_a_code_page_that_lacks_a_letter(tmp_path):
+    def output(*arguments):
+        environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+        return subprocess.run(
+            [sys.executable, *arguments], env=environment, capture_output=True, check=True
+        ).stdout
+
+    assert b"--radius" in output("-m", "sweeps", "image", "--help")
+    note = "from sweeps.interface.console import ConsoleObserver; ConsoleObserver().note('L → ∞')"
+    assert output("-c", note).startswith(rb"Note: L \u2192 \u221e")
+
+
+@pytest.mark.parametrize(
+    ("python_version", "sys_platform", "platform_machine", "is_required"),
+    [
+        ("3.13", "linux", "x86_64", True),
+        ("3.11", "darwin", "arm64", True),
+        ("3.12", "win32", "AMD64", True),
+        ("3.14", "linux", "x86_64", False),
+        ("3.12", "darwin", "x86_64", False),
+        ("3.12", "linux", "aarch64", False),
+    ],
+)
+def test_mat_io_is_required_only_where_it_has_wheels(
+    python_version, sys_platform, platform_machine, is_required
+):
+    listed = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]["dependencies"]
+    (marker,) = [each.marker for each in map(Requirement, listed) if each.name == "mat-io"]
+    platform = {
+        "python_version": python_version,
+        "sys_platform": sys_platform,
+        "platform_machine": platform_machine,
+    }
+    assert marker.evaluate(platform) == is_required

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
 from fmcore.errors import InputError
 from sweeps.exporting.groups import MARK, Groups
@@ -33,8 +33,11 @@ def size(groups: Groups) -> int:
 
 def write(groups: Groups, path: Path) -> None:
     matrices = {name: _struct(group, {}) for name, group in groups.items() if name}
-    # Octave would cut short the text that SciPy writes, where it is not ASCII.
-    matio().save_to_mat(str(path), _struct(groups[""], matrices), version="v7", do_compression=False)
+    content = _struct(groups[""], matrices)
+    if matio():  # Octave cuts short the text that SciPy writes, where it is not ASCII
+        matio().save_to_mat(str(path), content, version="v7", do_compression=False)
+    else:
+        savemat(path, content, appendmat=False, long_field_names=True)
 
 
 def is_export(path: Path) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 
 from sweeps.exporting.groups import MARK, Groups
+from sweeps.storage.locks import hdf5_locking
 
 
 def chosen(groups: Groups, names: Collection[str]) -> Groups:
@@ -17,10 +18,11 @@ def size(groups: Groups) -> int:
 
 
 def write(groups: Groups, path: Path) -> None:
-    for name, group in groups.items():
-        group.to_netcdf(path, "a" if name else "w", group=name or None, engine="h5netcdf")
+    with path.open("w+b") as file:  # given the path, HDF5 would want a lock that some file systems lack
+        for name, group in groups.items():
+            group.to_netcdf(file, "a" if name else "w", group=name or None, engine="h5netcdf")
 
 
 def is_export(path: Path) -> bool:
-    with h5py.File(path) as file:
+    with h5py.File(path, **hdf5_locking(path)) as file:
         return MARK in file.attrs

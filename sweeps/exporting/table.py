@@ -60,14 +60,14 @@ def write(groups: Groups, path: Path) -> None:
     text = json.dumps(
         attributes, indent=1, ensure_ascii=False, default=lambda value: np.asarray(value).tolist()
     )
-    _companion(path).write_text(text, encoding="utf-8")
+    companion(path).write_text(text, encoding="utf-8")
 
 
 def is_export(path: Path) -> bool:
-    return MARK in json.loads(_companion(path).read_text(encoding="utf-8"))["attrs"]
+    return MARK in json.loads(companion(path).read_text(encoding="utf-8"))["attrs"]
 
 
-def _companion(path: Path) -> Path:
+def companion(path: Path) -> Path:
     return path.with_name(f"{path.name}.json")
 
 

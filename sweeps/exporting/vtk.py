@@ -2,12 +2,11 @@
 
 from collections.abc import Collection
 from pathlib import Path
+from xml.sax.saxutils import quoteattr
 
 import numpy as np
-from pyevtk.hl import imageToVTK
 
 from fmcore.errors import InputError
-from sweeps.analysis.joined import has_one_grid
 from sweeps.exporting.groups import MARK, Groups
 from sweeps.storage.reading import is_spatial
 
@@ -19,13 +18,18 @@ def chosen(groups: Groups, names: Collection[str]) -> Groups:
     """The numeric images. One whose method gave none is NaN."""
     results = groups[""]
     spatial = {dim for dim in "xyz" if dim in results.dims and is_spatial(results, dim)}
-    cell = set(results["status"].dims) if "status" in results else set()
+    cell = set(results.get("status", results.get("indicator", results)).dims)
     images = [
         name
         for name, array in results.items()
-        if array.dtype.kind in "biufc" and {"x", "y"} <= spatial <= set(array.dims) <= spatial | cell
+        if array.dtype.kind in "biufc" and spatial <= set(array.dims) <= spatial | cell
     ]
-    if not images or not has_one_grid(results):
+    steps = [np.diff(results[dim].values) for dim in spatial]
+    if not (
+        images
+        and len(spatial) > 1
+        and all(np.allclose(each, each[:1], atol=0) and each.all() for each in steps)
+    ):
         raise InputError("a .vti file holds images on one even grid, and these results have none")
     if several := [
         str(dim) for dim, size in results[images].sizes.items() if dim not in spatial and size > 1
@@ -41,24 +45,40 @@ def size(groups: Groups) -> int:
 
 
 def write(groups: Groups, path: Path) -> None:
+    """As XML, followed by each array's length in bytes and its values, with x running fastest."""
     dataset, arrays = groups[""], dict[str, np.ndarray]()
-    axes = [dataset[dim].values if dim in dataset.dims else np.zeros(1) for dim in "xyz"]
+    dataset = dataset.sortby([dim for dim in "xyz" if dim in dataset.dims])
+    axes = [np.atleast_1d(dataset[dim]) if is_spatial(dataset, dim) else np.zeros(1) for dim in "xyz"]
     for name, array in sorted(dataset.items(), key=lambda item: item[0] != "indicator"):  # the first is shown
-        values = np.atleast_3d(array.transpose(*(dim for dim in "xyz" if dim in array.dims)).values)
+        values = array.transpose(*(dim for dim in "zyx" if dim in array.dims)).values
         parts = (
             {f"{name}_real": values.real, f"{name}_imag": values.imag}
             if values.dtype.kind == "c"
-            else {name: values}
+            else {str(name): values}
         )
-        arrays |= {str(key): np.asfortranarray(part, np.float32) for key, part in parts.items()}
-    written = imageToVTK(
-        str(path.with_suffix("")),
-        origin=[float(axis[0]) for axis in axes],
-        spacing=[float(axis[1] - axis[0]) if len(axis) > 1 else 1.0 for axis in axes],
-        pointData=arrays,
-        fieldData={f"{MARK}_fmsweep": np.ones(1)},
-    )
-    Path(written).replace(path)
+        arrays |= {key: part.astype("<f4") for key, part in parts.items()}
+    extent = " ".join(f"0 {len(axis) - 1}" for axis in axes)
+    origin = " ".join(repr(float(axis[0])) for axis in axes)
+    spacing = " ".join(repr(float(axis[1] - axis[0])) if len(axis) > 1 else "1.0" for axis in axes)
+    length = next(iter(arrays.values())).nbytes
+    lines = [
+        '<?xml version="1.0"?>',
+        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
+        f'<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">',
+        f'<FieldData><DataArray Name="{MARK}_fmsweep" type="Int8" NumberOfTuples="1" format="ascii">',
+        "1</DataArray></FieldData>",
+        f'<Piece Extent="{extent}"><PointData Scalars={quoteattr(next(iter(arrays)))}>',
+        *(
+            f'<DataArray Name={quoteattr(name)} type="Float32" format="appended" offset="{number * (8 + length)}"/>'
+            for number, name in enumerate(arrays)
+        ),
+        "</PointData></Piece></ImageData>",
+        '<AppendedData encoding="raw">\n_',
+    ]
+    with path.open("wb") as file:
+        file.write("\n".join(lines).encode())
+        file.writelines(length.to_bytes(8, "little") + array.tobytes() for array in arrays.values())
+        file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
 def is_export(path: Path) -> bool:

@@ -1,7 +1,6 @@
 """`fmsweep export`: the file appears whole or not at all."""
 
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -15,6 +14,7 @@ from sweeps.exporting import matlab, netcdf, table, vtk
 from sweeps.exporting.groups import MARK, selected
 from sweeps.paths import Location, local_path
 from sweeps.storage.access import store_errors
+from sweeps.storage.locks import staging
 from sweeps.version import __version__
 
 FORMATS = {".nc": netcdf, ".nc4": netcdf, ".mat": matlab, ".csv": table, ".vti": vtk}
@@ -39,9 +39,10 @@ def export(
         raise InputError(f"{out} is inside the store; use another --out")
     if any(parent.is_file() for parent in out.parents):
         raise InputError(f"{out} lies under a file; use another --out")
-    if out.exists() and not _is_export(form, out):
+    present = [file for file in (out, *([table.companion(out)] if form is table else [])) if file.exists()]
+    if present and not _is_export(form, out):
         raise InputError(
-            f"{out} is not an export of fmsweep's, and would be replaced; remove it, or use another --out"
+            f"{present[0]} is not an export of fmsweep's, and would be replaced; remove it, or use another --out"
         )
     names = [variables] if isinstance(variables, str) else list(variables)
     # Not on a client of the user's, whose workers might not see the file.
@@ -49,11 +50,10 @@ def export(
         groups = form.chosen(selected(store, names, at), names)
     groups[""] = groups[""].assign_attrs({MARK: f"fmsweep {__version__}"})
     _require_room(out, form.size(groups))
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".export-", dir=out.parent) as folder:
+    with staging(out) as folder:
         with dask.config.set(scheduler="synchronous"), _damage_of(source):
-            form.write(groups, Path(folder, out.name))
-        for file in sorted(Path(folder).iterdir(), reverse=True):
+            form.write(groups, folder / out.name)
+        for file in sorted(folder.iterdir(), reverse=True):
             file.replace(out.with_name(file.name))
     return out
 

@@ -145,7 +145,7 @@ def studies(name: str | None) -> None:
         for each, text in texts.items():
             click.echo(f"{each:16}{text.splitlines()[0].lstrip('# ')}")
     elif name in texts:
-        click.echo(texts[name], nl=False)
+        click.echo(texts[name].encode(), nl=False)  # TOML is UTF-8, whatever the terminal is
     else:
         from fmcore.errors import InputError, suggestion
 

@@ -34,14 +34,14 @@ class ConsoleObserver(Observer):
         self._start = self._next_line = 0.0
 
     def note(self, text: str) -> None:
-        self._console.print(f"Note: {text.rstrip('.')}.", style="yellow")
+        self._print(f"Note: {text.rstrip('.')}.", style="yellow")
 
     def connected(self, dashboard: str) -> None:
-        self._console.print(f"Dashboard: {dashboard}")
+        self._print(f"Dashboard: {dashboard}")
 
     def started(self, progress: Progress, total: int) -> None:
         self._start = time.monotonic()
-        self._console.print(f"Computing {progress.cells:,} of {total:,} cells")
+        self._print(f"Computing {progress.cells:,} of {total:,} cells")
         if self._has_bar:
             self._bar.start_task(self._task)
             self._bar.start()
@@ -53,7 +53,7 @@ class ConsoleObserver(Observer):
                 self._task, completed=1 if is_over else progress.share, description=str(progress)
             )
         elif now >= self._next_line or (is_over and progress.cells):
-            self._console.print(str(progress))
+            self._print(str(progress))
             self._next_line = now + max(SECONDS_BETWEEN_LINES, (now - self._start) / 20)
 
     def handed_out(self) -> None:
@@ -64,12 +64,15 @@ class ConsoleObserver(Observer):
     def cell_failed(self, coordinates: dict[str, Any], error: str) -> None:
         self._failures += 1
         if self._failures <= MAX_FAILURES_SHOWN:
-            self._console.print(f"Failed: {describe(coordinates)}: {error}", style="red")
+            self._print(f"Failed: {describe(coordinates)}: {error}", style="red")
         elif self._failures == MAX_FAILURES_SHOWN + 1:
-            self._console.print(
-                "Further failures are only counted here; the store keeps every error.", style="red"
-            )
+            self._print("Further failures are only counted here; the store keeps every error.", style="red")
 
     def stopped(self) -> None:
         if self._has_bar:
             self._bar.stop()
+
+    def _print(self, text: str, style: str | None = None) -> None:
+        """A script's output may have a code page that lacks some of the letters."""
+        encoding = self._console.encoding
+        self._console.print(text.encode(encoding, "backslashreplace").decode(encoding), style=style)

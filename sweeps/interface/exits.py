@@ -1,6 +1,7 @@
 """How a command ends: signals and expected failures become a message and an exit status."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -35,6 +36,12 @@ def exit_with(message: str, status: int) -> NoReturn:
 
 
 class Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        """Output that is redirected on Windows has a code page, which lacks letters such as π."""
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **options)
+
     def invoke(self, context: click.Context) -> Any:
         """Run a command, with every expected failure as a message and an exit status."""
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, more threads only wait
@@ -46,7 +53,12 @@ class Commands(click.Group):
         try:
             return super().invoke(context)
         except _Stopped as stop:
-            exit_with("Stopped. Finished work is kept; the same command resumes it.", 128 + stop.args[0])
+            resumes = (
+                " Finished work is kept; the same command resumes it."
+                if context.invoked_subcommand == "run"
+                else ""
+            )
+            exit_with(f"Stopped.{resumes}", 128 + stop.args[0])
         except BrokenPipeError:
             raise
         except (RunError, OSError, MemoryError) as error:

@@ -91,9 +91,8 @@ def arrange(
         _require_named_count(labels[SIDES[units.index("index")]])
     sides = []
     for side, own, line in zip(SIDES, units, lines, strict=True):
-        values, directions = (
-            (values, as_vectors(line)) if np.iscomplexobj(line) else in_order(line, own, values, side)
-        )
+        is_solid = np.iscomplexobj(line)
+        values, directions = (values, as_vectors(line)) if is_solid else in_order(line, own, values, side)
         place = (labels[side].radius, labels[side].points) if side in labels else (None, None)
         sides.append(Side(directions, _origin(labels.get(side), own, space), *place))
         values = values.T
@@ -108,9 +107,8 @@ def _in_its_space(
     """Three dimensions if the directions leave the plane, or are numbered as only a lattice is in a store."""
     if dimension != PLANE.dimension:
         found = list(labels_beside(workspace, name, SPACE, unit))
-        is_numbered = all(
-            each.long_name in {entry.title for entry in workspace.values()} for each in NUMBERS.values()
-        )
+        titles = {entry.title for entry in workspace.values()}
+        is_numbered = all(each.long_name in titles for each in NUMBERS.values())
         has_plane_points = any(each.side and each.points is not None and not each.is_solid for each in found)
         if dimension or leave_the_plane(found) or (is_numbered and not has_plane_points):
             return SPACE, found
@@ -178,11 +176,8 @@ def _pivoted(values: Real, lines: list[Real]) -> tuple[Real, list[Real]]:
 
 
 def _in_words(label: complex) -> str:
-    return (
-        f"θ = {np.degrees(label.real):g}° and φ = {np.degrees(label.imag):g}°"
-        if np.iscomplexobj(label)
-        else f"{label:g}"
-    )
+    degrees = label * 180 / np.pi
+    return f"θ = {degrees.real:g}° with φ = {degrees.imag:g}°" if np.iscomplexobj(label) else f"{label:g}"
 
 
 def _require_named_count(labels: Labels) -> None:
@@ -204,11 +199,8 @@ def _check_assumption(
             "spread round the circle; if it should be square, the file is truncated"
         )
     for side, unit, line in zip(SIDES, units, lines, strict=True):
-        if (
-            unit != "index"
-            and abs(line.min() * IN_RADIANS[unit]) > 0.01 * TURN / len(line)
-            and labels[side].text != "radians"
-        ):
+        is_angles = unit != "index" and labels[side].text != "radians"
+        if is_angles and abs(line.min() * IN_RADIANS[unit]) > 0.01 * TURN / len(line):
             warn(
                 f"the {side} angles start at {line.min():g}, but the other side has none and is taken to start "
                 f"at 0; if it does not, {RENAME}"

@@ -32,9 +32,8 @@ def set_up(
     """Lengths in different units are all turned into metres."""
     stated = {name: _stated(workspace, matrix.name, name) for name in NAMES}
     for name, side in (("R", matrix.receivers), ("source_radius", matrix.incidents)):
-        if (
-            side.radius and side.points is not None
-        ):  # a nominal radius must not rescale points that lie off the circle
+        if side.radius and side.points is not None:
+            # A nominal radius must not rescale points that lie off the circle.
             is_round = np.ptp(matrix.space.lengths(side.points)) <= 2 * OFF_CIRCLE
             stated[name].insert(len(stated[name]) if is_round else 0, side.radius)
     read = {
@@ -68,10 +67,8 @@ def _stated(workspace: Workspace, data: str, name: str) -> list[Entry]:
         match = re.fullmatch(rf"(?i)(?:{NAMES[name]})(?:[ _]*[(\[](.*)[)\]]|[ _](.*))?", leaf)
         if not (match and entry.is_numeric and entry.sides in ((), workspace[data].sides[:1])):
             continue
-        if (
-            re.match(r"r(?![a-z])", leaf) and entry.dims != ROW
-        ):  # in a script, that is as often a body's radius
-            continue
+        if re.match(r"r(?![a-z])", leaf) and entry.dims != ROW:
+            continue  # in a script, that is as often a body's radius
         units = entry.units or match[1] or match[2] or text_of(workspace.get(f"{other}_units"))
         if len(values := np.unique(entry.values)) == 1 and (not match[2] or _unit(name, units)):
             rank = bool(re.match(NAMES[name], leaf)), nearness  # beside a k, a K is something else

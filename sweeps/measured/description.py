@@ -39,12 +39,7 @@ def described_chamber(data: list[Measurement], polarisation: str) -> list[str]:
     first, origin = data[0], "from the numbers of the Fresnel file"
     gigahertz = ", ".join(f"{each.k * LIGHT_SPEED / (2 * np.pi):.4g}" for each in data)
     return [
-        *_layout(
-            KINDS[first.kind],
-            first.modulus,
-            Side(None, origin),
-            Side(first.incident_angles, origin),
-        ),
+        *_layout(KINDS[first.kind], first.modulus, Side(None, origin), Side(first.incident_angles, origin)),
         f"{gigahertz} GHz, R = {first.R:g} m, sources at {first.source_radius:g} m, "
         + (f"{polarisation} polarisation" if polarisation else "taken as TM, since the file does not say"),
     ]

@@ -59,9 +59,8 @@ def geometry(data: Entry, found: list[Labels], space: Space, transpose: bool, un
         if own:
             chosen[side] = _agreed(own, side, unit)
         if all(map(_counts, own)) and unit != "index":
-            _require_nothing_ignored(
-                [*doubtful, *(each for each in usable if each not in fitting)], side, count, space
-            )
+            unused = [*doubtful, *(each for each in usable if each not in fitting)]
+            _require_nothing_ignored(unused, side, count, space)
         if is_long and not own:
             raise InputError(f"the values are a list, and no other list gives their {side} angles; {RENAME}")
     return Geometry(chosen, is_transposed)
@@ -82,12 +81,8 @@ def _in_space(labels: Labels) -> Labels:
 
 def _counts(labels: Labels) -> bool:
     """Whether they only number the lines, from whatever start."""
-    return (
-        labels.text != "radians"
-        and is_count(labels.values - np.min(labels.values))
-        and not re.search("(?i)deg|°", labels.text)
-        and "angle" not in meaning(labels.text).kinds
-    )
+    says_angle = re.search("(?i)deg|°|^radians$", labels.text) or "angle" in meaning(labels.text).kinds
+    return not says_angle and is_count(labels.values - np.min(labels.values))
 
 
 def _is_transposed(data: Entry, usable: list[Labels], transpose: bool) -> bool:
@@ -163,17 +158,12 @@ def _require_nothing_ignored(unused: list[Labels], side: str, count: int, space:
         if not (each.side == side or (each.side is None and each.doubt and (fits or not len(values)))):
             continue
         even = waves.angles(count)
-        agrees = (
-            space is not SPACE
-            and values.shape == even.shape
-            and any(np.allclose(values * f, even, 0, 0.01) for f in IN_RADIANS.values())
-        )
+        is_comparable = space is not SPACE and values.shape == even.shape
+        agrees = is_comparable and any(np.allclose(values * f, even, 0, 0.01) for f in IN_RADIANS.values())
         if agrees or each.unlikely:
             warn(f"{each.name} was not used; if it holds the angles, {RENAME}")
             continue
         doubt = each.doubt or f"{each.origin} has {len(values)} values for {count} {side} lines"
-        if space is SPACE or each.points is not None:
-            raise InputError(f"{doubt}; {RENAME}")
-        raise InputError(
-            f"{doubt}; {RENAME}; or, if the lines are evenly spread round a circle from 0, give --angles index"
-        )
+        is_list = space is not SPACE and each.points is None  # points may hold a third dimension
+        other = "; or, if the lines are evenly spread round a circle from 0, give --angles index"
+        raise InputError(f"{doubt}; {RENAME}{other if is_list else ''}")

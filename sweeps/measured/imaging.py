@@ -87,13 +87,8 @@ def image(
     Returns:
         A Dataset with `indicator` (y, x) or (z, y, x), the data as they were understood, and the method's outputs.
     """
-    named = (
-        Method.of(method)
-        if callable(method)
-        else method_named(method, {})
-        if isinstance(method, str)
-        else method
-    )
+    named = method_named(method, {}) if isinstance(method, str) else method
+    named = Method.of(named) if callable(named) else named
     condition = condition and one_of(condition, CONDITIONS, "condition")
     if out is not None:
         output.require_replaceable(out := local_path(out))

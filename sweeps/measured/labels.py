@@ -93,29 +93,18 @@ def leave_the_plane(found: list[Labels]) -> bool:
 
 def _partners(name: str, workspace: Workspace, near: dict[str, int], space: Space) -> list[str]:
     """The x of a y. In three dimensions also its z, or the polar angle of an azimuth."""
-    found = [x] if (x := beside_y(name, "x", near)) and workspace[name].title != "angle" else []
-    if space is SPACE and (
-        third := beside_y(name, "z", near) if found else spherical.polar_beside(name, near)
-    ):
-        found.append(third)
-    entry = workspace[name]
-    return [
-        each
-        for each in found
-        if workspace[each].sides == entry.sides and workspace[each].is_numeric and entry.is_numeric
-    ]
+    entry, x = workspace[name], beside_y(name, "x", near) if workspace[name].title != "angle" else None
+    third = beside_y(name, "z", near) if x else spherical.polar_beside(name, near)
+    found = filter(None, [x, third] if space is SPACE else [x])
+    alike = [each for each in found if workspace[each].sides == entry.sides and workspace[each].is_numeric]
+    return alike if entry.is_numeric else []
 
 
 def _for_every_value(entry: Entry, said: Meaning, data: Entry) -> Entry:
     """A list of values may have a single incident wave."""
     is_wave = said.is_geometry and said.side == INCIDENT and said.kinds & {"angle", "direction", "position"}
-    if (
-        is_wave
-        and entry.is_numeric
-        and len(data.sides) == 1
-        and entry.sides in ((), (3,))
-        and entry.sides != data.sides
-    ):
+    is_single = entry.is_numeric and entry.sides in ((), (3,)) and entry.sides != data.sides
+    if is_wave and is_single and len(data.sides) == 1:
         return Entry.of(np.broadcast_to(entry.values, data.sides + entry.sides), units=entry.units)
     return entry
 
@@ -124,31 +113,27 @@ def _filled_in(
     blank: Labels, said: Meaning, parts: dict[str, Entry], data: Entry, space: Space, unit: str | None
 ) -> Iterator[Labels]:
     """The `parts` are one variable, the coordinates of points, or a polar angle and an azimuth."""
-    (first_name, first), entry = next(iter(parts.items())), parts[blank.name]
-    labels = replace(blank, are_opposite={"source", "position"} <= said.kinds)
-    if not any(side in data.sides for side in entry.sides):
-        pass
-    elif len(parts) == 2 and spherical.polar_beside(blank.name, [first_name]):
+    (first_name, first), entry, rows = next(iter(parts.items())), parts[blank.name], None
+    labels, lines = replace(blank, are_opposite={"source", "position"} <= said.kinds), entry
+    may_fit = not set(entry.sides).isdisjoint(data.sides)  # else it is not even loaded
+    if is_pair := may_fit and bool(spherical.polar_beside(blank.name, [first_name])):
         pair = first.values.real + 1j * entry.values.real
-        values, unit, fault = spherical.from_pair(pair, first_name, f"{labels.text} {first.units}", unit)
-        if placed := _placed(labels, Entry.of(values, dims=entry.axes), data):
-            doubt, origin = fault and f"{labels.origin} {fault}", f"{labels.origin}, in {unit}"
-            yield replace(placed, text="radians", origin=origin, doubt=doubt, is_fatal=bool(fault))
-            return
-    elif found := _rows(list(parts.values()), said, data):
-        rows, dims = found[0][..., : space.dimension], found[1]
-        own = space_of(rows.shape[-1])
-        directions = spherical.as_label(rows) if own is SPACE else np.angle(own.points(rows))
-        if placed := _placed(labels, Entry.of(directions, dims=dims), data):
-            yield from _as_positions(
-                placed, rows.reshape(-1, own.dimension), said, entry.units or unit_in(blank.name)
-            )
-            return
-    elif placed := _placed(labels, entry, data):
-        yield from _as_angles(placed, said, entry, data)
-        return
-    if _is_misfit(blank.name, said, entry, data):
-        yield replace(blank, doubt=f"{blank.origin} may give angles, but does not fit the shape {data.sides}")
+        values, unit, fault = spherical.from_pair(pair, first_name, f"{blank.text} {first.units}", unit)
+        doubt, origin = fault and f"{blank.origin} {fault}", f"{blank.origin}, in {unit}"
+        labels = replace(labels, text="radians", origin=origin, doubt=doubt, is_fatal=bool(fault))
+        lines = Entry.of(values, dims=entry.axes)
+    elif may_fit and (found := _rows(list(parts.values()), said, data)):
+        rows = found[0][..., : space.dimension]
+        directions = spherical.as_label(rows) if rows.shape[-1] == 3 else np.angle(PLANE.points(rows))
+        lines, rows = Entry.of(directions, dims=found[1]), rows.reshape(-1, rows.shape[-1])
+    if not (placed := _placed(labels, lines, data)):
+        if _is_misfit(blank.name, said, entry, data):
+            doubt = f"{blank.origin} may give angles, but does not fit the shape {data.sides}"
+            yield replace(blank, doubt=doubt)
+    elif rows is not None:
+        yield from _as_positions(placed, rows, said, entry.units or unit_in(blank.name))
+    else:
+        yield from [placed] if is_pair else _as_angles(placed, said, entry, data)
 
 
 def _rows(parts: list[Entry], said: Meaning, data: Entry) -> tuple[Real, tuple[str, ...]] | None:
@@ -188,11 +173,8 @@ def _as_angles(labels: Labels, said: Meaning, entry: Entry, data: Entry) -> Iter
     elif not entry.is_numeric and (said.is_geometry or is_coordinate):
         words = [str(each) for each in labels.values]
         values, labels = parse_labels(words), replace(labels, text=f"{labels.text} {words[-1]}")
-        values = (
-            np.arange(len(words), dtype=float)
-            if np.isnan(values).all() and "angle" not in said.kinds
-            else values
-        )
+        if np.isnan(values).all() and "angle" not in said.kinds:
+            values = np.arange(len(words), dtype=float)
     else:
         return
     labels = replace(labels, values=values)
@@ -216,15 +198,10 @@ def _as_angles(labels: Labels, said: Meaning, entry: Entry, data: Entry) -> Iter
             doubt = f"{labels.origin} may hold angles, but its name does not say so"
             yield replace(labels, doubt=doubt, unlikely=not is_likely)
     elif "coordinate" in said.kinds and not is_coordinate and not says_angle:
-        yield replace(
-            labels,
-            doubt=f"{labels.origin} may hold positions, but has no x or y to go with it",
-            unlikely=not said.side,
-        )
+        doubt = f"{labels.origin} may hold positions, but has no x or y to go with it"
+        yield replace(labels, doubt=doubt, unlikely=not said.side)
     elif not ANGULAR.fullmatch(entry.units) and not entry.origin:
-        yield replace(
-            labels, doubt=f"{labels.origin} is in {entry.units!r}, which is neither degrees nor radians"
-        )
+        yield replace(labels, doubt=f"{labels.origin} is in {entry.units!r}, not in degrees or radians")
     elif "relative" in said.kinds:
         yield replace(labels, doubt=f"{labels.origin} seems to be relative, and angles must run from +x")
     else:
@@ -267,9 +244,7 @@ def _as_positions(labels: Labels, rows: Real, said: Meaning, units: str) -> Iter
     elif said.kinds & {"source", "position"}:
         yield replace(labels, radius=distance, are_opposite=True)
     else:
-        yield replace(
-            labels, doubt=f"{labels.origin} may be the sources' positions or the directions of travel"
-        )
+        yield replace(labels, doubt=f"{labels.origin} may be the sources' positions or directions of travel")
 
 
 def _is_misfit(name: str, said: Meaning, entry: Entry, data: Entry) -> bool:

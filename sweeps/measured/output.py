@@ -1,7 +1,6 @@
 """The store of one image."""
 
 import json
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from sweeps import provenance
 from sweeps.measured import bodies
 from sweeps.measured.picture import picture
 from sweeps.plotting.style import save_sidecar
+from sweeps.storage.locks import staging
 from sweeps.storage.manifest import require_readable_version, root_attributes
 from sweeps.storage.serialising import serialised
 from sweeps.storage.sidecar_files import is_system_file, sidecar_path
@@ -171,13 +171,12 @@ def require_replaceable(out: Path) -> None:
 def save(dataset: xr.Dataset, out: Path, result: Reconstruction, in_metres: bool) -> dict[str, str]:
     """Write the store, whole or not at all. Returns the paths of its "picture", and of any fitted "scene"."""
     target = out.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}-") as scratch:
+    with staging(target) as scratch:
         encoding = {name: {"compressors": ZstdCodec(checksum=True)} for name in dataset.variables}
-        dataset.to_zarr(Path(scratch, "new"), consolidated=False, zarr_format=3, encoding=encoding)
+        dataset.to_zarr((scratch / "new"), consolidated=False, zarr_format=3, encoding=encoding)
         if target.exists():
-            target.rename(Path(scratch, "old"))
-        Path(scratch, "new").rename(target)
+            target.rename(scratch / "old")
+        (scratch / "new").rename(target)
 
     paths = {"picture": str(save_sidecar(picture(dataset, result, " (m)" if in_metres else ""), out))}
     if result.fit and result.scene:

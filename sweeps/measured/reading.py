@@ -89,11 +89,9 @@ def read(data: Any, hints: Hints, method: Method | None) -> Reading:
             f"as {kinds.in_words(kind)}; if they are the former, give --kind {method.data}"
         )
     try:
-        return (
-            _fresnel(path, hints, kind)
-            if hints.format == "fresnel"
-            else _table(path, data, hints, kind, method)
-        )
+        if hints.format == "fresnel":
+            return _fresnel(path, hints, kind)
+        return _table(path, data, hints, kind, method)
     except InputError as error:
         raise InputError(f"{path}: {error}" if path and str(path) not in str(error) else str(error)) from None
 

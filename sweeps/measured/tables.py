@@ -35,14 +35,11 @@ def unpacked(table: Table, name: str, layout: str | None) -> Workspace:
     body = _without_counts(table)
     if layout == "long" or (layout is None and _is_long(body)):
         if body.shape[1] != 3:
+            fresnel = "; or, for the Institut Fresnel's data, give --format fresnel"
             raise InputError(
-                "a long table has three columns: receiver angle, incident angle and value; if it has more, give "
-                "it headings, such as rx_theta, rx_phi, tx_theta, tx_phi and modulus in three dimensions"
-                + (
-                    "; or, for the Institut Fresnel's data, give --format fresnel"
-                    if body.shape[1] == 7
-                    else ""
-                )
+                "a long table has three columns: receiver angle, incident angle and value; if it has more, give it "
+                "headings, such as rx_theta, rx_phi, tx_theta, tx_phi and modulus in three dimensions"
+                + (fresnel if body.shape[1] == 7 else "")
             )
         return {
             f"{name}.position {n + 1}": Entry.of(
@@ -103,10 +100,8 @@ def _matrix(table: Table, name: str) -> Workspace:
     if (not top and are_labels(values[-1, 1:], False)) or (not left and are_labels(values[1:, -1], False)):
         raise InputError("the last row or column seems to hold angles; put them in the first")
     columns = values[0, left:]
-    if (
-        top and left and table.top and is_count(values[0].real)
-    ):  # Var1, Var2, ... have counted the labels' column too
-        columns = columns - 1
+    if top and left and table.top and is_count(values[0].real):
+        columns = columns - 1  # Var1, Var2, ... have counted the labels' column too
     # The corner names the rows, or both sides as in "receiver \\ incident". Alone, "receiver" says nothing new.
     names = [*re.split(r"[\\/↓]", corner, maxsplit=1), ""][:2]
     names = names[::-1] if "→" in names[0] else names

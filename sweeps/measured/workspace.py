@@ -86,14 +86,8 @@ def flattened(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
     elif not (array.dtype.hasobject and array.ndim):
         yield name, Entry.of(array)
     elif _is_scalars(array):
-        yield (
-            name,
-            Entry.of(
-                np.reshape(
-                    [np.asarray(cell).item() if np.size(cell) else np.nan for cell in array.flat], array.shape
-                )
-            ),
-        )
+        scalars = [np.asarray(cell).item() if np.size(cell) else np.nan for cell in array.flat]
+        yield name, Entry.of(np.reshape(scalars, array.shape))
     else:
         yield from flattened(name, dict(enumerate(array.ravel("F"), 1)) if array.size > 1 else array.item())
 

@@ -1,12 +1,18 @@
-"""The store's lock: an `flock`, or on a file system without one, a file that marks it."""
+"""Locks on files: an `flock`, or on a file system without one, a file that marks it."""
 
 import errno
 import os
+import shutil
 import socket
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+
+from fmcore.errors import InputError
 
 # From Lustre without its option, NFS without its daemon, some FUSE systems, and Cray's DVS.
 NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524)
@@ -17,7 +23,8 @@ def acquired(path: Path) -> BaseFileLock:
 
     A mark counts everywhere, since only some nodes may lack `flock`.
     """
-    has_flock, is_marked = _has_flock(path), path.stat().st_size > 0
+    with path.open("ab") as file:
+        has_flock, is_marked = _can_flock(file, is_shared=False), path.stat().st_size > 0
     if has_flock and not is_marked:
         (lock := FileLock(path, blocking=False)).acquire()
         return lock
@@ -29,20 +36,47 @@ def acquired(path: Path) -> BaseFileLock:
     return mark
 
 
-def _has_flock(path: Path) -> bool:
+def _can_flock(file: BinaryIO, is_shared: bool) -> bool:
     """Versions of filelock differ in what they make of these errors; most take them for a lock that is held."""
     if sys.platform == "win32":
-        path.touch()
         return True
     import fcntl
 
-    with path.open("ab") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise Timeout(str(path)) from None
-        except OSError as error:
-            if error.errno not in NO_FLOCK:
-                raise
-            return False
+    try:
+        fcntl.flock(file, (fcntl.LOCK_SH if is_shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise Timeout(file.name) from None
+    except OSError as error:
+        if error.errno not in NO_FLOCK:
+            raise
+        return False
     return True
+
+
+def hdf5_locking(path: Path) -> dict[str, bool]:
+    """The options with which HDF5 can open a file that exists. Without `flock`, it must not try to lock it."""
+    try:
+        with path.open("rb") as file:
+            return {} if _can_flock(file, is_shared=True) else {"locking": False}
+    except Timeout:
+        raise InputError(f"{path} is being written by another program; close it there first") from None
+
+
+@contextmanager
+def staging(target: Path) -> Iterator[Path]:
+    """An empty folder beside the `target`. If the program is killed, the next one with this target removes it."""
+    folder = target.with_name(f"{target.name}.fmsweep-partial")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = acquired(folder / "lock")
+    except Timeout:
+        raise InputError(
+            f"another program is writing {target}; wait for it, or if there is none, remove {folder}"
+        ) from None
+    try:
+        shutil.rmtree(folder / "files", ignore_errors=True)
+        (folder / "files").mkdir()
+        yield folder / "files"
+    finally:
+        lock.release()
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,9 +1,12 @@
 """Exports read back as the store."""
 
 import json
+import os
 import shutil
 import subprocess
+import sys
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +14,7 @@ import xarray as xr
 from scipy.io import loadmat
 
 import sweeps
+from support.outside import lacking
 from support.runs import DISC, KITE, invoke, small, sweep
 from sweeps.exporting import matlab, table
 
@@ -121,3 +125,59 @@ def test_refusals_name_the_cause_and_lose_nothing(store, tmp_path, monkeypatch):
     with pytest.raises(sweeps.RunError, match="damaged"):
         sweeps.export(damaged, tmp_path / "a.nc")
     assert {path.name for path in tmp_path.iterdir()} == {*mine, "copy.zarr"}
+
+
+def test_a_user_s_file_is_not_taken_for_the_attributes_of_a_table(store, tmp_path):
+    (tmp_path / "table.csv.json").write_text('{"mine": 1}')
+    with pytest.raises(sweeps.InputError, match=r"table\.csv\.json is not an export"):
+        sweeps.export(store, tmp_path / "table.csv")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ['{"mine": 1}']
+
+
+def python(code, *arguments, **environment):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=240)
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_a_killed_export_claims_nothing_and_leaves_nothing_for_good(name, store, tmp_path):
+    code = f"""import os, signal, time
+from sweeps.exporting import table
+from sweeps.interface.cli import main
+def write(groups, path):
+    path.write_text("half")
+    os.kill(os.getpid(), signal.{name})
+    time.sleep(200)
+table.write = write
+main()"""
+    stopped = python(code, "export", store, "--out", tmp_path / "a.csv")
+    assert stopped.stderr == ("Stopped.\n" if name == "SIGTERM" else "") and not (tmp_path / "a.csv").exists()
+    sweeps.export(store, tmp_path / "a.csv")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.csv.json"]
+
+
+def test_netcdf_and_hdf5_need_no_flock(store, tmp_path):
+    if not (shutil.which("cc") and sys.platform == "linux"):
+        lacking("a file system without flock is imitated by a library, which needs Linux and a C compiler")
+    (tmp_path / "flock.c").write_text(
+        "#include <errno.h>\nint flock(int f, int o) { errno = ENOLCK; return -1; }"
+    )
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", tmp_path / "flock.so", tmp_path / "flock.c"], check=True)
+    with h5py.File(tmp_path / "plain.h5", "w") as file:
+        file["u"] = np.random.default_rng(0).uniform(0.9, 1.1, (12, 12))
+    code = """import sys, sweeps
+store, folder = sys.argv[1:]
+for _ in range(2):
+    out = sweeps.export(store, folder + "/a.nc", variables="modulus", scene="=kite", L=12, R=4, noise=0, seed=0)
+for file in (out, folder + "/plain.h5"):
+    print(sweeps.image(file, k=2, radius=4, points=3)["modulus"].shape)"""
+    done = python(code, store, tmp_path, LD_PRELOAD=str(tmp_path / "flock.so"))
+    assert done.stdout == "(12, 5)\n(12, 12)\n", done.stderr
+
+
+def test_matlabs_file_is_written_without_mat_io(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(matlab, "matio", lambda: None)
+    for _ in range(2):
+        found = loadmat(sweeps.export(store, tmp_path / "a.mat"), simplify_cells=True)
+    assert list(found["scene"]) == list(SCENES)
+    np.testing.assert_array_equal(found["iou"], sweeps.open_store(store)["iou"].squeeze())

@@ -42,6 +42,8 @@ def with_gap():
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_a_whole_matlab_workspace_opens(version, u, frame, tmp_path):
+    if not matio():
+        pytest.skip("mat-io has no wheel for this platform")
     others = {
         "note": np.array(["run 7"], np.dtypes.StringDType()),
         "when": np.array(["2020-01-01"], "datetime64[ms]"),
@@ -67,6 +69,18 @@ def test_an_object_that_cannot_be_opened_is_passed_over(kind, tmp_path):
     path.write_bytes(path.read_bytes() + matlab_object("angles", kind))
     with pytest.raises(InputError, match="'angles' may give angles"):
         understood(path)
+
+
+@pytest.mark.parametrize("version", ["4", "5"])
+def test_matlab_s_files_open_without_mat_io(version, u, tmp_path, monkeypatch):
+    monkeypatch.setattr("sweeps.measured.formats.matlab.matio", lambda: None)
+    places = {"rx_pos": R * np.exp(1j * np.radians(ANGLES)), "tx": ANGLES}
+    scipy.io.savemat(path := tmp_path / "data.mat", {"U": u, "k": K, **places}, format=version)
+    assert_read(path, k=None, radius=None)
+    if version == "5":
+        scipy.io.savemat(path, {"scan": {"U": u, **places}})
+        path.write_bytes(path.read_bytes() + matlab_object("note", "string"))
+        assert_read(path)
 
 
 def test_what_a_sparse_matrix_leaves_out_is_missing(tmp_path):

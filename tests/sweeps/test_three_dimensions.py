@@ -1,5 +1,6 @@
 import re
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from support import relative_error, spheres
 from support.runs import Log, contents, outcome_of, small, sweep
 from sweeps.dashboard.progress import Progress
 from sweeps.dashboard.state import DashboardState
+from sweeps.execution import driver
 from sweeps.plotting.overview import write_overview
 from sweeps.storage.manifest import Manifest
 from sweeps.study.loading import load_study
@@ -219,3 +221,42 @@ def test_a_retrieval_takes_the_balls_of_a_study(client, tmp_path):
     assert error([0.2, 0, -0.1]) < 0.05 < 0.3 < error([0.2, 0, 2.5])
     with pytest.raises(fmcore.InputError, match=r"retrieval.discs.*center"):
         load_study(solid() | {"retrieval": {"discs": [{"center": [0, 0], "radius": 1}]}})
+
+
+def test_a_long_solve_is_announced_and_shows_its_progress(client, tmp_path, monkeypatch):
+    class Watching(Log):
+        def advanced(self, progress):
+            self.notes.append(str(progress))
+
+    def pair(distance, tolerance):
+        balls = [BALL | {"scale": 1, "center": [0, 0, z]} for z in (distance, -distance)]
+        return solid(R=6, L=20, directions=10) | {
+            "scene": {"pair": balls},
+            "solver": {"tolerance": tolerance},
+        }
+
+    notes = sweeps.dry_run(pair(1.03, 1e-10), tmp_path / "a.zarr")["notes"]
+    assert any(re.search(r"solve of .*pair.* should take about \d\d min", note) for note in notes)
+    monkeypatch.setattr(driver, "QUIET_SECONDS", 0)
+    outcome_of(pair(1.2, 1e-7), tmp_path / "a.zarr", client, log := Watching())
+    assert any(re.match(r"0/1 cells; solving at k = 2: degree \d+ of", note) for note in log.notes)
+    assert log.notes[-1] == "1/1 cells"
+
+
+def vti_header(path):
+    return ElementTree.fromstring(path.read_bytes().partition(b"<AppendedData")[0] + b"</VTKFile>")[0].attrib
+
+
+def test_a_slice_keeps_its_place_in_a_vti_file_and_any_unit_will_do(store, tmp_path):
+    cell = sweeps.open_store(store).sel(R=4, seed=1, algorithm="approximate")[["indicator"]]
+    for part, origin, extent in [
+        ({"z": 7}, "-1.5 -1.5 1.125", "0 8 0 8 0 0"),
+        ({"x": 1}, "-1.125 -1.5 -1.5", "0 0 0 8 0 8"),
+    ]:
+        header = vti_header(sweeps.export(cell.isel(part), tmp_path / "a.vti"))
+        assert (header["Origin"], header["WholeExtent"]) == (origin, extent)
+    tiny = cell.assign_coords({axis: cell[axis].copy(data=cell[axis] * 1e-9) for axis in "xyz"})
+    spacing = vti_header(sweeps.export(tiny, tmp_path / "a.vti"))["Spacing"]
+    assert np.array(spacing.split(), float) / 0.375e-9 == pytest.approx(1)
+    with pytest.raises(sweeps.InputError, match="one even grid"):
+        sweeps.export(cell.isel(z=[0, 1, 5]), tmp_path / "a.vti")

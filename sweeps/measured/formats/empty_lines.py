@@ -17,10 +17,9 @@ def with_empty_lines(workspace: Workspace, body: list[Row], whole: list[Row]) ->
     gaps = [sum(line in empty for line in range(*ends)) for ends in pairwise(lines)]
     # Blank lines after every row, or between the parts of a square matrix, are only its layout.
     has_cells = all(empty.get(line, 2) > 1 for line in range(lines[0], lines[-1]))
-    has_blank_lines = (
-        "the first column" not in labelled and max(gaps, default=0) > min(gaps, default=0) and not has_cells
-    )
-    if "the first column" not in labelled and any(gaps) and (has_cells or height != width):
+    is_bare = "the first column" not in labelled
+    has_blank_lines = is_bare and len(set(gaps)) > 1 and not has_cells
+    if is_bare and any(gaps) and (has_cells or height != width):
         places = np.repeat(np.arange(1, height), (np.array(gaps) - min(gaps)) // (min(gaps) + 1))
         values = np.insert(values, places, np.nan, axis=0)
 
@@ -31,7 +30,7 @@ def with_empty_lines(workspace: Workspace, body: list[Row], whole: list[Row]) ->
         for start, step in ((lines[0], -1), (lines[-1], 1))
     )
     margins = [
-        (0, 0) if "the first column" in labelled else (above, below),
+        (above, below) if is_bare else (0, 0),
         (0, 0)
         if "the first row" in labelled or len(labelled) > 1
         else (left, max(len(sheet) - left - width, 0)),

@@ -17,6 +17,7 @@ from fmcore.arrays import Mask
 from fmcore.errors import InputError
 from sweeps.measured.formats.failures import reading
 from sweeps.measured.workspace import Entry, Workspace, without_bytes
+from sweeps.storage.locks import hdf5_locking
 
 # What NetCDF puts where nothing was written, unless the variable names another value. Bytes have none.
 DEFAULT_FILLS = {
@@ -40,7 +41,7 @@ def read_netcdf(path: Path, engine: str) -> Workspace:
         if engine == "scipy":
             groups = {"/": xr.open_dataset(path, mmap=False, **options)}
         else:
-            groups = xr.open_groups(path, phony_dims="sort", **options)
+            groups = xr.open_groups(path, phony_dims="sort", driver_kwds=hdf5_locking(path), **options)
     for group, dataset in groups.items():
         for variable in dataset.variables.values():
             variable.attrs.setdefault("_FillValue", DEFAULT_FILLS.get(variable.dtype.str[1:], []))

@@ -14,19 +14,23 @@ from fmcore.errors import InputError
 from sweeps.measured.formats import gridded, octave
 from sweeps.measured.formats.failures import reading
 from sweeps.measured.workspace import OPAQUE, Workspace, flattened, require_within_limit
+from sweeps.storage.locks import hdf5_locking
 
 is_hdf5 = h5py.is_hdf5
 
 
 def is_netcdf(path: Path) -> bool:
-    with reading("HDF5"), h5py.File(path, "r") as file:
+    with reading("HDF5"), h5py.File(path, **hdf5_locking(path)) as file:
         marks = {"_NCProperties", "_nc3_strict", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
         return any(marks & set(node.attrs) for _, node in _nodes(file))
 
 
 def read(path: Path, head: bytes) -> Workspace:
     workspace: Workspace = {}
-    with reading("HDF5", "save only the numbers, as plain datasets"), h5py.File(path, "r") as file:
+    with (
+        reading("HDF5", "save only the numbers, as plain datasets"),
+        h5py.File(path, **hdf5_locking(path)) as file,
+    ):
         for key, node in _nodes(file):
             if "pandas_type" in node.attrs:
                 raise InputError(
@@ -80,7 +84,7 @@ def _entries(path: Path, key: str, node: Any, is_matlab: bool) -> Workspace:
 
 
 def _load(path: Path, key: str, is_turned: bool) -> np.ndarray:
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, **hdf5_locking(path)) as file:
         values = np.asarray(file[key][()])
     if values.dtype.names == ("real", "imag"):
         values = values["real"] + 1j * values["imag"]

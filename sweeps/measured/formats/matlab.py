@@ -1,4 +1,4 @@
-"""MAT-files of every version, through mat-io."""
+"""MAT-files of every version, through mat-io. Without it, SciPy reads all but the objects."""
 
 import struct
 import warnings
@@ -25,7 +25,7 @@ def read(path: Path) -> Workspace:
     _require_whole(path)
     workspace: Workspace = {}
     with reading("MATLAB", FIX):
-        variables = matio().whosmat(path)
+        variables = matio().whosmat(path) if matio() else _listed_by_scipy(path)
     for name, (shape, kind) in variables.items():
         if kind.startswith(NUMBERS):
             dtype = np.dtype(complex if "complex" in kind else float)
@@ -33,6 +33,19 @@ def read(path: Path) -> Workspace:
         else:
             workspace |= _members(path, name, kind) or {name: OPAQUE}
     return workspace
+
+
+def _listed_by_scipy(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
+    """It fails on an object, and does not say what is complex. So vectors, which may be positions, count as nests."""
+    found = {}
+    with path.open("rb") as file:
+        is_version_4 = scipy.io.matlab.matfile_version(file)[0] == 0
+        for name, part in [("", file)] if is_version_4 else scipy.io.matlab.varmats_from_mat(file):
+            found[name] = (), "object"
+            with suppress(TypeError):
+                for own, shape, kind in scipy.io.whosmat(part):
+                    found[own] = shape, "cell" if 1 in shape and kind.startswith(NUMBERS) else kind
+    return {name: each for name, each in found.items() if name}
 
 
 def nests(path: Path) -> Workspace:
@@ -46,16 +59,15 @@ def nests(path: Path) -> Workspace:
 
 def _members(path: Path, name: str, kind: str) -> Workspace:
     with suppress(InputError):
-        if (
-            kind in NESTS and getattr(value := _load(path, name), "dtype", None) != np.uint32
-        ):  # a bare reference
+        # A bare reference to an object has this type.
+        if kind in NESTS and getattr(value := _load(path, name), "dtype", None) != np.uint32:
             return dict(flattened(name, value))
     return {}
 
 
 def _load(path: Path, name: str) -> Any:
     with reading("MATLAB", FIX), warnings.catch_warnings(action="ignore"):
-        # mat-io needs every object of the file to be sound. SciPy passes over them all.
+        # mat-io needs every object of the file to be sound. SciPy passes over them all, and is always there.
         with suppress(Exception):
             return matio().load_from_mat(path, variable_names=[name])[name]
         return scipy.io.loadmat(path, variable_names=[name])[name]
