@@ -1,13 +1,15 @@
 # Each target makes the virtual environment it needs.
 PYTHON ?= python3
+NEWEST ?= python3.14
 BIN := .venv/bin
 # The tests start Python many times, so it may keep its bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 QUICK_TESTS := tests/fmcore/test_imaging.py tests/sweeps/test_analysis.py tests/sweeps/test_file_formats.py \
 	tests/sweeps/test_clusters.py tests/sweeps/test_three_dimensions.py tests/fmcore/test_tomography.py \
+	tests/sweeps/test_python_versions.py tests/sweeps/test_export.py \
 	tests/test_promises.py::test_a_released_store_opens_whole_and_extends
 
-.PHONY: convergence test test-all test-floors lint benchmarks figures
+.PHONY: convergence test test-all test-floors test-newest lint benchmarks figures
 
 convergence: .venv/installed
 	$(BIN)/fmsweep run convergence --out results/convergence.zarr
@@ -22,6 +24,10 @@ test-all: .venv/installed-test
 # The quick tests, with every dependency at the oldest version that pyproject.toml allows.
 test-floors: .venv-floors/installed
 	PYTHONDONTWRITEBYTECODE= .venv-floors/bin/pytest -n 2 --dist worksteal -m "not thorough" $(QUICK_TESTS)
+
+# The same on the newest Python, where pip may build nothing.
+test-newest: .venv-newest/installed
+	PYTHONDONTWRITEBYTECODE= .venv-newest/bin/pytest -n 2 --dist worksteal -m "not thorough" $(QUICK_TESTS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -49,4 +55,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv --clear .venv-floors
 	$(PYTHON) .ci/floors.py > .venv-floors/floors.txt
 	.venv-floors/bin/python -m pip install --quiet --no-compile --requirement .venv-floors/floors.txt --editable ".[quick]"
+	touch $@
+
+.venv-newest/installed: pyproject.toml
+	$(NEWEST) -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --no-compile --only-binary :all: --editable ".[quick]"
 	touch $@

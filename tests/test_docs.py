@@ -109,9 +109,17 @@ def test_every_public_function_documents_its_parameters():
 
 
 def test_every_option_key_and_variable_is_documented(finished):
-    manual = "".join(map(text_of, [*PAGES, *REPOSITORY.glob("cluster/*.toml")]))
-    words = [flag for _, flag in interface.options()] + [key for _, key in interface.table_keys()]
-    assert [word for word in words if word not in manual] == []
+    """As a whole word of code: between backticks, in a block of code, or in a profile."""
+    code = [each for page in PAGES for each in re.findall(r"(?s)```.*?```|`[^`]+`", text_of(page))]
+    profiles = "".join(map(text_of, REPOSITORY.glob("cluster/*.toml")))
+    flags, keys = (
+        set(re.findall(r"--?[\w-]+", " ".join(code))),
+        set(re.findall(r"(?m)^#? ?\[?(\w+)(?: =|\])", profiles)),
+    )
+    for each in code:  # a key stands alone, after its table, in a heading, or before its value
+        keys |= {*re.findall(r"(?:^`|\w\.|\[)(\w+)[`\].]", each), *re.findall(r"(\w+) = ", each)}
+    assert [flag for _, flag in interface.options() if flag not in flags] == []
+    assert [f"{table}.{key}" for table, key in interface.table_keys() if key not in keys] == []
     assert [
         name for name in sweeps.open_store(finished).data_vars if f"`{name}`" not in text_of("docs/store.md")
     ] == []
