@@ -17,10 +17,10 @@ from fmcore import (
     simulate,
     solve,
 )
+from fmcore.forward.krylov import solve_block
 from fmcore.methods.inversion.calibration import Priors
 from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.tomography.domain import Domain
-from fmcore.methods.tomography.krylov import solve_block
 from fmcore.methods.tomography.problem import Iterate, Map
 from fmcore.metrics.images import index_error
 from support import phantoms, relative_error

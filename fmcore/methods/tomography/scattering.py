@@ -13,10 +13,10 @@ from scipy import fft
 
 from fmcore.arrays import Complex, Real
 from fmcore.forward.convolution import Convolution
+from fmcore.forward.krylov import solve_block
 from fmcore.methods.inversion.channel import Channel, waves_at_sources
 from fmcore.methods.inversion.posterior import NO_ERRORS
 from fmcore.methods.tomography.domain import Domain
-from fmcore.methods.tomography.krylov import solve_block
 from fmcore.waves import bandwidth, directions, orders, outgoing_patterns, outgoing_waves, plane_waves
 
 # A wave that is weaker on the domain than this share of the strongest is left out.
