@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from queue import Empty, SimpleQueue
 
 from dask.utils import key_split
@@ -131,7 +132,8 @@ class Driver:
                 self._suspects.append(batch)
                 self._graph.release(keep=())  # its stages may have shared the blame
         if self._activity and time.monotonic() > self._last_result + QUIET_SECONDS:
-            self._progress.activity = self._activity
+            waited = timedelta(seconds=round(time.monotonic() - self._last_result))
+            self._progress.activity = f"{self._activity}, after {waited}"
             self._observer.advanced(self._progress)
         self._collector.save_if_due()
 
