@@ -11,6 +11,7 @@ from fmcore.forward.solution import Solution
 from fmcore.geometry.bodies import Impedance, Penetrable, SoundHard, SoundSoft
 from fmcore.geometry.curve import Curve
 from fmcore.geometry.grid import Grid
+from fmcore.geometry.pixels import pixels
 from fmcore.geometry.polygons import polygon
 from fmcore.geometry.scene import Scene
 from fmcore.geometry.shapes import ellipse, parametric, polar, shape, through_points
@@ -58,6 +59,7 @@ __all__ = [
     "measure",
     "method",
     "parametric",
+    "pixels",
     "polar",
     "polygon",
     "probe_form",

@@ -9,6 +9,7 @@ import numpy as np
 from fmcore.errors import AccuracyWarning, InputError, require_real
 from fmcore.forward import costs
 from fmcore.forward.boundary import needed_nodes, solve_boundary
+from fmcore.forward.pixels import grid_steps, solve_pixels
 from fmcore.forward.solution import Solution
 from fmcore.forward.surfaces.solver import degree_ladder, solve_surfaces
 from fmcore.forward.volume import coarsest_grid, solve_volume
@@ -57,6 +58,15 @@ SOLVERS = (
         ),
         radius=lambda scene: scene.reach,
         max_ka=32,
+    ),
+    Solver(
+        lambda scene: scene.is_pixel_map,
+        grid_steps,
+        solve_pixels,
+        costs.of_pixels,
+        lambda _: (
+            "the grid converges only slowly where the index jumps; a tolerance of 0.001 suits a pixel map"
+        ),
     ),
     Solver(
         lambda scene: scene.has_varying_medium,

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from fmcore.arrays import Integers
-from fmcore.forward import boundary, volume
+from fmcore.forward import boundary, krylov, pixels, volume
 from fmcore.forward.surfaces.potentials import Potentials
 from fmcore.forward.surfaces.solver import count_unknowns, degrees_to_try
 from fmcore.forward.systems import MAX_KEPT_UNKNOWNS
@@ -112,3 +112,15 @@ def of_medium(scene: Scene, k: float, tolerance: float) -> SolveCost:
     delay = k * scene.radius * max(np.abs(body.index_samples - 1).mean() for body in media)
     peak = 16 * most**2 * math.pi / 4 * (volume.RESTART + 2 * modes)
     return SolveCost(0, peak, 16 * likely**2 * modes, 0.2 + 6e-6 * likely**2 * modes * (1 + (delay / 4) ** 2))
+
+
+def of_pixels(scene: Scene, k: float, tolerance: float) -> SolveCost:
+    """The second grid gives about 1e-2, and each further one gains the cube of the refinement."""
+    steps, modes = pixels.grid_steps(scene, k), 2 * bandwidth(k * scene.radius) + 1
+    further = max(math.ceil(math.log(1e-2 / tolerance, pixels.REFINEMENT**3)), 0)
+    likely, most = (
+        2 * (scene.radius / step) ** 2 for step in (steps[: 2 + further][-1], steps[: 4 + further][-1])
+    )
+    return SolveCost(
+        0, 16 * most * (2 * krylov.MAX_KEPT + 8 * modes), 16 * likely * modes, 0.02 + 3e-6 * likely * modes
+    )

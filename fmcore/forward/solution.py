@@ -102,9 +102,6 @@ class Solution(ABC):
 
 def relative_change(scene: Scene, coarse: Complex, fine: Complex) -> float:
     """Between two far fields, however faint. That of a scene without any contrast is only rounding, and has none."""
-    if all(
-        isinstance(body, Penetrable) and body.density == 1 and (body.index_samples == 1).all()
-        for body in scene.bodies
-    ):
+    if all(isinstance(body, Penetrable) and body.is_like_outer_medium for body in scene.bodies):
         return float(np.abs(fine - coarse).max())
     return float(np.linalg.norm(fine - coarse) / (np.linalg.norm(fine) + 1e-300))

@@ -6,10 +6,11 @@ from itertools import combinations, compress
 
 import numpy as np
 
-from fmcore.arrays import Complex, Mask, box_middle
+from fmcore.arrays import Complex, Integers, Mask, box_middle
 from fmcore.errors import InputError
 from fmcore.geometry.bodies import Body, Penetrable
 from fmcore.geometry.curve import ClosedCurve
+from fmcore.geometry.pixels import PixelMap
 from fmcore.geometry.polygons import Polygon
 from fmcore.geometry.space import PLANE, SPACE
 from fmcore.geometry.surface import Surface
@@ -42,6 +43,8 @@ class Scene:
             )
         self.space = SPACE if kinds == {True} else PLANE
         self.dimension = self.space.dimension
+        if self.is_pixel_map and len(self.bodies) > 1:
+            raise InputError("a pixel map has a scene to itself; draw the other bodies into it")
         if self.has_varying_medium and not all(
             isinstance(body, Penetrable) and body.density == 1 and body.index_samples.real.min() > 0
             for body in self.bodies
@@ -119,6 +122,10 @@ class Scene:
         return any(isinstance(body, Penetrable) and callable(body.index) for body in self.bodies)
 
     @property
+    def is_pixel_map(self) -> bool:
+        return any(isinstance(body, PixelMap) for body in self.bodies)
+
+    @property
     def has_corners(self) -> bool:
         return any(isinstance(body.curve, Polygon) for body in self.bodies)
 
@@ -147,25 +154,36 @@ class Scene:
 
         In three dimensions the points are (..., 3).
         """
-        inside = np.zeros(self._shape_of(points), bool)
+        return np.isin(self.innermost(points), [n for n in range(len(self.bodies)) if not self._is_hole(n)])
+
+    def innermost(self, points: Complex) -> Integers:
+        """The number of the innermost body that each point lies in; −1 in the outer medium."""
+        numbers = np.full(self._shape_of(points), -1)
         for number in self._outermost_first:
-            inside[self.bodies[number].curve.contains(points)] = not self._is_hole(number)
-        return inside
+            numbers[self.bodies[number].curve.contains(points)] = number
+        return numbers
 
     def truth(self, points: Complex) -> Mask:
         """Like `contains`, without the known bodies. A hole in one of those is something to find."""
-        inside = np.zeros(self._shape_of(points), bool)
-        for number in self._outermost_first:
-            host = self.hosts[number]
-            is_found = not self._is_hole(number) or (host is not None and self.is_known[host])
-            inside[self.bodies[number].curve.contains(points)] = is_found and not self.is_known[number]
-        return inside
+        return self.truth_in(self.innermost(points))
+
+    def truth_in(self, innermost: Integers) -> Mask:
+        to_find = [
+            number
+            for number, host in enumerate(self.hosts)
+            if not self.is_known[number]
+            and (not self._is_hole(number) or (host is not None and self.is_known[host]))
+        ]
+        return np.isin(innermost, to_find)
 
     def index_at(self, points: Complex) -> Complex:
         """The refractive index at each of the `points` x + iy: 1 in the outer medium, NaN in an impenetrable body."""
-        index = np.ones(self._shape_of(points), complex)
-        for body in (self.bodies[number] for number in self._outermost_first):
-            inside = body.curve.contains(points)
+        return self.index_in(self.innermost(points), points)
+
+    def index_in(self, innermost: Integers, points: Complex) -> Complex:
+        index = np.ones(innermost.shape, complex)
+        for number, body in enumerate(self.bodies):
+            inside = innermost == number
             index[inside] = (
                 body.index_at(np.atleast_1d(points)[inside]) if isinstance(body, Penetrable) else np.nan
             )
