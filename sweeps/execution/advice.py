@@ -3,6 +3,7 @@
 import math
 import shutil
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 from dask.utils import format_bytes
@@ -24,6 +25,7 @@ def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
     yield from _aliasing(study, plan)
     yield from _beyond_image(study)
     yield from _beyond_receivers(study)
+    yield from _redraws(study)
     for name in study.parameters:
         is_used = name in study.setup.uses or any(name in study.uses(scene) for scene in study.scene)
         if len(study.axes[name]) > 1 and not is_used:
@@ -99,9 +101,22 @@ def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
     )
 
 
+def _redraws(study: Study) -> Iterator[str]:
+    used = {name for scene in study.scene for name in study.scenes.variables_of(scene)}
+    for name in (name for name in study.random if name not in used):
+        yield f"no scene of this study uses the random variable {name}"
+    for scene, forms in groupby((values for _, values in study.forms()), lambda values: values["scene"]):
+        drawn = [study.sampled(each) for values in forms for each in study.samples(values)]
+        if refusals := [refusal for each in drawn for refusal in each.refusals]:
+            yield (
+                f"about {len(refusals) / (len(refusals) + len(drawn)):.0%} of the attempts at scene.{scene} are drawn "
+                f"again, which changes its distributions. In one of them, {refusals[0].partition(';')[0]}"
+            )
+
+
 def _beyond_receivers(study: Study) -> Iterator[str]:
     for values, experiment in () if study.setup.is_usual else placed_experiments(study):
-        reach = max(table.body.curve.reach for table in study.tables_at(values))
+        reach = max(curve.reach for curve in study.curves_at(values))
         if reach >= experiment.clear_radius:
             yield (
                 f"{study.name_of(values)} reaches {reach:.3g} from the origin, and a receiver or a source comes within "
@@ -112,7 +127,7 @@ def _beyond_receivers(study: Study) -> Iterator[str]:
 
 def _beyond_image(study: Study) -> Iterator[str]:
     for _, values in study.forms():
-        points = np.vstack([table.body.curve.samples for table in study.tables_at(values)])
+        points = np.vstack([curve.samples for curve in study.curves_at(values)])
         if (extent := np.abs(points - study.grid.center).max()) > study.grid.extent:
             yield f"{study.name_of(values)} reaches beyond the image; an extent of {extent:.3g} would show it all"
             return

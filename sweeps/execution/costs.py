@@ -52,8 +52,11 @@ class Workloads:
         return self.at(Place(values=values), is_noisy=True)
 
     def _find_perimeters(self) -> Real:
-        lengths = self._study.for_each_form(
-            lambda values: sum(table.body.curve.mean_radius for table in self._study.tables_at(values)),
+        study = self._study
+        lengths = study.for_each_form(
+            lambda values: (
+                sum(curve.mean_radius for curve in study.curves_at(values)) / len(study.samples(values))
+            ),
             0.0,
         )
         return np.ravel(lengths * self._study.spread("k"))
@@ -120,8 +123,10 @@ def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> in
                 matrices, _declared(memory, work, f"the memory of the method {name!r} must give bytes")
             )
     matrices += 48 * entries * (len(study.shares) - 1)  # a band's lower fields, moduli and data
-    matrices += study.theorem.memory(_largest_ka(study), work.M)
+    matrices += 0 if study.is_data_only else study.theorem.memory(_largest_ka(study), work.M)
     waiting = 4 * pixels * seeds * variants
     if study.store.moduli:
         waiting += min(8 * entries * seeds, MAX_SHARD_BYTES)
+    if study.has_draws:  # a block of them waits with all its planes
+        waiting = max(waiting, min(64 * (24 * entries + 16 * pixels), MAX_SHARD_BYTES))
     return round(matrices + 150 * pixels + 3 * waiting)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from queue import Empty, SimpleQueue
+from typing import Any
 
 from dask.utils import key_split
 from distributed import Future, KilledWorker
@@ -20,7 +21,7 @@ from sweeps.execution.events import Observer
 from sweeps.execution.graph import Graph
 from sweeps.execution.plan import Plan
 from sweeps.tasks import activity
-from sweeps.tasks.batches import Batch, Reply
+from sweeps.tasks.batches import Batch, Reply, Series
 from sweeps.tasks.context import Context
 
 BATCHES_PER_THREAD = 3
@@ -34,10 +35,17 @@ KILLED = (
 
 class Driver:
     def __init__(
-        self, pool: Pool, context: Context, plan: Plan, plugins: bytes, observer: Observer, progress: Progress
+        self,
+        pool: Pool,
+        context: Context,
+        plan: Plan,
+        packed: tuple[bytes, bytes],
+        observer: Observer,
+        progress: Progress,
     ) -> None:
+        """`packed` are the user's methods and metrics, and the sources of the scenes."""
         self._pool, self._plan, self._observer, self._progress = pool, plan, observer, progress
-        self._graph = Graph(pool.client, context, plan, plugins)
+        self._graph = Graph(pool.client, context, plan, *packed)
         self._collector = Collector(context.lease, plan, observer, progress)
         self._in_flight: dict[Future, tuple[Batch, str | None]] = {}
         self._arrivals: SimpleQueue[Future] = SimpleQueue()
@@ -55,7 +63,7 @@ class Driver:
         self._pool.client.subscribe_topic(activity.TOPIC, self._hear)
         try:
             for batch in self._batches():
-                self._blocks_unsent -= len(batch.blocks)
+                self._blocks_unsent -= sum(len(part.blocks) for part in _parts(batch))
                 self._submit(batch)
                 self._settle(until_all_back=False)
             self._observer.handed_out()
@@ -78,6 +86,9 @@ class Driver:
 
     def _batches(self) -> Iterator[Batch]:
         problems = self._plan.problems
+        if self._plan.layout.sharded == "draw":
+            yield from self._plan.series()
+            return
         for number, problem in enumerate(problems.tolist()):
             ahead = problems[number : number + 1 + self._thread_count()].tolist()
             self._graph.release(keep=ahead)
@@ -110,7 +121,7 @@ class Driver:
         return max(sum(self._threads.values()), 1)
 
     def _submit(self, batch: Batch) -> None:
-        if self._fail_if_fatal(batch):
+        if not isinstance(batch, Series) and self._fail_if_fatal(batch):
             return
         # Left alone, Dask would queue every batch on the few workers that hold the forward solution.
         worker = min(self._threads, key=lambda name: self._load[name] / self._threads[name], default=None)
@@ -129,7 +140,7 @@ class Driver:
             try:
                 self._take(future, batch)
             except KilledWorker:
-                self._suspects.append(batch)
+                self._suspects.extend(_parts(batch))
                 self._graph.release(keep=())  # its stages may have shared the blame
         if self._activity and time.monotonic() > self._last_result + QUIET_SECONDS:
             waited = timedelta(seconds=round(time.monotonic() - self._last_result))
@@ -148,7 +159,11 @@ class Driver:
         except Exception as error:
             if future.status != "error":
                 raise disconnected(error) from None
-            self._collector.fail(batch, summary(error))
+            for part in _parts(batch):
+                self._collector.fail(part, summary(error))
+            return
+        if isinstance(batch, Series):
+            self._take_series(batch, reply)
             return
         self._collector.accept(batch, reply)
         # The cells took longer than expected, so the rest goes out block by block.
@@ -156,6 +171,19 @@ class Driver:
         for number, block in enumerate(rest.blocks):
             interruptions = 0 if number else rest.interruptions + reply.was_interrupted
             self._leftovers.append(replace(rest, blocks=(block,), interruptions=interruptions))
+
+    def _take_series(self, series: Series, replies: list[Reply | str]) -> None:
+        """What is left goes out as one task again."""
+        left = []
+        for batch, reply in zip(series.parts, replies, strict=False):
+            if isinstance(reply, str):
+                self._collector.fail(batch, reply)
+                continue
+            self._collector.accept(batch, reply)
+            if (rest := batch.without_first(len(reply.seconds))).blocks:
+                left.append(replace(rest, interruptions=rest.interruptions + reply.was_interrupted))
+        if left := [*left, *series.parts[len(replies) :]]:
+            self._leftovers.append(Series.of(left))
 
     def _isolate(self, batch: Batch) -> None:
         """Dask blames a worker's death on every task that it held. So retry with nothing else running."""
@@ -199,7 +227,7 @@ class Driver:
             return self._alone(batch)
         return future
 
-    def _result(self, future: Future) -> Reply:
+    def _result(self, future: Future) -> Any:
         """A result that was lost with its worker is made again, which needs a worker that may never come."""
         while True:
             with suppress(TimeoutError):
@@ -213,3 +241,7 @@ class Driver:
         if error := self._fatal_stages.get((batch.problem, batch.sampling)):
             self._collector.fail(batch, error)
         return bool(error)
+
+
+def _parts(batch: Batch) -> tuple[Batch, ...]:
+    return batch.parts if isinstance(batch, Series) else (batch,)

@@ -25,6 +25,7 @@ from sweeps.storage.recorder import Recorder
 from sweeps.storage.status import count_untrusted
 from sweeps.storage.verification import repair
 from sweeps.study import variables
+from sweeps.study.scenes import packed_sources
 from sweeps.tasks.context import Context
 
 
@@ -134,7 +135,8 @@ def _compute(
         check_workers(pool.client, context)
         with store_errors(request.out):
             write_manifest(lease, replace(plan.manifest, settled=True).with_versions([provenance.versions()]))
-        driver = Driver(pool, context, plan, packed, observer, progress)
+            sources = packed_sources(request.study.scenes, lease.staging)
+        driver = Driver(pool, context, plan, (packed, sources), observer, progress)
         with lost_workers_fenced(pool.client, lease):
             observer.started(progress, int(plan.cells.sum()))
             try:
@@ -160,6 +162,6 @@ def _context(lease: Lease, plan: Plan) -> Context:
         study.solver.tolerance,
         study.setup,
         plan.variants,
-        orders,
+        () if study.is_data_only else orders,
         plan.shares,
     )

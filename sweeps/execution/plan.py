@@ -14,13 +14,13 @@ from sweeps.storage.contents import current_status, stored_files, stored_values
 from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
-from sweeps.study.axes import Stage
+from sweeps.study.axes import NO_METHOD, Stage
 from sweeps.study.methods import per_method
 from sweeps.study.model import Study
 from sweeps.study.plugins import Plugins
 from sweeps.study.simulator import WHOLE
 from sweeps.study.variables import Variable
-from sweeps.tasks.batches import Batch, Block, Limits
+from sweeps.tasks.batches import Batch, Block, Limits, Series
 
 # Long enough to dwarf Dask's few milliseconds a task, short enough to keep every worker busy.
 SHORTEST_BATCH, LONGEST_BATCH = 0.05, 0.5
@@ -76,6 +76,12 @@ class Plan:
         )
         self.needs_truth = self._lacking([variables.TRUTH], ())[:, 0]
         self.needs_phased = self._lacking([variables.PHASED], ())[:, 0]
+        self.needs_truth |= self._lacking([variables.TRUE_INDEX, variables.REACH], ())[:, 0]
+        if study.is_data_only:  # no number shows that the far field is there
+            self.needs_reference |= self.wanted.reshape(*self._shape[:2], -1).any(axis=2)
+        if self.layout.sharded == "draw":  # a file that is there may hold only other draws
+            self.needs_truth |= self.needs_reference.any(axis=1)
+            self.needs_phased |= self.needs_reference.any(axis=1)
         self.solve_of = self._solves()
         self._size_batches(study, bool(metrics))
 
@@ -100,6 +106,19 @@ class Plan:
         for start in range(0, len(radii), self._run):
             yield Limits(self.place_of(problem), problem, 0, radii=tuple(radii[start : start + self._run]))
 
+    def series(self) -> Iterator[Series]:
+        """Where draws share their files: all the batches of each such block of draws."""
+        for problems in np.split(
+            self.problems, np.flatnonzero(np.diff(self._draw_blocks()[self.problems])) + 1
+        ):
+            yield Series.of([batch for problem in problems.tolist() for batch in self.batches(problem)])
+
+    def _draw_blocks(self) -> Integers:
+        """For each problem, a number that those with the same scene, parameters and block of draws share."""
+        draws, ks = self.manifest.sizes(("draw", "k"))
+        form, draw = np.divmod(np.arange(self._shape[0]) // ks, draws)
+        return np.asarray(form * draws + draw // self.layout.draws_per_file)
+
     def count_blocks(self) -> int:
         return int(self._work.sum())
 
@@ -109,17 +128,19 @@ class Plan:
             self.timing.blocks_per_batch(n, self._seeds_per_block, most)
             for n, most in enumerate(self._blocks_per_batch)
         ]
-        batches = np.ceil(self._work.sum(axis=(2, 3)) / sizes).sum()
+        batches = self._series_count or np.ceil(self._work.sum(axis=(2, 3)) / sizes).sum()
         return math.ceil(batches * blocks / max(self.count_blocks(), 1))
 
     def count_tasks(self) -> int:
+        if self._series_count:
+            return self._series_count
         batches = -(-self._work.sum(axis=(2, 3)) // self._blocks_per_batch) + self._restoring
         limits = -(-self.needs_limit.sum(axis=1) // self._run)
         truths = np.unique(self._shared_by(self.layout.dims_of(variables.TRUTH))[self.problems])
         solves = np.unique(self.solve_of[self.problems])
         shared = (
             len(truths)
-            + len(solves) * len(self.shares)
+            + len(solves) * len(self.shares) * (2 if self.layout.draws_per_file else 1)
             + len(self.problems)
             + np.count_nonzero(batches)
             + limits.sum()
@@ -160,7 +181,7 @@ class Plan:
         numbers = np.arange(self._shape[0]).reshape(self.manifest.sizes(self._problem_dims))
         study = self.manifest.study
         for position, scene in enumerate(study.scene):
-            used = (*study.uses(scene), "k")
+            used = (*study.scenes.uses(scene), "k")
             first = tuple(slice(None if dim in used else 1) for dim in self._problem_dims[1:])
             numbers[position] = numbers[position][first]
         return numbers.ravel()
@@ -195,7 +216,12 @@ class Plan:
         first = int(np.argmax(self._asked_mask(self._sampling_dims).ravel()))
         self._restoring[:, first] |= (self.needs_truth | self.needs_phased) & ~busy.any(axis=1)
         problems = np.flatnonzero((busy | self._restoring).any(axis=1) | self.needs_limit.any(axis=1))
-        self.problems: Integers = problems[np.argsort(self.solve_of[problems], kind="stable")]
+        self.problems: Integers = problems
+        self._series_count = 0
+        if self.layout.sharded == "draw":
+            self._series_count = len(np.unique(self._draw_blocks()[problems]))
+        else:
+            self.problems = problems[np.argsort(self.solve_of[problems], kind="stable")]
 
     def _variant_seconds(self, workloads: costs.Workloads, sampling: Place, is_noisy: bool) -> list[float]:
         """A method runs once for each value of its own options, and is scored once for each M as well."""
@@ -207,7 +233,11 @@ class Plan:
             images = band if method.takes(SEVERAL_FREQUENCIES) else int(band == 1)
             seconds.append(
                 (0 if key in imaged else images * costs.image_seconds(method, work))
-                + (costs.COPYING_SECONDS if (key, work.M) in scored else costs.scoring_seconds(work))
+                + (
+                    costs.COPYING_SECONDS
+                    if (key, work.M) in scored or method.name == NO_METHOD
+                    else costs.scoring_seconds(work)
+                )
             )
             imaged.add(key)
             scored.add((key, work.M))
@@ -223,7 +253,7 @@ class Plan:
             np.array(self.manifest.study.axes["seed"][seeds]),
             self.wanted.reshape(self._shape)[index][seeds],
             np.broadcast_to(self._missing_bits, self.status.shape).reshape(self._shape)[index][seeds],
-            needs_modulus=~variables.is_finished(self.status.reshape(self._shape)[index][seeds]).any(axis=1),
+            needs_data=~variables.is_finished(self.status.reshape(self._shape)[index][seeds]).any(axis=1),
         )
 
     def _lacking(self, shared: Iterable[Variable], further: tuple[str, ...]) -> Mask:

@@ -23,7 +23,7 @@ from sweeps.storage.files import open_array, size
 from sweeps.storage.layout import Place, chunk_name
 from sweeps.storage.manifest import Manifest
 from sweeps.study import variables
-from sweeps.study.axes import describe
+from sweeps.study.axes import Stage, describe
 from sweeps.study.fingerprint import is_same_source
 from sweeps.study.plugins import Plugins
 from sweeps.study.simulator import WHOLE, Simulator
@@ -124,6 +124,8 @@ class _Recheck:
         with store_errors(self._path):
             status = stored_values(self._path, variables.STATUS, self._stored)
             cells = made_by(self._path, self._stored, self._kind, self._name) & (status == variables.DONE)
+        study = self._stored.study
+        cells &= np.reshape(list(map(study.scenes.is_at_hand, study.scene)), study.spread("scene").shape)
         if self._kind == "metrics":
             cells = self._of_quickest_method(cells, unchanged)
         numbers = np.flatnonzero(cells)
@@ -143,7 +145,7 @@ class _Recheck:
     def _computed(self, place: Place, disturbance: float = 0) -> Cell:
         study, layout, M = self._stored.study, self._stored.layout, place["M"]
         solution_at = partial(
-            self._solved, tuple((dim, place[dim]) for dim in ("scene", "k", *study.parameters))
+            self._solved, tuple((dim, place[dim]) for dim in layout.dims_at(Stage.SCENE, Stage.FORWARD))
         )
         solution = solution_at(WHOLE)
         truth = TrueShape.of(solution.scene, study.grid, solution.k)

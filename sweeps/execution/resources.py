@@ -13,7 +13,7 @@ from fmcore.forward.costs import SolveCost
 from sweeps.clusters.profile import Profile
 from sweeps.execution import costs
 from sweeps.execution.plan import Plan
-from sweeps.study.model import Study
+from sweeps.study.model import SAMPLED_DRAWS, Study
 
 # Of more solves than this, a sample stands for all.
 SAMPLE = 48
@@ -75,14 +75,16 @@ class Resources:
 
     @cached_property
     def _largest(self) -> dict[int, SolveCost]:
-        """For each form of each scene, at its highest k."""
+        """For each form of each scene, or some of their draws, at its highest k."""
         k = np.array(self._plan.manifest.study.axes["k"])
         by_falling_k = self._solves[np.argsort(-k[self._solves % len(k)], kind="stable")]
         return self._costs(by_falling_k[np.unique(by_falling_k // len(k), return_index=True)[1]])
 
     def _costs(self, problems: Integers) -> dict[int, SolveCost]:
         study = self._plan.manifest.study
-        sample = np.linspace(0, len(problems) - 1, min(len(problems), SAMPLE))
+        sample = np.linspace(
+            0, len(problems) - 1, min(len(problems), SAMPLED_DRAWS if study.has_draws else SAMPLE)
+        )
         found = {}
         for problem in problems[sample.round().astype(int)].tolist():
             place = self._plan.place_of(problem)

@@ -44,7 +44,7 @@ class Outlines:
         if self._study:
             with suppress(InputError, KeyError):  # a scene or a parameter that this study lacks
                 values = {name: values.item() for name, values in cell.coords.items() if not values.ndim}
-                curves = [table.body.curve for table in self._study.tables_at(values)]  # type: ignore[arg-type]
+                curves = [body.curve for body in self._study.scene_at(values).bodies]  # type: ignore[arg-type]
         mask = cell["truth"].transpose("y", "x").values == 1 if "truth" in cell else np.zeros((2, 2), bool)
         step, (rows, columns) = x[1] - x[0], boundary_points(mask).T
         edge = complex(x[0], y[0]) + step / 2 * (columns + 1j * rows)

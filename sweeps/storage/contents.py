@@ -33,10 +33,14 @@ def current_status(path: Path, manifest: Manifest) -> np.ndarray:
 
 
 def stored_files(path: Path, variable: variables.Variable, manifest: Manifest) -> np.ndarray:
-    """For an array that has a file for each image, which of them are there."""
-    present = np.zeros(manifest.sizes(manifest.layout.dims_of(variable)), bool)
+    """For images that do not depend on the seed, whether the file of each is there."""
+    dims = manifest.layout.dims_of(variable)
+    lengths = [manifest.draws_per_file if dim == manifest.layout.sharded else 1 for dim in dims]
+    present = np.zeros(manifest.sizes(dims), bool)
     for name in files.sizes(path / variable.name):
-        index = tuple(int(part) for part in name.split(".")[1:] if part.isdecimal())[: present.ndim]
-        if len(index) == present.ndim and all(np.less(index, present.shape)):
-            present[index] = True
+        index = [int(part) for part in name.split(".")[1:] if part.isdecimal()][: present.ndim]
+        if len(index) == present.ndim:
+            present[
+                tuple(slice(n * each, (n + 1) * each) for n, each in zip(index, lengths, strict=True))
+            ] = True
     return present

@@ -173,6 +173,10 @@ class Inspector:
             if variable.stage == Stage.IMAGE
             else variables.is_finished(self.status)
         )
+        if variables.RANDOM in variable.extras:
+            study = self._manifest.study
+            used = [variable.name in study.scenes.variables_of(scene) for scene in study.scene]
+            cells = cells & np.reshape(used, study.spread("scene").shape)
         if variable.output:
             cells = cells & self._manifest.declares(variable.output)
         bit = self._manifest.layout.bit(variable)
@@ -184,7 +188,10 @@ class Inspector:
             estimates = [each.name in WITH_FAR_FIELD and bool(each.function) for each in methods]
             study = self._manifest.study
             return cells & per_method(study, estimates) & (band_of_cells(study) == 1) & study.setup.is_usual
-        return cells & bool((variable.plane and not variable.output) or variable in NEVER_NAN)
+        return cells & bool(
+            (variable.plane and not variable.output and variable is not variables.TRUE_INDEX)
+            or variable in NEVER_NAN
+        )
 
     def _along(self, member: Member, fixed: dict[str, slice], cells: Mask) -> Mask:
         dims = self._manifest.layout.dims

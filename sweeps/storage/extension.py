@@ -14,7 +14,8 @@ from fmcore.methods.declaration import Method
 from sweeps.storage.access import WORK, is_unclaimed
 from sweeps.storage.contents import stored_values
 from sweeps.storage.files import is_zipped
-from sweeps.storage.manifest import FORMAT, Manifest, root_attributes
+from sweeps.storage.manifest import FORMAT, Manifest, root_attributes, variable_names
+from sweeps.storage.matching import stays_inside
 from sweeps.storage.members import members
 from sweeps.study import variables
 from sweeps.study.feasibility import require_within_limits
@@ -53,6 +54,8 @@ def extended(
     `given` are the run's own plugins, and `reusable` those of the stores that it reuses. Nothing is written.
     """
     manifest = _with_study(stored.upgraded(), study) if stored else Manifest.new(title, study)
+    if stored:
+        _require_same_draws(path, stored, manifest.study)
     plugins = {kind: dict(records) for kind, records in manifest.plugins.items()}
     built_in = {name for name in stored.methods if name not in plugins["methods"]} if stored else set()
     for kind, records in plugins.items():
@@ -77,7 +80,7 @@ def extended(
 
 def _arrays(manifest: Manifest) -> tuple[Any, ...]:
     """What the arrays depend on, apart from the format."""
-    return manifest.study.shape, manifest.layout.metrics, manifest.outputs
+    return manifest.study.shape, manifest.layout.metrics, manifest.outputs, manifest.layout.random
 
 
 def _with_study(manifest: Manifest, study: Study) -> Manifest:
@@ -105,12 +108,21 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
         raise InputError(
             f"the study has a shape that depends on k, and the store has no room for one. {NEW_STORE}"
         )
+    for words, differs in (
+        ("sweep.method = []", old.is_data_only != study.is_data_only),
+        ("sweep.draw", old.has_draws != study.has_draws),
+    ):
+        if differs:
+            raise InputError(f"only one of the store and the study has {words}; use another --out")
     stored, asked = old.as_table(), study.as_table()
+    random = stored.pop("random", {})
+    stored["random"] = {name: each for name, each in random.items() if name in study.random}
+    random |= asked.pop("random", {})
     kept = {name: bodies for name, bodies in asked["scene"].items() if name in stored["scene"]}
     comparable = (
         asked
         | {key: stored[key] for key in ("sweep", "parameters", "options") if key in stored}
-        | {"scene": stored["scene"] | kept}
+        | {"scene": stored["scene"] | kept, "random": {name: random[name] for name in stored["random"]}}
     )
     if differences := list(_differences(stored, comparable, "")):
         raise InputError(
@@ -125,8 +137,16 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
         for name, values in old.axes.items()
         if name != "scene"
     }
-    union = old.with_values(axes, scene=stored["scene"] | asked["scene"])
+    union = old.with_values(axes, scene=stored["scene"] | asked["scene"], random=random)
     require_within_limits(union)
+    if variables.TRUE_INDEX.name in manifest.names and union.scenes_follow_k != old.scenes_follow_k:
+        raise InputError(
+            f"the study has an index that depends on k, and the store has no room for one. {NEW_STORE}"
+        )
+    if variable_names(union) != manifest.names:
+        raise InputError(
+            f"the study has a pixel map, and the store has no room for its true_index. {NEW_STORE}"
+        )
     # A study that names every scene decides their order.
     order = (
         study.scene
@@ -134,6 +154,19 @@ def _with_study(manifest: Manifest, study: Study) -> Manifest:
         else dict.fromkeys([*manifest.scene_order, *study.scene])
     )
     return replace(manifest, study=union, scene_order=list(order))
+
+
+def _require_same_draws(path: Path, stored: Manifest, union: Study) -> None:
+    """A random scene is drawn again until it lies inside the receivers, so a smaller R could change it."""
+    if union.scenes.radius < stored.study.scenes.radius:
+        reach = stored_values(path, variables.REACH, stored)[
+            list(map(stored.study.scenes.is_random, stored.study.scene))
+        ]
+        if not stays_inside(largest := np.nanmax(reach, initial=0), union):
+            raise InputError(
+                f"the store's random scenes reach {largest:.4g} from the origin, and would be drawn otherwise for "
+                f"receivers at {union.scenes.radius:g}. {NEW_STORE}"
+            )
 
 
 def _require_unused(path: Path, stored: Manifest, kind: str, name: str) -> None:
@@ -162,13 +195,16 @@ def changed_function(path: Path, kind: str, name: str, count: int, how: str) -> 
 
 def _differences(stored: Any, asked: Any, key: str) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(asked, dict):
-        for name in stored | asked:
+        is_known_by_digest = "digest" in stored and "digest" in asked  # a file may have moved
+        for name in ["digest"] if is_known_by_digest else stored | asked:
             yield from _differences(stored.get(name), asked.get(name), f"{key}.{name}".lstrip("."))
     elif _are_tables(stored) and _are_tables(asked):
         if len(stored) != len(asked):
             yield f"{key}: {len(stored)} entries in the store, {len(asked)} in the study"
         for number, pair in enumerate(zip(stored, asked, strict=False), 1):
             yield from _differences(*pair, f"{key}[{number}]")
+    elif stored != asked and key.endswith(".digest"):
+        yield f"{key.removesuffix('.digest')}: its pixels or its function have changed"
     elif stored != asked:
         yield f"{key}: {json.dumps(stored)[:80]} in the store, {json.dumps(asked)[:80]} in the study"
 

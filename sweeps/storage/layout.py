@@ -25,6 +25,7 @@ MAX_SHARD_BYTES = 128_000_000
 INNER_BYTES = 750_000
 # Stores that do not record that size have this one.
 FIRST_INNER_BYTES = 128_000
+LEAST_BLOCKS_OF_DRAWS = 128
 PICTURE_BIT, OUTPUTS_BIT = 1, 1 << 62
 _LATER = {variable.name for variable in variables.AFTER_FORMAT_1}
 
@@ -49,7 +50,8 @@ class Layout:
 
     `dims` are those of a cell. `names` are the store's `variables.ALL`, and `metrics` those of the user.
     `options` are the dimensions that are methods' options, and `outputs` what the methods declare.
-    `spellings` are the coordinates that give an axis in other terms.
+    `spellings` are the coordinates that give an axis in other terms. `random` are the variables of [random].
+    `draws_per_file` is 0 in a study without draws.
     """
 
     dims: tuple[str, ...]
@@ -61,6 +63,9 @@ class Layout:
     space: Space
     spellings: tuple[str, ...]
     directions_follow_R: bool
+    random: tuple[str, ...]
+    draws_per_file: int
+    scenes_follow_k: bool
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what it has cached: variables are told apart by identity, which a copy would lose."""
@@ -69,7 +74,19 @@ class Layout:
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         own = (Variable(name, f"the user's metric {name}") for name in self.metrics)
-        return (*(variables.ALL[name] for name in self.names), *own, *self.output_variables.values())
+        random = map(variables.random_variable, self.random)
+        return (*map(variables.named, self.names), *random, *own, *self.output_variables.values())
+
+    @cached_property
+    def shared_values(self) -> dict[str, Variable]:
+        """The numbers that many cells share, by name and in the order of writing."""
+        of_draws = (v for v in self.variables if v.stage == Stage.SCENE and not v.plane)
+        return {v.name: v for v in (*of_draws, *filter(self.has, variables.SHARED_VALUES))}
+
+    @property
+    def sharded(self) -> str:
+        """The dimension along which images and matrices share their files."""
+        return "draw" if self.draws_per_file > 1 else "seed"
 
     @cached_property
     def output_variables(self) -> dict[str, Variable]:
@@ -88,13 +105,25 @@ class Layout:
 
     def stored_name(self, name: str) -> str:
         """Of an output or its dimension. A user's axis or metric keeps its name, whatever a method declares."""
-        taken = {each.lower() for each in (*self.dims, *self.metrics, *self.spellings, *self.space.axes[:-2])}
+        taken = {
+            each.lower()
+            for each in (
+                *self.dims,
+                *self.metrics,
+                *self.random,
+                *variables.OPTIONAL.keys() & self.names,
+                *self.spellings,
+                *self.space.axes[:-2],
+            )
+        }
         return variables.OUTPUT_PREFIX + name if name.lower() in taken else name
 
     def axis(self, dim: str) -> Axis:
         if dim == "R" and self.directions_follow_R:  # and so does the exact far field
             return replace(AXES[dim], stage=Stage.SAMPLING)
-        return axis_named(dim, self.options, self.dims[1 : self.dims.index("k")])
+        return axis_named(
+            dim, self.options, self.dims[1 : self.dims.index("draw" if self.draws_per_file else "k")]
+        )
 
     @cached_property
     def cell_values(self) -> tuple[Variable, ...]:
@@ -107,7 +136,19 @@ class Layout:
         return method.arguments({name: place[name] for name in ("M", *self.options)})
 
     def has(self, variable: Variable) -> bool:
-        return variable.name in self.names or variable.name in self.metrics or variable.output in self.outputs
+        if variable in variables.OPTIONAL.values():
+            return variable.name in self.names
+        return variable.name in (*self.names, *self.metrics, *self.random) or variable.output in self.outputs
+
+    def guard_of(self, variable: Variable) -> Variable | None:
+        """Its own. Where a file's presence does not show that a plane is there, `forward_error` stands in."""
+        if variable.guard and self.has(variable.guard):
+            return variable.guard
+        return (
+            variables.FORWARD_ERROR
+            if variable.plane and (self.sharded == "draw" or variable.guard is variables.OPERATOR_NORM)
+            else None
+        )
 
     def bit(self, variable: Variable) -> int:
         """The bit of `variables.SCORED` that says whether a finished cell has it; 0 if every one has."""
@@ -129,7 +170,10 @@ class Layout:
     def dims_of(self, variable: Variable) -> tuple[str, ...]:
         """The cell's dimensions that a variable has. A matrix lacks those that its group stands for."""
         fixed = self.size_dims if variable.plane == variables.MATRIX else ()
-        further = ("k",) if variable is variables.TRUTH and self.shapes_follow_k else ()
+        if variable in (variables.RESOLVED, variables.RESOLVING_L) and self.draws_per_file:
+            fixed = ("draw",)  # they hold for a sample of the draws
+        follows_k = {variables.TRUTH: self.shapes_follow_k, variables.TRUE_INDEX: self.scenes_follow_k}
+        further = ("k",) if follows_k.get(variable) else ()
         own = (dim for dim in self.dims if variable.depends_on(self.axis(dim)) or dim in further)
         return tuple(dim for dim in own if dim not in fixed)
 
@@ -160,36 +204,48 @@ def seeds_per_block(grid: Grid) -> int:
     return 64 if grid.points <= 128 else _power_of_two(MAX_SHARD_BYTES / (4 * grid.size), 32)
 
 
-def small_chunk(sizes: dict[str, int]) -> dict[str, int]:
-    """Chunk lengths for the small arrays: the whole first study if it fits, and room for more seeds."""
+def draws_per_file(draws: int, grid: Grid) -> int:
+    """One task takes these together. A power of two, which leaves work for many workers."""
+    return _power_of_two(min(draws / LEAST_BLOCKS_OF_DRAWS, MAX_SHARD_BYTES / (16 * grid.size)), 64)
+
+
+def small_chunk(sizes: dict[str, int], has_draws: bool) -> dict[str, int]:
+    """Chunk lengths for the small arrays: the whole first study if it fits, and room for more seeds or draws."""
     chunk = dict.fromkeys(sizes, 1) | {"R": 4, "noise": 2, "seed": 16}
-    for dim, wanted in (*reversed(sizes.items()), ("seed", 512)):
+    more = ("draw", SMALL_CHUNK) if has_draws else ("seed", 512)
+    chunk |= {"R": 1, "noise": 1, "seed": 1} if has_draws else {}
+    for dim, wanted in (*reversed(sizes.items()), more):
         room = SMALL_CHUNK // (math.prod(chunk.values()) // chunk[dim])
         chunk[dim] = max(chunk[dim], min(wanted, room))
     return chunk
 
 
 def large_chunks(
-    variable: Variable, plane: tuple[str, ...], sizes: dict[str, int], block: int, inner_bytes: int
+    variable: Variable,
+    plane: tuple[str, ...],
+    sizes: dict[str, int],
+    along: str,
+    block: int,
+    inner_bytes: int,
 ) -> dict[str, Any]:
-    """Zarr's `chunks` and `shards` for an array of images or matrices: seeds share a file, nothing else does.
+    """Zarr's `chunks` and `shards` for images or matrices: a `block` of them `along` one dimension share a file.
 
     Within its file, each slice z of a volume is a chunk that can be read alone.
     """
     size = np.dtype(variable.dtype).itemsize * math.prod(sizes[dim] for dim in plane)
 
-    def with_seeds(count: int, whole: tuple[str, ...] = plane) -> tuple[int, ...]:
-        return tuple(sizes[dim] if dim in whole else count if dim == "seed" else 1 for dim in sizes)
+    def holding(count: int, whole: tuple[str, ...] = plane) -> tuple[int, ...]:
+        return tuple(sizes[dim] if dim in whole else count if dim == along else 1 for dim in sizes)
 
     per_file = _power_of_two(MAX_SHARD_BYTES / size, block)
     if {"z", *variables.IMAGE} <= set(plane):
         return {
-            "shards": with_seeds(per_file),
-            "chunks": with_seeds(1, tuple(dim for dim in plane if dim != "z")),
+            "shards": holding(per_file),
+            "chunks": holding(1, tuple(dim for dim in plane if dim != "z")),
         }
-    if "seed" not in sizes:
-        return {"chunks": with_seeds(1)}
-    return {"shards": with_seeds(per_file), "chunks": with_seeds(_power_of_two(inner_bytes / size, per_file))}
+    if along not in sizes:
+        return {"chunks": holding(1)}
+    return {"shards": holding(per_file), "chunks": holding(_power_of_two(inner_bytes / size, per_file))}
 
 
 def _power_of_two(at_most: float, cap: int) -> int:

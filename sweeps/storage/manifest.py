@@ -22,6 +22,7 @@ from sweeps.storage.layout import (
     KEY_SEPARATOR,
     Layout,
     Place,
+    draws_per_file,
     seeds_per_block,
     small_chunk,
 )
@@ -55,10 +56,11 @@ class Manifest:
     version: int = FORMAT_VERSION
     outputs: dict[str, Output] = field(default_factory=dict)
     inner_bytes: int = FIRST_INNER_BYTES
+    draws_per_file: int = 0
 
     @classmethod
     def new(cls, title: str, study: Study) -> "Manifest":
-        chunk = small_chunk(dict(zip(study.axes, study.shape, strict=True)))
+        chunk = small_chunk(dict(zip(study.axes, study.shape, strict=True)), study.has_draws)
         block = seeds_per_block(study.grid)
         names, plugins = variable_names(study), {kind: {} for kind in KINDS}  # type: ignore[var-annotated]
         return cls(
@@ -71,6 +73,7 @@ class Manifest:
             list(study.scene),
             plugins,
             inner_bytes=INNER_BYTES,
+            draws_per_file=draws_per_file(len(study.axes["draw"]), study.grid) if study.has_draws else 0,
         )
 
     @classmethod
@@ -129,6 +132,9 @@ class Manifest:
             study.space,
             tuple(study.spellings.values()),
             "R" in study.setup.uses,
+            tuple(study.random),
+            self.draws_per_file,
+            study.scenes_follow_k,
         )
 
     @property
@@ -185,6 +191,7 @@ class Manifest:
         """Nested values are JSON text, so that a dataset that carries them can be saved as NetCDF."""
         layout = {"block": self.block, "chunk": self.chunk, "settled": self.settled}
         layout |= {"inner_bytes": self.inner_bytes} if self.version > 2 else {}
+        layout |= {"draws_per_file": self.draws_per_file} if self.draws_per_file else {}
         table = self.study.as_table()
         if self.version == 1:  # a store that is only repaired stays readable by the release that wrote it
             table = {
@@ -218,11 +225,17 @@ class Manifest:
 
 def variable_names(study: Study) -> list[str]:
     absent = (
-        *(() if study.store.images else variables.PICTURES),
+        *(() if study.store.images else (*variables.PICTURES, variables.TRUE_INDEX)),
         *(() if study.store.moduli else [variables.MODULUS]),
         *(() if study.setup.is_usual else variables.OF_THE_THEOREM),
     )
-    return [name for name, variable in variables.ALL.items() if variable not in absent]
+    present = [
+        *(variables.WITHOUT_IMAGING if study.is_data_only else variables.ALL.values()),
+        *((variables.REACH, variables.REDRAWS) if study.has_draws else ()),
+        *([variables.TRUE_INDEX] if study.has_draws or study.has_pixels else ()),
+        *(variables.DATA[kind] for kind in dict.fromkeys(study.store.kinds or ())),
+    ]
+    return [variable.name for variable in present if variable not in absent]
 
 
 def root_attributes(path: Path) -> dict[str, Any]:

@@ -7,10 +7,14 @@ import numpy as np
 
 from fmcore.arrays import Integers, Mask
 from fmcore.experiment.layouts import SEVERAL_FREQUENCIES
+from fmcore.geometry.scene import ROOM
+from fmcore.geometry.space import SPACE
 from sweeps.storage.manifest import Manifest
+from sweeps.study import variables
 from sweeps.study.axes import AXES, LATER_AXES, Stage
 from sweeps.study.fingerprint import is_same_source
 from sweeps.study.methods import per_method
+from sweeps.study.model import Study
 from sweeps.study.values import positions_in
 
 
@@ -26,12 +30,21 @@ def mismatch(old: Manifest, new: Manifest) -> str:
         for first, second in ((old.study, new.study), (new.study, old.study)):
             if name in first.axes.keys() - first.setup.swept and name in second.setup.swept:
                 return f"{name} is a parameter or an option in one study, and in [sweep] in the other"
+    if old.study.has_draws != new.study.has_draws:
+        return "only one of the two has draws, each of which has its own noise"
+    if lacking := [name for name in new.names if name in variables.OPTIONAL and name not in old.names]:
+        return f"it keeps no {lacking[0]}, and this study does"
     if old.study.solver != new.study.solver:
         return "its solver.tolerance differs"
     for key in ("images", "moduli"):
         if getattr(new.study.store, key) and not getattr(old.study.store, key):
             return f"it keeps no {key}, and this study does"
     return ""
+
+
+def stays_inside(reach: Any, study: Study) -> Any:
+    """Whether a scene of this `reach` is sure to lie inside the study's receivers, with any room that it needs."""
+    return reach * (1 + (2 * ROOM if study.space is SPACE else 1e-6)) < study.scenes.radius
 
 
 def counterparts(old: Manifest, new: Manifest, finished: Mask) -> tuple[dict[str, Integers], Mask]:
@@ -126,12 +139,18 @@ def _problems(old: Manifest, new: Manifest, finished: Mask) -> dict[str, Integer
         study, placing = manifest.study, sorted(manifest.study.setup.uses - {"R"})
 
         def code(values: dict[str, Any]) -> int:
-            bodies = (table.meaning for table in study.tables_at(values))
+            bodies = study.scenes.meaning(values)
             return numbers.setdefault((*bodies, *(f"{values[name]:.12g}" for name in placing)), len(numbers))
 
         scene = study.for_each_form(code, -1, placing)
         k = k.reshape(manifest.study.spread("k").shape)
-        return np.where((scene >= 0) & (k >= 0), scene * len(old.study.axes["k"]) + k, -1)
+        code_with_k = np.where((scene >= 0) & (k >= 0), scene * len(old.study.axes["k"]) + k, -1)
+        if not study.has_draws:
+            return code_with_k
+        draw = positions_in(old.study.axes["draw"], study.axes["draw"]).reshape(study.spread("draw").shape)
+        return np.where(
+            (code_with_k >= 0) & (draw >= 0), code_with_k * len(old.study.axes["draw"]) + draw, -1
+        )
 
     dims = old.layout.dims_at(Stage.SCENE, Stage.FORWARD)
     sizes, ks = old.sizes(dims), old.study.axes["k"]

@@ -46,8 +46,11 @@ class Member:
             return {"chunks": tuple(lengths.get(dim, 1) for dim in self.sizes)}
         if self.variable.plane:
             plane = manifest.layout.plane_of(self.variable)
-            return large_chunks(self.variable, plane, self.sizes, manifest.block, manifest.inner_bytes)
-        lengths = manifest.chunk | ({} if self.variable.stage == Stage.IMAGE else SHARED_CHUNK)
+            along = manifest.layout.sharded
+            block = manifest.block if along == "seed" else manifest.draws_per_file
+            return large_chunks(self.variable, plane, self.sizes, along, block, manifest.inner_bytes)
+        is_few = self.variable.stage != Stage.IMAGE and not manifest.draws_per_file
+        lengths = manifest.chunk | (SHARED_CHUNK if is_few else {})
         return {"chunks": tuple(lengths[dim] for dim in self.sizes)}
 
 

@@ -24,7 +24,7 @@ class Results:
 
     `values` has an array (n,) for each of the layout's `cell_values`, and `scored` the bits of those among them
     that not every cell has. `errors` has a message by row for the cells that failed, `skipped` a reason, and
-    `shared` the `variables.SHARED_VALUES` by name and index. `note` is for the user.
+    `shared` the layout's `shared_values` by name and index. `note` is for the user.
     """
 
     cells: Integers
@@ -81,7 +81,7 @@ class Recorder:
         for results in self._waiting:
             for (name, index), value in results.shared.items():
                 by_name[name][index] = value
-        for variable in variables.SHARED_VALUES:
+        for variable in self._layout.shared_values.values():
             if entries := by_name[variable.name]:
                 array, at = self._lease.opened(self._layout.path(variable)), tuple(np.array(list(entries)).T)
                 stored = np.asarray(array.vindex[at])

@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from fmcore.arrays import Integers, Mask
 from fmcore.methods.registry import WITH_BORROWED_ERRORS
 from sweeps.storage.access import Lease, store_errors
-from sweeps.storage.contents import current_status
+from sweeps.storage.contents import current_status, stored_values
 from sweeps.storage.damage import Inspector, is_bookkeeping, is_derived
 from sweeps.storage.files import open_array, size
 from sweeps.storage.layout import OUTPUTS_BIT, Place, chunk_name
 from sweeps.storage.manifest import Manifest
-from sweeps.storage.matching import counterparts, is_same_plugin, mismatch
+from sweeps.storage.matching import counterparts, is_same_plugin, mismatch, stays_inside
 from sweeps.storage.members import members
 from sweeps.storage.recorder import Results, SharedValues
-from sweeps.storage.shards import ShardWriter
+from sweeps.storage.shards import PlaneWriter
 from sweeps.study import variables
 from sweeps.study.axes import Stage
 from sweeps.study.variables import Variable
@@ -49,9 +49,16 @@ class ReuseSource:
         layout = self._new.layout
         per_group = np.prod(self._new.sizes(layout.dims_at(Stage.EXPERIMENT, Stage.DATA, Stage.IMAGE)))
         cells = np.flatnonzero(wanted & self.offered)
+        writer, waiting = PlaneWriter(lease, layout), list[Results]()
         for group in np.split(cells, np.flatnonzero(np.diff(cells // per_group)) + 1) if len(cells) else ():
             for start in range(0, len(group), CELLS_AT_A_TIME):
-                yield self._copy_cells(lease, group[start : start + CELLS_AT_A_TIME])
+                waiting.append(self._copy_cells(lease, writer, group[start : start + CELLS_AT_A_TIME]))
+                if len(waiting) >= max(layout.draws_per_file, 1):
+                    writer.flush()
+                    yield from waiting
+                    waiting = []
+        writer.flush()
+        yield from waiting
 
     def _survey(self) -> None:
         inspector, quick = (Inspector(self.path, self._old, thorough) for thorough in (True, False))
@@ -71,10 +78,22 @@ class ReuseSource:
                     finished[damage.index(self._old.layout.dims)] = False
                 else:
                     self._unsound |= {member.variable, member.variable.guard}
+        if self._old.study.scenes.radius != self._new.study.scenes.radius:
+            finished &= self._is_drawn_alike()
         self._source, exists = counterparts(self._old, self._new, finished)
         self.offered |= exists & finished[tuple(self._source.values())]
 
-    def _copy_cells(self, lease: Lease, cells: Integers) -> Results:
+    def _is_drawn_alike(self) -> Mask:
+        """The old cells whose scene is also the first that lies inside the new study's receivers."""
+        old, study = self._old, self._new.study
+        reach, redraws = (
+            stored_values(self.path, each, old).reshape(old.spread(old.layout.dims_of(each)))
+            for each in (variables.REACH, variables.REDRAWS)
+        )
+        is_first = (redraws == 0) | (study.scenes.radius < old.study.scenes.radius)
+        return np.asarray(is_first & stays_inside(reach, study))
+
+    def _copy_cells(self, lease: Lease, writer: PlaneWriter, cells: Integers) -> Results:
         """The cells share their scene, k and the size of their matrices."""
         shape, layout = self._new.study.shape, self._new.layout
         new = dict(zip(layout.dims, index := np.unravel_index(cells, shape), strict=True))
@@ -84,11 +103,11 @@ class ReuseSource:
         for variable in layout.variables:
             if variable.plane and self._counterpart(variable):
                 rows = np.flatnonzero(self._hold(variable, old, is_done))
-                lost = self._copy_planes(lease, variable, _rows(old, rows), _rows(new, rows))
+                lost = self._copy_planes(lease, writer, variable, _rows(old, rows), _rows(new, rows))
                 if "seed" in layout.dims_of(variable):
                     is_whole[rows[lost]] = False
                 elif lost.any():
-                    unsound.add(variable.guard)
+                    unsound.add(layout.guard_of(variable))
 
         results, old, new = Results.blank(layout, cells[is_whole]), _rows(old, is_whole), _rows(new, is_whole)
         if is_whole.any():
@@ -106,7 +125,9 @@ class ReuseSource:
             return old.output_variables[variable.output] if is_same else None
         if variable.name in new.metrics:
             return variable if is_same_plugin(self._old, self._new, "metrics", variable.name) else None
-        is_there = variable.name in old.names and not (self.is_own and variable.stage < Stage.IMAGE)
+        is_there = variable.name in (*old.names, *old.random) and not (
+            self.is_own and variable.stage < Stage.IMAGE
+        )
         return variable if is_there else None
 
     def _hold(self, variable: Variable, old: Positions, is_done: Mask) -> Mask:
@@ -127,12 +148,12 @@ class ReuseSource:
                     variable
                 )
         is_borrowed = np.take(self._old.study.axes["method"], old["method"]) == WITH_BORROWED_ERRORS
-        for name in variables.FAR_FIELD_ERRORS:
+        for name in results.values.keys() & variables.FAR_FIELD_ERRORS:
             results.values[name][is_borrowed] = np.nan
 
     def _shared_values(self, old: Positions, new: Positions, unsound: set[Variable | None]) -> SharedValues:
         shared: SharedValues = {}
-        for variable in variables.SHARED_VALUES:
+        for variable in self._new.layout.shared_values.values():
             if self._counterpart(variable) and variable not in unsound:
                 targets, rows = self._distinct(variable, new)
                 index = tuple(old[dim][rows] for dim in self._old.layout.dims_of(variable))
@@ -148,7 +169,9 @@ class ReuseSource:
         index = np.column_stack([new[dim] for dim in self._new.layout.dims_of(variable)])
         return np.unique(index, axis=0, return_index=True)
 
-    def _copy_planes(self, lease: Lease, variable: Variable, old: Positions, new: Positions) -> Mask:
+    def _copy_planes(
+        self, lease: Lease, writer: PlaneWriter, variable: Variable, old: Positions, new: Positions
+    ) -> Mask:
         """Copy the images or matrices of some cells, a file at a time; return which cells lack theirs."""
         layout, dims = self._new.layout, self._new.layout.dims_of(variable)
         entries: dict[tuple[int, ...], list[int]] = {}
@@ -160,17 +183,18 @@ class ReuseSource:
             sharers = [entries[entry] for entry in same_place]
             firsts = [rows[0] for rows in sharers]
             place = _place(self._new, new, firsts[0])
-            if "seed" not in dims and _file(lease.root, self._new, variable, place).exists():
+            if (
+                not {"seed", layout.sharded} & {*dims}
+                and _file(lease.root, self._new, variable, place).exists()
+            ):
                 continue
-            writer = ShardWriter(lease, layout, variable, place)
             for rows, plane in zip(
                 sharers, self._read(self._counterpart(variable) or variable, _rows(old, firsts)), strict=True
             ):
                 if plane is None:
                     lost[rows] = True
                 else:
-                    writer.add(int(new["seed"][rows[0]]), plane)
-            writer.flush()
+                    writer.add(variable, place | Place({"seed": int(new["seed"][rows[0]])}), plane)
         return lost
 
     def _read(self, variable: Variable, old: Positions) -> Iterator[np.ndarray | None]:
@@ -188,7 +212,10 @@ class ReuseSource:
                 planes, is_there = np.zeros(len(seeds)), False
             # An output may well be NaN throughout. The survey has looked for its files.
             yield from (
-                p if is_there and (variable.output or not np.isnan(p).all()) else None for p in planes
+                p
+                if is_there and (variable.output or variable is variables.TRUE_INDEX or not np.isnan(p).all())
+                else None
+                for p in planes
             )
 
 
@@ -202,7 +229,9 @@ def _place(manifest: Manifest, positions: Positions, row: int) -> Place:
 
 
 def _file(root: Path, manifest: Manifest, variable: Variable, place: Place) -> Path:
-    """Of an image or matrix that has one to itself."""
+    """Of an image or matrix that does not depend on the seed."""
     layout = manifest.layout
+    array = open_array(root / layout.path(variable, place))
     index = *layout.index(variable, place), *(0 for _ in layout.plane_of(variable))
+    index = tuple(np.floor_divide(index, array.shards or array.chunks).tolist())
     return root / layout.path(variable, place) / chunk_name(index)

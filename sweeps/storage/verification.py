@@ -72,7 +72,7 @@ def _forget(lease: Lease, layout: Layout, damage: Damage, status: np.ndarray) ->
         is_lost = states == variables.FAILED if damage.member.variable is variables.ERROR else True
         states[is_lost] = variables.PENDING
         lease.array(variables.STATUS.name)[at] = states
-    elif (guard := damage.member.variable.guard) and layout.has(guard):
+    elif guard := layout.guard_of(damage.member.variable):
         with suppress(
             ValueError, RuntimeError
         ):  # the guard's own chunk is damaged, and is removed in its turn

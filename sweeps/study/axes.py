@@ -68,6 +68,9 @@ Positive = Annotated[Number, Field(gt=0)]
 # and its options come last. The seed is the last of its stage.
 _TABLE = (
     Axis("scene", Stage.SCENE, "scene", str),
+    Axis(
+        "draw", Stage.SCENE, "number of the random scene", int, _whole(0, 2**63 - 1), default=0, optional=True
+    ),
     Axis("k", Stage.FORWARD, "wavenumber", float, Positive),
     Axis("L", Stage.SAMPLING, "number of receivers", int, _whole(3, MAX_L)),
     Axis(
@@ -167,8 +170,10 @@ _TABLE = (
     ),
 )
 AXES = {axis.name: axis for axis in _TABLE}
-# Released studies may give these names to a parameter or a metric, or the last to an option, with their meaning.
-LATER_AXES = ("radius_error", "gain_error", "band")
+# Released studies may give these names to a parameter or a metric, or draw and band to an option, with their meaning.
+LATER_AXES = ("draw", "radius_error", "gain_error", "band")
+# The one value of the axis `method` in a study that lists none, and only stores its data.
+NO_METHOD = "(data only)"
 
 
 def axis_named(name: str, options: Container[str] = (), parameters: Container[str] = ()) -> Axis:
@@ -186,6 +191,10 @@ def axis_named(name: str, options: Container[str] = (), parameters: Container[st
 _FIELDS: dict[str, Any] = {axis.name: values_of(axis.check, axis.dtype) for axis in _TABLE if axis.check} | {
     "frequency": Annotated[
         values_of(Annotated[Positive, BeforeValidator(hertz)], float), BeforeValidator(hertz_in_range)
+    ],
+    "method": Annotated[
+        values_of(AXES["method"].check, str),
+        BeforeValidator(lambda names: [NO_METHOD] if names in ([], ()) else names),
     ],
     "snr": values_of(
         Annotated[float, Field(ge=-40), BeforeValidator(not_boolean), BeforeValidator(decibels)], float

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -27,6 +27,7 @@ from fmcore.geometry.polygons import Polygon, rectangle
 from fmcore.geometry.shapes import PAPER_SHAPES
 from sweeps.study import medium
 from sweeps.study.formula import CONSTANTS, FUNCTIONS, Formula, names_in, substituted
+from sweeps.study.stacks import StackTable
 from sweeps.study.tables import Coordinate, Length, Number, Table, letters, one_of
 
 # The keys that each shape and each condition needs. No other may have them.
@@ -136,9 +137,12 @@ class BodyTable(Table):
             raise InputError(
                 f'''\'density\' goes with condition = "penetrable", not "{self.condition}"; change one'''
             )
+        self._require_possible()
+        return self
+
+    def _require_possible(self) -> None:
         if not self.uses:
             self.body  # noqa: B018 - building it checks the curve and the material
-        return self
 
     @cached_property
     def shape_uses(self) -> set[str]:
@@ -187,11 +191,59 @@ class BodyTable(Table):
         assert density is not None  # `at` has put in the parameters
         return fmcore.Penetrable(curve, varying if index.constant is None else index.constant, density)
 
+    @property
+    def reach(self) -> float:
+        return float(self.body.curve.reach)
+
     def _names(self, keys: tuple[str, ...]) -> set[str]:
         leaves: list[Any] = []
         _each_leaf([getattr(self, key) for key in keys], leaves.append)
         found = {name for leaf in leaves if isinstance(leaf, str) for name in names_in(leaf)}
         return found - {*self.VARIABLES, *CONSTANTS, *FUNCTIONS}
+
+
+class PixelTable(BodyTable):
+    """A pixel map, or a stack of them from which `at` chooses that of a draw."""
+
+    NEEDS: ClassVar = {"pixels": ("size",)} | {
+        name: tuple(set(keys) - {"size"}) for name, keys in SHAPES.items()
+    }
+
+    shape: Literal["pixels"]
+    condition: Literal["penetrable"] = "penetrable"
+    index: StackTable  # type: ignore[assignment]
+    _draw: int = 0
+
+    @cached_property
+    def shape_uses(self) -> set[str]:
+        return self._names((*CURVE_KEYS, *PLACE_KEYS)) | ({"draw"} if len(self.index.shape) == 3 else set())
+
+    def at(self, values: Mapping[str, Any], share: float = 1) -> Self:
+        table = super().at(values, share).model_copy()
+        table._draw = values["draw"] if len(self.index.shape) == 3 else 0
+        return table
+
+    def _require_possible(self) -> None:
+        if self.rotation or self.density or self.known:
+            raise InputError(
+                "a pixel map has no rotation and no density, and cannot be known; remove that key"
+            )
+
+    @property
+    def meaning(self) -> str:
+        return repr((self.index.digest, self.size, self.center, self.scale))
+
+    @property
+    def reach(self) -> float:
+        """That of the whole rectangle, which needs no pixels."""
+        return float(np.hypot(*(np.abs(self.center) + self.scale * np.array(self.size) / 2)))
+
+    @cached_property
+    def body(self) -> Body:
+        assert self.size is not None
+        return fmcore.pixels(
+            self.index.at(self._draw), (self.scale * self.size[0], self.scale * self.size[1]), self.center
+        )
 
 
 def _with_values(values: Mapping[str, float], leaf: Any) -> Any:

@@ -1,6 +1,7 @@
 """The checks that span a study's tables. They refuse, before any work, a cell that could not be computed."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -12,12 +13,14 @@ from fmcore.forward import MAX_KA, require_solvable
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.waves import MAX_KR
 from sweeps.study.axes import describe
-from sweeps.study.model import MAX_SCENES, Study
+from sweeps.study.bodies import PixelTable
+from sweeps.study.model import MAX_SCENES, SAMPLED_DRAWS, Study
 from sweeps.study.simulator import WHOLE
 from sweeps.study.tables import about
 
 MAX_CELLS = 20_000_000
 MAX_FORMS = 20_000
+MAX_ATTEMPTS_PER_DRAW = 20
 # Where a study places the receivers or the waves: the layouts to check in all its scenes, and their points.
 MAX_LAYOUTS, MAX_PLACED_POINTS = 50_000, 50_000_000
 MAX_VALUES_OF_L, MAX_GROUPS = 200, 1000
@@ -25,6 +28,7 @@ MAX_VALUES_OF_L, MAX_GROUPS = 200, 1000
 
 def require_within_limits(study: Study) -> None:
     forms = sum(math.prod(len(study.axes[name]) for name in study.uses(scene)) for scene in study.scene)
+    forms *= SAMPLED_DRAWS if study.has_draws else 1
     along = _layout_axes(study)
     layouts = sum(
         math.prod(len(study.axes[name]) for name in {*study.uses(scene), *along})
@@ -65,8 +69,8 @@ def require_feasible(study: Study) -> None:
             raise InputError(
                 f"sweep.{name}: {product} reaches {phase:g}, past the limit {MAX_KR:g}; lower {name}"
             )
-    for _, values in study.forms():
-        scene, scene_name = study.scene_at(values), study.name_of(values)
+    for values in (each for _, form in study.forms() for each in _checked_samples(study, form)):
+        scene, scene_name = study.sampled(values).scene, study.name_of(values)
         for name, radius in nearest.items():
             with about(f"sweep.{name} and {scene_name}"):
                 scene.require_inside(radius, name)
@@ -85,6 +89,21 @@ def require_feasible(study: Study) -> None:
         require_usable(study.discs, highest, clear_radius, study.space)
     if study.setup.is_usual:
         _require_receivers(study)
+
+
+def _checked_samples(study: Study, form: dict[str, Any]) -> list[dict[str, Any]]:
+    samples, refusals = study.samples(form), Counter[str]()
+    for table in (table for table in study.scene[form["scene"]] if isinstance(table, PixelTable)):
+        with about(f"scene.{form['scene']}"):
+            table.index.at(max(study.swept("draw")))
+    for number, values in enumerate(samples, 1):
+        refusals.update(study.sampled(values).refusals)
+        if refusals.total() > MAX_ATTEMPTS_PER_DRAW * len(samples):
+            raise InputError(
+                f"scene.{form['scene']}: only {number} of {refusals.total() + number} random scenes were possible, and "
+                f"one in {MAX_ATTEMPTS_PER_DRAW} must be. Most often, {refusals.most_common(1)[0][0]}"
+            )
+    return samples
 
 
 def placed_experiments(study: Study) -> Iterator[tuple[dict[str, Any], Experiment]]:
@@ -109,7 +128,7 @@ def _require_placed(study: Study) -> float:
         raise InputError(
             "sweep.R has several values, and no formula in [experiment] uses R; use it, or remove it"
         )
-    scene_at = lru_cache(maxsize=1)(lambda form: study.scene_at(dict(form)))
+    scene_at = lru_cache(maxsize=1)(lambda form: study.sampled(study.samples(dict(form))[0]).scene)
     for values, experiment in placed_experiments(study):
         receivers, clear_radius = experiment.receivers, min(clear_radius, experiment.clear_radius)
         scene = scene_at(tuple((name, values[name]) for name in ("scene", *study.uses(values["scene"]))))

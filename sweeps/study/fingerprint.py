@@ -54,7 +54,7 @@ class Fingerprint:
             return value.name + self._describe(value.value)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return (
-                f"{value.dtype}{value.shape}{hashlib.sha256(_without_rounding(value).tobytes()).hexdigest()}"
+                f"{value.dtype}{value.shape}{hashlib.sha256(without_rounding(value).tobytes()).hexdigest()}"
             )
         if isinstance(value, tuple):
             return f"({', '.join(map(self._describe, value))})"
@@ -200,7 +200,7 @@ def is_same_source(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
     return not known or meanings_in(older["source"]) <= known
 
 
-def _without_rounding(values: np.ndarray) -> np.ndarray:
+def without_rounding(values: np.ndarray) -> np.ndarray:
     """Six digits of the largest value. A smaller change is left to the check of the behaviour."""
     if values.dtype.kind not in "fc":
         return values

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fmcore import Scene
 from fmcore.errors import InputError, suggestion
 from sweeps.paths import local_path
-from sweeps.study import bundled
+from sweeps.study import bundled, functions, stacks
 from sweeps.study.feasibility import require_feasible
 from sweeps.study.model import Study
 from sweeps.study.rows import read_points
-from sweeps.study.tables import about, read_toml
+from sweeps.study.tables import about, letters, read_toml
 from sweeps.study.units import UnitsTable
 from sweeps.study.values import as_typed, without_duplicates
 
@@ -21,11 +22,14 @@ StudySource = str | os.PathLike[str] | Mapping[str, Any]
 def load_study(source: StudySource) -> tuple[str, Study]:
     """The name and the study, from a TOML file, a bundled name, or a mapping with a file's tables."""
     if isinstance(source, Mapping):
-        name, origin, table, folder = "study", "study", as_typed(source), Path()
+        name, origin, table, folder = "study", "study", dict(source), Path()
     else:
         path = _locate(local_path(source))
         name, origin, table, folder = path.stem, str(source), read_toml(path), path.parent
     with about(origin):
+        if isinstance(table.get("scene"), Mapping):
+            table["scene"] = {key: _registered(key, scene, folder) for key, scene in table["scene"].items()}
+        table = as_typed(table) if isinstance(source, Mapping) else table
         _read_point_files(table, folder)
     study = Study.checked(table, origin)
     axes = {name: without_duplicates(values) for name, values in study.given.items()}
@@ -39,6 +43,22 @@ def load_study(source: StudySource) -> tuple[str, Study]:
 def store_path(title: str, out: str | os.PathLike[str] | None) -> Path:
     """Where the user asked, or else named after the study."""
     return local_path(f"{title}.zarr" if out is None else out)
+
+
+def _registered(name: str, scene: Any, folder: Path) -> Any:
+    """With digests in the place of a family, a function, a `Scene` or pixel maps."""
+    if isinstance(scene, Scene) or callable(scene):
+        with about(f"scene.{name}"):
+            return [functions.registered(scene)]
+    if isinstance(scene, list | tuple):
+        return [_registered(name, body, folder) if isinstance(body, Mapping) else body for body in scene]
+    if isinstance(scene, Mapping) and "family" in scene:
+        with about(f"scene.{name}"):
+            return functions.of_family(scene)
+    if isinstance(scene, Mapping) and letters(str(scene.get("shape"))) == "pixels" and "index" in scene:
+        with about(f"scene.{name}.index"):
+            return {**scene, "shape": "pixels", "index": stacks.registered(scene["index"], folder)}
+    return scene
 
 
 def _read_point_files(table: dict[str, Any], folder: Path) -> None:

@@ -10,10 +10,11 @@ import numpy as np
 
 from fmcore.arrays import Mask
 from fmcore.errors import InputError, suggestion
-from fmcore.experiment.layouts import FIXED_APERTURE, GAPS, LINE_SOURCES, SEVERAL_FREQUENCIES
+from fmcore.experiment.layouts import FIXED_APERTURE, GAPS, LINE_SOURCES, NEEDS, SEVERAL_FREQUENCIES
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.outputs import IMAGE_DIMS, REFRACTIVE_INDEX, Output
 from fmcore.methods.registry import METHODS
+from sweeps.study.axes import NO_METHOD
 from sweeps.study.model import Study
 from sweeps.study.tables import about, letters
 from sweeps.study.variables import INDEX_ERROR
@@ -26,12 +27,18 @@ def built_in(name: str) -> Method | None:
 
 def method_named(name: str, own: Mapping[str, Method]) -> Method:
     """The user's `own` method of this name, or else the built-in one."""
+    if name == NO_METHOD:
+        return Method(name, _images_nothing, layouts=tuple(NEEDS), cost=lambda work: 0)
     if found := own.get(name) or built_in(name):
         return found
     raise InputError(
         f"unknown method {name!r}; {suggestion(name, [*METHODS, *own])} "
         "(a method of your own comes from --plugin, or is a function in Python)"
     )
+
+
+def _images_nothing(data: Any, grid: Any) -> None:
+    """A study that stores only its data has this in the place of a method."""
 
 
 def as_record(method: Method) -> dict[str, Any]:

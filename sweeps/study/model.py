@@ -7,21 +7,32 @@ from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from fmcore import Disc, Grid, InputError, Scene, Solution
 from fmcore.experiment.noise import ADDITIVE
 from fmcore.forward import solve_quietly
-from fmcore.geometry.bodies import Penetrable
 from fmcore.geometry.space import Space, space_of
 from fmcore.physics import SCALAR
 from fmcore.physics.physics import Physics
 from fmcore.theorem import THEOREMS, Theorem
-from sweeps.study.axes import AXES, Sweep
-from sweeps.study.bodies import BodyTable
+from sweeps.study.axes import AXES, NO_METHOD, Sweep
+from sweeps.study.bodies import BodyTable, PixelTable
+from sweeps.study.distributions import MAX_RANDOM_VARIABLES, Distribution
+from sweeps.study.functions import FunctionTable
 from sweeps.study.names import require_variable_name
 from sweeps.study.notation import Notation
 from sweeps.study.placement import ExperimentTable, implied_axes
+from sweeps.study.scenes import Drawn, Scenes
 from sweeps.study.settings import (
     MAX_BODIES,
     FitTable,
@@ -39,6 +50,8 @@ from sweeps.study.units import SPELLINGS, UnitsTable, noise_at
 from sweeps.study.values import plain, values_of
 
 MAX_SCENES, MAX_PARAMETERS = 1000, 8
+# The first so many draws stand for a random scene in every check and estimate, whichever draws a study has.
+SAMPLED_DRAWS = 16
 COMMON_OPTION_TABLES = {"M": "[sweep]", "discs": "[retrieval]", "condition": "[fit]", "bodies": "[fit]"}
 
 
@@ -60,6 +73,18 @@ def _bodies(bodies: Any) -> Any:
     return bodies
 
 
+def _function_or_body(table: Any, as_body: ValidatorFunctionWrapHandler) -> Any:
+    return (
+        FunctionTable.checked(table) if isinstance(table, Mapping) and "digest" in table else as_body(table)
+    )
+
+
+def _of_its_kind(table: Any, as_body: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if isinstance(table, Mapping) and table.get("shape") == "pixels":
+        return PixelTable.model_validate(table, context=info.context)
+    return _function_or_body(table, as_body)
+
+
 def _scenes(scenes: Any) -> Any:
     if not isinstance(scenes, Mapping) or not 1 <= len(scenes) <= MAX_SCENES:
         raise InputError(f"a study needs from 1 to {MAX_SCENES} named scenes; head each body [[scene.NAME]]")
@@ -69,13 +94,18 @@ def _scenes(scenes: Any) -> Any:
 Numbers = values_of(Number, float)
 NamedAxes = dict[str, Numbers]  # type: ignore[valid-type]
 SceneName = Annotated[str, AfterValidator(lambda name: printable_name(name, "scene"))]
-Bodies = Annotated[list[BodyTable], BeforeValidator(_bodies)]
-Solids = Annotated[list[SolidTable], BeforeValidator(_bodies)]
+Bodies = Annotated[
+    list[Annotated[SerializeAsAny[BodyTable], WrapValidator(_of_its_kind)]], BeforeValidator(_bodies)
+]
+Solids = Annotated[
+    list[Annotated[SerializeAsAny[SolidTable], WrapValidator(_function_or_body)]], BeforeValidator(_bodies)
+]
 
 
 class Study(Table):
     sweep: Sweep
     parameters: NamedAxes = {}
+    random: Annotated[dict[str, Distribution], Field(max_length=MAX_RANDOM_VARIABLES)] = {}
     options: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "option"))] = {}
     units: UnitsTable | None = None
     experiment: ExperimentTable = ExperimentTable()
@@ -123,16 +153,21 @@ class Study(Table):
 
     @classmethod
     def _formula_names(cls, table: Any) -> tuple[str, ...]:
-        parameters = table.get("parameters") if isinstance(table, Mapping) else None
+        parameters, random = (
+            part if isinstance(table, Mapping) and isinstance(part := table.get(key), Mapping) else {}
+            for key in ("parameters", "random")
+        )
         with about("parameters"):  # before any formula is read with them
-            return (
-                *map(str, _axis_names("parameter", parameters) if isinstance(parameters, Mapping) else ()),
-                "k",
-            )
+            _axis_names("parameter", parameters)
+        with about("random"):
+            for name in random:
+                require_variable_name(str(name), "random variable")
+        return *map(str, parameters), *map(str, random), "k"
 
     @model_validator(mode="after")
     def _names_each_axis_once(self) -> Self:
         _require_whole_sweep(self)
+        _require_draws(self)
         if "M" in self.axes and "M" in self.image.model_fields_set:
             raise InputError("M is given in both [sweep] and [image]; remove it from [image]")
         for name in self.options.keys() & self.parameters.keys():
@@ -224,14 +259,34 @@ class Study(Table):
         """The values of an axis, shaped to broadcast against the cells."""
         return np.reshape(self.along(name), [-1 if dim == name else 1 for dim in self.axes])
 
+    @cached_property
+    def scenes(self) -> Scenes:
+        radius = self.setup.clear_radius(self.axes, self.fixed) if self.has_draws else np.inf
+        return Scenes(self.scene, self.random, tuple(self.axes), self.space, radius)
+
+    @property
+    def has_draws(self) -> bool:
+        return "draw" in self.setup.swept
+
+    @property
+    def is_data_only(self) -> bool:
+        return self.axes["method"] == [NO_METHOD]
+
     def uses(self, scene: str) -> tuple[str, ...]:
         """The parameters, and k, that a scene depends on."""
-        used = set().union(*(table.uses for table in self.scene[scene]))
-        return tuple(name for name in self.axes if name in used)
+        return tuple(name for name in self.scenes.uses(scene) if name != "draw" or not self.has_draws)
 
     @cached_property
     def shapes_follow_k(self) -> bool:
         return any("k" in table.shape_uses for tables in self.scene.values() for table in tables)
+
+    @property
+    def scenes_follow_k(self) -> bool:
+        return any("k" in table.uses for tables in self.scene.values() for table in tables)
+
+    @property
+    def has_pixels(self) -> bool:
+        return any(isinstance(tables[0], PixelTable) for tables in self.scene.values())
 
     def solution_at(self, values: Mapping[str, Any], share: Fraction = WHOLE) -> Solution:
         return solve_quietly(self.scene_at(values, share), values["k"] * float(share), self.solver.tolerance)[
@@ -240,31 +295,37 @@ class Study(Table):
 
     def scene_at(self, values: Mapping[str, Any], share: Fraction = WHOLE) -> Scene:
         """The scene with the name, the parameters and the k in `values`. Its materials are at this `share` of k."""
-        with about(self.name_of(values)):
-            tables = self.tables_at(values, share)
-            scene = Scene([table.body for table in tables], [table.body for table in tables if table.known])
-            for number, body in enumerate(scene.bodies):
-                if isinstance(body, Penetrable) and body.is_like_outer_medium and scene.hosts[number] is None:
-                    raise InputError(
-                        f"body {number + 1} has index = 1 and is no hole in another body, so it scatters nothing; "
-                        "give it another index"
-                    )
-            return scene
-
-    def tables_at(self, values: Mapping[str, Any], share: Fraction = WHOLE) -> list[BodyTable]:
-        key = values["scene"], share, *(values[name] for name in self.uses(values["scene"]))
-        if key not in self._tables:
-            self._tables[key] = [table.at(values, float(share)) for table in self.scene[values["scene"]]]
-        return self._tables[key]
-
-    @cached_property
-    def _tables(self) -> dict[tuple[Any, ...], list[BodyTable]]:
-        return {}
+        return self.scenes.drawn(values, share).scene
 
     def name_of(self, values: Mapping[str, Any]) -> str:
-        """For messages: the scene, with the values that it depends on."""
-        used = ", ".join(f"{name} = {values[name]:.12g}" for name in self.uses(values["scene"]))
-        return f"scene.{values['scene']}" + (f" at {used}" if used else "")
+        return self.scenes.name_of(self._first_draw | dict(values))
+
+    @property
+    def _first_draw(self) -> dict[str, int]:
+        return {"draw": 0} if self.has_draws else {}
+
+    def samples(self, values: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """For one of the `forms`: itself, or where it has draws, the first few of those."""
+        if not (self.has_draws and "draw" in self.scenes.uses(values["scene"])):
+            return [dict(values)]
+        stacks = (table.index.shape for table in self.scene[values["scene"]] if isinstance(table, PixelTable))
+        count = min([SAMPLED_DRAWS, *(shape[0] for shape in stacks if len(shape) == 3)])
+        return [{**values, "draw": draw} for draw in range(count)]
+
+    def curves_at(self, values: Mapping[str, Any]) -> list[Any]:
+        """The bodies' boundaries in all the `samples` of a form."""
+        return [body.curve for each in self.samples(values) for body in self.sampled(each).scene.bodies]
+
+    def sampled(self, values: Mapping[str, Any]) -> Drawn:
+        """One of the `samples`. They are kept, since many checks need them."""
+        key = values["scene"], *(values[name] for name in self.scenes.uses(values["scene"]))
+        if key not in self._sampled:
+            self._sampled[key] = self.scenes.drawn(values)
+        return self._sampled[key]
+
+    @cached_property
+    def _sampled(self) -> dict[tuple[Any, ...], Drawn]:
+        return {}
 
     def forms(self, also: Collection[str] = ()) -> Iterator[tuple[tuple[int | slice, ...], dict[str, Any]]]:
         """Each scene at each combination of the values that it uses: its index among the cells, and those values.
@@ -294,10 +355,14 @@ class Study(Table):
 
     @cached_property
     def reach(self) -> np.ndarray:
-        """The radius about the origin that holds the scene."""
-        return self.for_each_form(
-            lambda values: max(table.body.curve.reach for table in self.tables_at(values)), np.nan
-        )
+        """The radius about the origin that holds the scene, or all its `samples`."""
+
+        def of_form(values: dict[str, Any]) -> float:
+            if self.scenes.variables_of(values["scene"]):
+                return max(self.sampled(each).scene.reach for each in self.samples(values))
+            return max(table.reach for table in self.scenes.tables_at({"draw": 0} | values))
+
+        return self.for_each_form(of_form, np.nan)
 
     def as_table(self) -> dict[str, Any]:
         """Plain data with every default and range written out, from which `checked` gives the study again."""
@@ -309,9 +374,11 @@ class Study(Table):
             for name, values in self.given.items()
             if name in self.setup.swept - {"scene"}
         }
+        if self.is_data_only:
+            table["sweep"]["method"] = []
         if self.dimension == 2:  # as the releases without three dimensions wrote it
             del table["experiment"]["dimension"]
-        return {key: part for key, part in table.items() if part or key != "options"}
+        return {key: part for key, part in table.items() if part or key not in ("options", "random")}
 
     def with_values(self, axes: Mapping[str, list[Any]], **tables: Any) -> "Study":
         """With other values, as they are `given`, on some numeric axes or methods, and with other tables."""
@@ -338,6 +405,28 @@ def _require_whole_sweep(study: Study) -> None:
         raise InputError("experiment.sources and sweep.source_radius both place the sources; remove one")
     if missing := [name for name in ("k", "L", "R") if name not in study.axes]:
         raise InputError("; ".join(f"sweep.{name}: is missing; add it" for name in missing))
+
+
+def _require_draws(study: Study) -> None:
+    for name in study.random.keys() & study.axes.keys():
+        raise InputError(f"{name} is both in [random] and an axis; rename the random variable")
+    for name in study.random.keys() & study.setup.uses:
+        raise InputError(
+            f"the random variable {name} is for the scenes, not for [experiment]; make it a parameter"
+        )
+    for name, tables in study.scene.items():
+        used = set().union(*(table.uses for table in tables))
+        if len(tables) > 1 and any(isinstance(table, FunctionTable) for table in tables):
+            raise InputError(f"scene.{name}: a family is a whole scene; give the other bodies another name")
+        is_stack = not isinstance(tables[0], BodyTable) or isinstance(tables[0], PixelTable)
+        if used & {*study.random, *(["draw"] if is_stack else [])} and not study.has_draws:
+            raise InputError(f"scene.{name} differs from draw to draw; add draw = {{count = 100}} to [sweep]")
+    if study.has_draws and study.shapes_follow_k:
+        raise InputError("in a study with draws, no shape may depend on k; use a parameter")
+    if NO_METHOD in study.axes["method"] and (not study.is_data_only or max(study.swept("band")) > 1):
+        raise InputError(
+            "sweep.method = [] stores the data at each k alone; remove band, and any other method"
+        )
 
 
 class SolidStudy(Study):

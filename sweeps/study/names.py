@@ -48,9 +48,12 @@ def require_variable_name(name: str, kind: str) -> str:
         )
     further = {
         "parameter": IN_FORMULAS | TAKEN_FOR_AXES,
-        "option": TAKEN_FOR_AXES | {"an axis": list(AXES.keys() - {"band"})},
+        "random variable": IN_FORMULAS
+        | TAKEN_FOR_AXES
+        | {"an axis": list(AXES), "a variable of the store": list(variables.OPTIONAL)},
+        "option": TAKEN_FOR_AXES | {"an axis": list(AXES.keys() - {"band", "draw"})},
     }
-    for what, taken in (TAKEN | further.get(kind, {})).items():
+    for what, taken in (*TAKEN.items(), *further.get(kind, {}).items()):
         if name in taken:
             raise InputError(f"the {kind} {name!r} has the name of {what}; rename it")
     if re.fullmatch(r"(?i)L\d+(x\d+)?", name):

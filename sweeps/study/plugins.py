@@ -1,17 +1,12 @@
 """Users' own imaging methods and metrics. They come as arguments or from --plugin, never from a study or a store."""
 
-import functools
-import io
 import sys
 import traceback
 import uuid
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
-
-import cloudpickle
 
 from fmcore.errors import InputError
 from fmcore.methods.declaration import Method
@@ -19,6 +14,7 @@ from sweeps.errors import summary
 from sweeps.study import names
 from sweeps.study.fingerprint import SCHEME, Fingerprint
 from sweeps.study.methods import as_record
+from sweeps.study.pickling import pickled
 from sweeps.study.text import read_text
 
 MAX_FILE_BYTES = 16_000_000
@@ -95,34 +91,8 @@ class Plugins:
         modules = {
             module for prints in self._prints.values() for each in prints.values() for module in each.modules
         }
-        with ExitStack() as stack:
-            for module in modules:
-                if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                    cloudpickle.register_pickle_by_value(module)
-                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            chosen = (
-                {} if metrics is None else {"metrics": {n: self.functions["metrics"][n] for n in metrics}}
-            )
-            try:
-                _Pickler(buffer := io.BytesIO()).dump(self.functions | chosen)
-            except Exception as error:  # whatever an object raises that cannot be pickled
-                raise InputError(
-                    f"your methods and metrics cannot be sent to the workers ({summary(error)}); "
-                    "open files and the like inside the function"
-                ) from None
-        return buffer.getvalue()
-
-
-class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        """A cached function would go by its name, which a worker cannot look up in a script."""
-        if isinstance(value, functools._lru_cache_wrapper):
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
-
-
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
-    return functools.lru_cache(**parameters)(function)
+        chosen = {} if metrics is None else {"metrics": {n: self.functions["metrics"][n] for n in metrics}}
+        return pickled(self.functions | chosen, modules, "methods and metrics")
 
 
 def _is_declared(value: Any) -> bool:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from fmcore import InputError
+from fmcore.experiment.kinds import KINDS, MODULUS
 from fmcore.geometry.space import PLANE, SPACE
 from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES
 from fmcore.physics import SCALAR_2D, SCALAR_3D
@@ -53,9 +54,16 @@ class SolverTable(Table):
     tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-10
 
 
+# The data that a store can keep beside the moduli.
+FURTHER_KINDS = [kind for kind in KINDS if kind != MODULUS]
+
+
 class StoreTable(Table):
     moduli: bool = True
     images: bool = True
+    kinds: list[Annotated[str, BeforeValidator(lambda kind: one_of(kind, FURTHER_KINDS, "kind"))]] | None = (
+        None
+    )
 
 
 class DiscTable(Table):

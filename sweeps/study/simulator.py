@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 from fmcore import Experiment, Instrument, Measurement, Noise, Receivers, Solution, Waves
@@ -18,8 +19,8 @@ from sweeps.study.tables import about
 
 Values = Mapping[str, Any]
 WHOLE = Fraction(1)
-# After the seed, it names the random numbers of a band's lower wavenumbers. The gains have 1.
-BAND_STREAM = 3
+# After the seed, they name the random numbers of a draw, and of a band's lower wavenumbers. The gains have 1.
+DRAW_STREAM, BAND_STREAM = 2, 3
 
 
 def shares_of(band: int) -> list[Fraction]:
@@ -79,6 +80,18 @@ class Setup:
         with about("experiment.receivers"):
             return Receivers.at(self.rows["receivers"](values["L"], values))
 
+    def clear_radius(self, axes: Mapping[str, list[Any]], fixed: Values) -> float:
+        """The least distance of a receiver or a source from the origin, over a study's `axes`."""
+        inward = min(0, *axes["radius_error"]) if "radius_error" in self.swept else 0
+        if self.is_usual:
+            return float(min(min(axes["R"]) + inward, *axes.get("source_radius", [math.inf])))
+        moving = [name for name in axes if name in {"L", "directions", "R", "source_radius", *self.uses}]
+        layouts = (dict(zip(moving, at, strict=True)) for at in product(*map(axes.get, moving)))  # type: ignore[arg-type]
+        return (
+            min(self.experiment({**fixed, **at, "k": 1, "aperture": 360}).clear_radius for at in layouts)
+            + inward
+        )
+
     def single_waves(self, values: Values) -> Waves:
         count, radius = values["directions"] or values["L"], values["source_radius"]
         if "sources" in self.rows:
@@ -123,5 +136,7 @@ class Simulator:
             self._simulations[kind, share] = Simulation(solution, experiment, radius_error)
         seed = values["seed"]
         stream = seed if share == WHOLE else [seed, BAND_STREAM, share.numerator, share.denominator]
+        if "draw" in self._setup.swept:
+            stream = [*([seed, DRAW_STREAM] if share == WHOLE else stream), values["draw"]]
         noise = Noise(values["noise"], values["noise_model"], stream)
         return self._simulations[kind, share].measured(noise, Instrument(radius_error, gain_error, seed))

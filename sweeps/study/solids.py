@@ -41,7 +41,7 @@ class SolidTable(BodyTable):
 
     @classmethod
     def _require_own_dimension(cls, table: dict[str, Any]) -> None:
-        if letters(str(table.get("shape"))) in map(letters, SHAPES.keys() - SOLIDS.keys()):
+        if letters(str(table.get("shape"))) in map(letters, {*SHAPES, "pixels"} - SOLIDS.keys()):
             raise InputError(f'shape = "{table["shape"]}" {NEEDS_2D}; choose from {", ".join(SOLIDS)}')
         for key in table.keys() & {"x", "y", "points", "corners", "size"}:
             raise InputError(f"the key {key!r} {NEEDS_2D}; remove it")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmcore import Verdict
+from fmcore.experiment import kinds
 from fmcore.geometry.space import PLANE, SPACE, Space
 from sweeps.study.axes import AXES, Axis, Stage
 
@@ -198,8 +199,32 @@ OF_PLANE_WAVES = (LIMIT_ERROR, LIMIT_SHARP_ERROR, *LIMIT_METRICS.values(), RESOL
 # They hold for even plane waves and receivers on the circle or the sphere, and other studies lack them.
 OF_THE_THEOREM = (*OF_PLANE_WAVES, LIMIT_NORM, LIMIT_INDICATOR, LIMIT_DRAWN)
 
+# Only the studies that use them have these, so elsewhere the names are free for a user's parameters and metrics.
+REACH = Variable("reach", "radius about the origin that holds the scene", Stage.SCENE, guard=FORWARD_ERROR)
+REDRAWS = Variable("redraws", "attempts that were drawn again", Stage.SCENE, guard=FORWARD_ERROR)
+TRUE_INDEX = Variable(
+    "true_index",
+    "refractive index; NaN in an impenetrable body",
+    Stage.SCENE,
+    plane=IMAGE,
+    dtype="complex64",
+    fill=complex(np.nan, np.nan),
+)
+DATA = {kinds.MODULUS: MODULUS} | {
+    kind: Variable(name, long_name, Stage.DATA, plane=MATRIX, dtype=dtype, fill=np.dtype(dtype).type(np.nan))
+    for kind, name, long_name, dtype in (
+        (kinds.FIELD, "field", "total field", "complex128"),
+        (kinds.FAR_FIELD, "measured_far_field", "far-field pattern, with noise", "complex128"),
+        (kinds.FAR_MODULUS, "far_modulus", "modulus of the far-field pattern", "float64"),
+    )
+}
+OPTIONAL = {v.name: v for v in (REACH, REDRAWS, TRUE_INDEX, *DATA.values()) if v is not MODULUS}
+# The attribute that marks a variable of [random].
+RANDOM = "random"
+
 SMALL = (STATUS, *CELL_VALUES, *SHARED_VALUES, RESOLVING_L, RESOLVED)
 ALL = {v.name: v for v in (*SMALL, ERROR, SCORED, TRUTH, *PICTURES, FAR_FIELD, MODULUS)}
+WITHOUT_IMAGING = (STATUS, FORWARD_ERROR, ERROR, SCORED, TRUTH, FAR_FIELD, MODULUS)
 AFTER_FORMAT_1 = (
     *UNCERTAINTIES,
     *PICTURE_METRICS,
@@ -254,6 +279,14 @@ def coordinate(axis: Axis) -> Variable:
     return Variable(
         axis.name, axis.long_name, dtype=dtype, fill=fill, extras={OPTION: axis.name} if is_option else {}
     )
+
+
+def named(name: str) -> Variable:
+    return ALL.get(name) or OPTIONAL[name]
+
+
+def random_variable(name: str) -> Variable:
+    return Variable(name, f"random variable {name}", Stage.SCENE, extras={RANDOM: name}, guard=FORWARD_ERROR)
 
 
 def is_finished(status: Any) -> Any:

@@ -24,11 +24,10 @@ class _Relay(logging.Handler):
 @contextmanager
 def relayed(context: Context) -> Iterator[None]:
     logger, relay = logging.getLogger("fmcore.forward"), _Relay(str(context.lease.root))
-    level = logger.level
     logger.addHandler(relay)
-    logger.setLevel(logging.INFO)
+    if not logger.isEnabledFor(logging.INFO):  # it stays so: setting a level takes as long as a small solve
+        logger.setLevel(logging.INFO)
     try:
         yield
     finally:
         logger.removeHandler(relay)
-        logger.setLevel(level)

@@ -1,6 +1,6 @@
 """The units of work that the driver hands to workers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ class Block:
     """Consecutive seeds of one experiment and noise. They share files, so only one task may write them.
 
     A *variant* is one combination of the image stage's axes, such as a method. `wanted` is [seed, variant],
-    and `needs_modulus` [seed] marks the seeds whose data are not stored yet. `first_cell` is the flat index
+    and `needs_data` [seed] marks the seeds whose data are not stored yet. `first_cell` is the flat index
     in the store of wanted[0, 0], from which the others follow in order. A wanted cell that is done already
     only lacks some metrics, whose bits are `missing_bits` [seed, variant].
     """
@@ -26,7 +26,7 @@ class Block:
     seeds: Integers
     wanted: Mask
     missing_bits: Integers
-    needs_modulus: Mask
+    needs_data: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,17 @@ class Limits(Batch):
     """The theorem's limits for L → ∞ at some `radii`. It has no cells, and no cell waits for it."""
 
     radii: tuple[Place, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Series(Batch):
+    """All the batches of some draws that share their files. Only one task at a time may have any of these `parts`."""
+
+    parts: tuple[Batch, ...] = ()
+
+    @classmethod
+    def of(cls, parts: Sequence[Batch]) -> "Series":
+        return cls(parts[0].place, parts[0].problem, parts[0].sampling, parts=tuple(parts))
 
 
 @dataclass(frozen=True)

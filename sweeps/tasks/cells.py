@@ -8,21 +8,18 @@ from functools import cache, partial
 import numpy as np
 
 from fmcore import InputError
-from fmcore.experiment import kinds
 from sweeps.errors import summary
 from sweeps.storage.access import store_errors
 from sweeps.storage.layout import OUTPUTS_BIT, PICTURE_BIT, Place
 from sweeps.storage.recorder import Results
-from sweeps.storage.shards import ShardWriter
 from sweeps.study import variables
 from sweeps.study.simulator import WHOLE, Simulator
-from sweeps.study.variables import Variable
 from sweeps.tasks.batches import Batch, Block, Reply
 from sweeps.tasks.context import Context
 from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
 from sweeps.tasks.plugins import unpacked
 from sweeps.tasks.scoring import Cell, Scoring, Variants
-from sweeps.tasks.stages import ImageReference, Reference, Solved
+from sweeps.tasks.stages import ImageReference, Reference, Solved, Truth
 
 # After so long a task hands back what it has, however expensive its cells turn out to be.
 TASK_SECONDS = 10.0
@@ -35,6 +32,7 @@ def image(
     batch: Batch,
     plugins: bytes,
     solved: Solved,
+    truth: Truth,
     image_references: dict[int, ImageReference],
     reference: Reference,
     *lower: Solved,
@@ -61,7 +59,7 @@ def image(
             times.append(time.perf_counter())
     results = Results.blank(layout, batch.cells()[: len(cells)])
     results.note = next((each.shortfall for each in (solved, *lower) if each.shortfall), "")
-    results.shared = reference.shared
+    results.shared = reference.shared | truth.shared
     bits = {variable.name: layout.bit(variable) for variable in layout.cell_values}
     for row, (cell, is_whole) in enumerate(cells):
         for name, value in (cell.values | cell.outputs if is_whole else cell.values).items():
@@ -83,7 +81,6 @@ class _Imager:
         self._simulator = simulator
         self.retirement: Retiring | None = None
         self.overran, self._interruptions, self._end = False, batch.interruptions, float("inf")
-        self._writers: dict[tuple[Variable, int], ShardWriter] = {}
 
     def is_over(self) -> bool:
         return bool(self.retirement) or time.perf_counter() > self._end
@@ -91,52 +88,46 @@ class _Imager:
     def run(self, block: Block) -> Iterator[tuple[Cell, bool]]:
         """The block's cells in order, until time is up, each with whether it is new and not only scored again.
 
-        Their arrays are in the store once the last has been taken.
+        Their arrays go to the context's writer.
         """
         start = time.perf_counter()
         for cell, is_whole in self._cells(block, self.place | block.place):
             yield replace(cell, arrays={}), is_whole
             self._end, self._interruptions = min(self._end, start + TASK_SECONDS), 0
-        for writer in self._writers.values():
-            writer.flush()
-        self._writers.clear()
+        if self.context.layout.sharded == "seed":
+            self.context.writer.flush()
 
     def _cells(self, block: Block, place: Place) -> Iterator[tuple[Cell, bool]]:
         variants = None
         is_random = place["noise"] or self.context.setup.value(place.values, "gain_error")
         for offset in np.flatnonzero(block.wanted.any(axis=1)).tolist():
-            position = block.first_seed + offset
+            seed = Place({"seed": block.first_seed + offset})
             if is_random or variants is None:  # otherwise all seeds share one result
                 values = place.values | {"seed": int(block.seeds[offset])}
                 variants = Variants(self.scoring, cache(partial(self._simulator.measure, values)))
-            needs_modulus = self.context.layout.has(variables.MODULUS) and block.needs_modulus[offset]
+            needs_data = block.needs_data[offset]
             for variant in np.flatnonzero(block.wanted[offset]).tolist():
                 at, missing_bits = place | self.context.variants[variant], block.missing_bits[offset, variant]
                 if not (cell := variants.known(at)) and self.is_over():
                     return
                 if missing_bits == PICTURE_BIT:
-                    cell = self._scored_from_store(at | Place({"seed": position}))
+                    cell = self._scored_from_store(at | seed)
                 elif not (cell := cell or self._in_time(partial(variants.compute, at))):
                     return
-                if needs_modulus and not cell.error:
+                if needs_data and not cell.error:
                     try:
-                        modulus, needs_modulus = variants.measure(kinds.MODULUS, WHOLE).modulus, False
+                        self._store_data(variants, place | seed)
+                        needs_data = False
                     except InputError as error:  # the cell's own kind of data may have been within reach
                         cell = Cell(error=summary(error))
-                    else:
-                        self._write(variables.MODULUS, 0, place, position, modulus)
                 for variable, array in () if missing_bits else cell.arrays.items():
-                    self._write(variable, variant, at, position, array)
+                    self.context.writer.add(variable, at | seed, array)
                 yield cell, not missing_bits
 
-    def _write(
-        self, variable: Variable, variant: int, place: Place, position: int, values: np.ndarray
-    ) -> None:
-        if (variable, variant) not in self._writers:
-            self._writers[variable, variant] = ShardWriter(
-                self.context.lease, self.context.layout, variable, place
-            )
-        self._writers[variable, variant].add(position, values)
+    def _store_data(self, variants: Variants, place: Place) -> None:
+        for kind, variable in variables.DATA.items():
+            if self.context.layout.has(variable):
+                self.context.store(variable, place, variants.measure(kind, WHOLE).values)
 
     def _in_time(self, work: Callable[[], Cell]) -> Cell | None:
         """None if the cell must be left to another worker."""

@@ -14,7 +14,7 @@ from sweeps import provenance
 from sweeps.errors import RunError
 from sweeps.storage.access import Lease
 from sweeps.storage.layout import Layout, Place
-from sweeps.storage.shards import write_plane
+from sweeps.storage.shards import PlaneWriter
 from sweeps.study.simulator import Setup
 from sweeps.study.variables import Variable
 
@@ -23,10 +23,11 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Context:
-    """`variants` are the combinations of the image stage's axes, and `orders` the study's values of M.
+    """`variants` are the combinations of the image stage's axes, and `orders` the values of M to image at.
 
     `shares` are the wavenumbers that are solved for, over a cell's.
-    `assumptions` are what the study tells the methods about the scene, as their options.
+    `assumptions` are what the study tells the methods about the scene, as their options. On a worker, the `writer`
+    takes the images and matrices.
     """
 
     lease: Lease
@@ -39,11 +40,12 @@ class Context:
     variants: tuple[Place, ...]
     orders: tuple[Place, ...]
     shares: tuple[Fraction, ...]
+    writer: PlaneWriter = None  # type: ignore[assignment]
 
     def store(self, variable: Variable, place: Place, values: np.ndarray) -> None:
-        """Write one shared image or matrix, if the store keeps it."""
+        """Write one image or matrix, if the store keeps it."""
         if self.layout.has(variable):
-            write_plane(self.lease, self.layout, variable, place, values)
+            self.writer.add(variable, place, values)
 
 
 def perform(stage: Callable[..., Result], context: Context, *arguments: Any) -> Result:
@@ -56,6 +58,9 @@ def perform(stage: Callable[..., Result], context: Context, *arguments: Any) -> 
         raise RunError(
             f"a worker cannot see the store {context.lease.root}; put --out on a shared file system"
         )
-    context = replace(context, lease=context.lease.for_worker(get_worker().id))
+    lease = context.lease.for_worker(get_worker().id)
+    context = replace(context, lease=lease, writer=PlaneWriter(lease, context.layout))
     with one_thread():  # workers share the cores, and results must not depend on their number
-        return stage(context, *arguments)
+        result = stage(context, *arguments)
+    context.writer.flush()
+    return result

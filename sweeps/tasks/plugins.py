@@ -6,6 +6,7 @@ import numbers
 import pickle
 from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ import numpy as np
 from fmcore import Grid, InputError, Reconstruction, Scene
 from fmcore.methods.declaration import Method
 from sweeps.errors import RunError, summary
+from sweeps.study import inputs
 from sweeps.study.methods import method_named
+from sweeps.study.stacks import Stack
 
 
 class _Unpickler(pickle.Unpickler):
@@ -34,6 +37,27 @@ def unpacked(packed: bytes) -> dict[str, dict[str, Callable[..., Any]]]:
     except Exception as error:  # whatever an import raises
         raise RunError(
             f"a worker cannot load your methods and metrics ({summary(error)}); install what they import there"
+        ) from None
+
+
+def remember_all(packed: bytes) -> None:
+    """A run's scene functions, and the .npy files of its pixel maps, under their digests."""
+    for digest, source in _sources(packed).items():
+        inputs.remember(digest, source)
+
+
+@lru_cache(maxsize=2)
+def _sources(packed: bytes) -> dict[str, Any]:
+    try:
+        given = _Unpickler(io.BytesIO(packed)).load() if packed else {}
+        return {
+            key: Stack.of(np.load(each, "r"), each) if isinstance(each, Path) else each
+            for key, each in given.items()
+        }
+    except Exception as error:  # whatever an import raises
+        raise RunError(
+            f"a worker cannot load your scenes ({summary(error)}); "
+            "it needs their files, and what their functions import"
         ) from None
 
 

@@ -22,6 +22,7 @@ from sweeps.errors import summary
 from sweeps.storage.layout import Layout, Place
 from sweeps.storage.serialising import serialised
 from sweeps.study import variables
+from sweeps.study.axes import NO_METHOD
 from sweeps.study.methods import stored_outputs
 from sweeps.study.simulator import WHOLE, Setup, shares_of
 from sweeps.tasks.plugins import method_to_run, plugin_score, unpacked
@@ -65,7 +66,7 @@ class Scoring:
             values |= self.far_fields[M].errors(result)
         for name, metric in unpacked(self.plugins)["metrics"].items():
             values[name] = plugin_score(name, metric, result, self.scene, grid)
-        if found := result.scene:
+        if (found := result.scene) and not self.scene.is_pixel_map:
             values |= {
                 "curve_error": curve_error(found, self.scene),
                 "identified": is_identified(found, self.scene),
@@ -107,7 +108,7 @@ class Variants:
         self._results: dict[Any, Reconstruction] = {}
 
     def known(self, place: Place) -> Cell | None:
-        return self._cells.get((self._key(place), place["M"]))
+        return Cell() if place["method"] == NO_METHOD else self._cells.get((self._key(place), place["M"]))
 
     def compute(self, place: Place) -> Cell:
         try:

@@ -1,24 +1,29 @@
 """The tasks that many cells share. The dashboard shows them under these names."""
 
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from distributed import Reschedule
 
-from fmcore import InputError, Scene, Solution, factorize
+from fmcore import InputError, Solution, factorize
 from fmcore.arrays import Mask
 from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.indicator import CUTOFF
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
 from fmcore.metrics.operators import TrueFarField, spectral_norm
+from fmcore.physics.incident import PlaneWaves
 from fmcore.theorem.limit import Limit
 from sweeps.storage.layout import Place
 from sweeps.storage.recorder import Results, SharedValues
 from sweeps.study import variables
+from sweeps.study.scenes import Drawn, Scenes
 from sweeps.tasks.activity import relayed
 from sweeps.tasks.batches import Limits, Reply
 from sweeps.tasks.context import Context
 from sweeps.tasks.lifetime import Retiring, before_retirement, too_long
+from sweeps.tasks.plugins import remember_all
 
 # Below this, the solver's estimate of its error is a loose bound, and the usual cut-off serves.
 NEGLIGIBLE_ERROR = 1e-10
@@ -28,6 +33,14 @@ NEGLIGIBLE_ERROR = 1e-10
 class Solved:
     solution: Solution
     shortfall: str
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The scatterer's `mask` on the image's points, and the numbers of its draw."""
+
+    mask: Mask
+    shared: SharedValues
 
 
 @dataclass(frozen=True)
@@ -46,19 +59,31 @@ class ImageReference:
     scorer: Scorer
 
 
-def plugins(context: Context, packed: bytes) -> bytes:
-    """A task, so that the user's functions travel once to each worker."""
-    return packed
+def given(context: Context, value: Any) -> Any:
+    """A task, so that the user's functions and scenes travel once to each worker."""
+    return value
 
 
-def truth(context: Context, scene: Scene, place: Place, store: bool) -> Mask:
-    mask = scene.truth(context.grid.coordinates)
-    if store:
-        context.store(variables.TRUTH, place, mask)
-    return mask
+def draw(context: Context, scenes: Scenes, sources: bytes, place: Place, share: Fraction) -> Drawn:
+    """`sources` are what the digests of the scenes' functions and pixel maps stand for."""
+    remember_all(sources)
+    return scenes.drawn(place.values, share)
 
 
-def forward(context: Context, scene: Scene, k: float) -> Solved:
+def truth(context: Context, drawn: Drawn, place: Place, store: bool) -> Truth:
+    scene, points = drawn.scene, context.grid.coordinates
+    mask, layout = scene.truth_in(innermost := scene.innermost(points)), context.layout
+    if not store:
+        return Truth(mask, {})
+    context.store(variables.TRUTH, place, mask)
+    if layout.has(variables.TRUE_INDEX):
+        context.store(variables.TRUE_INDEX, place, scene.index_in(innermost, points).astype(np.complex64))
+    of_draw = {"reach": scene.reach, "redraws": len(drawn.refusals), **drawn.variables}
+    return Truth(mask, _shared(context, place, **of_draw) if layout.draws_per_file else {})
+
+
+def forward(context: Context, drawn: Drawn, k: float) -> Solved:
+    scene = drawn.scene
     try:
         with relayed(context):
             return Solved(*before_retirement(lambda: solve_quietly(scene, k, context.tolerance)))
@@ -67,11 +92,13 @@ def forward(context: Context, scene: Scene, k: float) -> Solved:
 
 
 def phased(
-    context: Context, solved: Solved, mask: Mask, place: Place, store: bool
+    context: Context, solved: Solved, true: Truth, place: Place, store: bool
 ) -> dict[int, ImageReference]:
     """The image that the paper's method tends to, for each M."""
-    solution, image_references = solved.solution, {}
-    truth = TrueShape.of(solution.scene, context.grid, solution.k, mask)
+    solution, image_references = solved.solution, dict[int, ImageReference]()
+    if not context.orders:
+        return image_references
+    truth = TrueShape.of(solution.scene, context.grid, solution.k, true.mask)
     outside = far_outside(solution.scene, context.grid, solution.k)
     for order in context.orders:
         theorem = Limit(solution, order["M"])
@@ -85,6 +112,13 @@ def phased(
 def reference(context: Context, solved: Solved, place: Place, store: bool) -> Reference:
     """The exact far field in a cell's directions; and on as many even ones, its norm and its image."""
     solution, setup = solved.solution, context.setup
+    if not context.orders:  # only the data are wanted
+        if not store:
+            return Reference({}, {})
+        far = setup.at_infinity(place.values)
+        exact = solution.at_infinity(far.receivers.outward, PlaneWaves(far.waves.heading))
+        context.store(variables.FAR_FIELD, place, exact)
+        return Reference({}, _shared(context, place, forward_error=solution.error))
     far_fields = TrueFarField.of(
         solution, setup.at_infinity(place.values), [order["M"] for order in context.orders]
     )
@@ -126,5 +160,6 @@ def _cutoff(solution: Solution) -> float:
     return solution.error if solution.error > NEGLIGIBLE_ERROR else CUTOFF
 
 
-def _shared(context: Context, place: Place, **values: float) -> SharedValues:
-    return {(name, context.layout.index(variables.ALL[name], place)): value for name, value in values.items()}
+def _shared(context: Context, place: Place, /, **values: float) -> SharedValues:
+    layout = context.layout
+    return {(name, layout.index(layout.shared_values[name], place)): value for name, value in values.items()}
