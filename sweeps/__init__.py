@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sweeps.interface.python_api import dry_run, run
     from sweeps.measured.imaging import image
     from sweeps.plotting.curves import plot_convergence, plot_error_map
+    from sweeps.plotting.draws import plot_extremes, plot_orders
     from sweeps.plotting.gallery import plot_gallery, plot_strip
     from sweeps.plotting.maps import plot_index
     from sweeps.plotting.spectra import plot_spectra
@@ -37,8 +38,10 @@ __all__ = [
     "open_store",
     "plot_convergence",
     "plot_error_map",
+    "plot_extremes",
     "plot_gallery",
     "plot_index",
+    "plot_orders",
     "plot_spectra",
     "plot_strip",
     "plot_volume",
@@ -61,6 +64,7 @@ _HOMES = {
     "sweeps.exporting.writing": ("export",),
     "sweeps.measured.imaging": ("image",),
     "sweeps.plotting.curves": ("plot_convergence", "plot_error_map"),
+    "sweeps.plotting.draws": ("plot_extremes", "plot_orders"),
     "sweeps.plotting.gallery": ("plot_gallery", "plot_strip"),
     "sweeps.plotting.maps": ("plot_index",),
     "sweeps.plotting.spectra": ("plot_spectra",),

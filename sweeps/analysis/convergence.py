@@ -1,11 +1,21 @@
 """How an error depends on R, or on any other axis."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import count_untrusted, dimension_of, is_aliased, is_of_cells, labelled
+from sweeps.analysis.results import (
+    count_untrusted,
+    dimension_of,
+    has_draws,
+    is_aliased,
+    is_of_cells,
+    labelled,
+    repeats,
+)
 from sweeps.analysis.seeds import left_out, seed_mean, student_factor
 from sweeps.analysis.terms import SCORES
 
@@ -22,7 +32,7 @@ def convergence_order(
     confidence: float = 0.95,
     x: str = "R",
 ) -> xr.Dataset:
-    """The order p in metric ≈ C R^p, by least squares in the logarithms of the mean over seeds.
+    """The order p in metric ≈ C R^p, by least squares in the logarithms of the mean over seeds and draws.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -38,9 +48,27 @@ def convergence_order(
         On the other axes: the `order`, which is NaN with fewer than three radii, and its interval from `low` to
         `high`. `R_min` and `R_max` are the range that was fitted, and `radii` is the number of radii in it. With
         another `x` the range is named after that, as `noise_min`, and the count is `points`. `untrusted` counts the
-        fits that entered and should not be trusted.
+        fits that entered and should not be trusted. With several draws, `draw_order` is the order of each.
     """
-    values, dim = _along(results := regular(results, metric), metric, x)
+    results = regular(results, metric)
+    fit = partial(_fitted_order, results, metric, x, (R_min, R_max), include_aliased, confidence)
+    fitted = fit(repeats(results))
+    if has_draws(results) and "draw" in results[metric].dims:
+        fitted["draw_order"] = fit(["seed"])["order"]
+    return labelled(fitted, metric=metric, confidence=confidence)
+
+
+def _fitted_order(
+    results: xr.Dataset,
+    metric: str,
+    x: str,
+    radii: tuple[float, float],
+    include_aliased: bool,
+    confidence: float,
+    over: list[str],
+) -> dict[str, xr.DataArray]:
+    """That of the mean `over` some axes."""
+    (values, dim), (R_min, R_max) = _along(results, metric, x, over), radii
     if results[x].dtype.kind not in "iuf":
         raise InputError(f"an order needs a numeric axis, and {x} is not one")
     abscissa = results[x].astype(float).compute()
@@ -64,11 +92,11 @@ def convergence_order(
         f"{x}_max": abscissa.where(used, 0).max(dim).where(count > 0),
         "radii" if x == "R" else "points": count,
     }
-    counts = left_out(results["status"], [dim, "seed"]) if is_of_cells(results, metric) else {}
-    counts |= {"untrusted": (count_untrusted(results, metric, ["seed"]) * used).sum(dim)} if counts else {}
+    counts = left_out(results["status"], [dim, *over]) if is_of_cells(results, metric) else {}
+    counts |= {"untrusted": (count_untrusted(results, metric, over) * used).sum(dim)} if counts else {}
     others = [other for other in values.dims if other != dim]
     ordered = {name: array.transpose(*others, ...) for name, array in fitted.items()}
-    return labelled(ordered | counts, metric=metric, confidence=confidence)
+    return ordered | counts
 
 
 def best_radius(
@@ -79,7 +107,7 @@ def best_radius(
     x: str = "R",
     maximize: bool | None = None,
 ) -> xr.Dataset:
-    """The radius at which a metric's mean over the seeds is best.
+    """The radius at which a metric's mean over the seeds and draws is best.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -93,7 +121,8 @@ def best_radius(
         greatest with results, so that the true best may lie beyond. `aliased` marks one that may be a lucky resonance.
         `untrusted` counts the fits at that R that should not be trusted.
     """
-    values, dim = _along(results := regular(results, metric), metric, x)
+    over = repeats(results := regular(results, metric))
+    values, dim = _along(results, metric, x, over)
     if results[x].dtype.kind not in "iuf":
         raise InputError(f"this needs a numeric axis, and {x} is not one")
     of_cells, abscissa = is_of_cells(results, metric), results[x].astype(float).compute()
@@ -120,13 +149,13 @@ def best_radius(
     if aliased is not None:
         best["aliased"] = at_best(aliased) & found.notnull()
     if of_cells:
-        best["untrusted"] = at_best(count_untrusted(results, metric, ["seed"])) * found.notnull()
-    counts = left_out(results["status"], [dim, "seed"]) if of_cells else {}
+        best["untrusted"] = at_best(count_untrusted(results, metric, over)) * found.notnull()
+    counts = left_out(results["status"], [dim, *over]) if of_cells else {}
     return labelled(best | counts, metric=metric)
 
 
-def _along(results: xr.Dataset, metric: str, x: str) -> tuple[xr.DataArray, str]:
-    values, dim = seed_mean(results, metric), dimension_of(results, x)
+def _along(results: xr.Dataset, metric: str, x: str, over: list[str]) -> tuple[xr.DataArray, str]:
+    values, dim = seed_mean(results, metric, over), dimension_of(results, x)
     if dim not in values.dims:
         raise InputError(
             f"{metric} has no axis {x} here; choose another metric, or do not select a single {x}"

@@ -5,7 +5,7 @@ import xarray as xr
 
 from fmcore.errors import InputError
 from fmcore.methods.registry import WITH_BORROWED_ERRORS
-from sweeps.analysis.results import is_independent, relative_limit_error, require
+from sweeps.analysis.results import is_independent, relative_limit_error, repeats, require
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR
 from sweeps.study import variables
 
@@ -21,8 +21,8 @@ def regular(results: xr.Dataset, metric: str = "") -> xr.Dataset:
         dim: np.arange(size) for dim, size in results.sizes.items() if dim not in results.coords
     }:
         results = results.assign_coords(unlabelled)
-    if "seed" in results.indexes:  # it would count twice in a mean
-        require_distinct(results, "seed")
+    # One would count twice in a mean.
+    require_distinct(results, *(dim for dim in repeats(results) if dim in results.indexes))
     changed = {}
     for name in (name for name in variables.ALL if name in results.data_vars):
         values, plane = results.variables[name], variables.ALL[name].plane

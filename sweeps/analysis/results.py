@@ -14,7 +14,7 @@ from fmcore.physics import SCALAR
 from fmcore.theorem import THEOREMS, Theorem
 from sweeps.storage.reading import is_spatial, study_table
 from sweeps.study import variables
-from sweeps.study.axes import AXES, axis_named
+from sweeps.study.axes import AXES, NO_METHOD, axis_named
 from sweeps.study.methods import built_in, from_record
 from sweeps.study.notation import Notation
 
@@ -34,6 +34,17 @@ def require(results: xr.Dataset, *names: str) -> None:
             )
         if not results.variables[name].size:
             raise InputError(f"the selection has no value of {name}; widen it")
+
+
+def is_data_only(results: xr.Dataset) -> bool:
+    return NO_METHOD in results["method"].values
+
+
+def require_imaged(results: xr.Dataset) -> None:
+    if is_data_only(results):
+        raise InputError(
+            "this study has method = [], so it holds data and no images; read them with open_store"
+        )
 
 
 def axes_of(results: xr.Dataset) -> list[str]:
@@ -77,6 +88,16 @@ def options_of(results: xr.Dataset) -> list[str]:
 def parameters_of(results: xr.Dataset) -> list[str]:
     coordinates = results.coords.variables.items()
     return [str(name) for name, values in coordinates if values.attrs.get("long_name") == f"parameter {name}"]
+
+
+def has_draws(results: xr.Dataset) -> bool:
+    """Whether there are several random scenes. An older study may have a parameter or an option of that name."""
+    return results.sizes.get("draw", 1) > 1 and "draw" not in (*parameters_of(results), *options_of(results))
+
+
+def repeats(results: xr.Dataset) -> list[str]:
+    """The axes that only repeat an experiment, and that statistics are taken over."""
+    return ["seed", "draw"] if has_draws(results) else ["seed"]
 
 
 def notation_of(results: xr.Dataset) -> Notation:
@@ -126,6 +147,7 @@ def finished(results: xr.Dataset, metric: str) -> xr.DataArray:
                 f"{metric} holds for even plane waves and receivers, which this study has not; choose another metric"
             )
         if metric in variables.ALL and not variables.ALL[metric].plane:
+            require_imaged(results)
             raise InputError(
                 f"the results lack {metric!r}; keep all their variables, or run the study again to add it"
             )

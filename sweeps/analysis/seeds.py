@@ -1,4 +1,4 @@
-"""Means over the noise's seeds."""
+"""Means over the noise's seeds, and over the draws of random scenes."""
 
 from typing import TypeVar
 
@@ -8,7 +8,7 @@ from scipy import special
 
 from fmcore.errors import InputError
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import count_untrusted, finished, is_of_cells, labelled
+from sweeps.analysis.results import count_untrusted, finished, is_independent, is_of_cells, labelled, repeats
 from sweeps.study import variables
 
 Array = TypeVar("Array", xr.DataArray, xr.Variable)
@@ -17,7 +17,9 @@ Array = TypeVar("Array", xr.DataArray, xr.Variable)
 def seed_statistics(
     results: xr.Dataset, metric: str = "operator_error", *, confidence: float = 0.95
 ) -> xr.Dataset:
-    """The mean of a metric over the seeds.
+    """The mean of a metric over the seeds, and over the draws if there are several.
+
+    A draw then counts once, with its mean over the seeds, so the interval is one over scenes.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -26,39 +28,42 @@ def seed_statistics(
 
     Returns:
         On the other axes: the `mean`, and its interval from `low` to `high` (NaN for one seed). `count` is the number
-        of seeds that entered, and `pending`, `failed` and `skipped` count those left out. `untrusted` counts
-        the fits that entered and should not be trusted.
+        of seeds or draws that entered, and `pending`, `failed` and `skipped` count the cells left out. `untrusted`
+        counts the fits that entered and should not be trusted.
     """
     results = regular(results)
-    values, status = finished(results, metric), results["status"].compute()
+    over = repeats(results)
+    values, status = seed_mean(results, metric, over[:-1]), results["status"].compute()
     if not has_seeds(results, metric):
         raise InputError(f"{metric} does not depend on the seed; use results[{metric!r}] as it is")
-    if "seed" not in values.dims:
-        values, status = (each.drop_vars("seed").expand_dims("seed") for each in (values, status))
+    if (unit := over[-1] if over[-1] in values.dims else "seed") not in values.dims:
+        values = values.drop_vars(unit, errors="ignore").expand_dims(unit)
     # Plain variables, since aligning the coordinates at each step would take most of a plot's time.
-    count = values.variable.count("seed")
-    mean = values.variable.sum("seed") / count.where(count > 0)
-    variance = ((values.variable - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
+    count = values.variable.count(unit)
+    mean = values.variable.sum(unit) / count.where(count > 0)
+    variance = ((values.variable - mean) ** 2).sum(unit) / (count - 1).where(count > 1)
     half_width = student_factor(count - 1, confidence) * (variance / count) ** 0.5
     statistics = {"mean": mean, "low": mean - half_width, "high": mean + half_width, "count": count}
-    left = left_out(status.variable, ["seed"]) if is_of_cells(results, metric) else {}
-    left |= {"untrusted": count_untrusted(results, metric, ["seed"]).variable} if left else {}
+    left = left_out(status.variable, over) if is_of_cells(results, metric) else {}
+    left |= {"untrusted": count_untrusted(results, metric, over).variable} if left else {}
     summary = labelled(statistics | left, metric=metric, confidence=confidence)
-    return summary.assign_coords(values.coords.to_dataset().drop_dims("seed", errors="ignore").coords)
+    return summary.assign_coords(values.coords.to_dataset().drop_dims(unit, errors="ignore").coords)
 
 
 def has_seeds(results: xr.Dataset, metric: str) -> bool:
-    return is_of_cells(results, metric) or (metric not in variables.ALL and "seed" in results[metric].dims)
-
-
-def seed_mean(results: xr.Dataset, metric: str) -> xr.DataArray:
-    """A metric's mean over the seeds, if it has any."""
-    values = finished(results, metric)
-    return (
-        values.sum("seed") / values.count("seed").where(values.count("seed") > 0)
-        if "seed" in values.dims
-        else values
+    """Whether a metric differs between the `repeats`."""
+    return is_of_cells(results, metric) or any(
+        dim in results[metric].dims and not is_independent(results, metric, dim) for dim in repeats(results)
     )
+
+
+def seed_mean(results: xr.Dataset, metric: str, over: list[str] | None = None) -> xr.DataArray:
+    """A metric's mean over the `repeats` that it has, or `over` some of them."""
+    values = finished(results, metric)
+    for dim in repeats(results) if over is None else over:
+        if dim in values.dims:
+            values = values.sum(dim) / values.count(dim).where(values.count(dim) > 0)
+    return values
 
 
 def student_factor(freedom: Array, confidence: float) -> Array:

@@ -46,7 +46,8 @@ class DashboardState:
         }
 
     def _read(self, newest: Place) -> dict[str, Any]:
-        layout, found = self._manifest.layout, {"plot": self._plot(newest)}
+        layout = self._manifest.layout
+        found = {} if self._manifest.study.is_data_only else {"plot": self._plot(newest)}
         if layout.has(variables.INDICATOR):
             image = np.asarray(
                 open_array(self._root / "indicator")[layout.index(variables.INDICATOR, newest)]
@@ -59,20 +60,22 @@ class DashboardState:
         return found
 
     def _plot(self, newest: Place) -> dict[str, Any]:
-        """The mean over seeds for the scene in hand, against R or else the longest axis."""
+        """The mean over seeds and draws for the scene in hand, against R or else the longest axis."""
         axes, layout = self._manifest.study.axes, self._manifest.layout
-        numeric = [dim for dim in layout.dims if dim != "seed" and not isinstance(axes[dim][0], str)]
+        repeats = ["seed", "draw"] if layout.draws_per_file else ["seed"]
+        numeric = [dim for dim in layout.dims if dim not in repeats and not isinstance(axes[dim][0], str)]
         x = "R" if len(axes["R"]) > 1 else max(numeric, key=lambda dim: (len(axes[dim]), dim == "R"))
-        fixed = [dim for dim in layout.dims_at(Stage.SCENE, Stage.FORWARD) if dim != x]
+        fixed = [dim for dim in layout.dims_at(Stage.SCENE, Stage.FORWARD) if dim not in (x, *repeats)]
         free = [dim for dim in layout.dims if dim not in fixed]
         index = tuple(newest.positions[dim] if dim in fixed else slice(None) for dim in layout.dims)
 
         for metric in ("operator_error", "boundary_error"):
             if np.isfinite(values := np.asarray(open_array(self._root / metric)[index])).any():
                 break
-        counts = np.isfinite(values).sum(free.index("seed"))
-        means = np.nansum(values, free.index("seed")) / np.where(counts, counts, np.nan)
-        free.remove("seed")
+        averaged = tuple(map(free.index, repeats))
+        counts = np.isfinite(values).sum(averaged)
+        means = np.nansum(values, averaged) / np.where(counts, counts, np.nan)
+        free = [dim for dim in free if dim not in repeats]
         order = np.argsort(axes[x])[:: -(-len(axes[x]) // MAX_POINTS)]
         means, others = np.moveaxis(means, free.index(x), -1)[..., order], [dim for dim in free if dim != x]
 

@@ -14,16 +14,17 @@ from sweeps.analysis.results import (
     count_untrusted,
     dimension_of,
     finished,
+    has_draws,
     has_plane_waves,
     is_aliased,
     is_independent,
     is_of_cells,
     notation_of,
-    relative_limit_error,
+    repeats,
     theorem_of,
 )
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
-from sweeps.analysis.selection import along, omissions, select, thinned
+from sweeps.analysis.selection import along, narrowed, omissions, select, thinned
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, SCORES, TERMS, term
 from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
 from sweeps.study import variables
@@ -45,8 +46,9 @@ def plot_convergence(
 ) -> Figure:
     """A metric against one axis.
 
-    Bands are 95% intervals over the seeds. Hollow points are aliased, and crosses mark fits that are not trusted.
-    Against R, the theory is drawn beside the curves. At most twelve curves are shown. The title says what is left out.
+    Bands are 95% intervals over the seeds, or over the draws. Hollow points are aliased, and crosses mark fits that
+    are not trusted. Against R, the theory is drawn beside the curves. At most twelve curves are shown.
+    The title says what is left out.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -65,7 +67,10 @@ def plot_convergence(
         )
     by = by or _usual_curves(results, metric, dim)
     by_dim = by and dimension_of(results, by, dim)
-    results, fixed = select(results, [dim, by_dim, None if "seed" in (dim, by_dim) else "seed"], at, metric)
+    averaged = [] if dim in repeats(results) else repeats(narrowed(results, at))
+    results, fixed = select(
+        results, [dim, by_dim, *(each for each in averaged if each != by_dim)], at, metric
+    )
     curves = along(results := thinned(results, by_dim, len(_STYLES)), by_dim)
     figure, axes = axes_to_draw_on(ax)
     notation = notation_of(results)
@@ -101,7 +106,7 @@ def plot_error_map(
     ax: Axes | None = None,
     **at: Any,
 ) -> Figure:
-    """A metric's mean over the seeds, in colour over two axes. Marks are as in `plot_convergence`.
+    """A metric's mean over the seeds and draws, in colour over two axes. Marks are as in `plot_convergence`.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
@@ -115,11 +120,11 @@ def plot_error_map(
     own = finished(results, metric).dims
     across = dimension_of(results, x, y)
     up = dimension_of(results, y, across)
-    if not {across, up} <= set(own) - {"seed"}:
+    if not {across, up} <= set(own) - {*repeats(results)}:
         raise InputError(
             f"this map needs a metric with the axes {x} and {y}; do not select a single value of either"
         )
-    results, fixed = select(results, [up, across, "seed"], at, metric)
+    results, fixed = select(results, [up, across, *repeats(narrowed(results, at))], at, metric)
     mean = seed_mean(results, metric).transpose(up, across)
     figure, axes = axes_to_draw_on(ax)
     norm = LogNorm() if _is_logarithmic(metric, mean.values) else Normalize()
@@ -134,7 +139,7 @@ def plot_error_map(
         plain_log_ticks(bar.ax.yaxis)
     marked, key = {"aliased": is_aliased(results, metric)}, []
     if is_of_cells(results, metric):
-        marked["not trusted"] = count_untrusted(results, metric, ["seed"]) > 0
+        marked["not trusted"] = count_untrusted(results, metric, repeats(results)) > 0
     for mark, mask in marked.items():
         rows, columns = np.nonzero(mask.broadcast_like(mean).transpose(up, across).values)
         if len(rows):
@@ -183,7 +188,7 @@ def _draw_curve(
     name: str,
 ) -> set[str]:
     """Returns the marks that it has used."""
-    has_band = dim != "seed" and has_seeds(results, metric)
+    has_band = dim not in repeats(results) and has_seeds(results, metric)
     statistics = (
         seed_statistics(results, metric) if has_band else xr.Dataset({"mean": finished(results, metric)})
     )
@@ -216,11 +221,11 @@ def _dims_of_limit(results: xr.Dataset) -> tuple[Any, ...]:
 def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, label: str) -> None:
     """The metric for L → ∞, which has a `label` only if the curves share it, and the paper's slope."""
     if metric == "operator_error" and "limit_error" in first:
-        limit = relative_limit_error(first)
+        limit = seed_mean(regular(first, RELATIVE_LIMIT_ERROR), RELATIVE_LIMIT_ERROR)
     elif (
         name := f"limit_{metric}" if metric in variables.LIMIT_METRICS else metric
     ) in first and name.startswith("limit_"):
-        limit = finished(first, name)
+        limit = seed_mean(first, name)
     else:
         return
     R, values = first["R"].values[known := limit.notnull().values], limit.values[known]
@@ -267,6 +272,8 @@ def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str |
     notes = omissions(results, *free) + (
         [f"no value in {lacking:,} of {values.size:,} cells"] if lacking else []
     )
+    if has_draws(results) and "draw" not in free:
+        notes.insert(0, f"mean of {results.sizes['draw']:,} draws")
     return ", ".join(
         filter(None, [notation_of(results).caption(shown), ("plane waves" if is_of_others else ""), *notes])
     )

@@ -17,6 +17,7 @@ from sweeps.analysis.results import (
     is_independent,
     notation_of,
     require,
+    require_imaged,
 )
 from sweeps.analysis.selection import along, omissions, select, thinned
 from sweeps.plotting.outlines import Outlines, fitted_curves
@@ -65,7 +66,7 @@ def plot_gallery(
                 axes,
                 notation_of(results).caption({name: cell[name].item() for name in (rows, columns) if name}),
             )
-            _draw_cell(axes, cell, outlines)
+            draw_cell(axes, cell, outlines)
     return panels.figure
 
 
@@ -106,7 +107,7 @@ def plot_strip(results: xr.Dataset, x: str = "R", *, ax: Any = None, **at: Any) 
         if is_limit:
             _draw(axes, cell[variables.LIMIT_INDICATOR.name], cell, outlines)
         else:
-            _draw_cell(axes, cell, outlines)
+            draw_cell(axes, cell, outlines)
     if has_phased:
         panels.name(panels.grid[0, -1], "phased image")
         _draw(panels.grid[0, -1], phased, cells[0][1], outlines)
@@ -133,6 +134,7 @@ def remark(status: float, verdict: float, aliased: bool) -> str:
 
 
 def require_images(results: xr.Dataset) -> None:
+    require_imaged(results)
     require(results, "verdict")
     if variables.INDICATOR.name not in results:
         raise InputError("this store keeps no images; run the study with images = true in [store]")
@@ -151,7 +153,7 @@ def _draw(axes: Axes, image: xr.DataArray, cell: xr.Dataset, outlines: Outlines,
         axes.text(0.03, 0.03, text, transform=axes.transAxes, fontsize=8, bbox=box, va="bottom")
 
 
-def _draw_cell(axes: Axes, cell: xr.Dataset, outlines: Outlines) -> None:
+def draw_cell(axes: Axes, cell: xr.Dataset, outlines: Outlines) -> None:
     status, image = float(cell["status"]), cell["indicator"]
     text = remark(status, float(cell["verdict"]), bool(is_aliased(cell)))
     _draw(axes, image if status == variables.DONE else image.where(False), cell, outlines, text)

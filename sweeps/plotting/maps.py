@@ -129,7 +129,9 @@ def _moments(weights: Real) -> tuple[int, float]:
 
 
 def _true_index(cell: xr.Dataset, results: xr.Dataset) -> Complex | None:
-    """That of the study's scene, if it agrees with the variable `truth`. In joined results it may not."""
+    """The stored one; or that of the study's scene, if it agrees with `truth`. In joined results it may not."""
+    if (stored := cell.get(variables.TRUE_INDEX.name)) is not None and stored.dtype.kind == "c":
+        return np.asarray(stored.transpose("y", "x").values)
     with suppress(InputError, KeyError):
         scene = study_of(results).scene_at({str(n): v.item() for n, v in cell.coords.items() if not v.ndim})
         points = places(cell, cell["x"].values + 1j * cell["y"].values[:, None])

@@ -6,10 +6,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.analysis.focus import compared, default_selection, is_optional_axis, noisy_selection, plotted_axes
-from sweeps.analysis.results import notation_of
+from sweeps.analysis.focus import (
+    compared,
+    default_selection,
+    is_optional_axis,
+    noisy_selection,
+    plotted_axes,
+    start_of_order,
+)
+from sweeps.analysis.results import has_draws, is_data_only, notation_of, repeats
 from sweeps.analysis.selection import narrowed, select, started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
+from sweeps.plotting.draws import plot_data, plot_extremes, plot_orders
 from sweeps.plotting.gallery import plot_gallery, plot_strip
 from sweeps.plotting.maps import mapping_methods, plot_index
 from sweeps.plotting.style import Plot, save_sidecar
@@ -23,7 +31,7 @@ MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "directions", "L", "k")
 # With this many values along its main axis, a study ends in plots against it. Convergence in R is
 # slow, so its radii must also span this factor.
 WORTH_A_PLOT, WIDE_RANGE = 5, 10
-MAX_METHODS = 6
+MAX_METHODS, MAX_DRAWS = 6, 10_000
 WIDTH, PLOTS_HEIGHT, ROW_HEIGHT = 12, 3.9, 2.1
 
 
@@ -31,11 +39,9 @@ def write_overview(store: Path, study: Study) -> Path | None:
     """Draw the study's own cells and return the picture's path; nothing if none is done."""
     with store_errors(store):
         results = open_plain(store)
+        axes = study.axes | ({"draw": study.axes["draw"][:MAX_DRAWS]} if study.has_draws else {})
         results = results.isel(
-            {
-                dim: np.sort(positions_in(results[dim].values.tolist(), values))
-                for dim, values in study.axes.items()
-            }
+            {dim: np.sort(positions_in(results[dim].values.tolist(), values)) for dim, values in axes.items()}
         )
         results = started(
             results.assign(
@@ -51,8 +57,13 @@ def write_overview(store: Path, study: Study) -> Path | None:
         x = next(iter(plotted_axes(results)), "R")
         is_narrow = x == "R" and results[x].max() < WIDE_RANGE * results[x].min()
         has_plots = is_optional_axis(x) or (results.sizes[x] >= WORTH_A_PLOT and not is_narrow)
-        if len(mapping_methods(results)) == results.sizes["method"]:
+        if is_data_only(results):
+            first = select(results, [], {})[1]
+            figure = plot_data(results, open_plain(store, first["L"], first.get("directions")))
+        elif len(mapping_methods(results)) == results.sizes["method"]:
             figure = maps(results)
+        elif has_draws(results) and variables.INDICATOR.name in results and results["best_iou"].count():
+            figure = _over_draws(results, x)
         elif not has_plots and has_volumes(results):
             figure = volumes(results)
         else:
@@ -67,7 +78,7 @@ def write_overview(store: Path, study: Study) -> Path | None:
 def maps(results: xr.Dataset, is_single: bool = False) -> Figure:
     """Maps of the index: one for each scene, or else along the main axis."""
     rows = "scene" if results.sizes["scene"] > 1 else next(iter(plotted_axes(results)), None)
-    rows = None if is_single else rows
+    rows = None if is_single else rows or ("draw" if has_draws(results) else None)
     results = narrowed(results, {"method": mapping_methods(results)})
     return plot_index(results, rows, **noisy_selection(results, rows))
 
@@ -85,7 +96,7 @@ def volumes(results: xr.Dataset, is_single: bool = False) -> Figure:
 
 
 def _most_telling(results: xr.Dataset) -> list[str]:
-    names = [name for name in varied(results) if name != "seed"] or varied(results) or ["R"]
+    names = [name for name in varied(results) if name not in repeats(results)] or varied(results) or ["R"]
     return sorted(
         names, key=lambda name: MOST_TELLING_FIRST.index(name) if name in MOST_TELLING_FIRST else 0.5
     )
@@ -97,6 +108,36 @@ def gallery(results: xr.Dataset) -> Figure:
     columns, rows = names[0], names[1] if names[1:] else None
     few = thinned(thinned(results, columns, 5), rows, 4)
     return plot_gallery(few, columns, rows, **noisy_selection(few, columns, rows))
+
+
+def _over_draws(results: xr.Dataset, x: str) -> Figure:
+    """The best, the median and the worst image, above plots against the main axis."""
+    if x not in varied(results):
+        return plot_extremes(results, **noisy_selection(results))
+    figure = Plot(figsize=(WIDTH, height := PLOTS_HEIGHT + 1.7 * ROW_HEIGHT))
+    above = figure.add_axes((0.12, PLOTS_HEIGHT / height, 0.8, 1.5 * ROW_HEIGHT / height))
+    plot_extremes(results, ax=above, **noisy_selection(results))
+    below, by = _three_plots(figure, height), compared(results, x)
+    start = start_of_order(results) if x == "R" else None
+    at = noisy_selection(results, x, by)
+    plot_convergence(results, "best_iou", by, x=x, ax=below[0], **at)
+    if start:
+        plot_convergence(results, "limit_error", ax=below[1], **default_selection(results, "R", "k"))
+        plot_orders(results, R_min=start, ax=below[2], **default_selection(results, "R"))
+    else:
+        plot_convergence(results, "boundary_error", by, x=x, ax=below[1], **at)
+        plot_convergence(results, "leakage", by, x=x, ax=below[2], **at)
+    return figure
+
+
+def _three_plots(figure: Figure, height: float) -> np.ndarray:
+    edges = {
+        "left": 0.8 / WIDTH,
+        "right": 0.99,
+        "bottom": 0.5 / height,
+        "top": (PLOTS_HEIGHT - 0.75) / height,
+    }
+    return np.asarray(figure.subplots(1, 3, gridspec_kw=edges | {"wspace": 0.27}))
 
 
 def _against(results: xr.Dataset, x: str) -> Figure:
@@ -126,13 +167,7 @@ def _against(results: xr.Dataset, x: str) -> Figure:
             plot_gallery(thinned(thinned(results, x, 6), "method", rows), x, "method", ax=above, **at)
         else:
             plot_strip(results, x, ax=above, **default_selection(results, x) | at)
-    edges = {
-        "left": 0.8 / WIDTH,
-        "right": 0.99,
-        "bottom": 0.5 / height,
-        "top": (PLOTS_HEIGHT - 0.75) / height,
-    }
-    below = figure.subplots(1, 3, gridspec_kw=edges | {"wspace": 0.27})
+    below = _three_plots(figure, height)
     metrics = (
         ("interior_error", "leakage", "operator_error")
         if x == "R"

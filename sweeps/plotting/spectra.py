@@ -49,7 +49,7 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         raise InputError(
             "spectra are simulated from the study, and these results join several; plot one store's"
         )
-    problem = ("scene", *study.parameters, "k")
+    problem = ("scene", *study.parameters, *(["draw"] if study.has_draws else []), "k")
 
     solved = cache(lambda values, share: study.solution_at(dict(zip(problem, values, strict=True)), share))
     figure, axes = axes_to_draw_on(ax)

@@ -87,11 +87,11 @@ def browser_data(results: xr.Dataset, budget: int) -> dict[str, Any] | None:
 
 
 def _sample(results: xr.Dataset, most: int) -> xr.Dataset:
-    """Thinned to `most` cells: seeds go first, then the longest axes, and scenes last."""
+    """Thinned to `most` cells: seeds and draws go first, then the longest axes, and scenes last."""
     sizes = {str(dim): size for dim, size in results["status"].sizes.items()}
     while math.prod(sizes.values()) > max(most, 1):
         longest = max(sizes, key=lambda dim: (sizes[dim] > 1, dim != "scene", sizes[dim]))
-        dim = "seed" if sizes.get("seed", 1) > 2 else longest
+        dim = next((dim for dim, least in (("seed", 2), ("draw", 8)) if sizes.get(dim, 1) > least), longest)
         sizes[dim] = min(sizes[dim] - 1, int(0.9 * sizes[dim]))
     for dim, size in sizes.items():
         results = thinned(results, dim, size)

@@ -6,23 +6,33 @@ from dataclasses import dataclass
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.analysis.focus import compared, default_selection, noisy_selection, plotted_axes, varied_angles
+from sweeps.analysis.focus import (
+    compared,
+    default_selection,
+    noisy_selection,
+    plotted_axes,
+    start_of_order,
+    varied_angles,
+)
 from sweeps.analysis.results import (
+    has_draws,
     has_plane_waves,
     has_theorem,
     notation_of,
     numeric_variables,
     output_of,
+    repeats,
     theorem_of,
 )
 from sweeps.analysis.selection import narrowed, thinned, varied
 from sweeps.analysis.terms import TERMS, term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
+from sweeps.plotting.draws import plot_extremes, plot_orders
 from sweeps.plotting.gallery import plot_gallery, plot_strip, shows_limit
 from sweeps.plotting.maps import mapping_methods
 from sweeps.plotting.overview import gallery, has_volumes, maps, volumes
 from sweeps.plotting.spectra import is_from_one_study, plot_spectra
-from sweeps.storage.reading import study_of
+from sweeps.storage.reading import study_of, study_table
 from sweeps.study import variables
 
 MAX_OWN_METRICS = 6
@@ -61,14 +71,21 @@ class CaptionedFigure:
 
 
 def main_axis(results: xr.Dataset) -> str:
-    return next(iter(plotted_axes(results) or [name for name in varied(results) if name != "seed"]), "R")
+    return next(
+        iter(plotted_axes(results) or [name for name in varied(results) if name not in repeats(results)]), "R"
+    )
 
 
 def own_metrics(results: xr.Dataset) -> list[str]:
     """The user's variables, and the methods' outputs, that can be plotted against the main axis."""
     x = main_axis(results)
+    of_draws = (
+        ("reach", "redraws", *study_table(results).get("random", ())) if "draw" in results.coords else ()
+    )
     return [
-        name for name in numeric_variables(results) if name not in variables.ALL and x in results[name].dims
+        name
+        for name in numeric_variables(results)
+        if name not in (*variables.ALL, *of_draws) and x in results[name].dims
     ]
 
 
@@ -80,6 +97,9 @@ def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     if has_volumes(results):
         yield CaptionedFigure("volume", VOLUMES, volumes(results, is_single=True))
     x = main_axis(results)
+    if has_draws(results) and _has(narrowed(results, at := noisy_selection(results)), "best_iou"):
+        caption = "The best, the median and the worst of the random scenes. The true boundary is dashed."
+        yield CaptionedFigure("extremes", caption + _about_curves(results), plot_extremes(results, **at))
     figure = plot_strip(results, x, **noisy_selection(results, x))
     if shows_limit(results, x):
         caption = (
@@ -103,7 +123,15 @@ def headline(results: xr.Dataset) -> Iterator[CaptionedFigure]:
         return
     picture = "interior_error" if _has(results, "interior_error") else "best_iou"
     yield from _plot(results, picture, x, "headline-picture")
-    yield from _plot(results, "operator_error", x, "headline-operator")
+    if has_draws(results) and (start := start_of_order(results)):
+        caption = (
+            "The order in R of the absolute operator error for L → ∞, fitted for each random scene by itself."
+        )
+        yield CaptionedFigure(
+            "orders", caption, plot_orders(results, R_min=start, **default_selection(results, "R"))
+        )
+    else:
+        yield from _plot(results, "operator_error", x, "headline-operator")
 
 
 def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
@@ -153,7 +181,8 @@ def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     if "R" in axes and _has(results, "operator_error"):
         if "noise" in axes:
             caption = (
-                "The relative operator error at each level of noise. Bands are 95% intervals over the seeds."
+                "The relative operator error at each level of noise. "
+                f"Bands are 95% intervals over the {repeats(results)[-1]}s."
             )
             at = default_selection(results, "R", "noise")
             yield CaptionedFigure("error-by-noise", caption, plot_convergence(results, by="noise", **at))
@@ -170,6 +199,7 @@ def operator(results: xr.Dataset) -> Iterator[CaptionedFigure]:
         "study" in results.attrs
         and has_theorem(results)
         and is_from_one_study(results, study_of(results).axes)
+        and all(map(study_of(results).scenes.is_at_hand, results["scene"].values.flat))
     ):
         by = "R" if "R" in axes else "noise"
         at = {name: value for name, value in default_selection(results, by).items() if name != "aperture"}

@@ -18,6 +18,7 @@ from sweeps.analysis.results import (
     is_aliased,
     loaded,
     notation_of,
+    repeats,
     theorem_method,
     theorem_of,
 )
@@ -66,7 +67,7 @@ def _doubted_fits(results: xr.Dataset) -> Finding | None:
     kinds = [kind for kind in Verdict if kind != Verdict.TRUSTED and (verdict == kind).any()]
     if not kinds:
         return None
-    counts = {kind.name.lower().replace("_", " "): (verdict == kind).sum("seed") for kind in kinds}
+    counts = {kind.name.lower().replace("_", " "): (verdict == kind).sum(repeats(results)) for kind in kinds}
     reasons = " ".join(
         f"“{name.capitalize()}” means that {kind.explanation}."
         for name, kind in zip(counts, kinds, strict=True)
@@ -75,7 +76,7 @@ def _doubted_fits(results: xr.Dataset) -> Finding | None:
         f"{int((verdict > 0).sum()):,} of {int((verdict >= 0).sum()):,} fits should not be trusted. {reasons}"
     )
     return Finding(
-        "Fits that should not be trusted", text, (verdict > 0).any("seed"), counts, is_warning=True
+        "Fits that should not be trusted", text, (verdict > 0).any(repeats(results)), counts, is_warning=True
     )
 
 
@@ -206,7 +207,11 @@ def _fit_columns(fit: xr.Dataset) -> dict[str, xr.DataArray]:
         "to R": "R_max",
         "radii": "radii",
     }
-    return {heading: fit[name] for heading, name in names.items()}
+    columns = {heading: fit[name] for heading, name in names.items()}
+    if "draw_order" in fit:
+        for heading, reduce in (("least order of a draw", np.fmin.reduce), ("greatest", np.fmax.reduce)):
+            columns[heading] = fit["draw_order"].reduce(reduce, "draw")
+    return columns
 
 
 def _table(finding: Finding, notation: Notation) -> dict[str, Any]:

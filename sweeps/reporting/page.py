@@ -22,6 +22,7 @@ from sweeps.analysis.results import (
     notation_of,
     numeric_variables,
     require,
+    require_imaged,
 )
 from sweeps.analysis.selection import narrowed, started
 from sweeps.analysis.tables import to_csv
@@ -128,6 +129,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
 
 def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
     require(results)
+    require_imaged(results)
     optional = (*variables.AFTER_FORMAT_1, *(() if has_theorem(results) else variables.OF_THE_THEOREM))
     require(results, *(variable.name for variable in variables.SMALL if variable not in optional))
     results = narrowed(regular(results), at)
@@ -208,9 +210,9 @@ def _clear_earlier_report(out: Path) -> None:
 def _study_file(study: Study) -> str:
     """The store's study as TOML that runs again."""
     table: dict[str, Any] = study.as_table()
-    seeds = sorted(study.axes["seed"])
-    if len(seeds) > 3 and seeds[-1] - seeds[0] == len(seeds) - 1:
-        table["sweep"]["seed"] = {"from": seeds[0], "count": len(seeds)}
+    for name in ("seed", "draw") if study.has_draws else ("seed",):
+        if len(values := sorted(study.axes[name])) > 3 and values[-1] - values[0] == len(values) - 1:
+            table["sweep"][name] = {"from": values[0], "count": len(values)}
     text = re.sub(r",?\n +(?=[^ ])", lambda gap: ", " if "," in gap[0] else "", tomli_w.dumps(table))
     text = text.replace(",\n]", "]").replace(", ]", "]")  # a line for each list, not for each value
     return (

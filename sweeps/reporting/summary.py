@@ -7,8 +7,15 @@ import numpy as np
 import xarray as xr
 
 from sweeps.analysis.convergence import best_radius, convergence_order
-from sweeps.analysis.focus import compared, default_selection, noisy_selection, varied_angles
-from sweeps.analysis.results import has_plane_waves, is_aliased, notation_of, theorem_method, theorem_of
+from sweeps.analysis.focus import compared, default_selection, noisy_selection, start_of_order, varied_angles
+from sweeps.analysis.results import (
+    has_plane_waves,
+    is_aliased,
+    notation_of,
+    repeats,
+    theorem_method,
+    theorem_of,
+)
 from sweeps.analysis.seeds import seed_mean
 from sweeps.analysis.selection import along, select, thinned, varied
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR
@@ -35,8 +42,10 @@ def sentences(results: xr.Dataset) -> list[str]:
 def _picture(results: xr.Dataset) -> Iterator[str]:
     if "limit_interior_error" not in results:
         return
-    part = select(results, ["R"], default_selection(results, "R"))[0]
-    inside, outside = (part[name].dropna("R") for name in ("limit_interior_error", "limit_leakage"))
+    part = select(results, ["R", *repeats(results)], default_selection(results, "R"))[0]
+    inside, outside = (
+        seed_mean(part, name).dropna("R") for name in ("limit_interior_error", "limit_leakage")
+    )
     if inside.size > 1:
         R = inside["R"].values
         text = (
@@ -52,7 +61,7 @@ def _angles(results: xr.Dataset) -> Iterator[str]:
     if not theorem_method(results):
         return
     by = varied_angles(results)
-    part = select(results, ["R", by, "seed"], default_selection(results, "R", by))[0]
+    part = select(results, ["R", by, *repeats(results)], default_selection(results, "R", by))[0]
     clauses = []
     for _, curve in along(thinned(part, by, 2), by):
         error = seed_mean(curve, "operator_error").dropna("R")
@@ -74,23 +83,35 @@ def _angles(results: xr.Dataset) -> Iterator[str]:
 
 
 def _theorem(results: xr.Dataset) -> Iterator[str]:
-    part = select(results, ["R"], default_selection(results, "R"))[0]
-    radii = part["limit_error"].dropna("R")["R"].values
-    if len(radii) >= 3:
-        start = radii[min(len(radii) // 2, len(radii) - 3)]
+    if start := start_of_order(results):
+        part = select(results, ["R", *repeats(results)], default_selection(results, "R"))[0]
         metric = "limit_error"
         law = "The paper's theorem says that the absolute operator error falls as 1/R for large R."
         if not theorem_of(results).is_proved:
             metric = RELATIVE_LIMIT_ERROR
             law = "In three dimensions the relative operator error is observed to fall as 1/R, which is not proved."
-        order = convergence_order(part, metric, R_min=start)["order"].item()
-        start, k = _radius(results, start), notation_of(results).label("k", part["k"].item())
-        yield f"{law} From {start} on, at {k}, it goes as R to the power {order:.2f}.".replace("-", "−")
+        fit, k = (
+            convergence_order(part, metric, R_min=start),
+            notation_of(results).label("k", part["k"].item()),
+        )
+        text = (
+            f"From {_radius(results, start)} on, at {k}, it goes as R to the power {fit['order'].item():.2f}."
+        )
+        if "draw_order" in fit:
+            low, high = np.nanquantile(orders := fit["draw_order"].values, [0.05, 0.95])
+            text += (
+                f" That is for the mean of {fit['draw_order'].count().item():,} random scenes. Their own orders lie "
+                f"between {np.nanmin(orders):.3f} and {np.nanmax(orders):.3f}, and nine in ten between {low:.3f} and "
+                f"{high:.3f}."
+            )
+        yield f"{law} {text}".replace("-", "−")
 
 
 def _noise(results: xr.Dataset) -> Iterator[str]:
     if (noise := float(results["noise"].max())) > 0:
-        part = select(results, ["R", "seed"], default_selection(results, "R") | {"noise": noise})[0]
+        part = select(results, ["R", *repeats(results)], default_selection(results, "R") | {"noise": noise})[
+            0
+        ]
         best = best_radius(part)
         if np.isfinite(best["R"]):
             remark = (
@@ -111,7 +132,7 @@ def _trend(results: xr.Dataset, x: str) -> Iterator[str]:
     if x not in varied(results) or x == "method":
         return
     by = compared(results, x)
-    part = select(results, [x, by, "seed"], noisy_selection(results, x, by))[0]
+    part = select(results, [x, by, *repeats(results)], noisy_selection(results, x, by))[0]
     for name, curve in along(thinned(part, by, MAX_COMPARED), by):
         overlap = seed_mean(curve, "best_iou").dropna(x)
         if overlap.size:
