@@ -86,6 +86,18 @@ def test_the_plain_xarray_script_agrees_with_the_library(client, tmp_path, monke
         assert found[name].values.ravel() == pytest.approx(values.values.ravel(), nan_ok=True)
 
 
+def test_the_learned_model_beats_its_own_mean_on_unseen_draws(client, tmp_path, monkeypatch, undrawn):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sweeps, "run", partial(sweeps.run, client=client, progress=False))
+    results = runpy.run_path(str(REPOSITORY / "docs/examples/training_set.py"), run_name="__main__")[
+        "results"
+    ]
+    truth = results["truth"].squeeze().compute() == 1
+    usual = truth.mean("draw") > 0.5
+    guessed = ((truth & usual).sum(["y", "x"]) / (truth | usual).sum(["y", "x"])).mean()
+    assert results["iou"].sel(algorithm="learned").mean() > guessed + 0.2
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):

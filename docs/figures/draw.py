@@ -34,6 +34,8 @@ def studies(folder):
     save(sweeps.plot_gallery(results("methods"), "scene", "method", noise=0.1), "methods")
     save(sweeps.plot_gallery(results("media"), "method", "scene", noise=0.1), "media")
     save(sweeps.plot_gallery(results("corners").isel(R=[0, 3, 7, 10]), "R", "scene"), "corners", dpi=70)
+    results("random-obstacles")
+    shutil.copy(folder / "random-obstacles.png", HERE)
     convergence = results("convergence")
     save(sweeps.plot_strip(convergence), "strip")
     figure = Figure(figsize=(8.4, 3.4), layout="constrained")

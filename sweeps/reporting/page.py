@@ -17,6 +17,7 @@ from sweeps.analysis.joined import has_one_grid, regular, require_distinct
 from sweeps.analysis.results import (
     axes_of,
     dimension_of,
+    has_draws,
     has_theorem,
     is_independent,
     notation_of,
@@ -163,7 +164,11 @@ def _each_scene(results: xr.Dataset) -> list[xr.Dataset]:
 
 def _scene(results: xr.Dataset, number: int) -> dict[str, Any]:
     """Its page, as yet without the plots."""
-    notes = []
+    notes = (
+        [f"These numbers are means over {results.sizes['draw']:,} random scenes."]
+        if has_draws(results)
+        else []
+    )
     if number >= FULL_SCENES:
         notes.append("This scene has the first screen alone; for its other plots, use --select.")
     if unplotted := figures.own_metrics(results)[figures.MAX_OWN_METRICS :]:
