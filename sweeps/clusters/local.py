@@ -27,6 +27,8 @@ DASK_SETTINGS: dict[str, object] = {
     "distributed.scheduler.work-stealing-interval": "500ms",
     # A cell that holds the GIL, as SciPy's SVD does, silences its worker. One that is dead loses its connection.
     "distributed.scheduler.worker-ttl": None,
+    # After 15 s, Dask would give up a worker that is being restarted, and on a busy machine could so lose the last.
+    "distributed.deploy.lost-worker-timeout": "1h",
     # Shared results are small, and wanted on every worker.
     "distributed.scheduler.active-memory-manager.start": False,
     # These need no key. The dashboard adds the scheduler's when someone who may see them asks.
