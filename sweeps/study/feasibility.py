@@ -14,7 +14,8 @@ from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.waves import MAX_KR
 from sweeps.study.axes import describe
 from sweeps.study.bodies import PixelTable
-from sweeps.study.model import MAX_SCENES, SAMPLED_DRAWS, Study
+from sweeps.study.model import SAMPLED_DRAWS, Study
+from sweeps.study.named import MAX_SCENES
 from sweeps.study.simulator import WHOLE
 from sweeps.study.tables import about
 

@@ -8,13 +8,8 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
-    SerializeAsAny,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
     model_validator,
 )
 
@@ -29,12 +24,12 @@ from sweeps.study.axes import AXES, NO_METHOD, Sweep
 from sweeps.study.bodies import BodyTable, PixelTable
 from sweeps.study.distributions import MAX_RANDOM_VARIABLES, Distribution
 from sweeps.study.functions import FunctionTable
+from sweeps.study.named import Bodies, NamedAxes, SceneName, Solids, axis_names, named_scenes
 from sweeps.study.names import require_variable_name
 from sweeps.study.notation import Notation
 from sweeps.study.placement import ExperimentTable, implied_axes
 from sweeps.study.scenes import Drawn, Scenes
 from sweeps.study.settings import (
-    MAX_BODIES,
     FitTable,
     ImageTable,
     RetrievalTable,
@@ -44,69 +39,20 @@ from sweeps.study.settings import (
     VolumeTable,
 )
 from sweeps.study.simulator import WHOLE, Setup, shares_of
-from sweeps.study.solids import ANGLES, NEEDS_2D, SolidTable
-from sweeps.study.tables import Number, Table, about, printable_name
+from sweeps.study.solids import ANGLES, NEEDS_2D
+from sweeps.study.tables import Table, about
 from sweeps.study.units import SPELLINGS, UnitsTable, noise_at
-from sweeps.study.values import plain, values_of
+from sweeps.study.values import plain
 
-MAX_SCENES, MAX_PARAMETERS = 1000, 8
 # The first so many draws stand for a random scene in every check and estimate, whichever draws a study has.
 SAMPLED_DRAWS = 16
-COMMON_OPTION_TABLES = {"M": "[sweep]", "discs": "[retrieval]", "condition": "[fit]", "bodies": "[fit]"}
-
-
-def _axis_names(kind: str, table: Any) -> Any:
-    if isinstance(table, Mapping):
-        if len(table) > MAX_PARAMETERS:
-            raise InputError(f"there are {len(table)}, and the limit is {MAX_PARAMETERS}; fix some of them")
-        for name in table:
-            if kind == "option" and name in COMMON_OPTION_TABLES:
-                raise InputError(f"{name} has a key of its own; move it to {COMMON_OPTION_TABLES[name]}")
-            require_variable_name(str(name), kind)
-    return table
-
-
-def _bodies(bodies: Any) -> Any:
-    bodies = [bodies] if isinstance(bodies, Mapping) else bodies
-    if not isinstance(bodies, list | tuple) or not 1 <= len(bodies) <= MAX_BODIES:
-        raise InputError(f"a scene is a list of 1 to {MAX_BODIES} bodies, each headed [[scene.NAME]]")
-    return bodies
-
-
-def _function_or_body(table: Any, as_body: ValidatorFunctionWrapHandler) -> Any:
-    return (
-        FunctionTable.checked(table) if isinstance(table, Mapping) and "digest" in table else as_body(table)
-    )
-
-
-def _of_its_kind(table: Any, as_body: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-    if isinstance(table, Mapping) and table.get("shape") == "pixels":
-        return PixelTable.model_validate(table, context=info.context)
-    return _function_or_body(table, as_body)
-
-
-def _scenes(scenes: Any) -> Any:
-    if not isinstance(scenes, Mapping) or not 1 <= len(scenes) <= MAX_SCENES:
-        raise InputError(f"a study needs from 1 to {MAX_SCENES} named scenes; head each body [[scene.NAME]]")
-    return scenes
-
-
-Numbers = values_of(Number, float)
-NamedAxes = dict[str, Numbers]  # type: ignore[valid-type]
-SceneName = Annotated[str, AfterValidator(lambda name: printable_name(name, "scene"))]
-Bodies = Annotated[
-    list[Annotated[SerializeAsAny[BodyTable], WrapValidator(_of_its_kind)]], BeforeValidator(_bodies)
-]
-Solids = Annotated[
-    list[Annotated[SerializeAsAny[SolidTable], WrapValidator(_function_or_body)]], BeforeValidator(_bodies)
-]
 
 
 class Study(Table):
     sweep: Sweep
     parameters: NamedAxes = {}
     random: Annotated[dict[str, Distribution], Field(max_length=MAX_RANDOM_VARIABLES)] = {}
-    options: Annotated[NamedAxes, BeforeValidator(partial(_axis_names, "option"))] = {}
+    options: Annotated[NamedAxes, BeforeValidator(partial(axis_names, "option"))] = {}
     units: UnitsTable | None = None
     experiment: ExperimentTable = ExperimentTable()
     image: ImageTable = ImageTable()
@@ -114,7 +60,7 @@ class Study(Table):
     store: StoreTable = StoreTable()
     retrieval: RetrievalTable = RetrievalTable()
     fit: FitTable = FitTable()
-    scene: Annotated[dict[SceneName, Bodies], BeforeValidator(_scenes)]
+    scene: Annotated[dict[SceneName, Bodies], BeforeValidator(named_scenes)]
 
     @classmethod
     def checked(cls, table: Any, origin: str = "") -> Any:
@@ -158,7 +104,7 @@ class Study(Table):
             for key in ("parameters", "random")
         )
         with about("parameters"):  # before any formula is read with them
-            _axis_names("parameter", parameters)
+            axis_names("parameter", parameters)
         with about("random"):
             for name in random:
                 require_variable_name(str(name), "random variable")
@@ -432,7 +378,7 @@ def _require_draws(study: Study) -> None:
 class SolidStudy(Study):
     image: VolumeTable = VolumeTable()
     retrieval: SolidRetrievalTable = SolidRetrievalTable()
-    scene: Annotated[dict[SceneName, Solids], BeforeValidator(_scenes)]  # type: ignore[assignment]
+    scene: Annotated[dict[SceneName, Solids], BeforeValidator(named_scenes)]  # type: ignore[assignment]
 
     @model_validator(mode="after")
     def _has_no_key_of_the_plane(self) -> Self:
