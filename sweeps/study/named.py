@@ -16,9 +16,7 @@ from fmcore import InputError
 from sweeps.study.bodies import BodyTable, PixelTable
 from sweeps.study.functions import FunctionTable
 from sweeps.study.names import require_variable_name
-from sweeps.study.settings import (
-    MAX_BODIES,
-)
+from sweeps.study.settings import MAX_BODIES
 from sweeps.study.solids import SolidTable
 from sweeps.study.tables import Number, printable_name
 from sweeps.study.values import values_of
