@@ -7,9 +7,11 @@ from sweeps.version import __version__
 
 if TYPE_CHECKING:
     from fmcore.errors import AccuracyWarning, InputError
+    from sweeps.analysis.comparison import compare
     from sweeps.analysis.convergence import best_radius, convergence_order
     from sweeps.analysis.seeds import seed_statistics
     from sweeps.analysis.tables import to_csv, to_table
+    from sweeps.analysis.typesetting import to_latex
     from sweeps.errors import RunError
     from sweeps.exporting.writing import export
     from sweeps.interface.python_api import dry_run, run
@@ -31,6 +33,7 @@ __all__ = [
     "RunError",
     "__version__",
     "best_radius",
+    "compare",
     "convergence_order",
     "dry_run",
     "export",
@@ -51,6 +54,7 @@ __all__ = [
     "status",
     "studies",
     "to_csv",
+    "to_latex",
     "to_table",
 ]
 
@@ -58,6 +62,8 @@ __all__ = [
 _HOMES = {
     "fmcore.errors": ("AccuracyWarning", "InputError"),
     "sweeps.analysis.convergence": ("best_radius", "convergence_order"),
+    "sweeps.analysis.comparison": ("compare",),
+    "sweeps.analysis.typesetting": ("to_latex",),
     "sweeps.analysis.seeds": ("seed_statistics",),
     "sweeps.analysis.tables": ("to_csv", "to_table"),
     "sweeps.errors": ("RunError",),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweeps.analysis.copies import affected
 from sweeps.analysis.results import has_plane_waves, options_of, parameters_of, repeats, resolved_in
 from sweeps.analysis.selection import has_results, narrowed, select, varied
 from sweeps.study.axes import AXES, LATER_AXES
@@ -20,6 +21,11 @@ def plotted_axes(results: xr.Dataset) -> list[str]:
     return sorted(names, key=lambda name: (-results.sizes[name], name != "R"))
 
 
+def main_axis(results: xr.Dataset) -> str:
+    others = [name for name in varied(results) if name not in repeats(results)]
+    return next(iter(plotted_axes(results) or others), "R")
+
+
 def is_optional_axis(name: str) -> bool:
     """Whether a study has this axis only because it asks about it."""
     return name not in AXES or AXES[name].optional
@@ -28,6 +34,11 @@ def is_optional_axis(name: str) -> bool:
 def default_selection(results: xr.Dataset, *free: str | None) -> dict[str, Any]:
     """Where to fix the axes that a figure does not show: the fullest experiment, and the paper's method."""
     at: dict[str, Any] = {}
+    results = (
+        results
+        if "method" in free
+        else affected(results, *(name for name in free if name in varied(results)))
+    )
     for name in (name for name in varied(results) if name not in (*free, *repeats(results))):
         values = results[name].values[has_results(results, name)].tolist()
         if values and name in _GREATEST_BY_DEFAULT:

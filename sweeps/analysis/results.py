@@ -12,10 +12,11 @@ from fmcore.methods.declaration import Method
 from fmcore.methods.registry import PAPER, WITH_TWIN
 from fmcore.physics import SCALAR
 from fmcore.theorem import THEOREMS, Theorem
+from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, TERMS, Term, term
 from sweeps.storage.reading import is_spatial, study_table
 from sweeps.study import variables
 from sweeps.study.axes import AXES, NO_METHOD, axis_named
-from sweeps.study.methods import built_in, from_record
+from sweeps.study.methods import built_in, from_record, stored_outputs
 from sweeps.study.notation import Notation
 
 _ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
@@ -104,6 +105,13 @@ def notation_of(results: xr.Dataset) -> Notation:
     return Notation.of(study_table(results))
 
 
+def units_of(results: xr.Dataset) -> dict[str, str]:
+    """The attribute from which a table of statistics takes its `Notation`, if the study has units."""
+    table = study_table(results)
+    has_units = "units" in table or bool(notation_of(results).spelled)
+    return {"study": results.attrs["study"]} if has_units else {}
+
+
 def is_independent(results: xr.Dataset, variable: str, axis: str) -> bool:
     """Whether one of the store's own variables cannot depend on an axis."""
     is_derived = variable in results.variables and FOLLOWS_FROM in results.variables[variable].attrs
@@ -119,6 +127,15 @@ def output_of(results: xr.Dataset, name: str) -> xr.DataArray | None:
     return next(
         (each for each in stored if each is not None and each.attrs.get(variables.OUTPUT) == name), None
     )
+
+
+def term_of(results: xr.Dataset, metric: str) -> Term:
+    """A built-in method's output is defined by its declaration, and a user's variable by nothing, whatever its name."""
+    declared = results[metric].attrs.get(variables.OUTPUT) if metric in results else None
+    for method in built_in_methods(results).values() if declared else ():
+        if output := stored_outputs(method).get(str(declared)):
+            return TERMS.get(str(declared), Term(metric.replace("_", " "), f"the {output.description}"))
+    return term(metric) if metric in (*variables.ALL, RELATIVE_LIMIT_ERROR) else Term(metric, "")
 
 
 def numeric_variables(results: xr.Dataset) -> list[str]:

@@ -1,6 +1,6 @@
 """Means over the noise's seeds, and over the draws of random scenes."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -8,7 +8,15 @@ from scipy import special
 
 from fmcore.errors import InputError
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import count_untrusted, finished, is_independent, is_of_cells, labelled, repeats
+from sweeps.analysis.results import (
+    count_untrusted,
+    finished,
+    is_independent,
+    is_of_cells,
+    labelled,
+    repeats,
+    units_of,
+)
 from sweeps.study import variables
 
 Array = TypeVar("Array", xr.DataArray, xr.Variable)
@@ -27,9 +35,9 @@ def seed_statistics(
         confidence: The level of Student's interval for the mean.
 
     Returns:
-        On the other axes: the `mean`, and its interval from `low` to `high` (NaN for one seed). `count` is the number
-        of seeds or draws that entered, and `pending`, `failed` and `skipped` count the cells left out. `untrusted`
-        counts the fits that entered and should not be trusted.
+        On the other axes: the `mean`, its interval from `low` to `high`, and the sample's standard deviation `sd` (all
+        three NaN for one seed). `count` is the number of seeds or draws that entered, and `pending`, `failed` and
+        `skipped` count the cells left out. `untrusted` counts the fits that entered and should not be trusted.
     """
     results = regular(results)
     over = repeats(results)
@@ -43,10 +51,18 @@ def seed_statistics(
     mean = values.variable.sum(unit) / count.where(count > 0)
     variance = ((values.variable - mean) ** 2).sum(unit) / (count - 1).where(count > 1)
     half_width = student_factor(count - 1, confidence) * (variance / count) ** 0.5
-    statistics = {"mean": mean, "low": mean - half_width, "high": mean + half_width, "count": count}
+    statistics = {
+        "mean": mean,
+        "sd": variance**0.5,
+        "low": mean - half_width,
+        "high": mean + half_width,
+        "count": count,
+    }
     left = left_out(status.variable, over) if is_of_cells(results, metric) else {}
     left |= {"untrusted": count_untrusted(results, metric, over).variable} if left else {}
-    summary = labelled(statistics | left, metric=metric, confidence=confidence)
+    summary = labelled(
+        statistics | left, metric=metric, confidence=confidence, over=unit, **units_of(results)
+    )
     return summary.assign_coords(values.coords.to_dataset().drop_dims(unit, errors="ignore").coords)
 
 
@@ -66,11 +82,15 @@ def seed_mean(results: xr.Dataset, metric: str, over: list[str] | None = None) -
     return values
 
 
-def student_factor(freedom: Array, confidence: float) -> Array:
+def student_factor(freedom: Any, confidence: float) -> Any:
     """The half-width of a two-sided interval, in standard errors; NaN without degrees of freedom."""
+    require_confidence(confidence)
+    return special.stdtrit(np.maximum(freedom, 0), (1 + confidence) / 2)
+
+
+def require_confidence(confidence: float) -> None:
     if not 0 < confidence < 1:
         raise InputError(f"the confidence must lie between 0 and 1, such as 0.95, not {confidence}")
-    return freedom.copy(data=special.stdtrit(np.where(freedom > 0, freedom, np.nan), (1 + confidence) / 2))
 
 
 def left_out(status: Array, dims: list[str]) -> dict[str, Array]:

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.analysis.results import axes_of, dimension_of, require
+from sweeps.analysis.copies import affected, has_no_effect, settings_of
+from sweeps.analysis.results import axes_of, dimension_of, is_independent, is_of_cells, require
 from sweeps.study import variables
 from sweeps.study.units import hertz
 from sweeps.study.values import as_typed, positions_in
@@ -42,7 +43,8 @@ def select(
 ) -> tuple[xr.Dataset, dict[str, Any]]:
     """Keep the `free` dimensions, and fix every other where `at` says, or else at its first value with results.
 
-    Also returns the fixed coordinates. A list in `at` narrows a free axis.
+    A method that is not named is the first that the free axes affect. Also returns the fixed coordinates, without the
+    options that no remaining method takes. A list in `at` narrows a free axis.
     """
     require(results)
     kept = [dim for dim in free if dim is not None]
@@ -61,10 +63,25 @@ def select(
         for name in dict.fromkeys((*axes_of(results), *map(str, results[metric].dims)))
         if name not in kept
     ]
+    if "method" in others:
+        results = affected(results, *(dim for dim in kept if results.sizes.get(dim, 1) > 1))
     for dim in others:
         if dim in results.dims:
             results = results.isel({dim: int(np.argmax(has_results(results, dim)))})
-    return results, {name: results.variables[name].values.item() for name in others}
+    return results, relevant(
+        results, {name: results.variables[name].values.item() for name in others}, metric
+    )
+
+
+def relevant(results: xr.Dataset, coordinates: Mapping[str, Any], metric: str = "status") -> dict[str, Any]:
+    """Without those on which a metric cannot depend, such as an option that none of the methods takes."""
+    unused = [name for name in settings_of(results) if has_no_effect(results, name).all()]
+    unused = unused if is_of_cells(results, metric) else []
+    return {
+        name: value
+        for name, value in coordinates.items()
+        if name not in unused and not is_independent(results, metric, name)
+    }
 
 
 def has_results(results: xr.Dataset, dim: str) -> np.ndarray:

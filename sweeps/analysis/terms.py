@@ -57,6 +57,7 @@ TERMS = {
     "index_error": Term("index error", "the map's distance from the true index n, over the size of n − 1"),
     "far_field_uncertainty": Term("far-field uncertainty", "the fit's own estimate of its far-field error"),
     "index_uncertainty": Term("index uncertainty", "the fit's own estimate of its index error"),
+    "noise_estimate": Term("estimated noise", "the fit's own estimate of the relative noise"),
     "misfit": Term("misfit", "the relative difference between the fitted and the measured moduli"),
 }
 # For these, more is better.
@@ -66,4 +67,4 @@ SCORES = ("iou", "best_iou", "auc", "identified", "limit_iou", "limit_best_iou")
 def term(metric: str) -> Term:
     if metric not in TERMS and (of_cells := TERMS.get(metric.removeprefix("limit_"))):
         return Term(f"{of_cells.label}, L → ∞", of_cells.definition)
-    return TERMS.get(metric, Term(metric, "your own variable"))
+    return TERMS.get(metric, Term(metric.replace("_", " "), ""))
