@@ -236,4 +236,21 @@ def export(store: Path, out: Path, selections: tuple[str, ...], names: tuple[str
     click.echo(f"Export:  {writing.export(store, out, variables=names, **at)}")
 
 
+@main.command()
+@click.argument("store", type=PATH)
+@click.option("--out", type=PATH, metavar="DIR", required=True, help="The folder for the files.")
+def reproduce(store: Path, out: Path) -> None:
+    """Write the study file and the plugins of STORE, for a colleague to run. This runs none of them."""
+    from sweeps.exporting import reproduction
+    from sweeps.paths import local_path
+
+    written = reproduction.reproduce(local_path(store), local_path(out))
+    click.echo(f"Written: {', '.join(written.files)}")
+    for note in written.notes:
+        click.echo(f"Note: {note!r}." if not note.isprintable() else f"Note: {note}.")
+    if len(written.files) > 1:
+        click.echo("The plugins are code from the store. Read them before you run them.")
+    click.echo(f"In {out}, run: {written.command}")
+
+
 main.add_command(image)

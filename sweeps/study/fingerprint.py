@@ -175,15 +175,19 @@ class Fingerprint:
         return None
 
     def _is_own(self, name: str | None) -> bool:
-        """Whether a module is the user's, and not an installed library."""
-        module = sys.modules.get(name or "")
-        if module is None or name == "__main__":
-            return True
-        location = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), "")
-        if module.__name__.partition(".")[0] in ("fmcore", "sweeps") or not _is_own_location(location):
-            return False
-        self.modules.add(module)
+        """As `is_own_module`, and it is noted among the `modules`."""
+        if (is_own := is_own_module(name)) and name in sys.modules and name != "__main__":
+            self.modules.add(sys.modules[name])
+        return is_own
+
+
+def is_own_module(name: str | None) -> bool:
+    """Whether a module is the user's, and not an installed library."""
+    module = sys.modules.get(name or "")
+    if module is None or name == "__main__":
         return True
+    location = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), "")
+    return module.__name__.partition(".")[0] not in ("fmcore", "sweeps") and _is_own_location(location)
 
 
 def is_same_source(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

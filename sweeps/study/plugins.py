@@ -4,6 +4,7 @@ import sys
 import traceback
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -15,6 +16,7 @@ from sweeps.study import names
 from sweeps.study.fingerprint import SCHEME, Fingerprint
 from sweeps.study.methods import as_record
 from sweeps.study.pickling import pickled
+from sweeps.study.scripts import MAX_CHARACTERS, Script
 from sweeps.study.text import read_text
 
 MAX_FILE_BYTES = 16_000_000
@@ -22,7 +24,8 @@ KINDS = ("methods", "metrics")
 
 Functions = Mapping[str, Callable[..., Any]]
 # What a store keeps, by kind and name:
-# the "source", its "fingerprint" and that one's "scheme", and a method's "declaration".
+# the "source", its "fingerprint" and that one's "scheme", a method's "declaration",
+# and a "script" that runs by itself, but for what is "missing" from it.
 Records = dict[str, dict[str, dict[str, Any]]]
 
 
@@ -64,11 +67,12 @@ class Plugins:
                         raise InputError(f"{path} defines {name!r}, and so does another plugin; rename one")
         return cls(**found)
 
-    @property
+    @cached_property
     def records(self) -> Records:
         records: Records = {
             kind: {
                 name: {"source": each.source, "fingerprint": each.digest, "scheme": SCHEME}
+                | _script(self.functions[kind][name], kind, name)
                 for name, each in prints.items()
             }
             for kind, prints in self._prints.items()
@@ -115,6 +119,14 @@ def _fingerprint(name: str, function: Callable[..., Any]) -> Fingerprint:
         raise InputError(
             f"{name!r} refers to objects that are nested too deeply; build them inside it"
         ) from None
+
+
+def _script(function: Callable[..., Any], kind: str, name: str) -> dict[str, Any]:
+    try:
+        script = Script(function, kind.upper(), name)
+    except RecursionError:  # as for a list that holds itself
+        return {}
+    return {"script": script.text, "missing": script.missing} if len(script.text) <= MAX_CHARACTERS else {}
 
 
 def _run_file(path: Path) -> dict[str, Any]:

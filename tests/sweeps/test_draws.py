@@ -12,6 +12,7 @@ from scipy import stats
 import fmcore
 import sweeps
 from fmcore.geometry.families import FAMILIES
+from support.headlines import check_answers
 from support.runs import (
     DISC,
     Log,
@@ -28,8 +29,8 @@ from support.runs import (
     written,
 )
 from sweeps import InputError
-from sweeps.reporting.page import _study_file
 from sweeps.study.loading import load_study
+from sweeps.study.writing import as_toml
 
 RANDOM = {"a": {"uniform": [0.5, 1]}, "c": {"normal": [0, 0.3]}}
 ELLIPSE = {"semi_axes": ["a", 0.5], "center": ["c", 0], "condition": "sound-soft"}
@@ -165,13 +166,17 @@ def test_statistics_are_over_scenes(imaged):
     assert len(sweeps.plot_convergence(results, x="draw").axes[0].lines[0].get_xdata()) == 6
     assert sum(bar.get_height() for bar in sweeps.plot_orders(results).axes[0].patches) == 6
     errors = results["operator_error"].sel(R=4, seed=0).values
-    best, _, worst = (axes.get_title() for axes in sweeps.plot_extremes(results, "operator_error").axes[:3])
+    best, _, worst = (
+        axes.get_title().replace("\n", " ")
+        for axes in sweeps.plot_extremes(results, "operator_error").axes[:3]
+    )
     assert f"draw {errors.argmin()}," in best and f"draw {errors.argmax()}," in worst
 
 
 def test_the_report_shows_the_spread_and_a_training_set_has_none(imaged, training_set, tmp_path, undrawn):
     page = sweeps.report(imaged, tmp_path / "report").read_text(encoding="utf-8")
-    assert 'id="orders"' in page and 'id="extremes"' in page and "mean of 6 random scenes" in page
+    assert 'id="orders"' in page and 'id="extremes"' in page and "each of 6 random scenes" in page
+    assert check_answers(sweeps.open_store(imaged), page) >= 5
     with pytest.raises(InputError, match="holds data and no images"):
         sweeps.report(training_set, tmp_path / "none")
     exported = sweeps.export(training_set, tmp_path / "data.nc")
@@ -212,7 +217,7 @@ def test_a_family_runs_and_its_stored_study_loads(family, client, tmp_path):
     study = random(2, {"blob": [{"family": family}]}, {}, R=[8])
     results = sweeps.open_store(sweep(study, tmp_path / "store.zarr", client))
     assert results["best_iou"].notnull().all() and len(np.unique(results["reach"])) == 2
-    again = tomllib.loads(_study_file(load_study(study)[1]))
+    again = tomllib.loads(as_toml(load_study(study)[1]))
     assert outcome_of(again, tmp_path / "store.zarr", client).computed == 0
 
 
