@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -19,6 +20,8 @@ from sweeps.dashboard.access import cookie_name, guard
 from sweeps.dashboard.state import DashboardState
 
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'"
+# In seconds, between a page's updates.
+INTERVAL = 1
 # Those that only show. Dask also has a proxy, and an API that retires workers.
 DASK_ROUTES = [
     f"distributed.http.{name}"
@@ -86,6 +89,10 @@ class _State(web.RequestHandler):
         self._dashboard, self._dask = dashboard, dask
 
     async def get(self) -> None:
+        """With `wait`, the answer is held back. A page thus always has a request open on which to hear of the end."""
+        due = time.monotonic() + (INTERVAL if "wait" in self.request.arguments else 0)
+        while not self._dashboard.outcome and time.monotonic() < due:
+            await asyncio.sleep(INTERVAL / 20)
         self.set_header("Cache-Control", "no-store")
         self.write(await asyncio.to_thread(self._dashboard.state) | {"dask": self._dask})
 

@@ -128,6 +128,7 @@ def _compute(
     with (
         source.connect(observer.note) as pool,
         served(dashboard, pool.client, pool.owns_scheduler, request.has_token) as link,
+        dashboard.telling_the_outcome(),
     ):
         observer.connected(link)
         pool.backlog = max(plan.count_batches(plan.count_blocks()), 1)

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from fmcore import Fit, Reconstruction, Verdict
 from fmcore.methods.outputs import REFRACTIVE_INDEX
-from sweeps.plotting.maps import draw_maps
-from sweeps.plotting.style import Plot, draw_image, new_figure, wrapped
+from sweeps.plotting.maps import draw_maps, index_limits
+from sweeps.plotting.style import draw_image, legend_below, new_figure
+from sweeps.plotting.text import wrapped
 
 
 def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
     fit, attrs = result.fit, dataset.attrs
-    figure = _in_space(dataset) if result.indicator.ndim == 3 else _in_the_plane(dataset, result, unit)
     ranges = {
         n: dict.fromkeys(f"{v:.4g}" for v in (np.min(attrs[n]), np.max(attrs[n]))) for n in "kR" if n in attrs
     }
@@ -26,17 +26,12 @@ def picture(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Figure:
     ]
     lines += ["The band is two standard deviations to each side"] if fit and fit.bodies else []
     lines += [f"Caution: {fit.verdict.explanation}"] if fit and fit.verdict != Verdict.TRUSTED else []
-    figure.suptitle(
-        "\n".join(wrapped(line, figure.get_figwidth() - 0.3, 8.5) for line in lines), fontsize=8.5
-    )
-    return figure
+    if result.indicator.ndim == 3:
+        from sweeps.plotting.volumes import draw_volumes  # its libraries would slow every image in the plane
 
-
-def _in_space(dataset: xr.Dataset) -> Figure:
-    from sweeps.plotting import volumes  # its libraries would slow every image in the plane
-
-    figure = Plot(figsize=(volumes.WIDTH, volumes.ROW_HEIGHT + volumes.TITLE))
-    volumes.draw_volume(figure, 0, dataset)
+        return draw_volumes([dataset], [""], "\n".join(lines))
+    figure = _in_the_plane(dataset, result, unit)
+    figure.suptitle(wrapped("\n".join(lines), figure.get_figwidth() - 0.3, 8.5), fontsize=8.5)
     return figure
 
 
@@ -50,12 +45,11 @@ def _in_the_plane(dataset: xr.Dataset, result: Reconstruction, unit: str) -> Fig
     elif is_map:
         axes[-1].remove()
     if is_map:
-        draw_maps(
-            axes[:3],
-            dataset[REFRACTIVE_INDEX].transpose("y", "x").values,
-            dataset["x"].values,
-            dataset["y"].values,
-        )
+        index = dataset[REFRACTIVE_INDEX].transpose("y", "x").values
+        draw_maps(axes[:3], {"": index}, dataset["x"].values, dataset["y"].values, index_limits([index]))
+        for each, symbol in zip(axes, ("Re n", "Im n"), strict=False):
+            figure.colorbar(each.images[0], label=symbol)
+        legend_below(axes[2], 9)
     else:
         _draw_indicator(figure, axes[0], dataset, result.fit)
     for each in axes[: 1 + is_map]:

@@ -1,5 +1,6 @@
 """A metric against one axis, or over two."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,24 +18,29 @@ from sweeps.analysis.results import (
     has_draws,
     has_plane_waves,
     is_aliased,
-    is_independent,
     is_of_cells,
     notation_of,
     repeats,
+    term_of,
     theorem_of,
 )
 from sweeps.analysis.seeds import has_seeds, seed_mean, seed_statistics
 from sweeps.analysis.selection import along, narrowed, omissions, select, thinned
-from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, SCORES, TERMS, term
-from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, literal, plain_log_ticks
+from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, SCORES, TERMS
+from sweeps.plotting.appearance import Colors, Limits, Width, axes_first
+from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, finish, plain_log_ticks
+from sweeps.plotting.text import literal, width_of, wrapped
 from sweeps.study import variables
 
 # The order in R of each error, over that of the relative one.
 THEORY = {"limit_error": 2, "limit_sharp_error": 2, "operator_error": 1, RELATIVE_LIMIT_ERROR: 1}
 MAX_TICKS = 8
+# The share of an axes' width that may be left once its labels have their room.
+AFTER_LAYOUT = 0.8
 _STYLES = [(form, color) for form in ("o-", "s--") for color in COLORS]
 
 
+@axes_first
 def plot_convergence(
     results: xr.Dataset,
     metric: str = "operator_error",
@@ -42,6 +48,7 @@ def plot_convergence(
     *,
     x: str = "R",
     ax: Axes | None = None,
+    width: Width = None,
     **at: Any,
 ) -> Figure:
     """A metric against one axis.
@@ -57,6 +64,7 @@ def plot_convergence(
             for L → ∞, and otherwise to the method.
         x: The horizontal axis, or a coordinate of your own.
         ax: A Matplotlib Axes to draw on.
+        width: That of a new figure, in inches or as in "84 mm".
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
     results = regular(results, metric)
@@ -72,7 +80,7 @@ def plot_convergence(
         results, [dim, by_dim, *(each for each in averaged if each != by_dim)], at, metric
     )
     curves = along(results := thinned(results, by_dim, len(_STYLES)), by_dim)
-    figure, axes = axes_to_draw_on(ax)
+    figure, axes = axes_to_draw_on(ax, width)
     notation = notation_of(results)
     names = notation.shown(x, results[x].values).ravel().tolist()
     ticks = (
@@ -91,12 +99,13 @@ def plot_convergence(
         name = "L → ∞, no noise" + (", plane waves" if not all(plane) else "")
         _draw_theory(axes, curves[0][1], metric, name if by_dim not in _dims_of_limit(results) else "")
     _scale(axes, metric, notation.spelling(x), ticks)
-    axes.set_xlabel(literal(notation.title(x)), fontsize=FONT)
-    axes.set_ylabel(literal(notation.title(metric, term(metric).label)), fontsize=FONT)
+    axes.set_xlabel(notation.title(x))
+    axes.set_ylabel(notation.title(metric, term_of(results, metric).label))
     finish(axes, _title(results, metric, fixed, dim, by_dim))
     return figure
 
 
+@axes_first
 def plot_error_map(
     results: xr.Dataset,
     metric: str = "operator_error",
@@ -104,6 +113,9 @@ def plot_error_map(
     x: str = "R",
     y: str = "L",
     ax: Axes | None = None,
+    width: Width = None,
+    cmap: Any = None,
+    limits: Limits = None,
     **at: Any,
 ) -> Figure:
     """A metric's mean over the seeds and draws, in colour over two axes. Marks are as in `plot_convergence`.
@@ -114,6 +126,9 @@ def plot_error_map(
         x: The horizontal axis.
         y: The vertical axis.
         ax: A Matplotlib Axes to draw on.
+        width: That of a new figure, in inches or as in "84 mm".
+        cmap: A Matplotlib colour map, or its name. By default the best values are the brightest.
+        limits: The values at the two ends of the colours.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
     results = regular(results, metric)
@@ -126,16 +141,21 @@ def plot_error_map(
         )
     results, fixed = select(results, [up, across, *repeats(narrowed(results, at))], at, metric)
     mean = seed_mean(results, metric).transpose(up, across)
-    figure, axes = axes_to_draw_on(ax)
-    norm = LogNorm() if _is_logarithmic(metric, mean.values) else Normalize()
-    colors = "viridis" if metric in SCORES else "viridis_r"
+    figure, axes = axes_to_draw_on(ax, width)
+    colors = Colors(cmap or ("viridis" if metric in SCORES else "viridis_r"), limits)
+    is_logarithmic = _is_logarithmic(metric, np.append(mean.values, limits or ()))
+    norm = (LogNorm if is_logarithmic else Normalize)(*(limits or ()))
     bar = figure.colorbar(
-        axes.imshow(mean.values, origin="lower", aspect="auto", norm=norm, cmap=colors), ax=axes
+        axes.imshow(mean.values, origin="lower", aspect="auto", norm=norm, cmap=colors.cmap), ax=axes
     )
     notation = notation_of(results)
-    bar.set_label(literal(notation.title(metric, term(metric).label)), fontsize=FONT)
-    bar.ax.tick_params(labelsize=FONT - 1)
-    if isinstance(norm, LogNorm):
+    height = axes.get_window_extent().height / figure.dpi
+    bar.set_label(
+        wrapped(notation.title(metric, term_of(results, metric).label), 0.9 * height, FONT - 1),
+        fontsize=FONT - 1,
+    )
+    bar.ax.tick_params(labelsize=FONT - 2)
+    if is_logarithmic:
         plain_log_ticks(bar.ax.yaxis)
     marked, key = {"aliased": is_aliased(results, metric)}, []
     if is_of_cells(results, metric):
@@ -148,11 +168,8 @@ def plot_error_map(
             key.append(f"{_SYMBOLS[mark]} {mark}")
     for axis, name, dim in ((axes.xaxis, x, across), (axes.yaxis, y, up)):
         labels = results[name if results[name].ndim == 1 else dim]
-        shown = np.arange(0, labels.size, -(-labels.size // (MAX_TICKS - 2)))
-        axis.set_ticks(
-            shown, [_tick(value) for value in notation.shown(str(labels.name), labels.values[shown]).tolist()]
-        )
-        axis.set_label_text(literal(notation.title(str(labels.name))), fontsize=FONT)
+        _label_ticks(axis, notation.shown(str(labels.name), labels.values).tolist())
+        axis.set_label_text(notation.title(str(labels.name)))
     finish(
         axes, _title(results, metric, fixed, across, up) + (f" ({', '.join(key)})" if key else ""), grid=False
     )
@@ -240,7 +257,7 @@ def _draw_theory(axes: Axes, first: xr.Dataset, metric: str, label: str) -> None
 def _scale(axes: Axes, metric: str, x: str, ticks: list[Any] | None) -> None:
     where, values = (np.concatenate([[], *(line.get_data()[n] for line in axes.lines)]) for n in (0, 1))
     if ticks:
-        axes.set_xticks(range(len(ticks)), [_tick(value) for value in ticks])
+        _label_ticks(axes.xaxis, ticks)
     elif len(where) and where.min() > 0 and x != "snr" and (x == "R" or where.max() >= 10 * where.min()):
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)
@@ -258,12 +275,23 @@ def _is_logarithmic(metric: str, values: np.ndarray) -> bool:
     return metric.removeprefix("limit_") in TERMS or metric in THEORY or known.max() >= 30 * known.min()
 
 
-def _tick(value: Any) -> str:
-    return f"{value:.4g}".replace("inf", "∞") if isinstance(value, float) else literal(str(value))
+def _label_ticks(axis: Any, values: list[Any]) -> None:
+    """Values at 0, 1, 2, ...: every name, in lines that fit, or as many numbers as fit."""
+    inches = AFTER_LAYOUT * axis.axes.get_window_extent().width / axis.figure.dpi
+    is_across = axis is axis.axes.xaxis
+    if all(isinstance(value, str) for value in values) and len(values) <= MAX_TICKS:
+        room = inches / len(values) if is_across else inches / 3
+        axis.set_ticks(range(len(values)), [wrapped(value, room, FONT - 1) for value in values])
+        return
+    labels = [
+        f"{value:.5g}".replace("inf", "∞") if isinstance(value, float) else str(value) for value in values
+    ]
+    fits = inches / max(width_of(label + " ", FONT - 1) for label in labels) if is_across else MAX_TICKS
+    step = math.ceil(len(labels) / max(min(fits, MAX_TICKS) // 1, 1))
+    axis.set_ticks(range(0, len(labels), step), list(map(literal, labels[::step])))
 
 
 def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str | None) -> str:
-    shown = {name: value for name, value in fixed.items() if not is_independent(results, metric, name)}
     is_of_others = (
         variables.ALL.get(metric) in variables.OF_PLANE_WAVES and not has_plane_waves(results).all()
     )
@@ -275,5 +303,5 @@ def _title(results: xr.Dataset, metric: str, fixed: dict[str, Any], *free: str |
     if has_draws(results) and "draw" not in free:
         notes.insert(0, f"mean of {results.sizes['draw']:,} draws")
     return ", ".join(
-        filter(None, [notation_of(results).caption(shown), ("plane waves" if is_of_others else ""), *notes])
+        filter(None, [notation_of(results).caption(fixed), ("plane waves" if is_of_others else ""), *notes])
     )

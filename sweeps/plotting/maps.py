@@ -1,6 +1,6 @@
 """Maps of the refractive index, beside the true one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from fmcore import InputError
 from fmcore.arrays import Complex, Real
@@ -15,9 +16,12 @@ from fmcore.methods.outputs import REFRACTIVE_INDEX
 from sweeps.analysis.joined import has_one_grid, regular
 from sweeps.analysis.results import declarations, dimension_of, notation_of, output_of
 from sweeps.analysis.selection import along, narrowed, omissions, select, thinned
+from sweeps.plotting.appearance import COLOR_MAP, Colors, Limits, Width, axes_first, in_inches
 from sweeps.plotting.gallery import remark
-from sweeps.plotting.slices import image_notes, places, sliced
-from sweeps.plotting.style import COLORS, adopted, draw_image, literal, new_figure, wrapped
+from sweeps.plotting.panels import Column, Panels
+from sweeps.plotting.slices import as_selected, extent_of, places, slice_notes, sliced, unit_notes
+from sweeps.plotting.style import COLORS, LEGEND, draw_image
+from sweeps.plotting.text import height_of
 from sweeps.storage.reading import study_of
 from sweeps.study import variables
 from sweeps.study.methods import stored_outputs
@@ -25,18 +29,40 @@ from sweeps.study.methods import stored_outputs
 MAX_ROWS = 6
 # The colours of Im n span at least this share of the contrast, so that a lossless body's noise looks like none.
 LEAST_LOSS = 0.25
+_COLUMNS = (
+    Column("true Re n"),
+    Column("Re n", scale="0.25"),
+    Column("true Im n"),
+    Column("Im n", scale="0.25"),
+    Column("profile", scale="0.25"),
+)
 
 
-def plot_index(results: xr.Dataset, rows: str | None = None, *, ax: Any = None, **at: Any) -> Figure:
+@axes_first
+def plot_index(
+    results: xr.Dataset,
+    rows: str | None = None,
+    *,
+    ax: Any = None,
+    width: Width = None,
+    cmap: Any = COLOR_MAP,
+    limits: Limits = None,
+    color_scale: str = "separate",
+    **at: Any,
+) -> Figure:
     """Re n and Im n as a method has mapped them, beside the true ones, and a profile along the dotted line.
 
     Args:
         results: A Dataset from `run` or `open_store`, or a selection of one.
         rows: An axis that runs down. At most six values of it are shown.
-        ax: An array of Matplotlib Axes, with five for each row.
+        ax: A Matplotlib Axes to divide, or an array with five for each row.
+        width: As for `plot_gallery`, and so is `cmap`.
+        limits: The values of Re n at the two ends of the colours.
+        color_scale: Whether the rows' scales are "separate" or "shared". A map always shares that of the true one.
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with a map.
     """
-    results = narrowed(sliced(regular(results)), at)
+    colors, inches = Colors(cmap, limits, color_scale), in_inches(width, ax)
+    results = narrowed(as_selected(regular(results)), at)
     if not (methods := mapping_methods(results)):
         raise InputError(
             "these results hold no map of the index; run a method that gives one, with images = true in [store]"
@@ -45,32 +71,40 @@ def plot_index(results: xr.Dataset, rows: str | None = None, *, ax: Any = None, 
     if "method" not in at:
         results = narrowed(results, {"method": methods})
     results, fixed = select(results, [down], at)
-    cells = along(results := thinned(results, down, MAX_ROWS), down)
-    if ax is None:
-        figure = new_figure(13, 0.5 + 2.4 * len(cells))
-        ax = figure.subplots(len(cells), 5, width_ratios=[1, 1, 1, 1, 1.2])
-        figure.suptitle(
-            wrapped(
-                ", ".join(
-                    [notation_of(results).caption(fixed), *omissions(results, down), *image_notes(results)]
-                ),
-                13,
-                10,
-            ),
-            fontsize=10,
-        )
-    if np.size(ax) != 5 * len(cells):
-        raise InputError(f"ax must be {len(cells)} × 5 Matplotlib Axes")
-    for line, (name, cell) in zip(grid := np.reshape(ax, (-1, 5)), cells, strict=True):
-        found: Any = output_of(cell, REFRACTIVE_INDEX)
-        found = found.where(cell["status"] == variables.DONE).transpose("y", "x").values
-        draw_maps(line, found, cell["x"].values, cell["y"].values, _true_index(cell, results))
-        error = output_of(cell, variables.INDEX_ERROR)
-        notes = [f"index error {float(error):.2f}"] if error is not None and np.isfinite(error) else []
-        notes += filter(None, [remark(float(cell["status"]), float(cell["verdict"]), False)])
-        line[0].set_ylabel(literal(notation_of(results).caption(name)), fontsize=10)
-        line[-1].set_title(", ".join(notes), fontsize=9)
-    return adopted(grid[0, 0])
+    names, cells = zip(*along(results := thinned(results, down, MAX_ROWS), down), strict=True)
+    cells, notation = tuple(map(sliced, cells)), notation_of(results)
+    about_slices, cuts = slice_notes(cells)
+    title = ", ".join(
+        [notation.caption(fixed), *omissions(results, down), *about_slices, *unit_notes(results)]
+    )
+    panels = Panels(
+        list(map(_heading, names, cells)), _COLUMNS, title, ax, inches, extent_of(results), footer=1
+    )
+    maps = [{"true ": _true_index(cell, results), "": _found_index(cell)} for cell in cells]
+    for line, cell, pair, cut in zip(panels.grid, cells, maps, cuts, strict=True):
+        scaled = [values for each in (maps if colors.is_shared else [pair]) for values in each.values()]
+        real, imaginary = index_limits(scaled)
+        draw_maps(line, pair, cell["x"].values, cell["y"].values, (limits or real, imaginary), colors.cmap)
+        for axes in line[1:4:2] if cell is cells[-1] or not colors.is_shared else ():
+            panels.color_bar(axes, colors, axes.images[0].get_clim())
+        panels.note(line[0], cut if pair["true "] is not None else "not known")
+        panels.note(line[3], remark(float(cell["status"]), float(cell["verdict"]), False))
+        line[-1].yaxis.tick_right()
+        line[-1].set_xlabel("")
+        panels.tick(line[-1].yaxis)
+    panels.finish()
+    anchor = line[-1].transAxes + ScaledTranslation(
+        0, -height_of("0", panels.font) - 0.03, panels.figure.dpi_scale_trans
+    )
+    line[-1].legend(
+        loc="upper right",
+        bbox_to_anchor=(1, 0),
+        bbox_transform=anchor,
+        ncols=4,
+        fontsize=panels.small_font,
+        **LEGEND,
+    )
+    return panels.figure
 
 
 def mapping_methods(results: xr.Dataset) -> list[str]:
@@ -84,41 +118,61 @@ def mapping_methods(results: xr.Dataset) -> list[str]:
     ]
 
 
-def draw_maps(axes: Sequence[Axes], found: Complex, x: Real, y: Real, true: Complex | None = None) -> None:
-    """Maps [y, x] on three Axes; or on five, where each part of the map follows that of the `true` one."""
-    maps = {"true ": true, "": found} if len(axes) == 5 else {"": found}
-    known = np.concatenate([[1], *(each[np.isfinite(each)] for each in maps.values() if each is not None)])
+def index_limits(maps: Iterable[Complex | None]) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The ends of the colours of Re n and of Im n."""
+    known = np.concatenate([[1], *(each[np.isfinite(each)] for each in maps if each is not None)])
     contrast = float(np.abs(known - 1).max()) or 1
-    limits = (known.real.min(), known.real.max()), (0, max(known.imag.max(), LEAST_LOSS * contrast))
-    size = np.nan_to_num(np.abs(found - 1))
+    return Colors().span([known.real]), (0, max(known.imag.max(), LEAST_LOSS * contrast))
+
+
+def draw_maps(
+    axes: Sequence[Axes],
+    maps: Mapping[str, Any],
+    x: Real,
+    y: Real,
+    limits: Sequence[tuple[float, float]],
+    cmap: Any = COLOR_MAP,
+) -> None:
+    """The real parts of the `maps` [y, x], their imaginary parts, and last their profiles, each on its own Axes.
+
+    The keys go before "Re n" in the legend. The map under "" is the one found, and another may be None.
+    """
+    size = np.nan_to_num(np.abs(maps[""] - 1))
     # Along the body's longer side, through its centre of mass.
     (row, height), (column, width) = (_moments(size.sum(axis=axis)) for axis in (1, 0))
     is_across = width >= 0.9 * height
     at = row if is_across else column
     panels, profile = iter(axes), axes[-1]
-    for part, symbol, (low, high), color in zip(
-        (np.real, np.imag), ("Re n", "Im n"), limits, COLORS, strict=False
-    ):
+    for part, symbol, ends, color in zip((np.real, np.imag), ("Re n", "Im n"), limits, COLORS, strict=False):
         for name, values in maps.items():
-            (panel := next(panels)).set_title(
-                name + symbol + (" is not known" if values is None else ""), fontsize=9
-            )
-            if values is None:
-                panel.set_axis_off()
-                continue
-            (image := draw_image(panel, part(values), x, y)).set_clim(low, high)
-            panel.figure.colorbar(image, panel.inset_axes((1.03, 0, 0.05, 1))).ax.tick_params(labelsize=8)
-            panel.tick_params(labelsize=8)
-            (panel.axhline if is_across else panel.axvline)(
-                (y if is_across else x)[at], color="w", ls=":", lw=0.8
-            )
-            line = part(values[at] if is_across else values[:, at])
-            profile.plot(
-                x if is_across else y, line, "--" if name else "-", color=color, lw=1.2, label=name + symbol
-            )
-    profile.set_xlabel(f"x, at y = {y[at]:z.3g}" if is_across else f"y, at x = {x[at]:z.3g}", fontsize=9)
-    profile.tick_params(labelsize=8)
-    profile.legend(fontsize=7, labelspacing=0.2, framealpha=0.6)
+            image = np.full(size.shape, np.nan) if values is None else part(values)
+            draw_image(panel := next(panels), image, x, y, cmap=cmap).set_clim(ends)
+            if values is not None:
+                (panel.axhline if is_across else panel.axvline)(
+                    (y if is_across else x)[at], color="w", ls=":", lw=0.8
+                )
+                line = image[at] if is_across else image[:, at]
+                profile.plot(
+                    x if is_across else y,
+                    line,
+                    "--" if name else "-",
+                    color=color,
+                    lw=1.2,
+                    label=name + symbol,
+                )
+    profile.set_xlim(*(x if is_across else y)[[0, -1]])
+    profile.set_xlabel(f"x, at y = {y[at]:z.3g}" if is_across else f"y, at x = {x[at]:z.3g}")
+
+
+def _heading(name: dict[str, Any], cell: xr.Dataset) -> str:
+    error = output_of(cell, variables.INDEX_ERROR)
+    score = f"error {float(error):.2f}" if error is not None and np.isfinite(error) else ""
+    return ", ".join(filter(None, [notation_of(cell).caption(name), score]))
+
+
+def _found_index(cell: xr.Dataset) -> Complex:
+    found: Any = output_of(cell, REFRACTIVE_INDEX)
+    return np.asarray(found.where(cell["status"] == variables.DONE).transpose("y", "x").values)
 
 
 def _moments(weights: Real) -> tuple[int, float]:

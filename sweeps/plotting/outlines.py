@@ -12,7 +12,7 @@ from fmcore.arrays import Complex, Real
 from fmcore.metrics.images import boundary_points
 from sweeps.analysis.results import output_of
 from sweeps.plotting.slices import SLICE, places
-from sweeps.storage.reading import study_of
+from sweeps.storage.reading import is_spatial, study_of
 
 # The points along each side on which a surface is cut.
 FINE = 161
@@ -27,7 +27,9 @@ class Outlines:
     def __init__(self, results: xr.Dataset) -> None:
         self._study = study_of(results) if "study" in results.attrs else None
         self._dims = (
-            [dim for dim in results["truth"].dims if dim not in ("y", "x")] if "truth" in results else []
+            [dim for dim in results["truth"].dims if not is_spatial(results, str(dim))]
+            if "truth" in results
+            else []
         )
         self._known: dict[tuple[Any, ...], list[Complex]] = {}
 
@@ -35,6 +37,7 @@ class Outlines:
         key = tuple(
             cell[dim].values.tolist() if not cell[dim].ndim else None for dim in ("scene", *self._dims)
         )
+        key += (cell.attrs.get(SLICE),)
         if key not in self._known:
             self._known[key] = self._lines(cell)
         return self._known[key]

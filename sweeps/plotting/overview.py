@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from sweeps.analysis.copies import affected, has_no_effect
 from sweeps.analysis.focus import (
     compared,
     default_selection,
@@ -14,7 +15,7 @@ from sweeps.analysis.focus import (
     plotted_axes,
     start_of_order,
 )
-from sweeps.analysis.results import has_draws, is_data_only, notation_of, repeats
+from sweeps.analysis.results import has_draws, is_data_only, repeats
 from sweeps.analysis.selection import narrowed, select, started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.draws import plot_data, plot_extremes, plot_orders
@@ -32,7 +33,7 @@ MOST_TELLING_FIRST = ("method", "R", "scene", "noise", "directions", "L", "k")
 # slow, so its radii must also span this factor.
 WORTH_A_PLOT, WIDE_RANGE = 5, 10
 MAX_METHODS, MAX_DRAWS = 6, 10_000
-WIDTH, PLOTS_HEIGHT, ROW_HEIGHT = 12, 3.9, 2.1
+WIDTH, PLOTS_HEIGHT, ROW_HEIGHT, VOLUME_HEIGHT = 12, 4.3, 2.1, 3.1
 
 
 def write_overview(store: Path, study: Study) -> Path | None:
@@ -105,8 +106,10 @@ def _most_telling(results: xr.Dataset) -> list[str]:
 def gallery(results: xr.Dataset) -> Figure:
     """Images over the two most telling axes that the study varies."""
     names = _most_telling(results)
+    if names[0] == "method":  # then an axis that some methods ignore would repeat their images
+        names.sort(key=lambda name: bool(has_no_effect(results, name).any()))
     columns, rows = names[0], names[1] if names[1:] else None
-    few = thinned(thinned(results, columns, 5), rows, 4)
+    few = thinned(thinned(results, columns, MAX_METHODS if columns == "method" else 5), rows, 4)
     return plot_gallery(few, columns, rows, **noisy_selection(few, columns, rows))
 
 
@@ -144,27 +147,25 @@ def _against(results: xr.Dataset, x: str) -> Figure:
     """Images along the main axis, above plots of their quality against it."""
     by = compared(results, x)
     at = (default_selection if x == "R" else noisy_selection)(results, x, by)
-    rows = (min(results.sizes["method"], MAX_METHODS) if by == "method" else 1) * (
+    shown = affected(results, x)
+    rows = (min(shown.sizes["method"], MAX_METHODS) if by == "method" else 1) * (
         variables.INDICATOR.name in results
     )
     # Placed by hand, in inches: an automatic layout would take longer than all the drawing.
     height = PLOTS_HEIGHT + rows * ROW_HEIGHT + 0.4 * bool(rows)
     if has_volumes(results):
-        from sweeps.plotting import volumes
+        from sweeps.plotting.volumes import plot_volume
 
-        figure = Plot(figsize=(WIDTH, height := height + volumes.ROW_HEIGHT))
+        figure = Plot(figsize=(WIDTH, height := height + VOLUME_HEIGHT))
         line = select(results, [x], at)[0]
-        best = int(line["best_iou"].fillna(-1).values.argmax())
-        name = f"best sampled image: {notation_of(results).caption({x: line[x].values.tolist()[best]})}"
-        volumes.draw_cell(figure, height - volumes.ROW_HEIGHT, line.isel({x: best}), name)
+        box = 0, 1 - VOLUME_HEIGHT / height, 1, (VOLUME_HEIGHT - 0.35) / height
+        plot_volume(line.isel({x: int(line["best_iou"].fillna(-1).values.argmax())}), ax=figure.add_axes(box))
     else:
         figure = Plot(figsize=(WIDTH, height))
     if rows:
-        above = figure.add_axes(
-            (0.5 / WIDTH, PLOTS_HEIGHT / height, 1 - 0.5 / WIDTH, rows * ROW_HEIGHT / height)
-        )
+        above = figure.add_axes((0, PLOTS_HEIGHT / height, 1, rows * ROW_HEIGHT / height))
         if rows > 1:
-            plot_gallery(thinned(thinned(results, x, 6), "method", rows), x, "method", ax=above, **at)
+            plot_gallery(thinned(thinned(shown, x, 6), "method", rows), x, "method", ax=above, **at)
         else:
             plot_strip(results, x, ax=above, **default_selection(results, x) | at)
     below = _three_plots(figure, height)
@@ -173,7 +174,7 @@ def _against(results: xr.Dataset, x: str) -> Figure:
         if x == "R"
         else ("best_iou", "boundary_error", "leakage")
     )
-    shown = results.assign({name: results[name].compute() for name in metrics})
+    results = results.assign({name: results[name].compute() for name in metrics})
     for axes, metric in zip(below, metrics, strict=True):
-        plot_convergence(shown, metric, by, x=x, ax=axes, **at)
+        plot_convergence(results, metric, by, x=x, ax=axes, **at)
     return figure

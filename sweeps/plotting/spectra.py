@@ -18,22 +18,28 @@ from fmcore.methods.registry import METHODS, PAPER
 from fmcore.physics.basis import Basis, integral_operator
 from fmcore.physics.incident import PlaneWaves
 from sweeps.analysis.joined import regular
-from sweeps.analysis.results import dimension_of, has_plane_waves, notation_of, resolved_in
+from sweeps.analysis.results import dimension_of, has_plane_waves, notation_of, options_of, resolved_in
 from sweeps.analysis.selection import along, omissions, select, thinned
-from sweeps.plotting.style import FONT, axes_to_draw_on, finish, literal, plain_log_ticks
+from sweeps.plotting.appearance import Width, axes_first
+from sweeps.plotting.style import axes_to_draw_on, finish, plain_log_ticks
+from sweeps.plotting.text import literal
 from sweeps.storage.reading import study_of
 from sweeps.study.simulator import WHOLE, Simulator
 
 MAX_CURVES = 6
 
 
-def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, **at: Any) -> Figure:
+@axes_first
+def plot_spectra(
+    results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, width: Width = None, **at: Any
+) -> Figure:
     """The eigenvalues of √(8πkR) Ñ#, or in 3D of 4πR Ñ#, against those of F̃#, which it estimates.
 
     Args:
         results: A Dataset from `run` or `open_store`. The data are simulated again from its study.
         by: The axis with a curve for each value.
         ax: A Matplotlib Axes to draw on.
+        width: That of a new figure, in inches or as in "84 mm".
         at: The values of other axes, as in `noise=0.1`. An axis that is left out has its first value with results.
     """
     results = regular(results)
@@ -52,7 +58,7 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
     problem = ("scene", *study.parameters, *(["draw"] if study.has_draws else []), "k")
 
     solved = cache(lambda values, share: study.solution_at(dict(zip(problem, values, strict=True)), share))
-    figure, axes = axes_to_draw_on(ax)
+    figure, axes = axes_to_draw_on(ax, width)
     cells, lowest = along(results := thinned(results, dim, MAX_CURVES), dim), np.inf
     for color, (_, cell) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(cells))), cells, strict=True):
         value = study.fixed | {name: cell[name].item() for name in study.axes}
@@ -70,11 +76,15 @@ def plot_spectra(results: xr.Dataset, by: str = "R", *, ax: Axes | None = None, 
         axes.semilogy(
             np.arange(1, len(exact) + 1), exact, "--", color="black", linewidth=1, label="exact far field"
         )
-    axes.set_xlabel("index", fontsize=FONT)
-    axes.set_ylabel(f"eigenvalue, scaled by {study.physics.scale_name}", fontsize=FONT)
+    axes.set_xlabel("index")
+    axes.set_ylabel(f"eigenvalue, scaled by {study.physics.scale_name}")
     axes.set_ylim(max(lowest / 10, 1e-13), None)
     plain_log_ticks(axes.yaxis)
-    shown = {name: value for name, value in fixed.items() if name not in ("method", "aperture", "band")}
+    shown = {
+        name: value
+        for name, value in fixed.items()
+        if name not in ("method", "aperture", "band", *options_of(results))
+    }
     finish(axes, ", ".join([notation_of(results).caption(shown), *omissions(results, dim)]))
     return figure
 

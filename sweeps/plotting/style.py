@@ -1,8 +1,6 @@
 """What all figures share."""
 
 import io
-import re
-import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,18 +14,29 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 from PIL import Image
 
 from fmcore import InputError
 from fmcore.arrays import Complex
+from sweeps.plotting.appearance import COLOR_MAP, Width, in_inches
+from sweeps.plotting.text import POINTS, height_of, width_of, wrapped
 from sweeps.storage.sidecar_files import sidecar_path
 
 SOFTWARE = "fmsweep"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-COLOR_MAP = "viridis"
 # In points. A plot is 4.2 inches wide, so that its text stays near 7 points in a column of 3.3 inches.
-FONT = 9.5
+FONT, WIDTH, ASPECT = 9.5, 4.2, 0.76
+LEGEND: dict[str, Any] = {
+    "frameon": False,
+    "borderpad": 0,
+    "borderaxespad": 0,
+    "columnspacing": 1,
+    "labelspacing": 0.2,
+    "handlelength": 1.4,
+    "handletextpad": 0.5,
+}
 
 
 class Plot(Figure):
@@ -45,9 +54,10 @@ def new_figure(width: float, height: float) -> Figure:
     return Plot(figsize=(width, height), layout="constrained")
 
 
-def axes_to_draw_on(ax: Axes | None) -> tuple[Figure, Axes]:
+def axes_to_draw_on(ax: Axes | None, width: Width = None) -> tuple[Figure, Axes]:
+    inches = in_inches(width, ax) or WIDTH
     if ax is None:
-        return (figure := new_figure(4.2, 3.4)), figure.subplots()
+        return (figure := new_figure(inches, ASPECT * inches)), figure.subplots()
     if not isinstance(ax, Axes):
         raise InputError("ax must be one Matplotlib Axes")
     return adopted(ax), ax
@@ -62,38 +72,56 @@ def adopted(axes: Axes) -> Figure:
 
 
 def finish(axes: Axes, title: str, grid: bool = True) -> None:
-    """The title, the ticks and the legend, to suit the axes' width."""
-    inches = axes.get_window_extent().width / axes.figure.dpi
-    font = FONT - (1 if inches > 2.9 else 2.5)
-    axes.set_title(wrapped(title, inches + 0.3, font), fontsize=font, y=1)
+    """The title, the labels, the ticks and the legend, to suit the axes' size."""
+    width, height = np.divide(axes.get_window_extent().size, axes.figure.dpi)
+    font = FONT - (1 if width > 2.9 else 2.5)
+    axes.set_title(wrapped(title, width, font), fontsize=font, y=1)
+    for axis, inches in ((axes.xaxis, width), (axes.yaxis, 0.9 * height)):
+        axis.set_label_text(wrapped(axis.get_label_text(), inches, font + 1), fontsize=font + 1)
     axes.tick_params(labelsize=font)
     if grid:
         axes.grid(alpha=0.25)
-    if count := len(axes.get_legend_handles_labels()[0]):
-        font -= 1.5 * (count > 9)
-        axes.legend(
-            ncols=1 + (count > 9),
-            columnspacing=0.8,
-            fontsize=font,
-            labelspacing=0.2,
-            handlelength=1.4,
-            borderpad=0.3,
-            framealpha=0.7,
-        )
+    legend_below(axes, font)
 
 
-def wrapped(text: str, inches: float, font: float) -> str:
-    """`literal` text in lines that fit. They break between coordinates where they can."""
-    width = max(int(inches * 125 / font), 8)
-    lines = textwrap.wrap(
-        re.sub(r"(?<!,) ", "\xa0", text), width, break_on_hyphens=False, break_long_words=False
+def legend_below(axes: Axes, font: float) -> None:
+    """Where it can cover no data. A figure of this one plot grows by its height, and in others the axes give way."""
+    handles, labels = axes.get_legend_handles_labels()
+    if not handles:
+        return
+    figure: Any = axes.figure.figure
+    width, handle = axes.get_window_extent().width / figure.dpi, 3 * font / POINTS
+    labels = [wrapped(label.replace(r"\$", "$"), width - handle, font) for label in labels]
+
+    def parts(count: int) -> list[np.ndarray]:
+        return np.array_split(np.array(labels), count)
+
+    def is_narrow(count: int) -> bool:
+        return sum(width_of("\n".join(part), font) + handle for part in parts(count)) <= width
+
+    columns = max(filter(is_narrow, range(1, len(labels) + 1)), default=1)
+    height = max(height_of("\n".join(part), font) for part in parts(columns))
+    lines = max(
+        (label.get_text() for label in axes.get_xticklabels()), key=lambda text: text.count("\n"), default=""
     )
-    return literal("\n".join(textwrap.fill(line.replace("\xa0", " "), width) for line in lines))
-
-
-def literal(text: str) -> str:
-    """Users' text, safe from Matplotlib's reading of $...$ as mathematics."""
-    return text.replace("$", r"\$")
+    clear = height_of(f"{lines}0\n{axes.get_xlabel()}", font + 1) + 0.1
+    anchor = axes.transAxes + ScaledTranslation(0, -clear, figure.dpi_scale_trans)
+    axes.legend(
+        handles,
+        labels,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=anchor,
+        ncols=columns,
+        fontsize=font,
+        **LEGEND,
+    )
+    if figure.get_layout_engine() is None:
+        box = axes.get_position()
+        share = min(height / figure.get_figheight(), box.height / 2)
+        axes.set_position((box.x0, box.y0 + share, box.width, box.height - share))
+    elif isinstance(figure, Plot) and len(figure.axes) == 1:
+        figure.set_figheight(figure.get_figheight() + height)
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -116,12 +144,17 @@ def _power_of_ten(value: float, position: float) -> str:
 
 
 def draw_image(
-    axes: Axes, image: np.ndarray, x: np.ndarray, y: np.ndarray, outline: Iterable[Complex] = ()
+    axes: Axes,
+    image: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    outline: Iterable[Complex] = (),
+    cmap: Any = COLOR_MAP,
 ) -> Any:
     """An image [y, x] on its own colour scale, under the lines x + iy of the true boundary."""
     half = (x[1] - x[0]) / 2
     box = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
-    drawn = axes.imshow(image, origin="lower", extent=box, cmap=COLOR_MAP, interpolation_stage="data")
+    drawn = axes.imshow(image, origin="lower", extent=box, cmap=cmap, interpolation_stage="data")
     for line in outline:
         axes.plot(line.real, line.imag, color="#ff3030", linewidth=0.9, linestyle=(0, (4, 3)))
     axes.set(xlim=box[:2], ylim=box[2:])

@@ -27,9 +27,20 @@ def thumbnail(image: np.ndarray, side: int) -> str:
     return data_url(buffer.getvalue())
 
 
+def central_slice(weights: np.ndarray) -> int:
+    """The position of the slice nearest to the centre of mass, among those with half the greatest weight or more."""
+    weights = weights + 1e-9
+    heavy = np.flatnonzero(weights >= weights.max() / 2)
+    return int(heavy[np.abs(heavy - np.average(np.arange(len(weights)), weights=weights)).argmin()])
+
+
+def place_of(axis: str, value: float) -> str:
+    return f"{axis} = {round(value, 12):z.3g}".replace("-", "−")
+
+
 def about_slice(axis: str, value: float) -> str:
     across, up = (each for each in "xyz" if each != axis)
-    return f"the slice {axis} = {round(value, 12):z.3g}, with {across} across and {up} up"
+    return f"the slice {place_of(axis, value)}, with {across} across and {up} up"
 
 
 def data_url(png: bytes) -> str:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from sweeps.analysis.focus import (
     compared,
     default_selection,
+    main_axis,
     noisy_selection,
     plotted_axes,
     start_of_order,
@@ -22,10 +23,11 @@ from sweeps.analysis.results import (
     numeric_variables,
     output_of,
     repeats,
+    term_of,
     theorem_of,
 )
 from sweeps.analysis.selection import narrowed, thinned, varied
-from sweeps.analysis.terms import TERMS, term
+from sweeps.analysis.terms import term
 from sweeps.plotting.curves import plot_convergence, plot_error_map
 from sweeps.plotting.draws import plot_extremes, plot_orders
 from sweeps.plotting.gallery import plot_gallery, plot_strip, shows_limit
@@ -37,10 +39,7 @@ from sweeps.study import variables
 
 MAX_OWN_METRICS = 6
 PHASED = "the phased image, which the factorization method makes from the exact far field with its phase"
-ALIASED = (
-    "Intensities hold the scattered wave and also its mirror image, the twin. Where the angles are too coarse to "
-    "average the twin out, a result is called aliased."
-)
+
 MAPS = "The mapped refractive index n, beside the true one. The profile runs along the dotted line."
 VOLUMES = (
     "Three slices through the image from the simulated measurements, with the true outline dashed, and the surface "
@@ -70,12 +69,6 @@ class CaptionedFigure:
     figure: Figure
 
 
-def main_axis(results: xr.Dataset) -> str:
-    return next(
-        iter(plotted_axes(results) or [name for name in varied(results) if name not in repeats(results)]), "R"
-    )
-
-
 def own_metrics(results: xr.Dataset) -> list[str]:
     """The user's variables, and the methods' outputs, that can be plotted against the main axis."""
     x = main_axis(results)
@@ -85,18 +78,18 @@ def own_metrics(results: xr.Dataset) -> list[str]:
     return [
         name
         for name in numeric_variables(results)
-        if name not in (*variables.ALL, *of_draws) and x in results[name].dims
+        if name not in (*variables.ALL, variables.INDEX_ERROR, *of_draws) and x in results[name].dims
     ]
 
 
 def strip(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     if variables.INDICATOR.name not in results:
         return
+    x = main_axis(results)
     if mapping_methods(results):
         yield CaptionedFigure("index", MAPS, maps(results, is_single=True))
     if has_volumes(results):
         yield CaptionedFigure("volume", VOLUMES, volumes(results, is_single=True))
-    x = main_axis(results)
     if has_draws(results) and _has(narrowed(results, at := noisy_selection(results)), "best_iou"):
         caption = "The best, the median and the worst of the random scenes. The true boundary is dashed."
         yield CaptionedFigure("extremes", caption + _about_curves(results), plot_extremes(results, **at))
@@ -140,7 +133,8 @@ def quality(results: xr.Dataset) -> Iterator[CaptionedFigure]:
     for number, axis in enumerate(plotted_axes(results)):
         if axis != x or x == "R":
             yield from _plot(results, "best_iou", axis, f"overlap-{number + 1}", noisy=True)
-        yield from _plot(results, "curve_error", axis, f"curve-error-{number + 1}", noisy=True)
+        for metric in ("curve_error", "index_error"):
+            yield from _plot(results, metric, axis, f"{metric.replace('_', '-')}-{number + 1}", noisy=True)
     if x in varied(results):
         yield from _plot(results, "leakage", x, "leakage")
         for number, name in enumerate(own_metrics(results)[:MAX_OWN_METRICS]):
@@ -217,13 +211,13 @@ def _plot(
     at = (noisy_selection if noisy or x != "R" else default_selection)(results, x, by)
     if not _has(narrowed(results, at), metric):
         return
-    figure, (label, definition) = plot_convergence(results, metric, by, x=x, **at), term(metric)
-    caption = (
-        f"The {label} against {_meaning(results, x)}. It is {definition}."
-        if metric in variables.ALL or (metric in TERMS and output_of(results, metric) is not None)
-        else f"Your {metric} against {_meaning(results, x)}."
-    )
-    yield CaptionedFigure(name, caption, figure)
+    if by == "method":  # such as the only one that fits a curve
+        has_values = results[metric].notnull().any([dim for dim in results[metric].dims if dim != by])
+        results = results.isel({by: has_values.values}) if has_values.ndim else results
+    label, definition = term_of(results, metric)
+    against = f"{label} against {_meaning(results, x)}."
+    caption = f"The {against} It is {definition}." if definition else f"Your {against}"
+    yield CaptionedFigure(name, caption, plot_convergence(results, metric, by, x=x, **at))
 
 
 def _about_curves(results: xr.Dataset) -> str:

@@ -1,18 +1,19 @@
 """What a store shows, in sentences and tables computed from it."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fmcore import Verdict
+from sweeps.analysis.comparison import compare
 from sweeps.analysis.convergence import best_radius, convergence_order
+from sweeps.analysis.copies import has_no_effect, is_copy, settings_of
 from sweeps.analysis.results import (
     axes_of,
     built_in_methods,
-    count_untrusted,
-    finished,
     has_plane_waves,
     has_theorem,
     is_aliased,
@@ -22,36 +23,38 @@ from sweeps.analysis.results import (
     theorem_method,
     theorem_of,
 )
-from sweeps.analysis.selection import narrowed, started, varied
+from sweeps.analysis.selection import narrowed, omissions, started, thinned, varied
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, TERMS
+from sweeps.analysis.typesetting import Table, as_label, as_text, typeset
 from sweeps.plotting.spectra import is_from_one_study
 from sweeps.study import variables
 from sweeps.study.model import Study
-from sweeps.study.notation import Notation
 
-MAX_ROWS = 60
+MAX_ROWS = 1000
 # The rate sets in beyond R ≈ ka², so the fit starts at this multiple of it.
 ONSET = 4
-COMPARED = ("far_field_error", "best_iou", "iou", "boundary_error")
+COMPARED = ("best_iou", "boundary_error", "far_field_error")
+MAX_SCENES, MAX_LEVELS = 30, 10
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A table with a row for each point at which `shown` holds."""
-
     title: str
     text: str
-    shown: xr.DataArray
-    columns: dict[str, xr.DataArray]
+    table: Table
     is_warning: bool = False
 
+    @property
+    def name(self) -> str:
+        """That of its file."""
+        return "-".join(re.findall(r"[a-z]+", self.title.lower()))
 
-def findings(results: xr.Dataset, study: Study | None) -> list[dict[str, Any]]:
+
+def findings(results: xr.Dataset, study: Study | None) -> list[Finding]:
     found = [_forward_accuracy(results, study) if study else None, _doubted_fits(results), _aliasing(results)]
     if "R" in varied(results):
         found += [_theorem(results, study) if study else None, _orders(results), _best_radii(results)]
-    notation = notation_of(results)
-    return [_table(each, notation) for each in (*found, _methods(results)) if each and each.shown.any()]
+    return [each for each in (*found, *_comparisons(results)) if each and each.table.rows]
 
 
 def _forward_accuracy(results: xr.Dataset, study: Study) -> Finding | None:
@@ -59,11 +62,14 @@ def _forward_accuracy(results: xr.Dataset, study: Study) -> Finding | None:
     if not (missed := error > tolerance).any():
         return None
     text = f"The data's solver missed its tolerance of {tolerance:g}. Errors below its own mean nothing."
-    return Finding("Forward accuracy", text, missed, {"estimated error": error}, is_warning=True)
+    return Finding(
+        "Forward accuracy", text, _table(results, missed, {"estimated error": error}), is_warning=True
+    )
 
 
 def _doubted_fits(results: xr.Dataset) -> Finding | None:
-    verdict = results["verdict"].where(results["status"] == variables.DONE, variables.NO_FIT)
+    is_own = (results["status"] == variables.DONE) & ~is_copy(results, settings_of(results))
+    verdict = results["verdict"].where(is_own, variables.NO_FIT)
     kinds = [kind for kind in Verdict if kind != Verdict.TRUSTED and (verdict == kind).any()]
     if not kinds:
         return None
@@ -76,7 +82,10 @@ def _doubted_fits(results: xr.Dataset) -> Finding | None:
         f"{int((verdict > 0).sum()):,} of {int((verdict >= 0).sum()):,} fits should not be trusted. {reasons}"
     )
     return Finding(
-        "Fits that should not be trusted", text, (verdict > 0).any(repeats(results)), counts, is_warning=True
+        "Fits that should not be trusted",
+        text,
+        _table(results, (verdict > 0).any(repeats(results)), counts),
+        is_warning=True,
     )
 
 
@@ -101,8 +110,7 @@ def _theorem(results: xr.Dataset, study: Study) -> Finding | None:
     return Finding(
         "The theorem" if study.theorem.is_proved else "The order for unlimited angles",
         text,
-        whole["radii"] > 0,
-        columns,
+        _table(results, whole["radii"] > 0, columns),
     )
 
 
@@ -111,15 +119,16 @@ def _aliasing(results: xr.Dataset) -> Finding | None:
         return None
     aliased = loaded(results, "resolved") == 0
     text = (
-        f"In {int(aliased.sum()):,} of {aliased.size:,} settings the angles are too coarse for the twin of plane "
-        "waves. There the paper's error need not fall with R, whatever the theorem says. The last column is the least "
+        "Intensities hold the scattered wave and also its mirror image, the twin. "
+        f"In {int(aliased.sum()):,} of {aliased.size:,} settings the angles are too coarse to average that "
+        "out. There the paper's error need not fall with R, whatever the theorem says. The last column is the least "
         "L that can resolve every radius with as many directions as receivers."
     )
     columns = {
         "resolved up to R": results["R"].where(~aliased).reduce(np.fmax.reduce, "R"),
         "L for all R": loaded(results, "resolving_L").max("R"),
     }
-    return Finding("Aliasing", text, aliased.any("R"), columns)
+    return Finding("Aliasing", text, _table(results, aliased.any("R"), columns))
 
 
 def _orders(results: xr.Dataset) -> Finding | None:
@@ -132,7 +141,7 @@ def _orders(results: xr.Dataset) -> Finding | None:
             "The order in R of the paper's relative operator error at the least noise, over all radii. It holds only "
             "if the angles are fine enough for the twin, which more receivers would show."
         )
-        return Finding("Order at finite L", text, fit["order"].notnull(), _fit_columns(fit))
+        return Finding("Order at finite L", text, _table(cleanest, fit["order"].notnull(), _fit_columns(fit)))
     if not has_plane_waves(results).any():
         return None
     cleanest = narrowed(cleanest, {"source_radius": np.inf} if "source_radius" in results.coords else {})
@@ -145,12 +154,8 @@ def _orders(results: xr.Dataset) -> Finding | None:
         f"aliased. Without noise it tends to −{-theorem_of(results).order:g}, but only beyond R ≈ ka², and this fit "
         "also takes in the radii before that. The last column is what a fit that ignored aliasing would claim."
     )
-    return Finding(
-        "Order at finite L",
-        text,
-        naive["order"].notnull(),
-        _fit_columns(fit) | {"naive order": naive["order"]},
-    )
+    columns = _fit_columns(fit) | {"naive order": naive["order"]}
+    return Finding("Order at finite L", text, _table(cleanest, naive["order"].notnull(), columns))
 
 
 def _best_radii(results: xr.Dataset) -> Finding | None:
@@ -169,33 +174,24 @@ def _best_radii(results: xr.Dataset) -> Finding | None:
         "its error": resolved["value"],
     }
     columns |= {"fits not trusted": best["untrusted"]} if best["untrusted"].any() else {}
-    return Finding("The best radius", text, best["R"].notnull(), columns)
-
-
-def _methods(results: xr.Dataset) -> Finding | None:
-    results = started(results)
-    if "method" not in varied(results):
-        return None
-    common = (results["status"] == variables.DONE).all("method")
-    over = [dim for dim in common.dims if dim not in ("scene", "noise")]
-    count = common.sum(over)
-    columns = {}
-    for metric in COMPARED:
-        values = finished(results, metric).where(common)
-        columns[TERMS[metric].label] = values.sum(over) / values.count(over).where(values.count(over) > 0)
-    if (untrusted := count_untrusted(results, "iou", []).where(common, 0).sum(over)).any():
-        columns["fits not trusted"] = untrusted
-    summaries = (f"“{name}”: {method.summary} " for name, method in built_in_methods(results).items())
-    text = (
-        f"Means over the cells that every method has imaged. {''.join(summaries)}"
-        "Only the best overlap chooses its threshold from the truth."
-    )
     return Finding(
-        "Methods compared",
-        text,
-        (count > 0).broadcast_like(columns[TERMS["iou"].label]),
-        columns | {"cells": count},
+        "The best radius", text, _table(results, best["R"].notnull() & ~has_no_effect(results, "R"), columns)
     )
+
+
+def _comparisons(results: xr.Dataset) -> Iterator[Finding]:
+    results = thinned(thinned(started(results), "scene", MAX_SCENES), "noise", MAX_LEVELS)
+    if "method" not in varied(results):
+        return
+    summaries = "".join(f" “{name}”: {method.summary}" for name, method in built_in_methods(results).items())
+    by = [name for name in ("scene", "noise") if name in varied(results)]
+    for metric in COMPARED:
+        if (compared := compare(results, metric, by=by))["count"].any():
+            label, definition = TERMS[metric]
+            text = f"The {label} is {definition}. Each method's options are chosen on other data than it is scored on."
+            text += "".join(f" There are {each}." for each in omissions(results, *by))
+            yield Finding(f"Methods compared: {label}", text + summaries, typeset(compared))
+            summaries = ""
 
 
 def _fit_columns(fit: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -214,25 +210,27 @@ def _fit_columns(fit: xr.Dataset) -> dict[str, xr.DataArray]:
     return columns
 
 
-def _table(finding: Finding, notation: Notation) -> dict[str, Any]:
-    """As the page takes it."""
-    shown = finding.shown
+def _table(results: xr.Dataset, shown: xr.DataArray, columns: dict[str, xr.DataArray]) -> Table:
+    """A row for each point at which `shown` holds, but only one along an option that its method lacks."""
+    options = [name for name in settings_of(results) if name in shown.dims and "method" in shown.dims]
+    shown, notation = shown & ~is_copy(results, options), notation_of(results)
     dims = [dim for dim in axes_of(shown.to_dataset(name="status")) if dim in shown.dims]
     points = np.argwhere(shown.transpose(*dims).values)
-    varying = [dim for dim in dims if shown.sizes[dim] > 1 or dim == "scene"]
-    arrays = {notation.title(dim): notation.shown(dim, shown[dim]) for dim in varying} | finding.columns
+    at = dict(zip(dims, points[:MAX_ROWS].T, strict=True))
 
-    def row(point: np.ndarray) -> list[str]:
-        at = dict(zip(dims, point, strict=True))
-        return [_text(array.values[tuple(at[str(dim)] for dim in array.dims)]) for array in arrays.values()]
+    def column(array: xr.DataArray | xr.Variable) -> np.ndarray:
+        return np.broadcast_to(
+            array.values[tuple(at[str(dim)] for dim in array.dims)], len(points[:MAX_ROWS])
+        )
 
-    rows = list(map(row, points[:MAX_ROWS]))
-    return vars(finding) | {"columns": list(arrays), "rows": rows, "omitted": len(points) - len(rows)}
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, np.floating):
-        return "–" if np.isnan(value) else f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
-    return str(value)
+    labels = {dim: notation.shown(dim, shown[dim]) for dim in dims if shown.sizes[dim] > 1}
+    labels |= {name: labels[name].where(~has_no_effect(results, name)) for name in options if name in labels}
+    texts = [map(as_label, column(each)) for each in labels.values()]
+    texts += [map(as_text, column(each)) for each in columns.values()]
+    notes = [f"the first {MAX_ROWS:,} of {len(points):,} rows"] if len(points) > MAX_ROWS else []
+    return Table(
+        [*map(notation.title, labels), *columns],
+        list(map(list, zip(*texts, strict=True))),
+        len(labels),
+        notes,
+    )

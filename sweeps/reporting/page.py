@@ -9,7 +9,6 @@ from typing import Any
 
 import jinja2
 import numpy as np
-import tomli_w
 import xarray as xr
 
 from fmcore.errors import InputError
@@ -17,7 +16,6 @@ from sweeps.analysis.joined import has_one_grid, regular, require_distinct
 from sweeps.analysis.results import (
     axes_of,
     dimension_of,
-    has_draws,
     has_theorem,
     is_independent,
     notation_of,
@@ -29,20 +27,20 @@ from sweeps.analysis.selection import narrowed, started
 from sweeps.analysis.tables import to_csv
 from sweeps.paths import local_path
 from sweeps.reporting import figures
+from sweeps.reporting.answers import answers
 from sweeps.reporting.browser import IMAGE_BUDGET_BYTES, browser_data
 from sweeps.reporting.drawing import Drawers, Group
 from sweeps.reporting.findings import findings
-from sweeps.reporting.summary import sentences
 from sweeps.storage.access import store_errors
 from sweeps.storage.reading import open_plain, study_of
 from sweeps.storage.status import MAX_FAILURES_LISTED, counts, errors_at
 from sweeps.study import variables
 from sweeps.study.axes import describe
-from sweeps.study.model import Study
+from sweeps.study.writing import as_toml
 
 SIGNATURE = b'<meta name="generator" content="fmsweep">'
 MAX_CSV_ROWS = 200_000
-MAX_STUDY_CHARACTERS = 200_000
+FOLDERS = "figures", "tables"
 # Scenes beyond the first number get the first screen alone, and beyond the second only the sliders.
 FULL_SCENES, SHOWN_SCENES = 8, 30
 FIGURES_ALLOWANCE_BYTES = 5_000_000
@@ -60,7 +58,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
 
     Args:
         store: A sweep's store, which may be half finished, or a Dataset from `open_store` with your own changes.
-        out: The folder for index.html, the plots as PNG and PDF, and the results as CSV.
+        out: The folder for index.html, the plots as PNG and PDF, the tables as LaTeX, and the results as CSV.
         at: The part to report on, as in `noise=[0, 0.1]`.
     """
     out, path = local_path(out), None if isinstance(store, xr.Dataset) else local_path(store)
@@ -82,18 +80,21 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         pages = [_scene(part, number) for number, part in enumerate(shown)]
         found, failures = findings(results, study), _failures(results, path)
         browser = browser_data(results, IMAGE_BUDGET_BYTES)
-        files: dict[str, bytes] = {}
+        tables = {each.name: each.table for each in found} | {page["file"]: page["answers"] for page in pages}
+        files = {f"tables/{name}.tex": table.latex().encode() for name, table in tables.items()}
         for (name, number), group in zip(jobs, drawings, strict=True):
             plots = [
                 replace(each, name=each.name + (f"-scene-{number + 1}" if number else "")) for each in group
             ]
             files |= {
-                f"{each.name}.{kind}": content for each in plots for kind, content in each.files.items()
+                f"figures/{each.name}.{kind}": content
+                for each in plots
+                for kind, content in each.files.items()
             }
             pages[number]["plots"][name] = plots
         spent = sum(len(plot.url) for page in pages for group in page["plots"].values() for plot in group)
         budget = max(IMAGE_BUDGET_BYTES - max(spent - FIGURES_ALLOWANCE_BYTES, 0), 1_000_000)
-        if browser and sum(len(cell.get("image", "")) for cell in browser["cells"]) > budget:
+        if browser and sum(len(cell.get("image", "")) for cell in browser["cells"].values()) > budget:
             browser = browser_data(results, budget)
 
     has_csv = progress["done"] <= MAX_CSV_ROWS
@@ -112,17 +113,18 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         findings=found,
         browser=browser,
         has_csv=has_csv,
-        study=study and _study_file(study),
+        study=study and as_toml(study),
         absent=results["status"].size - progress["total"],
         lacks_grid=results.attrs.get("lacks_grid"),
         plugins=json.loads(results.attrs.get("plugins", "{}")),
         versions=json.loads(results.attrs.get("versions", "[]")),
     )
-    (out / "figures").mkdir(parents=True, exist_ok=True)
+    for folder in FOLDERS:
+        (out / folder).mkdir(parents=True, exist_ok=True)
     _clear_earlier_report(out)
     (out / "index.html").write_text(page, encoding="utf-8")
     for name, content in files.items():
-        (out / "figures" / name).write_bytes(content)
+        (out / name).write_bytes(content)
     if has_csv:
         to_csv(results, out / "results.csv")
     return out / "index.html"
@@ -164,17 +166,13 @@ def _each_scene(results: xr.Dataset) -> list[xr.Dataset]:
 
 def _scene(results: xr.Dataset, number: int) -> dict[str, Any]:
     """Its page, as yet without the plots."""
-    notes = (
-        [f"These numbers are means over {results.sizes['draw']:,} random scenes."]
-        if has_draws(results)
-        else []
-    )
+    notes = []
     if number >= FULL_SCENES:
         notes.append("This scene has the first screen alone; for its other plots, use --select.")
     if unplotted := figures.own_metrics(results)[figures.MAX_OWN_METRICS :]:
         notes.append(f"There is no plot of {', '.join(unplotted)}; the CSV file has them.")
-    name = str(results["scene"].values.flat[0])
-    return {"name": name, "sentences": sentences(results), "notes": notes, "plots": {}}
+    name, file = str(results["scene"].values.flat[0]), f"answers-{number + 1}"
+    return {"name": name, "file": file, "answers": answers(results), "notes": notes, "plots": {}}
 
 
 def _failures(results: xr.Dataset, store: Path | None) -> list[tuple[str, str]]:
@@ -196,7 +194,12 @@ def _require_ours(out: Path, store: Path | None) -> None:
     page = out / "index.html"
     if page.is_file() and SIGNATURE in page.read_bytes()[:500]:
         return
-    for name in ("index.html", "results.csv", "figures"):
+    for name in (
+        "index.html",
+        "results.csv",
+        "figures",
+        "tables",
+    ):
         if (out / name).exists():
             raise InputError(
                 f"{out / name} is not from an fmsweep report, and would be replaced; use another --out"
@@ -206,22 +209,9 @@ def _require_ours(out: Path, store: Path | None) -> None:
 def _clear_earlier_report(out: Path) -> None:
     """Remove what the page there lists as its own, so that no stale plot passes for a new one."""
     if (page := out / "index.html").is_file():
-        for name in re.findall(r'<figure id="([\w.+-]+)"', page.read_text(encoding="utf-8")):
+        for name in re.findall(r'<figure id="([\w.+-]+)"', text := page.read_text(encoding="utf-8")):
             for suffix in ("png", "pdf"):
                 (out / "figures" / f"{name}.{suffix}").unlink(missing_ok=True)
+        for name in re.findall(r'href="(tables/[\w-]+\.tex)"', text):
+            (out / name).unlink(missing_ok=True)
         (out / "results.csv").unlink(missing_ok=True)
-
-
-def _study_file(study: Study) -> str:
-    """The store's study as TOML that runs again."""
-    table: dict[str, Any] = study.as_table()
-    for name in ("seed", "draw") if study.has_draws else ("seed",):
-        if len(values := sorted(study.axes[name])) > 3 and values[-1] - values[0] == len(values) - 1:
-            table["sweep"][name] = {"from": values[0], "count": len(values)}
-    text = re.sub(r",?\n +(?=[^ ])", lambda gap: ", " if "," in gap[0] else "", tomli_w.dumps(table))
-    text = text.replace(",\n]", "]").replace(", ]", "]")  # a line for each list, not for each value
-    return (
-        text
-        if len(text) <= MAX_STUDY_CHARACTERS
-        else text[:MAX_STUDY_CHARACTERS] + "\n# cut short; the store has it all"
-    )

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import sweeps
+from support.headlines import check_answers
 from support.outside import browser_page
 from support.runs import DISC, KITE, invoke, small, sweep
 from sweeps.reporting import browser
@@ -48,9 +49,8 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path, monkeypatch):
             page.select_option("#scene", label=name)
             screen = page.locator(".first-screen:visible")
             assert screen.bounding_box()["y"] + screen.bounding_box()["height"] <= 900
-            assert screen.locator("img").count() == 3 and 3 <= screen.locator(".sentences p").count() <= 4
-            leakage = sweeps.open_store(half_finished)["limit_leakage"].sel(scene=name).squeeze().values
-            assert f"from {leakage[0]:.0%} to {leakage[-1]:.0%}" in screen.inner_text()
+            assert screen.locator("img").count() == 3 and screen.locator(".answers tr").count() == 7
+            assert page.inner_text("#sliders").startswith(name)
         captions = page.locator("figcaption:visible").all_inner_texts()
         assert len(set(captions)) == len(captions) > 8 and page.locator("details[open]").count() == 0
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
@@ -80,12 +80,52 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path, monkeypatch):
         assert page.inner_text("#remark") == "pending" and not page.is_visible("#image")
         assert complaints == [] and requests == [alone.as_uri()]
 
+    assert check_answers(sweeps.open_store(half_finished), alone.read_text()) == 12
     order = (
         sweeps.convergence_order(sweeps.open_store(half_finished), R_min=64)["order"].sel(scene=MARKUP).item()
     )
-    assert f"<td>{order:.3g}</td>" in alone.read_text()
+    assert f"<td>{order:.3g}</td>".replace("-", "−") in alone.read_text()
     shown = tomllib.loads(unescape(re.search(r"(?s)<pre>(.*)</pre>", alone.read_text())[1]))
     assert load_study(shown)[1].shape == (2, 1, 2, 5, 2, 2, 2)
+
+
+def test_the_controls_agree_with_the_page_on_a_phone_and_after_going_back(
+    half_finished, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sweeps.reporting.page.FULL_SCENES", 0)
+    report = sweeps.report(half_finished, tmp_path, L=24)
+    with browser_page() as (page, complaints):
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.goto(report.as_uri())
+        links = page.eval_on_selector_all(
+            "a[href]:not([href^='#'])", "all => all.map(a => a.getAttribute('href'))"
+        )
+        assert all((tmp_path / link).is_file() for link in links) and "tables/answers-2.tex" in links
+        assert page.locator("figure:not(:has(a))").count() == 0
+        assert page.locator(".strip img:visible").bounding_box()["width"] > 800
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+        page.click("summary:has-text('The best radius')")
+        table = page.locator("details[open] .scrolls")
+        left = table.locator("td").first.bounding_box()["x"]
+        assert table.evaluate("table => (table.scrollLeft = 200, table.scrollLeft)") > 100
+        assert table.locator("td").first.bounding_box()["x"] == pytest.approx(left, abs=1)
+
+        page.fill("#axis-scene", "1")
+        page.fill("#axis-R", "2")
+        assert (
+            page.input_value("#scene") == SCRIPT
+            and page.get_attribute("#axis-R", "aria-valuetext") == "R = 64"
+        )
+        assert page.is_disabled("#axis-seed") and "seed has no effect here" in page.inner_text("#sliders")
+        page.goto((tmp_path / "figures/strip.png").as_uri())
+        page.go_back()
+        chosen = page.evaluate("document.getElementById('scene').selectedIndex")
+        assert page.locator(".scene").nth(chosen).is_visible() and page.input_value("#axis-scene") == str(
+            chosen
+        )
+        assert f"R = {[4, 6, 64][int(page.input_value('#axis-R'))]}\n" in page.inner_text("#sliders")
+        assert complaints == []
 
 
 def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path, undrawn):
@@ -140,10 +180,7 @@ def test_plots_draw_the_stored_values_and_mark_aliasing(half_finished):
     assert len(axes.lines[0].get_xdata()) == (~results["resolved"].sel(scene=MARKUP)).sum()
 
     gallery = sweeps.plot_gallery(results, "seed", "method", R=64, **at)
-    assert [axes.get_title() for axes in gallery.axes][1:3] == [
-        "approximate, seed = 1",
-        "retrieved, seed = 0",
-    ]
+    assert (gallery.axes[1].get_title(), gallery.axes[2].get_ylabel()) == ("seed = 1", "retrieved")
     expected = results["indicator"].sel(at | {"R": 64, "L": 24, "seed": 1, "method": "approximate"}).squeeze()
     assert np.array_equal(gallery.axes[1].images[0].get_array(), expected)
 
@@ -179,4 +216,4 @@ def test_rtm_is_not_credited_with_the_paper_s_errors(client, tmp_path, undrawn):
     page = sweeps.report(store, tmp_path / "report").read_text()
     table = pd.read_csv(tmp_path / "report/results.csv").set_index("method")
     assert table.loc["rtm", ["operator_error", "far_field_error"]].isna().all(axis=None)
-    assert table.loc["approximate", "operator_error"].notna().all() and "<td>rtm</td><td>–</td>" in page
+    assert table.loc["approximate", "operator_error"].notna().all() and ">rtm</td><td>–</td>" in page

@@ -10,6 +10,8 @@ import zarr
 import fmcore
 import sweeps
 from support import relative_error, spheres
+from support.figures import faults_of
+from support.outside import browser_page
 from support.runs import Log, contents, outcome_of, small, sweep
 from sweeps.dashboard.progress import Progress
 from sweeps.dashboard.state import DashboardState
@@ -96,18 +98,46 @@ def test_a_store_is_repaired_extended_and_reused(store, client, tmp_path):
 def test_slices_show_the_image_under_the_true_outline(store):
     results = sweeps.open_store(store)
     image = results["indicator"].sel(algorithm="approximate", R=2, seed=0).squeeze()
-    across_z, across_y, *_, solid_axes = sweeps.plot_volume(results).axes
-    assert np.array_equal(across_y.images[0].get_array(), image.sel(y=0)) and solid_axes.collections
+    across_z, across_y, _, solid = sweeps.plot_volume(results).axes
+    assert np.array_equal(across_y.images[0].get_array(), image.sel(y=0)) and solid.child_axes[0].collections
     x, z = across_y.lines[0].get_data()
-    assert np.hypot(x - 0.2, z + 0.1) == pytest.approx(0.8, abs=0.01) and across_z.get_ylabel() == "y"
+    assert (
+        np.hypot(x - 0.2, z + 0.1) == pytest.approx(0.8, abs=0.01)
+        and across_z.get_title() == "x across, y up"
+    )
     figure = sweeps.plot_gallery(results.sel(x=0.375))
     assert np.array_equal(figure.axes[0].images[0].get_array(), image.sel(x=0.375))
     assert "slice x = 0.375, with y across and z up" in " ".join(figure.get_suptitle().split())
 
 
-def test_the_live_page_shows_a_slice(store):
-    state = DashboardState(store, Manifest.read(store), Progress(1, {1: 1}, newest=0)).state()
-    assert "the slice y = 0" in state["picture"]["caption"]
+@pytest.mark.parametrize("width", [3.3, None])
+def test_no_text_of_a_volume_collides(width, store, monkeypatch):
+    assert faults_of(sweeps.plot_volume(sweeps.open_store(store), "method", width=width), monkeypatch) == []
+
+
+def test_each_scene_is_cut_through_its_own_body(client, tmp_path):
+    ball = {"shape": "sphere", "scale": 0.4, "condition": "sound-soft"}
+    study = {
+        "experiment": {"dimension": 3},
+        "sweep": {"k": 1, "L": 60, "R": 4, "method": ["approximate", "fitted"]},
+        "image": {"extent": 1.5, "points": 13, "M": 3},
+        "solver": {"tolerance": 1e-3},
+        "scene": {"front": [ball | {"center": [0, 1, 0]}], "back": [ball | {"center": [0, -1, 0.5]}]},
+    }
+    store, places = sweep(study, tmp_path / "store.zarr", client), ["y = 1", "y = −1"]
+    gallery = sweeps.plot_gallery(sweeps.open_store(store), "scene")
+    assert [axes.texts[0].get_text().split(",")[0] for axes in gallery.axes] == places
+    assert all(axes.lines for axes in gallery.axes)
+    for number, place in enumerate(places):
+        state = DashboardState(store, Manifest.read(store), Progress(1, {1: 1}, newest=2 * number)).state()
+        assert f"the slice {place}," in state["picture"]["caption"]
+    report = sweeps.report(store, tmp_path / "report")
+    with browser_page() as (page, _):
+        page.goto(report.as_uri())
+        for name, place in zip(study["scene"], places, strict=True):
+            page.select_option("#scene", name)
+            assert f"the slice {place}," in page.inner_text("#slice") and page.get_attribute("#outline", "d")
+        assert "does not work in this experiment or dimension" in page.inner_text("#progress")
 
 
 @pytest.mark.thorough
