@@ -8,8 +8,7 @@ import numpy as np
 
 from fmcore.arrays import Integers
 from fmcore.forward import boundary, krylov, pixels, volume
-from fmcore.forward.surfaces.potentials import Potentials
-from fmcore.forward.surfaces.solver import count_unknowns, degrees_to_try
+from fmcore.forward.surfaces.solver import count_unknowns, degrees_to_try, potentials_of
 from fmcore.forward.systems import MAX_KEPT_UNKNOWNS
 from fmcore.geometry.bodies import Penetrable, SoundSoft
 from fmcore.geometry.polygons import Polygon
@@ -85,7 +84,7 @@ def of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
 
 def _coupling_seconds(scene: Scene, k: float, degrees: list[int], tolerance: float) -> float:
     """Every node of a rule on one body meets every node of a rule on another, and close bodies need fine rules."""
-    parts = [Potentials(body, k, n, tolerance / 10) for body, n in zip(scene.bodies, degrees, strict=True)]
+    parts = potentials_of(scene, k, degrees, tolerance)
     pairs = 0
     for (first, own_gap), (second, other_gap) in permutations(zip(parts, scene.gaps, strict=True), 2):
         between_balls = (

@@ -6,7 +6,7 @@ import pytest
 import fmcore
 from fmcore import Impedance, Penetrable, Scene, SoundHard, SoundSoft, solve
 from fmcore.forward import solver_for
-from fmcore.forward.surfaces.potentials import Potentials
+from fmcore.forward.surfaces.scalar import ScalarPotentials
 from fmcore.forward.surfaces.solver import SurfaceSolution
 from fmcore.forward.surfaces.system import System
 from support import relative_error
@@ -59,7 +59,7 @@ def test_detail_above_the_first_degrees_is_resolved(body):
     scene = Scene([body])
     solution, finer = (
         solve(scene, 1, 1e-3),
-        SurfaceSolution(scene, 1, System([Potentials(body, 1, 42, 1e-9)])),
+        SurfaceSolution(scene, 1, System([ScalarPotentials(body, 1, 42, 1e-9)])),
     )
     assert relative_error(solution.far_field(20), finer.far_field(20)) <= solution.error <= 1e-3
 

@@ -1,24 +1,18 @@
-"""One body's layer potentials, with its densities as series in spherical harmonics.
-
-With u the total field and σ its normal derivative outside, the body scatters D u − S σ, where D and S are the
-double and the single layer. The unknowns are u, and σ times the area element, which is smoother than σ.
-"""
+"""The quadrature that all layer potentials on one body share. Their densities are series in spherical harmonics."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache, partial
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
-from scipy.spatial.distance import cdist
 
 from fmcore.arrays import Complex, Integers, Real
-from fmcore.forward.surfaces.kernels import FarKernels, Kernels
-from fmcore.geometry.bodies import Body, Impedance, Penetrable, SoundSoft
+from fmcore.geometry.bodies import Body, Impedance
 from fmcore.geometry.surface import Surface
 from fmcore.spherical import (
-    SIGNS,
     SphereRule,
     indices,
     lengths,
@@ -26,7 +20,6 @@ from fmcore.spherical import (
     real_product,
     sphere_lattice,
     spherical_harmonics,
-    symmetry_classes,
     unit_vectors,
 )
 from fmcore.waves import angles
@@ -36,9 +29,34 @@ MAX_RULE, MAX_VALUES = 200, 1_500_000
 # The degrees by which the rules exceed the densities', for the kernels' own variation.
 SPARE = 4
 
+# From points to all that the equations need of a field there, [point, ..., column].
+Traces = Callable[[Real], Complex]
+
 
 @dataclass(frozen=True, eq=False)
-class Potentials:
+class PolarRules:
+    """For some `targets` (t, 3) on one ring of the unit sphere, each with a rule about itself at the `nodes` (t, n, 3).
+
+    In such a rule a weak singularity cancels (Wienert; Ganesh and Graham). The targets of one ring share the
+    harmonics at their nodes, up to a turn about z by their `azimuths`.
+    """
+
+    targets: Real
+    nodes: Real
+    weights: Real
+    azimuths: Real
+    unturned: Real
+
+    def moments(self, kernels: Complex, degree: int) -> Complex:
+        """The integrals [target, kernel, harmonic] of the harmonics times the `kernels` [kernel, target, node]."""
+        (l, m), columns = indices(degree), (kernels * self.weights).reshape(-1, len(self.weights)).T
+        sums = real_product(spherical_harmonics(self.unturned, degree), columns)
+        sums, phases = sums.reshape(len(m), len(kernels), -1).swapaxes(0, 1), np.outer(m, self.azimuths)
+        return np.moveaxis(sums * np.cos(phases) - sums[:, l * (l + 1) - m] * np.sin(phases), -1, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Potentials(ABC):
     """For densities up to `degree`, and to the relative `accuracy` at points near the surface."""
 
     body: Body
@@ -47,12 +65,36 @@ class Potentials:
     accuracy: float
 
     @property
-    def surface(self) -> Surface:
-        return self.body.curve
+    @abstractmethod
+    def unknowns(self) -> int: ...
+
+    @abstractmethod
+    def at_points(self, points: Real) -> Complex:
+        """The scattered field [point, ..., unknown] off the surface."""
+
+    @abstractmethod
+    def at_infinity(self, outward: Real) -> Complex:
+        """The far field [direction, ..., unknown]."""
+
+    @abstractmethod
+    def traces(self, points: Real) -> Complex:
+        """The `Traces` of the scattered field, with a column for each unknown."""
+
+    @abstractmethod
+    def incident_traces(self, origins: Real, are_sources: bool, points: Real) -> Complex:
+        """Those of the waves from some directions or sources, with the columns that `Waves.response` takes."""
+
+    @abstractmethod
+    def own_block(self) -> Complex:
+        """The body's equations [equation, unknown]. They equal the `tested` field that comes from elsewhere."""
+
+    @abstractmethod
+    def tested(self, field: Traces, rule: SphereRule) -> Complex:
+        """[equation, column]."""
 
     @property
-    def unknowns(self) -> int:
-        return unknowns_of(self.body, self.degree)
+    def surface(self) -> Surface:
+        return self.body.curve
 
     @cached_property
     def targets(self) -> SphereRule:
@@ -72,84 +114,31 @@ class Potentials:
         needed = (self.degree - math.log(self.accuracy) / math.log1p(distance / self.surface.stretch)) / 2
         return SphereRule(max(self.degree + SPARE, min(math.ceil(needed), MAX_RULE)))
 
-    def at_points(self, points: Real) -> Complex:
-        """The scattered field [point, unknown] off the surface."""
+    def on_targets(self, on_ring: Callable[[PolarRules], Complex]) -> tuple[Complex, Integers, Integers]:
+        """Potentials on the surface, which are computed only where a target is no mirror image of another.
 
-        def kernels(nodes: Real, area: Real, some: Real) -> Kernels:
-            return Kernels(
-                self.k, cdist(nodes, some), lambda: area @ some.T - np.sum(area * nodes, axis=1)[:, None]
-            )
-
-        return self._integrated(self.rule_for(points), kernels, points)
-
-    def at_infinity(self, outward: Real) -> Complex:
-        """The far field [direction, unknown]."""
-
-        def kernels(nodes: Real, area: Real, some: Real) -> FarKernels:
-            return FarKernels(self.k, -nodes @ some.T, lambda: area @ some.T)
-
-        return self._integrated(self.rule_for(None), kernels, outward)
-
-    def _integrated(self, rule: SphereRule, kernels: Callable[..., Kernels], places: Real) -> Complex:
-        (nodes, area), blocks = self.surface.at(rule.nodes), []
-        for some in np.array_split(places, min(len(places), 1 + len(places) * len(nodes) // MAX_VALUES)):
-            combined = self._by_unknown(kernels(nodes, area, some), rule.nodes[:, None], area[:, None])
-            blocks.append(np.vstack([rule.analyze(each, self.degree) for each in combined]))
-        return np.hstack(blocks).T
-
-    def _by_unknown(self, kernels: Kernels, unit: Real, area: Real) -> list[Complex]:
-        """The kernels of D u − S σ, for each density that the condition leaves unknown."""
-        if isinstance(self.body, SoundSoft):
-            return [-kernels.single]
-        if isinstance(self.body, Penetrable):
-            return [kernels.double, -kernels.single]
-        if isinstance(self.body, Impedance):
-            return [
-                kernels.double + self.body.impedance_at(*polar_angles(unit)) * lengths(area) * kernels.single
-            ]
-        return [kernels.double]
-
-    def own_block(self) -> Complex:
-        """Green's formula on the surface, u/2 − D u + S σ; and for a penetrable body the same from inside."""
-        body, (rings, azimuths, reflections) = self.body, _originals(self.targets, _mirror_planes(self.body))
-        computed, places = np.unique(azimuths, return_inverse=True)
-        rows = np.array([self._on_ring(ring, computed) for ring in range(rings.max() + 1)])
-        signs = np.tile(SIGNS[:, symmetry_classes(self.degree)], rows.shape[-1] // (self.degree + 1) ** 2)
-        rows = (rows[rings[:, None], places] * signs[reflections]).reshape(-1, rows.shape[-1])
-        tested = -self.targets.analyze(rows, self.degree)
-        blocks = np.hsplit(tested, tested.shape[1] // len(tested))
-        for block in () if isinstance(body, SoundSoft) else blocks[::2]:
-            block[np.diag_indices(len(block))] += 0.5
-        return np.block([blocks[:2], blocks[2:]]) if isinstance(body, Penetrable) else blocks[0]
-
-    def _on_ring(self, ring: int, chosen: Integers) -> Complex:
-        """The potentials [target, kernel and harmonic] at some targets of one ring. The body's place does not matter.
-
-        Each target has a polar rule about itself, in which the singularity cancels (Wienert; Ganesh and Graham).
-        The targets of one ring share the harmonics at those nodes, up to a turn about z.
+        Returns:
+            The values [original, ...]; for each target the number of its original; and the reflection between them.
         """
-        body, scale, form, (l, m) = self.body, self.surface.scale, self.surface.form, indices(self.degree)
+        rings, azimuths, reflections = _originals(self.targets, _mirror_planes(self.body))
+        computed, places = np.unique(azimuths, return_inverse=True)
+        values = np.concatenate(
+            [on_ring(self._polar_rules(ring, computed)) for ring in range(rings.max() + 1)]
+        )
+        return values, (len(computed) * rings[:, None] + places).ravel(), reflections.ravel()
+
+    def _polar_rules(self, ring: int, chosen: Integers) -> PolarRules:
         polar, weights = _polar_rule(self.degree + SPARE, round(self.surface.distortion, 2))
         tilted = polar @ _turn(math.acos(self.targets.heights[ring]), 2, 0).T
         azimuths = angles(self.targets.shape[1])[chosen]
-        nodes, area = form.at(unit := tilted @ np.array([_turn(angle, 0, 1).T for angle in azimuths]))
-        offset = scale * (
-            form.at(self.targets.nodes[ring * self.targets.shape[1] + chosen])[0][:, None] - nodes
-        )
-        outer = Kernels(
-            self.k, lengths(offset), cache(partial(np.einsum, "tni,tni->tn", offset, area := scale**2 * area))
-        )
-        kernels = self._by_unknown(outer, unit, area)
-        if isinstance(body, Penetrable):
-            inner = replace(outer, k=body.wavenumber(self.k))
-            kernels += [-inner.double, body.density * inner.single]
-        sums = real_product(spherical_harmonics(tilted, self.degree), (np.vstack(kernels) * weights).T)
-        sums, phases = sums.reshape(len(m), len(kernels), -1).swapaxes(0, 1), np.outer(m, azimuths)
-        return (sums * np.cos(phases) - sums[:, l * (l + 1) - m] * np.sin(phases)).reshape(-1, len(chosen)).T
+        nodes = tilted @ np.array([_turn(angle, 0, 1).T for angle in azimuths])
+        targets = self.targets.nodes[ring * self.targets.shape[1] + chosen]
+        return PolarRules(targets, nodes, weights, azimuths, tilted)
 
 
-def unknowns_of(body: Body, degree: int) -> int:
-    return (degree + 1) ** 2 * (2 if isinstance(body, Penetrable) else 1)
+def in_groups(places: Real, values_each: int) -> Iterator[Real]:
+    """So few at a time that their kernels have about `MAX_VALUES` values."""
+    yield from np.array_split(places, min(len(places), 1 + len(places) * values_each // MAX_VALUES))
 
 
 def _mirror_planes(body: Body) -> int:

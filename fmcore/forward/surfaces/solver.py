@@ -11,7 +11,8 @@ from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.forward.solution import Solution, relative_change
 from fmcore.forward.surfaces import detail
-from fmcore.forward.surfaces.potentials import Potentials, unknowns_of
+from fmcore.forward.surfaces.potentials import Potentials
+from fmcore.forward.surfaces.scalar import ScalarPotentials
 from fmcore.forward.surfaces.system import System
 from fmcore.geometry.bodies import Body, Penetrable
 from fmcore.geometry.scene import Scene
@@ -53,8 +54,7 @@ class SurfaceSolution(Solution):
         """The last two are remembered, since every R needs the same."""
         key = np.asarray(origins, float).tobytes(), are_sources
         if (densities := self._remembered.get(key)) is None:
-            waves = self.physics.sources if are_sources else self.physics.plane_waves
-            densities = self._system.densities(partial(waves, self.k), origins, are_sources)
+            densities = self._system.densities(origins, are_sources)
             self._remembered = dict([*self._remembered.items(), (key, densities)][-2:])
         return densities
 
@@ -68,10 +68,7 @@ def solve_surfaces(scene: Scene, k: float, tolerance: float) -> Solution:
             *(k, max(degrees), max(ladder[-1]), min(error, 1)),
             extra={"is_progress": True},
         )
-        parts = [
-            Potentials(body, k, n, tolerance / 10) for body, n in zip(scene.bodies, degrees, strict=True)
-        ]
-        solution = SurfaceSolution(scene, k, System(parts))
+        solution = SurfaceSolution(scene, k, System(potentials_of(scene, k, degrees, tolerance)))
         far_field = solution.far_field(*PROBES)
         if last is not None:
             changes.append(relative_change(scene, last, far_field))
@@ -109,8 +106,13 @@ def degree_ladder(scene: Scene, k: float) -> list[list[int]]:
     return ladder
 
 
+def potentials_of(scene: Scene, k: float, degrees: list[int], tolerance: float) -> list[Potentials]:
+    kind = ScalarPotentials
+    return [kind(body, k, n, tolerance / 10) for body, n in zip(scene.bodies, degrees, strict=True)]
+
+
 def count_unknowns(scene: Scene, degrees: list[int]) -> int:
-    return sum(map(unknowns_of, scene.bodies, degrees))
+    return sum(part.unknowns for part in potentials_of(scene, 1, degrees, 1))
 
 
 def _first_degree(body: Body, k: float) -> int:

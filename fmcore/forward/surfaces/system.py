@@ -5,7 +5,7 @@ no field at some points inside (Schenck's method), and the whole is solved by le
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from fmcore.arrays import Complex, Real
-from fmcore.forward.surfaces.potentials import Potentials
+from fmcore.forward.surfaces.potentials import Potentials, Traces
 from fmcore.spherical import sphere_lattice
 
 # The inner points lie at least this share as deep as the deepest candidate.
@@ -31,48 +31,37 @@ class System:
             np.hstack(columns), mode="raw", overwrite_a=True, check_finite=False
         )[0]
 
-    def _rows(
-        self, field: Callable[[Real], Complex], singular: Real | None, own: Potentials | None = None
-    ) -> Complex:
-        """A `field` [point, column] as the equations test it. It is singular at some points, or on its `own` body."""
+    def _rows(self, field: Traces, singular: Real | None, own: Potentials | None = None) -> Complex:
+        """A `field` as the equations test it. It is singular at some points, or on its `own` body."""
         rows = []
         for part, inner in zip(self.parts, self._inner, strict=True):
-            if part is own:
-                tested = part.own_block()
-            else:
-                rule = part.rule_for(singular)
-                tested = rule.analyze(field(part.surface(rule.nodes)), part.degree)
-            rows += [
-                np.pad(tested, [(0, part.unknowns - len(tested)), (0, 0)]),
-                INNER_WEIGHT / len(inner) ** 0.5 * field(inner),
-            ]
+            tested = part.own_block() if part is own else part.tested(field, part.rule_for(singular))
+            rows += [tested, INNER_WEIGHT / len(inner) ** 0.5 * field(inner).reshape(-1, tested.shape[1])]
         return np.vstack(rows)
 
-    def densities(self, waves: Callable[[Real, Real], Complex], origins: Real, are_sources: bool) -> Complex:
-        """[unknown, wave], for the `waves`(points, origins) from directions or from the positions of sources."""
+    def densities(self, origins: Real, are_sources: bool) -> Complex:
+        """[unknown, wave], for waves from directions or from the positions of sources."""
         found, size = [], self._factors.shape[1]
         for some in np.array_split(origins, math.ceil(len(origins) / WAVES_AT_A_TIME)):
-            wanted = self._rows(partial(_incident, waves, some), some if are_sources else None)
+            incident = partial(self.parts[0].incident_traces, some, are_sources)
+            wanted = self._rows(incident, some if are_sources else None)
             turned = lapack.zunmqr(
-                "L", "C", self._factors, self._scales, wanted, lwork=64 * len(some) + 65 * 64
+                "L", "C", self._factors, self._scales, wanted, lwork=64 * wanted.shape[1] + 65 * 64
             )[0]
-            found.append(lapack.ztrtrs(self._factors, turned, lda=len(self._factors))[0][:size])
-        return np.hstack(found)
+            solved = lapack.ztrtrs(self._factors, turned, lda=len(self._factors))[0][:size]
+            found.append(solved.reshape(size, -1, len(some)))
+        return np.concatenate(found, axis=-1).reshape(size, -1)
 
     def at_points(self, points: Real) -> Complex:
-        """The scattered field [point, unknown]."""
-        return np.hstack([part.at_points(points) for part in self.parts])
+        """The scattered field [point, ..., unknown]."""
+        return np.concatenate([part.at_points(points) for part in self.parts], axis=-1)
 
     def at_infinity(self, outward: Real) -> Complex:
-        return np.hstack([part.at_infinity(outward) for part in self.parts])
+        return np.concatenate([part.at_infinity(outward) for part in self.parts], axis=-1)
 
 
 def _less_scattered(source: Potentials, points: Real) -> Complex:
-    return -source.at_points(points)
-
-
-def _incident(waves: Callable[[Real, Real], Complex], origins: Real, points: Real) -> Complex:
-    return waves(points, origins)
+    return -source.traces(points)
 
 
 def _inner_points(part: Potentials) -> Real:
