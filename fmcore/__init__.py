@@ -8,7 +8,7 @@ from fmcore.experiment.receivers import Receivers
 from fmcore.experiment.simulation import measure, simulate
 from fmcore.forward import solve
 from fmcore.forward.solution import Solution
-from fmcore.geometry.bodies import Impedance, Penetrable, SoundHard, SoundSoft
+from fmcore.geometry.bodies import Dielectric, Impedance, Penetrable, PerfectConductor, SoundHard, SoundSoft
 from fmcore.geometry.curve import Curve
 from fmcore.geometry.grid import Grid
 from fmcore.geometry.pixels import pixels
@@ -30,6 +30,7 @@ from fmcore.spherical import sphere_lattice
 __all__ = [
     "AccuracyWarning",
     "Curve",
+    "Dielectric",
     "Disc",
     "Experiment",
     "Fit",
@@ -43,6 +44,7 @@ __all__ = [
     "Noise",
     "Output",
     "Penetrable",
+    "PerfectConductor",
     "Receivers",
     "Reconstruction",
     "Scene",

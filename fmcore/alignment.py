@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,15 @@ from fmcore.errors import AccuracyWarning, InputError
 from fmcore.waves import angles
 
 SIDES = "receiver", "incident"
+# They follow the sides for Maxwell's equations: the first in all data, and the second in a field.
+VECTOR_AXES, COMPONENTS = ("polarization", "component"), ("x", "y", "z")
 # A label may be off by this share of the least step, as after rounding or in single precision.
 TOLERANCE = 0.02
-_SPELLINGS = {"receiver": "receivers?|rx", "incident": "incident|incidence|directions?|sources?|tx"}
+_SPELLINGS = {
+    "receiver": "receivers?|rx",
+    "incident": "incident|incidence|directions?|sources?|tx",
+    "polarization": "polari[sz]ations?|pol",
+}
 
 
 def aligned(values: Any, axes: Mapping[str, Any], what: str, strict: bool = True) -> np.ndarray:
@@ -39,6 +45,10 @@ def aligned(values: Any, axes: Mapping[str, Any], what: str, strict: bool = True
     array = array.transpose(order)
     for number, (axis, expected) in enumerate(axes.items()):
         given = labels[order[number]].get(_label_of(axis, labels[order[number]]))
+        if isinstance(expected, tuple):  # of names
+            if given is not None and given.dtype.kind in "OUT":
+                array = array.take(_by_name(given, expected, what), number)
+            continue
         if given is None or given.dtype.kind not in "iuf" or not len(given):
             continue
         wanted = angles(len(given)) if expected is None else np.asarray(expected)
@@ -53,6 +63,12 @@ def aligned(values: Any, axes: Mapping[str, Any], what: str, strict: bool = True
                 raise InputError(text)
             warnings.warn(text, AccuracyWarning, stacklevel=4)
     return array
+
+
+def _by_name(given: Any, wanted: Sequence[str], what: str) -> list[int]:
+    if sorted(names := [str(each) for each in given]) != sorted(wanted):
+        raise InputError(f"{what} has the labels {names}, and {list(wanted)} are expected; make them agree")
+    return [names.index(name) for name in wanted]
 
 
 def _labels(values: Any) -> list[dict[str, Any]]:

@@ -25,3 +25,8 @@ def box_middle(points: Complex) -> complex:
 def as_pairs(points: Complex) -> Real:
     """Points (n,) as rows (n, 2) of x and y."""
     return np.stack([points.real, points.imag], axis=-1)
+
+
+def along_first_axes(values: NDArray[Any], dimensions: int) -> NDArray[Any]:
+    """Shaped to broadcast against an array with so many `dimensions`, whose first axes they have."""
+    return np.reshape(values, np.shape(values) + (1,) * (dimensions - np.ndim(values)))

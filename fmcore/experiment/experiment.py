@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fmcore.arrays import Complex, Mask
+from fmcore.arrays import Complex, Mask, along_first_axes
 from fmcore.errors import InputError, require_real
 from fmcore.experiment import kinds, layouts
 from fmcore.experiment.receivers import Receivers
 from fmcore.geometry.space import PLANE
 from fmcore.physics.basis import Basis
-from fmcore.physics.incident import PlaneWaves, Superposition, Waves
+from fmcore.physics.incident import ONLY_PLANE_WAVES, PlaneWaves, Superposition, Waves
 from fmcore.physics.physics import Physics
+from fmcore.physics.polarization import lacking_polarizations
 from fmcore.waves import MAX_KR
 
 # The middle of the aperture, in degrees from the incident wave's direction of travel.
@@ -22,6 +23,8 @@ MOVING_CENTERS = {"forward": 0, "backward": 180}
 @dataclass(frozen=True, eq=False)
 class Experiment:
     """What is measured at one frequency. Its data are a matrix [receiver, incident].
+
+    With polarized waves they are [receiver, incident, polarization], and a field has a last axis for its components.
 
     Args:
         k: The wavenumber.
@@ -47,6 +50,13 @@ class Experiment:
             raise InputError(
                 f"the receivers are in {self.receivers.space.in_words}, and the waves in {self.waves.space.in_words}"
             )
+        if self.waves.polarizations and self.incident is not None:
+            raise InputError(f"{ONLY_PLANE_WAVES}; leave out the measured incident field")
+        if (
+            self.recorded is not None and np.shape(self.recorded) == self.shape[:2]
+        ):  # the same for every polarisation
+            spread = np.broadcast_to(along_first_axes(np.asarray(self.recorded), len(self.shape)), self.shape)
+            object.__setattr__(self, "recorded", spread)
         for name, dtype in (("recorded", bool), ("incident", None)):
             if (given := getattr(self, name)) is not None:
                 if np.shape(given) != self.shape:
@@ -71,8 +81,17 @@ class Experiment:
         return self.waves.physics
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.receivers), len(self.waves)
+    def shape(self) -> tuple[int, ...]:
+        return len(self.receivers), *self.waves.shape
+
+    @property
+    def field_shape(self) -> tuple[int, ...]:
+        return self.shape + self.physics.components
+
+    @property
+    def lacking_polarizations(self) -> list[str]:
+        """Those to add, for data of its kind to determine the far-field operator."""
+        return lacking_polarizations(self.waves.polarizations, self.kind in kinds.WITH_PHASE)
 
     @property
     def clear_radius(self) -> float:
@@ -90,11 +109,12 @@ class Experiment:
         """That of the paper's matrix B, as the receivers and the waves sample it."""
         outward = None if self.receivers.is_even else self.receivers.outward
         heading = None if self.waves.is_even else self.waves.heading
-        return self.physics.basis(self.shape, M, outward, heading)
+        return self.physics.basis(self.shape, M, outward, heading, self.waves.polarizations)
 
     @property
     def has_unit_plane_waves(self) -> bool:
-        return isinstance(self.waves, PlaneWaves) and self.waves.strength is None and self.incident is None
+        waves = self.waves.scalar
+        return isinstance(waves, PlaneWaves) and waves.strength is None and self.incident is None
 
     @cached_property
     def layouts(self) -> list[str]:
@@ -115,6 +135,7 @@ class Experiment:
             layouts.GAPS: missing[~missing.all(axis=1)][:, ~missing.all(axis=0)].any(),
             layouts.UNEVEN_SPACING: space is PLANE and not is_even,
             layouts.UNEVEN_ANGLES: space is PLANE and not self.is_all_round,
+            layouts.FEW_POLARIZATIONS: bool(self.lacking_polarizations),
         }
         return [name for name, is_present in found.items() if is_present]
 
@@ -130,7 +151,7 @@ class Experiment:
             return np.zeros((1, 1), bool)
         if self.waves.from_sources and self.incident is None and self.kind not in kinds.AT_INFINITY:
             return ~self.recorded & ~np.isnan(self.incident_field())
-        return ~self.recorded
+        return ~self.recorded.reshape(len(self.receivers), -1)
 
 
 def within_aperture(receivers: Receivers, waves: Waves, aperture: float, center: str | float) -> Mask | None:

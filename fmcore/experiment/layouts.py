@@ -9,6 +9,7 @@ LINE_SOURCES = "line_sources"
 MEASURED_INCIDENT = "measured_incident"
 SURVEYED_POSITIONS = "surveyed_positions"
 SEVERAL_FREQUENCIES = "several_frequencies"
+FEW_POLARIZATIONS = "few_polarizations"
 
 
 # What a method needs that does not take the layout.
@@ -22,6 +23,7 @@ NEEDS = {
     MEASURED_INCIDENT: "needs incident plane waves of amplitude 1",
     SURVEYED_POSITIONS: "needs the receivers on one circle about the origin, and any line sources too",
     SEVERAL_FREQUENCIES: "takes one frequency at a time",
+    FEW_POLARIZATIONS: "needs polarizations that determine the far-field operator",
 }
 # The layouts that are special cases of others.
 INCLUDED_IN = {FIXED_APERTURE: GAPS, UNEVEN_SPACING: UNEVEN_ANGLES}

@@ -1,13 +1,14 @@
 """The data of one experiment at one frequency. Its arguments are a plain way to describe that `Experiment`."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fmcore.alignment import SIDES, aligned
-from fmcore.arrays import Complex, Points, Real
+from fmcore.alignment import COMPONENTS, SIDES, VECTOR_AXES, aligned
+from fmcore.arrays import Complex, Points, Real, along_first_axes
 from fmcore.errors import InputError, require_real
 from fmcore.experiment import kinds
 from fmcore.experiment.experiment import Experiment
@@ -22,7 +23,9 @@ from fmcore.geometry.space import (
     space_holding,
     space_of,
 )
+from fmcore.physics import MAXWELL, SCALAR
 from fmcore.physics.incident import PlaneWaves, Sources, Superposition, Waves
+from fmcore.physics.polarization import checked_polarizations
 from fmcore.waves import MAX_L
 
 _OF_PLAIN_WAVES = (
@@ -31,6 +34,7 @@ _OF_PLAIN_WAVES = (
     "source_radius",
     "source_strength",
     "source_positions",
+    "polarizations",
 )
 
 
@@ -61,6 +65,8 @@ class Measurement:
         incident_directions: (J, 3) likewise. Each is the direction in which a wave travels.
         waves: Any `Waves`, such as sums of plane waves, in the place of the arguments that describe them.
         known: The `Scene` of the reference bodies, if there are any.
+        polarizations: For Maxwell's equations, the names of the plane waves' P polarisations, as for
+            `Waves.polarized`. The data are then |E| (L, J, P), or with their phase E (L, J, P, 3).
         values: Leave it out. It lets `dataclasses.replace` keep the phase where `modulus` is not replaced.
     """
 
@@ -80,6 +86,7 @@ class Measurement:
     incident_directions: Real | None = None
     waves: Waves | None = None
     known: Scene | None = None
+    polarizations: Sequence[str] | None = None
     values: Complex = field(default=None, repr=False)  # type: ignore[arg-type]
     experiment: Experiment = field(init=False, repr=False)
 
@@ -87,15 +94,16 @@ class Measurement:
     def of(experiment: Experiment, values: Complex, known: Scene | None = None) -> "Measurement":
         """The `values` (L, J) that an `experiment` gave, with any `known` bodies. Those not recorded are dropped."""
         receivers, waves, space = experiment.receivers, experiment.waves, experiment.receivers.space
-        values = aligned(values, dict.fromkeys(SIDES), "the values", strict=False)
-        if np.shape(values) != experiment.shape:
-            hint = "; transpose them" if np.shape(values)[::-1] == experiment.shape else ""
+        shape = experiment.field_shape if experiment.kind in kinds.WITH_PHASE else experiment.shape
+        axes = dict.fromkeys(SIDES) | _vector_axes(waves.polarizations, len(shape))
+        if np.shape(values := aligned(values, axes, "the values", strict=False)) != shape:
+            hint = "; transpose them" if np.shape(values)[::-1] == shape else ""
             raise InputError(
-                f"the values have the shape {np.shape(values)}, and the experiment's [receiver, incident] is "
-                f"{experiment.shape}{hint}"
+                f"the values have the shape {np.shape(values)}, and the experiment's [{', '.join(axes)}] is "
+                f"{shape}{hint}"
             )
         if experiment.recorded is not None:
-            values = np.where(experiment.recorded, values, np.nan)
+            values = np.where(along_first_axes(experiment.recorded, values.ndim), values, np.nan)
         described: dict[str, Any] = {}
         if np.ndim(receivers.distances):
             described["receiver_positions"] = receivers.points
@@ -107,7 +115,7 @@ class Measurement:
     def __post_init__(self) -> None:
         kinds.require_kind(self.kind)
         if self.waves is not None:
-            if not isinstance(self.waves, Waves) or (len(self.waves),) != np.shape(self.modulus)[1:]:
+            if not isinstance(self.waves, Waves) or (len(self.waves),) != np.shape(self.modulus)[1:2]:
                 raise InputError("waves must be an fmcore.Waves with one wave for each column of the moduli")
             if given := [name for name in _OF_PLAIN_WAVES if getattr(self, name) is not None]:
                 raise InputError(f"waves and {given[0]} both describe the incident waves; leave out one")
@@ -132,7 +140,9 @@ class Measurement:
 
     def _settle_dimension(self) -> None:
         names = "receiver_directions", "incident_directions", "receiver_positions", "source_positions"
-        if any(np.shape(getattr(self, name))[1:] == (3,) for name in names):
+        if self.polarizations is not None:
+            self._set(polarizations=checked_polarizations(self.polarizations) or None)
+        if self.polarizations or any(np.shape(getattr(self, name))[1:] == (3,) for name in names):
             self._set(dimension=3)
         for name in ("receiver_angles", "incident_angles"):
             if self.space is SPACE and getattr(self, name) is not None:
@@ -162,16 +172,23 @@ class Measurement:
         self._set(**{name: points, radius_name: radius or float(distances.mean())} | derived)
 
     def _settle_values(self) -> None:
-        values = aligned(self.modulus, self.sides, "`modulus`", strict=False)
+        values = aligned(self.modulus, self.axes(np.ndim(self.modulus)), "`modulus`", strict=False)
+        physics = self.waves.physics if self.waves else MAXWELL if self.polarizations else SCALAR[self.space]
         if self.kind in kinds.WITH_PHASE:
-            if np.iscomplexobj(self.values) and np.array_equal(np.abs(self.values), values, equal_nan=True):
+            if np.iscomplexobj(self.values) and np.array_equal(
+                physics.modulus(self.values), values, equal_nan=True
+            ):
                 values = self.values
             if not np.iscomplexobj(values):
                 raise InputError(
                     f"data of the kind {kinds.in_words(self.kind)} are complex, and these are real"
                 )
             values = np.asarray(values, complex)
-            modulus = np.abs(values)
+            if values.shape[values.ndim - len(physics.components) :] != physics.components:
+                raise InputError(
+                    f"an electric field ends in its three components, not in the shape {values.shape}"
+                )
+            modulus = physics.modulus(values)
         elif np.iscomplexobj(values):
             raise InputError(
                 "the moduli are complex; pass their absolute values, or give kind='field' or kind='far_field'"
@@ -179,9 +196,14 @@ class Measurement:
         else:
             values = modulus = np.asarray(values, float)
         shape = modulus.shape
-        if len(shape) != 2 or shape[0] < 2 or shape[1] < 1:
+        if self.polarizations and shape[2:] != (len(self.polarizations),):
+            raise InputError(
+                f"with {len(self.polarizations)} polarizations the moduli must be [receiver, incident, polarization], "
+                f"not of shape {shape}"
+            )
+        if len(shape) != (3 if self.polarizations else 2) or shape[0] < 2 or shape[1] < 1:
             raise InputError(f"the moduli must be a matrix [receiver, incident], not of shape {shape}")
-        if max(shape) > MAX_L:
+        if max(shape[0], len(self.waves.leading) if self.waves else shape[1]) > MAX_L:
             raise InputError(f"the moduli have the shape {shape}, and the limit is {MAX_L} a side")
         if np.fmin.reduce(modulus, axis=None) < 0 or np.fmax.reduce(modulus, axis=None) > 1e30:
             raise InputError("a modulus cannot be negative or infinite; mark a missing value with NaN")
@@ -190,7 +212,7 @@ class Measurement:
             self._set(incident=aligned(self.incident, self.sides, "`incident`", strict=False))
 
     def _settle_shapes(self) -> None:
-        L, J = self.modulus.shape
+        L, J = self.modulus.shape[:2]
         expected = {
             "receiver_angles": (L,),
             "incident_angles": (J,),
@@ -224,9 +246,11 @@ class Measurement:
             return self.waves
         heading = self._unit_vectors(1, self.incident_angles, self.incident_directions)
         if self.source_radius is None:
-            return PlaneWaves(heading, self.source_strength)
+            return PlaneWaves(heading, self.source_strength).polarized(self.polarizations or ())
         positions = -self.source_radius * heading if self.source_positions is None else self.source_positions
-        return Sources(heading, self.source_radius, positions, self.strength)
+        return Sources(heading, self.source_radius, positions, self.strength).polarized(
+            self.polarizations or ()
+        )
 
     def _unit_vectors(self, side: int, turns: Real | None, vectors: Real | None) -> Points:
         if turns is not None:
@@ -241,6 +265,20 @@ class Measurement:
     def sides(self) -> dict[str, Real | None]:
         """The angles along each side of the data, by its name; None where they are the default ones."""
         return {"receiver": self.receiver_angles, "incident": self.incident_angles}
+
+    def axes(self, count: int) -> dict[str, Any]:
+        """The `sides`, and any further axes of an array with so many, each with its labels."""
+        return self.sides | _vector_axes(self.polarizations or (), count)
+
+    @property
+    def listed(self) -> "Measurement":
+        """With each polarisation of a direction as a wave of its own, so that the moduli are a matrix."""
+        if not self.polarizations:
+            return self
+        experiment = replace(self.experiment, waves=self.experiment.waves.listed, recorded=None)
+        return Measurement.of(
+            experiment, self.values.reshape(experiment.shape + self.values.shape[3:]), self.known
+        )
 
     @property
     def outward(self) -> Points:
@@ -277,8 +315,8 @@ class Measurement:
 
 
 def _as_arguments(waves: Waves, k: float) -> dict[str, Any]:
-    """Only sums of waves need the argument `waves`. Methods find any others in the plain ones."""
-    if isinstance(waves, Superposition):
+    """Only sums of waves and `listed` ones need the argument `waves`. Methods find any others in the plain ones."""
+    if isinstance(waves, Superposition) or (waves.polarizations and len(waves.shape) == 1):
         return {"waves": waves}
     described: dict[str, Any] = {} if waves.is_even else _as_argument("incident", waves.heading, waves.space)
     if isinstance(waves, PlaneWaves):
@@ -287,10 +325,16 @@ def _as_arguments(waves: Waves, k: float) -> dict[str, Any]:
         described |= {"source_radius": waves.radius, "source_strength": waves.strength_at(k)}
         if np.ndim(waves.distances):
             described["source_positions"] = waves.positions
-    return described | {"waves": None}
+    return described | {"waves": None, "polarizations": waves.polarizations or None}
 
 
 def _as_argument(side: str, unit: Points, space: Space) -> dict[str, Real]:
     if space is PLANE:
         return {f"{side}_angles": np.angle(unit) % (2 * np.pi)}
     return {f"{side}_directions": unit}
+
+
+def _vector_axes(polarizations: Sequence[str], count: int) -> dict[str, Any]:
+    """Those that follow the sides, in an array with so many axes."""
+    labels = list(zip(VECTOR_AXES, (tuple(polarizations), COMPONENTS), strict=True)) if polarizations else []
+    return dict(labels[: max(count - len(SIDES), 0)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from fmcore.arrays import Complex, Real
+from fmcore.arrays import Complex, Real, along_first_axes
 from fmcore.errors import InputError, suggestion
 
 # NumPy draws no larger counts. Long before this they are normal to within rounding.
@@ -102,7 +102,7 @@ class Instrument:
         if not self.gain_error:
             return values
         rng = np.random.default_rng([self.seed, 1])
-        return values * np.abs(rng.normal(1, self.gain_error, (len(values), 1)))
+        return values * np.abs(along_first_axes(rng.normal(1, self.gain_error, len(values)), values.ndim))
 
 
 def add_noise(modulus: Complex, noise: float, seed: int, model: str = "uniform") -> Complex:

@@ -1,5 +1,6 @@
 """From a solution to what an experiment would measure."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -39,14 +40,16 @@ class Simulation:
 
     @cached_property
     def _modulus(self) -> Real:
-        return np.abs(self._field)
+        return self._experiment.physics.modulus(self._field)
 
     def measured(self, noise: Noise, instrument: Instrument) -> Measurement:
         """Noise is drawn for the whole matrix, so that a value does not depend on which others are recorded."""
         if self._experiment.kind in kinds.WITH_PHASE:
             values = noise.on(instrument.amplified(self._field), self._signal)
         elif noise.model == ADDITIVE:
-            values = np.abs(noise.on(instrument.amplified(self._field), self._signal))
+            values = self._experiment.physics.modulus(
+                noise.on(instrument.amplified(self._field), self._signal)
+            )
         else:
             values = noise.on(instrument.amplified(self._modulus))
         return Measurement.of(self._experiment, values, self._known)
@@ -80,6 +83,7 @@ def simulate(
     kind: str = kinds.MODULUS,
     radius_error: float = 0,
     gain_error: float = 0,
+    polarizations: Iterable[str] | None = None,
 ) -> Measurement:
     """The data [receiver, incident] of an experiment on a circle or a sphere. `measure` takes any other.
 
@@ -98,9 +102,11 @@ def simulate(
         kind: "modulus", "field", "far_field" or "far_modulus", as for a `Measurement`.
         radius_error: The receivers lie at R plus this length. The measurement still says R.
         gain_error: Each receiver's values are multiplied by |1 + this times a standard normal number|.
+        polarizations: For Maxwell's equations, those of `Waves.polarized`; by default theta, phi, diagonal and left.
     """
     receivers = Receivers.even(R, L, solution.scene.dimension)
     waves = Waves.even(L if directions is None else directions, source_radius, solution.scene.dimension)
+    waves = waves.polarized(solution.physics.polarizations if polarizations is None else polarizations)
     recorded = within_aperture(receivers, waves, aperture, aperture_center)
     if source_radius != np.inf:
         solution.scene.require_inside(source_radius, "source_radius")

@@ -1,5 +1,6 @@
 """The answer to a forward problem, from which every experiment follows by small products."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -10,7 +11,7 @@ from fmcore.errors import InputError
 from fmcore.geometry.bodies import Penetrable
 from fmcore.geometry.scene import Scene
 from fmcore.geometry.space import as_points, require_count, space_holding
-from fmcore.physics import SCALAR
+from fmcore.physics import physics_of
 from fmcore.physics.incident import Waves
 from fmcore.waves import MAX_L
 
@@ -25,10 +26,12 @@ class Solution(ABC):
     and as many incident waves, or else `directions` of them. Each set lies at the angles 2πj/count.
     With a finite `source_radius` ρ, the wave that travels along d is H₀(k|x + ρd|) / H₀(kρ), from a line source.
     In three dimensions each set is a `sphere_lattice`, and that wave comes from a point source.
+    For Maxwell's equations a field is [receiver, incident, polarization, component], and these methods use the
+    default polarisations of `Waves.polarized`. `field` and `fmcore.measure` take any.
     """
 
     def __init__(self, scene: Scene, k: float, error: float) -> None:
-        self.scene, self.k, self.error, self.physics = scene, k, error, SCALAR[scene.space]
+        self.scene, self.k, self.error, self.physics = scene, k, error, physics_of(scene)
 
     @abstractmethod
     def scattered(self, points: Points, waves: Waves) -> Complex:
@@ -47,14 +50,15 @@ class Solution(ABC):
         if not isinstance(waves, Waves):
             raise InputError("the waves must be an fmcore.Waves, such as Waves.plane([1 + 0j])")
         listed = space.points(space.rows(points).reshape(-1, space.dimension))
-        if not 0 < len(listed) * len(waves) <= MAX_VALUES:
+        each_point = waves.shape + self.physics.components
+        if not 0 < len(listed) * math.prod(each_point) <= MAX_VALUES:
             raise InputError(
-                f"a field has from 1 to {MAX_VALUES:,} values, not {len(listed):,} × {len(waves):,}"
+                f"a field has from 1 to {MAX_VALUES:,} values, not {len(listed):,} × {math.prod(each_point):,}"
             )
         self.require_room(listed, waves, "point")
         groups = np.array_split(listed, len(listed) // MAX_L + 1)
         field = np.vstack([self.scattered(each, waves) + waves.at(self.k, each) for each in groups])
-        return field.reshape(*space.lengths(points).shape, len(waves))
+        return field.reshape(*space.lengths(points).shape, *each_point)
 
     def require_room(self, points: Points, waves: Waves, noun: str) -> None:
         """Refuse a list of points, or sources, that lie in a body or belong to the other dimension."""
@@ -63,6 +67,11 @@ class Solution(ABC):
                 raise InputError(
                     f"the {what} are in {space.in_words}, and the scene in {self.scene.space.in_words}"
                 )
+        if waves.physics != self.physics:
+            raise InputError(
+                "Maxwell's equations need polarized waves, as from Waves.polarized, and bodies that are a "
+                "PerfectConductor or a Dielectric; here only the one or the other is"
+            )
         self.scene.require_outside(points, noun)
         for sources in waves.from_sources:
             self.scene.require_outside(sources.positions, "source")
@@ -89,15 +98,14 @@ class Solution(ABC):
 
     def modulus(self, R: float, L: int, directions: int | None = None, source_radius: float = np.inf) -> Real:
         """|u|: the phaseless data, without noise."""
-        return np.abs(self.total_field(R, L, directions, source_radius))
+        return self.physics.modulus(self.total_field(R, L, directions, source_radius))
 
     def _even(self, L: int, directions: int | None, source_radius: float) -> tuple[Points, Waves]:
         outward = self.scene.space.directions(require_count("L", L))
         if source_radius != np.inf:
             self.scene.require_inside(source_radius, "source_radius")
-        return outward, Waves.even(
-            L if directions is None else directions, source_radius, self.scene.dimension
-        )
+        waves = Waves.even(L if directions is None else directions, source_radius, self.scene.dimension)
+        return outward, waves.polarized(self.physics.polarizations)
 
 
 def relative_change(scene: Scene, coarse: Complex, fine: Complex) -> float:

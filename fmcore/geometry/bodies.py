@@ -3,7 +3,7 @@
 import cmath
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -125,4 +125,40 @@ class Penetrable:
         return self.index_at(spokes[self.curve.contains(spokes)])
 
 
-Body = SoundSoft | SoundHard | Impedance | Penetrable
+@dataclass(frozen=True, eq=False)
+class PerfectConductor:
+    """For Maxwell's equations: ν × E = 0 on the `curve`, which is a `Surface`."""
+
+    curve: Boundary
+
+    def __post_init__(self) -> None:
+        _require_surface(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Dielectric(Penetrable):
+    """For Maxwell's equations: a body inside the `curve`, which is a `Surface`, that is not magnetic.
+
+    The `index` is its relative permittivity ε, one number. An absorbing body has Im ε > 0.
+    """
+
+    density: complex = field(default=1, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        _require_surface(self)
+        super().__post_init__()
+        if self.index == -1:
+            raise InputError(
+                "the permittivity −1 gives surface plasmons of every wavelength; change it, or add absorption"
+            )
+
+
+def _require_surface(body: "Body") -> None:
+    if not isinstance(body.curve, Surface):
+        raise InputError(
+            f"a {type(body).__name__} needs a surface, such as fmcore.surface('sphere'). In two dimensions "
+            "Maxwell's equations are scalar: use SoundSoft, SoundHard or Penetrable"
+        )
+
+
+Body = SoundSoft | SoundHard | Impedance | Penetrable | PerfectConductor

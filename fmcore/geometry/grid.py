@@ -89,6 +89,11 @@ class Grid:
         """The distance from the origin to the farthest corner."""
         return math.hypot(*(abs(each) + self.extent for each in self.center))
 
+    @property
+    def inner_reach(self) -> float:
+        """The same for the disc or the ball that touches its sides."""
+        return math.hypot(*self.center) + self.extent
+
     def require_dimension(self, dimension: int, what: str) -> None:
         if dimension != self.dimension:
             raise InputError(

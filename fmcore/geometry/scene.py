@@ -8,7 +8,7 @@ import numpy as np
 
 from fmcore.arrays import Complex, Integers, Mask, box_middle
 from fmcore.errors import InputError
-from fmcore.geometry.bodies import Body, Penetrable
+from fmcore.geometry.bodies import Body, Dielectric, Penetrable, PerfectConductor
 from fmcore.geometry.curve import ClosedCurve
 from fmcore.geometry.pixels import PixelMap
 from fmcore.geometry.polygons import Polygon
@@ -26,6 +26,7 @@ class Scene:
     The `known` ones, which are added to the list if it lacks them, are reference bodies: a method gets them as
     `measurement.known`, and they are not scored.
     Bodies with surfaces make a scene of the `dimension` 3. Those must all lie apart.
+    With a `PerfectConductor` or a `Dielectric` it is a scene for Maxwell's equations.
     """
 
     def __init__(self, bodies: Iterable[Body], known: Iterable[Body] = ()) -> None:
@@ -43,6 +44,12 @@ class Scene:
             )
         self.space = SPACE if kinds == {True} else PLANE
         self.dimension = self.space.dimension
+        if len(kinds := {isinstance(body, PerfectConductor | Dielectric) for body in self.bodies}) > 1:
+            raise InputError(
+                "a PerfectConductor or a Dielectric is for Maxwell's equations, and the other bodies for scalar "
+                "waves; use one kind"
+            )
+        self.is_electromagnetic = kinds == {True}
         if self.is_pixel_map and len(self.bodies) > 1:
             raise InputError("a pixel map has a scene to itself; draw the other bodies into it")
         if self.has_varying_medium and not all(

@@ -34,6 +34,11 @@ class Bent:
             area[..., 2] += 2 * self.bend * b * x * z
         return points, area
 
+    def derivative(self, unit: Real) -> Real:
+        matrices = np.tile(np.diag(np.array(self.semi_axes, float)), (*unit.shape[:-1], 1, 1))
+        matrices[..., 0, 2] = -2 * self.bend * unit[..., 2]
+        return matrices
+
     def gauge(self, points: Real) -> Real:
         preimage = points / self.semi_axes
         preimage[..., 0] += self.bend / self.semi_axes[0] * preimage[..., 2] ** 2
@@ -58,6 +63,12 @@ class Radial:
     def at(self, unit: Real) -> tuple[Real, Real]:
         r = self.radius(unit)[..., None]
         return r * unit, r * (r * unit - self.gradient(unit))
+
+    def derivative(self, unit: Real) -> Real:
+        return (
+            self.radius(unit)[..., None, None] * np.eye(3)
+            + unit[..., None] * self.gradient(unit)[..., None, :]
+        )
 
     def gauge(self, points: Real) -> Real:
         size = lengths(points)

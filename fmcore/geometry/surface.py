@@ -24,6 +24,9 @@ class Form(Protocol):
     def at(self, unit: Real) -> tuple[Real, Real]:
         """The images of unit vectors, and there the outward normal times the surface's area over the sphere's."""
 
+    def derivative(self, unit: Real) -> Real:
+        """At unit vectors, the matrices (..., 3, 3) that take tangents of the sphere to those of the surface."""
+
     def gauge(self, points: Real) -> Real:
         """The length of each point's preimage: below 1 inside, and above 1 outside."""
 
@@ -66,6 +69,9 @@ class Surface:
         """As for a `Form`."""
         points, area = self.form.at(unit)
         return self.center + points @ (self.scale * self.turn.T), area @ (self.scale**2 * self.turn.T)
+
+    def derivative(self, unit: Real) -> Real:
+        return self.scale * self.turn @ self.form.derivative(unit)
 
     def gauge(self, points: Real) -> Real:
         return self.form.gauge((points - self.center) @ (self.turn / self.scale))

@@ -13,14 +13,22 @@ from fmcore.alignment import aligned
 from fmcore.arrays import Real
 from fmcore.errors import InputError, LayoutError, suggestion
 from fmcore.experiment import kinds
-from fmcore.experiment.layouts import ANY_LAYOUT, GAPS, INCLUDED_IN, NEEDS, SEVERAL_FREQUENCIES
+from fmcore.experiment.layouts import (
+    ANY_LAYOUT,
+    FEW_POLARIZATIONS,
+    GAPS,
+    INCLUDED_IN,
+    NEEDS,
+    SEVERAL_FREQUENCIES,
+)
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
-from fmcore.geometry.space import Space
 from fmcore.methods.images import real_image
 from fmcore.methods.outputs import Output
 from fmcore.methods.reconstruction import Reconstruction
+from fmcore.physics import NAMES
 from fmcore.physics.physics import Physics
+from fmcore.physics.polarization import lacking_polarizations
 from fmcore.threads import one_thread
 
 # The options that `reconstruct`, the command line and study files each spell in a way of their own.
@@ -32,6 +40,7 @@ REQUIRED = inspect.Parameter.empty
 class Workload:
     """What the cost of one image depends on: L receivers, J incident waves, and a study's values of k and R.
 
+    Each polarisation counts as a wave.
     `perimeters` gives the boundaries' length times k/2π, for each of the study's scenes at each k. In three dimensions
     it is ka, for the spheres with the same areas.
     """
@@ -64,7 +73,7 @@ class Workload:
 
 @dataclass(frozen=True)
 class Method:
-    """`options` has each option's default. `data` to `memory` are the arguments of `method`.
+    """`options` has each option's default. `data` to `physics` are the arguments of `method`.
 
     `summary` is the first line of its docstring.
     `function` is None where only a store's record of a user's method is at hand.
@@ -80,6 +89,7 @@ class Method:
     cost: Callable[[Workload], float] | None = None
     dimensions: Collection[int] = (2, 3)
     memory: Callable[[Workload], float] | None = None
+    physics: Collection[str] = (Physics.name,)
     summary: str = ""
 
     @classmethod
@@ -128,12 +138,24 @@ class Method:
     def takes(self, layout: str) -> bool:
         return layout in self.layouts or INCLUDED_IN.get(layout) in self.layouts
 
-    def refusal(self, space: Space, layouts: Iterable[str]) -> str:
+    def works_in(self, physics: Physics) -> bool:
+        return physics.name in self.physics and physics.space.dimension in self.dimensions
+
+    def refusal(self, physics: Physics, layouts: Iterable[str]) -> str:
         """Why it cannot take data with these layouts; "" if it can."""
-        if space.dimension not in self.dimensions:
-            return f"the method {self.name!r} does not work in {space.in_words}"
+        if not self.works_in(physics):
+            is_for_others = physics.name == Physics.name and physics.name not in self.physics
+            return f"the method {self.name!r} does not work {'for scalar waves' if is_for_others else physics.in_words}"
         refused = (each for each in layouts if not self.takes(each))
         return next((f"the method {self.name!r} {NEEDS[each]}" for each in refused), "")
+
+    def require_polarizations(self, physics: Physics, names: Sequence[str]) -> None:
+        lacking = lacking_polarizations(names, self.data in kinds.WITH_PHASE)
+        if lacking and self.works_in(physics) and not self.takes(FEW_POLARIZATIONS):
+            raise LayoutError(
+                f"the method {self.name!r} {NEEDS[FEW_POLARIZATIONS]}; to {', '.join(names)}, "
+                f"add {' and '.join(lacking)}"
+            )
 
     def require_data(self, data: Measurement | Sequence[Measurement]) -> None:
         for each in [data] if isinstance(data, Measurement) else data:
@@ -142,7 +164,8 @@ class Method:
                     f"the method {self.name!r} takes data of the kind {kinds.in_words(self.data)}, and these are "
                     f"of the kind {kinds.in_words(each.kind)}"
                 )
-        if refusal := self.refusal(each.space, layouts_of(data)):
+        self.require_polarizations(each.experiment.physics, each.experiment.waves.polarizations)
+        if refusal := self.refusal(each.experiment.physics, layouts_of(data)):
             if not self.takes(GAPS) and len(missing := np.argwhere(np.isnan(each.modulus)) + 1):
                 refusal += " (the first missing value is at receiver {}, direction {})".format(*missing[0])
             raise LayoutError(refusal)
@@ -159,11 +182,10 @@ class Method:
         result = result if isinstance(result, Reconstruction) else Reconstruction(result)
         first = data if isinstance(data, Measurement) else data[0]
         if (far_field := result.far_field) is not None:
-            far_field = np.asarray(aligned(far_field, first.sides, "the far field"), complex)
-            if far_field.shape != first.modulus.shape:
-                raise InputError(
-                    f"the far field has the shape {far_field.shape}, and the data {first.modulus.shape}"
-                )
+            shape = first.experiment.field_shape
+            far_field = np.asarray(aligned(far_field, first.axes(len(shape)), "the far field"), complex)
+            if far_field.shape != shape:
+                raise InputError(f"the far field has the shape {far_field.shape}, and the data need {shape}")
         image, outputs = real_image(result.indicator, grid), self._outputs(result, grid)
         return replace(result, indicator=image, far_field=far_field, outputs=outputs)
 
@@ -193,6 +215,7 @@ def method(
     cost: Callable[[Workload], float] | None = None,
     dimensions: Sequence[int] = (2, 3),
     memory: Callable[[Workload], float] | None = None,
+    physics: Iterable[str] = ("scalar",),
 ) -> Any:
     """Declare an imaging method, as `@fmcore.method` or `@fmcore.method(data="far_field")`.
 
@@ -205,13 +228,14 @@ def method(
             are any, and "uneven_spacing" only those that go all round. "line_sources" and "superposed_waves" take
             the place of plane waves, and "measured_incident" of their model. With "surveyed_positions", its
             `receivers` and `sources` may lie anywhere. With "several_frequencies", it may be given a list of
-            measurements.
+            measurements. With "few_polarizations", those may be too few to determine the far-field operator.
         outputs: What it returns in `Reconstruction.outputs`, by name: an `Output`, or the description of one number.
         ranges: The least and the greatest value of some options. A study is refused if it goes beyond them.
         cost: A function that gives the seconds of one image, for the dry run. Its argument has the counts
             `L` and `J` of the receivers and the incident waves, and the `grid`.
         dimensions: Those in which it works. A sweep in another skips its cells. In three, an image is [z, y, x].
         memory: A function like `cost`, which gives the bytes that the method holds at once.
+        physics: Those for which it works: "scalar", "maxwell" or both. A sweep for another skips its cells.
 
     Returns:
         The function, which now refuses data that it does not take.
@@ -224,6 +248,10 @@ def method(
     if not (spaces := tuple(np.ravel(dimensions).tolist())) or set(spaces) - {2, 3}:
         raise InputError(f"dimensions must list 2, 3 or both, not {dimensions!r}")
     kinds.require_kind(data)
+    if not (equations := (physics,) if isinstance(physics, str) else tuple(physics)) or set(equations) - set(
+        NAMES
+    ):
+        raise InputError(f"physics must list {', '.join(map(repr, NAMES))} or both, not {physics!r}")
     for layout in taken:
         if layout not in NEEDS:
             raise InputError(f"unknown layout {layout!r}; {suggestion(str(layout), NEEDS)}")
@@ -235,7 +263,7 @@ def method(
         summary = (inspect.getdoc(function) or "").partition("\n")[0]
         options, limits = _keyword_only(function), dict(ranges or {})
         declaration = Method(
-            name, None, options, data, taken, described, limits, cost, spaces, memory, summary
+            name, None, options, data, taken, described, limits, cost, spaces, memory, equations, summary
         )
         if unknown := [option for option in declaration.ranges if option not in declaration.options]:
             raise InputError(f"{unknown[0]!r} has a range, but is not a keyword-only parameter of {name}")

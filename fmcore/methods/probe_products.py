@@ -26,7 +26,7 @@ def probe_form(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Compl
         grid: The points z.
     """
     grid.require_dimension(measurement.dimension, "the data are")
-    A, k = _checked(matrix, measurement.modulus.shape), measurement.k
+    A, k = _checked(matrix, measurement.modulus.shape[:2]), measurement.k
     A, heading = _on_fewest(A, measurement.heading, k, grid)
     transposed, outward = _on_fewest(A.T, measurement.outward, k, grid)
     return _form(transposed.T, outward, heading, k, grid)
@@ -36,12 +36,17 @@ def probe_norm(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Real:
     """‖A φ_z‖ in the Euclidean norm, as an image [y, x] or [z, y, x].
 
     Args:
-        matrix: A (n, L), with any number of rows and a column for each receiver.
+        matrix: A (n, L), with any number of rows and a column for each receiver. For Maxwell's equations it has
+            one for each (receiver, component), and the squares add up over the far fields of three dipoles at z.
         measurement: It gives k, and the receivers' directions x̂_i at which φ_z is taken.
         grid: The points z.
     """
     grid.require_dimension(measurement.dimension, "the data are")
-    A, k = _checked(matrix, (len(np.atleast_1d(matrix)), len(measurement.outward))), measurement.k
+    physics, k = measurement.experiment.physics, measurement.k
+    A = _checked(
+        matrix, (len(np.atleast_1d(matrix)), len(measurement.outward) * math.prod(physics.components))
+    )
+    A = physics.for_test_functions(A, measurement.outward)
     A, outward = _on_fewest(A, measurement.outward, k, grid)
     gram = A.conj().T @ A
     squares = _form(gram, outward, outward, k, grid).real
@@ -49,7 +54,7 @@ def probe_norm(matrix: ArrayLike, measurement: Measurement, grid: Grid) -> Real:
         return np.sqrt(squares)
     # The fast sum has lost digits to cancellation.
     rows = A.T if len(A) <= len(outward) else np.linalg.qr(A)[1].T
-    space, plane_waves = grid.space, measurement.experiment.physics.plane_waves
+    space, plane_waves = grid.space, physics.plane_waves
     starts = space.points(space.rows(grid.coordinates)[..., 0, :].reshape(-1, space.dimension))
     along_x = np.exp(-1j * k * np.outer(grid.x - grid.x[0], space.rows(outward)[:, 0]))
     lines = [

@@ -1,9 +1,10 @@
 """The built-in methods by name. A further one takes a file beside this and an entry in `METHODS`."""
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from fmcore.errors import InputError, suggestion
+from fmcore.errors import AccuracyWarning, InputError, suggestion
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.methods.boundary_fit.fitted import fitted
@@ -16,7 +17,7 @@ from fmcore.methods.rtm import rtm
 from fmcore.methods.sampling.direct import direct_sampling
 from fmcore.methods.sampling.linear import linear_sampling
 from fmcore.methods.tomography.tomography import tomography
-from fmcore.physics import SCALAR
+from fmcore.waves import MAX_L
 
 MAX_MEASUREMENTS = 64
 
@@ -51,7 +52,7 @@ def reconstruct(
         grid: The image's points.
         method: A built-in method's name, or a function of your own.
         M: The highest Fourier mode in the paper's matrix B; by default 100. In three dimensions it is the
-            highest degree, and 15 by default.
+            highest degree, and 15 by default. For Maxwell's equations the default follows from k and the grid's size.
         discs: Where the methods that fit a model are to look, each a `Disc`, (x, y, radius) or (x, y, z, radius).
             By default they search.
         condition: The boundary condition of every body, if "fitted" may assume it.
@@ -63,12 +64,43 @@ def reconstruct(
     """
     chosen = Method.of(method) if callable(method) else built_in(method)
     require_taken(options, [chosen])
-    return apply(
-        chosen,
-        data,
-        grid,
-        common_options(SCALAR[grid.space].highest_mode(M), discs, condition, bodies) | options,
+    several = _as_list(data)
+    settings = common_options(chosen_mode(chosen, several[0], grid, M), discs, condition, bodies)
+    return apply(chosen, several, grid, settings | options)
+
+
+def _as_list(data: Measurement | Sequence[Measurement]) -> list[Measurement]:
+    several: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
+    if not 1 <= len(several) <= MAX_MEASUREMENTS or not all(
+        isinstance(each, Measurement) for each in several
+    ):
+        raise InputError(f"the data must be a Measurement, or a list of up to {MAX_MEASUREMENTS}")
+    return several
+
+
+def chosen_mode(method: Method, data: Measurement, grid: Grid, M: int | None) -> int:
+    """The user's M, or else the default. It warns where that, or the data, may be too coarse for the paper's method."""
+    physics = data.experiment.physics
+    grid.require_dimension(data.dimension, "the data are")
+    grid.require_within_limit(data.k)
+    M = physics.mode_for(data.k, grid) if M is None else physics.highest_mode(M)
+    needed = physics.holding_mode(data.k * grid.inner_reach) if method.name == PAPER else 0
+    is_sampled = physics.count_modes(min(data.modulus.shape[:2]), needed) >= physics.count_modes(
+        MAX_L, needed
     )
+    if needed > M or not is_sampled:
+        fix = (
+            f"use M = {needed}"
+            if is_sampled and needed <= physics.max_M
+            else "use more directions or a lower k"
+        )
+        warnings.warn(
+            f"a scatterer that fills this image needs the harmonics up to the degree {needed}, and with fewer the "
+            f"error stops falling with R; {fix}, or a smaller extent",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return M
 
 
 def built_in(name: str) -> Method:
@@ -90,11 +122,7 @@ def apply(
     method: Method, data: Measurement | Sequence[Measurement], grid: Grid, options: dict[str, Any]
 ) -> Reconstruction:
     """`Method.run`, with the checks of the input, and with advice if the method cannot take it."""
-    several: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
-    if not 1 <= len(several) <= MAX_MEASUREMENTS or not all(
-        isinstance(each, Measurement) for each in several
-    ):
-        raise InputError(f"the data must be a Measurement, or a list of up to {MAX_MEASUREMENTS}")
+    several = _as_list(data)
     for each in several:
         grid.require_dimension(each.dimension, "the data are")
     grid.require_within_limit(max(each.k for each in several))
@@ -114,5 +142,5 @@ def able_to_take(data: Measurement | Sequence[Measurement]) -> list[Method]:
     return [
         each
         for each in METHODS.values()
-        if each.data == first.kind and not each.refusal(first.space, layouts)
+        if each.data == first.kind and not each.refusal(first.experiment.physics, layouts)
     ]

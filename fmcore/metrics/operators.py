@@ -11,7 +11,6 @@ from fmcore.experiment.experiment import Experiment
 from fmcore.forward.solution import Solution
 from fmcore.methods.reconstruction import Reconstruction
 from fmcore.physics.basis import Basis
-from fmcore.physics.incident import PlaneWaves
 
 # Below this size, LAPACK is quicker than Lanczos's method.
 LANCZOS_SIZE, LANCZOS_STEPS, LANCZOS_RESIDUAL = 80, 64, 1e-9
@@ -53,16 +52,15 @@ def _lanczos_top(A: Complex) -> float | None:
 class TrueFarField:
     """The exact far field F [receiver, incident], prepared for comparison with many estimates F′.
 
-    It has a `basis` only where the directions go all round.
+    It has a `basis` only where the directions go all round, in polarisations that determine the operator.
     """
 
     @staticmethod
     def of(solution: Solution, experiment: Experiment, orders: Iterable[int]) -> dict[int, "TrueFarField"]:
         """For plane waves along the experiment's directions, at each of these values of M."""
-        exact = solution.at_infinity(experiment.receivers.outward, PlaneWaves(experiment.waves.heading))
-        return {
-            M: TrueFarField(exact, experiment.basis(M) if experiment.is_all_round else None) for M in orders
-        }
+        exact = solution.at_infinity(experiment.receivers.outward, experiment.waves.as_plane_waves())
+        has_basis = experiment.is_all_round and not experiment.lacking_polarizations
+        return {M: TrueFarField(exact, experiment.basis(M) if has_basis else None) for M in orders}
 
     def __init__(self, far_field: Complex, basis: Basis | None) -> None:
         self.values, self.basis = far_field, basis

@@ -1,6 +1,5 @@
 """What the factorization method needs of the circle or the sphere. The rest of it is the same on both."""
 
-from collections.abc import Hashable
 from typing import Protocol
 
 from fmcore.arrays import Complex, Points, Real
@@ -17,8 +16,12 @@ class TestFunctions(Protocol):
         """The image ‖rows · p_z‖². It is slower than `form`, but nothing cancels."""
 
 
-class Basis(Hashable, Protocol):
+class Basis(Protocol):
     """Orthonormal functions on which B is diagonal, as some receivers and incident waves sample them."""
+
+    def __hash__(self) -> int:
+        """It is the key of its test functions."""
+        return id(self)
 
     @property
     def quadrature_weight(self) -> float:
@@ -26,6 +29,10 @@ class Basis(Hashable, Protocol):
 
     def project(self, matrix: Complex) -> Complex:
         """B · matrix · B on the basis, from a matrix [receiver, incident]."""
+
+    def completed(self, components: Complex) -> Complex:
+        """The far field, from its components along the incident field. For scalar waves they are all of it."""
+        return components
 
     def test_functions(self, k: float, grid: Grid, repeated: bool = False) -> TestFunctions:
         """They are `repeated` if many images will follow."""

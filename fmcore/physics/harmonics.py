@@ -9,6 +9,7 @@ from scipy import linalg
 
 from fmcore.arrays import Complex, Real
 from fmcore.geometry.grid import Grid
+from fmcore.physics.basis import Basis
 from fmcore.physics.volume_probing import VolumeProbe
 from fmcore.spherical import indices, real_product, sphere_lattice, spherical_harmonics
 
@@ -19,7 +20,7 @@ INDEPENDENT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Harmonics:
+class Harmonics(Basis):
     """`left` and `right` [harmonic, direction] take values on each side to B times their coefficients."""
 
     left: Real

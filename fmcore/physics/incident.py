@@ -1,7 +1,7 @@
 """Incident waves. They hold no wavenumber, so the same ones serve at every frequency."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,11 +11,28 @@ from scipy import sparse
 
 from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError
-from fmcore.geometry.space import Space, about_origin, as_points, require_count, space_holding, space_of
-from fmcore.physics import SCALAR
+from fmcore.geometry.space import (
+    SPACE,
+    Space,
+    about_origin,
+    as_points,
+    require_count,
+    space_holding,
+    space_of,
+)
+from fmcore.physics import MAXWELL, SCALAR
 from fmcore.physics.physics import Physics
+from fmcore.physics.polarization import (
+    DEFAULT_POLARIZATIONS,
+    checked_polarizations,
+    field_vectors,
+    jones_vectors,
+)
+
+ONLY_PLANE_WAVES = "Maxwell's equations take single plane waves of amplitude 1, in three dimensions"
 
 # Something linear in the incident wave, [..., wave], from the waves' directions or from their sources' positions.
+# For Maxwell's equations it is [..., (component, wave)], for an amplitude along x, along y and along z.
 Response = Callable[[Points], Complex]
 
 
@@ -49,6 +66,18 @@ class Waves(ABC):
         """From line sources at these `points`, or in three dimensions point sources. Each is 1 at the origin."""
         points, distances, outward = about_origin("source", points)
         return Sources(-outward, float(distances.mean()), points)
+
+    def polarized(self, polarizations: Iterable[str] = DEFAULT_POLARIZATIONS) -> "Waves":
+        """For Maxwell's equations: each of these plane waves in space, in each of the `polarizations`.
+
+        Those are "theta" and "phi", along the unit vectors of these angles at the direction of travel; "diagonal" and
+        "antidiagonal", (1, ±1)/√2 in those two; and "left" and "right", (1, ±i)/√2. With none, the waves stay scalar.
+        """
+        if not (names := checked_polarizations(polarizations)):
+            return self
+        if not (isinstance(self, PlaneWaves) and self.space is SPACE and self.strength is None):
+            raise InputError(ONLY_PLANE_WAVES)
+        return Polarized(self.heading, field_vectors(jones_vectors(names), self.heading), names, self)
 
     def __add__(self, other: "Waves") -> "Waves":
         if not isinstance(other, Waves):
@@ -94,6 +123,37 @@ class Waves(ABC):
 
     def __len__(self) -> int:
         return len(self.heading)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(J,), or with P polarisations (J, P)."""
+        return (len(self),)
+
+    @property
+    def polarizations(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def scalar(self) -> "Waves":
+        """Without their polarisation."""
+        return self
+
+    @property
+    def listed(self) -> "Waves":
+        """With each polarisation of a direction as a wave of its own."""
+        return self
+
+    def as_plane_waves(self) -> "Waves":
+        """Single plane waves of amplitude 1 along the same `heading`."""
+        return PlaneWaves(self.heading)
+
+    def along(self, field: Complex) -> Complex:
+        """The component along each wave's polarisation, of a field [component, receiver, wave]."""
+        return field
+
+    def orthonormal(self, field: Complex) -> Complex:
+        """A field [receiver, ...] as a matrix, whose columns are for orthonormal waves."""
+        return field
 
     @property
     def space(self) -> Space:
@@ -185,6 +245,10 @@ class Superposition(Waves):
     parts: tuple[Waves, ...]
     mixing: sparse.sparray
 
+    def __post_init__(self) -> None:
+        if any(part.polarizations for part in self.parts):
+            raise InputError(ONLY_PLANE_WAVES)
+
     @property
     def leading(self) -> Waves:
         return max(self.parts, key=len).leading
@@ -197,3 +261,64 @@ class Superposition(Waves):
         terms = np.concatenate([part.response(k, to_plane_waves, to_sources) for part in self.parts], axis=-1)
         sums = np.ascontiguousarray(terms.reshape(-1, terms.shape[-1]) @ self.mixing)
         return sums.reshape(*terms.shape[:-1], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Polarized(Waves):
+    """E = p exp(ik x·d), with the amplitudes p as `vectors` (J, P, 3), or `listed` (J·P, 3).
+
+    Those are the polarisations with these `names`, along each of the distinct `directions`.
+    """
+
+    heading: Points
+    vectors: Complex
+    names: tuple[str, ...]
+    directions: PlaneWaves
+
+    @property
+    def physics(self) -> Physics:
+        return MAXWELL
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.vectors.shape[:-1]
+
+    @property
+    def polarizations(self) -> tuple[str, ...]:
+        return self.names
+
+    @property
+    def leading(self) -> Waves:
+        return self.directions
+
+    @property
+    def scalar(self) -> Waves:
+        return PlaneWaves(self.heading)
+
+    @property
+    def listed(self) -> Waves:
+        heading = np.repeat(self.directions.heading, len(self.names), axis=0)
+        return Polarized(heading, self.vectors.reshape(-1, 3), self.names, self.directions)
+
+    def as_plane_waves(self) -> Waves:
+        return self
+
+    def along(self, field: Complex) -> Complex:
+        return np.einsum("ciw,wc->iw", field, self.vectors.reshape(-1, 3).conj())
+
+    def orthonormal(self, field: Complex) -> Complex:
+        """The rows are (receiver, component), and the columns (direction, θ or φ)."""
+        by_axis = np.einsum("ijpc,ap->icja", field, np.linalg.pinv(jones_vectors(self.names)))
+        return by_axis.reshape(3 * len(field), -1)
+
+    def response(self, k: float, to_plane_waves: Response, to_sources: Response) -> Complex:
+        response, vectors = (
+            to_plane_waves(self.directions.heading),
+            self.vectors.reshape(-1, len(self.names), 3),
+        )
+        by_component = response.reshape(*response.shape[:-1], 3, len(vectors))
+        return np.einsum("...cj,jpc->...jp", by_component, vectors).reshape(*response.shape[:-1], -1)
+
+    def at(self, k: float, points: ArrayLike, radius: float | None = None) -> Complex:
+        phases = self.scalar.at(k, points, radius)
+        return phases.reshape(*phases.shape, *[1] * len(self.shape)) * self.vectors

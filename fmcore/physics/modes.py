@@ -9,6 +9,7 @@ from scipy import fft, linalg
 
 from fmcore.arrays import Complex, Integers, Real
 from fmcore.geometry.grid import Grid
+from fmcore.physics.basis import Basis
 from fmcore.physics.probing import Probe
 from fmcore.waves import bandwidth, directions, harmonics, orders
 
@@ -17,7 +18,7 @@ MAX_CONDITION = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class Modes(Basis):
     """Orthonormal vectors e^{imθ_j}/√L for the orders m, and the eigenvalue of B on each."""
 
     L: int
@@ -44,7 +45,7 @@ class Modes:
 
 
 @dataclass(frozen=True, eq=False)
-class FittedModes:
+class FittedModes(Basis):
     """The same on uneven angles. `left` and `right` [mode, angle] take values to B times their coefficients."""
 
     left: Complex

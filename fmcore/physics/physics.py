@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from fmcore.arrays import Complex, Points
+import numpy as np
+
+from fmcore.arrays import Complex, Points, Real
+from fmcore.geometry.grid import Grid
 from fmcore.geometry.space import Space
 from fmcore.physics.basis import Basis
 from fmcore.physics.multipoles import Multipoles
@@ -12,10 +15,19 @@ from fmcore.physics.multipoles import Multipoles
 class Physics(ABC):
     """The time factor is exp(−iωt).
 
+    `name` is how a study or a method asks for it. A field's value has the shape `components`, and a plane wave comes in
+    the `polarizations` unless others are given.
     `source_name` is that of the fundamental solution's origin, and `scale_name` the formula of `far_field_scale`.
     M, the highest mode in the paper's matrix B, is `default_M` unless it is given, and at most `max_M`.
-    A form in the test function on any directions takes `pair_seconds` for each pair of them.
+    A form in the test function on any directions takes `pair_seconds` for each pair of them, and
+    `Basis.completed` takes `completion_seconds` times the cube of the number of modes.
     """
+
+    name = "scalar"
+    components: tuple[int, ...] = ()
+    polarizations: tuple[str, ...] = ()
+    completion_seconds = 0.0
+    in_words: str
 
     space: Space
     multipoles: Multipoles
@@ -24,6 +36,21 @@ class Physics(ABC):
     default_M: int
     max_M: int
     pair_seconds: float
+
+    def __eq__(self, other: object) -> bool:
+        """There is one of each, also after pickling."""
+        return type(self) is type(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def modulus(self, field: Complex) -> Real:
+        """Of values whose `components` come last."""
+        return np.abs(field)
+
+    def for_test_functions(self, rows: Complex, outward: Points) -> Complex:
+        """Rows [·, receiver] whose norm with exp(−ik x̂·z) is that of the given ones with all the test functions."""
+        return rows
 
     @abstractmethod
     def plane_waves(self, k: float, points: Points, heading: Points) -> Complex:
@@ -55,6 +82,7 @@ class Physics(ABC):
         M: int | None,
         outward: Points | None = None,
         heading: Points | None = None,
+        polarizations: tuple[str, ...] = (),
     ) -> Basis:
         """For matrices of this shape, whose receivers and waves have these directions; by default even ones."""
 
@@ -76,3 +104,11 @@ class Physics(ABC):
 
     def highest_mode(self, M: int | None) -> int:
         return self.default_M if M is None else M
+
+    def mode_for(self, k: float, grid: Grid) -> int:
+        """The M for an image on this grid, unless the user gives one."""
+        return self.default_M
+
+    def holding_mode(self, ka: float, tail: float = 0) -> int:
+        """The least M that the paper's method needs for a scatterer within the radius a. It may leave out a `tail`."""
+        return 0

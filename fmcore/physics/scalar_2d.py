@@ -16,6 +16,7 @@ from fmcore.physics.physics import Physics
 
 class Scalar2D(Physics):
     space, source_name, scale_name = PLANE, "line source", "√(8πkR)"
+    in_words = "in two dimensions"
     multipoles = CylindricalWaves()
     default_M, max_M, pair_seconds = 100, 1000, 5e-7
 
@@ -50,6 +51,7 @@ class Scalar2D(Physics):
         M: int | None,
         outward: Points | None = None,
         heading: Points | None = None,
+        polarizations: tuple[str, ...] = (),
     ) -> Basis:
         if outward is None and heading is None:
             return paper_modes(shape, self.highest_mode(M))

@@ -19,7 +19,8 @@ from fmcore.waves import phase_factor
 
 class Scalar3D(Physics):
     space, source_name, scale_name = SPACE, "point source", "4πR"
-    multipoles = SphericalWaves()
+    in_words = "in three dimensions"
+    multipoles: SphericalWaves = SphericalWaves()
     default_M, max_M, pair_seconds = 15, 40, 5e-6
 
     def plane_waves(self, k: float, points: Points, heading: Points) -> Complex:
@@ -52,12 +53,13 @@ class Scalar3D(Physics):
         M: int | None,
         outward: Points | None = None,
         heading: Points | None = None,
+        polarizations: tuple[str, ...] = (),
     ) -> Basis:
         return sampled_harmonics(shape, self.highest_mode(M), as_key(outward), as_key(heading))
 
     def highest_mode(self, M: int | None) -> int:
         if M is not None and not 1 <= M <= self.max_M:
-            raise InputError(f"in three dimensions M must lie between 1 and {self.max_M}, not {M}")
+            raise InputError(f"{self.in_words} M must lie between 1 and {self.max_M}, not {M}")
         return super().highest_mode(M)
 
     def count_modes(self, directions: int, M: int) -> int:

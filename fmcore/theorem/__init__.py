@@ -1,15 +1,16 @@
 """An analysis of the paper's method, apart from any data: its limit for L → ∞, and when its angles alias."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from fmcore.arrays import Complex, Integers, Mask
 from fmcore.forward.solution import Solution
 from fmcore.geometry.grid import Grid
-from fmcore.geometry.space import PLANE, SPACE
+from fmcore.physics import MAXWELL, SCALAR_2D, SCALAR_3D
 from fmcore.physics.basis import TestFunctions
-from fmcore.theorem import circle_aliasing, circle_limit, sphere_aliasing, sphere_limit
+from fmcore.physics.physics import Physics
+from fmcore.theorem import circle_aliasing, circle_limit, maxwell_limit, sphere_aliasing, sphere_limit
 
 
 class Integrals(Protocol):
@@ -49,8 +50,8 @@ class Theorem:
     memory: Callable[[float, int], float] = lambda ka, M: 0
 
 
-THEOREMS = {
-    PLANE: Theorem(
+THEOREMS: dict[Physics, Theorem] = {
+    SCALAR_2D: Theorem(
         -0.5,
         True,
         circle_limit.CircleIntegrals,
@@ -60,7 +61,7 @@ THEOREMS = {
         circle_aliasing.cheapest_counts,
         circle_limit.limit_seconds,
     ),
-    SPACE: Theorem(
+    SCALAR_3D: Theorem(
         -1,
         False,
         sphere_limit.SphereIntegrals,
@@ -72,3 +73,9 @@ THEOREMS = {
         sphere_limit.limit_bytes,
     ),
 }
+THEOREMS[MAXWELL] = replace(
+    THEOREMS[SCALAR_3D],
+    integrals=maxwell_limit.MaxwellIntegrals,
+    seconds=maxwell_limit.limit_seconds,
+    memory=maxwell_limit.limit_bytes,
+)

@@ -13,7 +13,7 @@ class Limit:
 
     def __init__(self, solution: Solution, M: int = 100) -> None:
         self._solution, self._physics = solution, solution.physics
-        self._integrals = THEOREMS[solution.scene.space].integrals(solution, M)
+        self._integrals = THEOREMS[solution.physics].integrals(solution, M)
         self._exact = self._integrals.far_field()
         self._exact_sharp = sharp(self._exact)
         self.norm = spectral_norm(self._exact)

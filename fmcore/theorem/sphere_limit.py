@@ -31,11 +31,10 @@ class SphereIntegrals:
 
     def intensities(self, R: float) -> Complex:
         k, M = self._solution.k, self._M
-        evanescent = math.ceil(math.log(TAIL) / math.log(self._solution.scene.reach / R))
-        series = self._series(R, min(max(self._degree, evanescent), self._degree + MAX_EVANESCENT))
+        series = self._series(R, near_degree(self._degree, self._solution.scene.reach / R))
         # [u^s or its square, side]. An exponential joins the two sides, so the smoother one limits its degree.
         degrees = np.array(
-            [[n * _degree_of(series, TAIL ** (1 / n), axis) for axis in (1, 0)] for n in (1, 2)]
+            [[n * degree_of(series, TAIL ** (1 / n), axis) for axis in (1, 0)] for n in (1, 2)]
         )
         kept, cuts = series[: (degrees[0, 0] + 1) ** 2, : (degrees[0, 1] + 1) ** 2], M + degrees.min(axis=1)
         rule = SphereRule(int(M + degrees.max() + cuts.max()) // 2)
@@ -63,7 +62,7 @@ class SphereIntegrals:
         for ring, coefficients in zip(nodes, by_wave, strict=True):
             field, cosines = rule.synthesize(coefficients.T).reshape(rings, count, count), nodes @ ring[0]
             twin, square = (
-                _cut_exponential(factor * kR, cut, cosines)[:, apart]
+                cut_exponential(factor * kR, cut, cosines)[:, apart]
                 for factor, cut in zip((2, 1), cuts, strict=True)
             )
             square *= field
@@ -77,29 +76,34 @@ class SphereIntegrals:
         return self._weights[:, None] * series[:count, :count] * self._weights
 
 
+def near_degree(far_degree: int, nearness: float) -> int:
+    """That of the scattered field, where the scene reaches this share of the way to the receivers."""
+    return min(max(far_degree, math.ceil(math.log(TAIL) / math.log(nearness))), far_degree + MAX_EVANESCENT)
+
+
 def limit_seconds(ka: float, M: int, grid: Grid) -> float:
     modes = (M + 1) ** 2
-    return 3e-8 * _count_nodes(ka, M) ** 2 + 7e-9 * modes**3 + (5e-7 + 3e-9 * modes) * grid.size
+    return 3e-8 * count_nodes(ka, M) ** 2 + 7e-9 * modes**3 + (5e-7 + 3e-9 * modes) * grid.size
 
 
 def limit_bytes(ka: float, M: int) -> float:
     """The remembered test functions, the eigenproblems, and the series."""
-    return 260e6 + 200 * (M + 1) ** 4 + 10 * _count_nodes(ka, M) ** 2
+    return 260e6 + 200 * (M + 1) ** 4 + 10 * count_nodes(ka, M) ** 2
 
 
-def _count_nodes(ka: float, M: int) -> float:
+def count_nodes(ka: float, M: int) -> float:
     """About those of the rule for the nonlinear terms."""
     return 2 * (M + 2 * ka + 14) ** 2
 
 
-def _degree_of(series: Complex, tail: float, summed: int) -> int:
+def degree_of(series: Complex, tail: float, summed: int) -> int:
     """The highest degree along the other axis that has more than the share `tail` of the norm."""
     powers = np.sum(np.abs(series) ** 2, axis=summed)
     by_degree = np.bincount(indices(math.isqrt(len(powers)) - 1)[0], powers)
     return int(np.flatnonzero(by_degree >= tail**2 * by_degree.sum()).max())
 
 
-def _cut_exponential(argument: float, degree: int, cosines: Real) -> Complex:
+def cut_exponential(argument: float, degree: int, cosines: Real) -> Complex:
     """exp(i argument cosines), with its series in Legendre's polynomials cut at `degree`."""
     l = np.arange(degree + 1)
     return np.asarray(legval(cosines, 1j ** (l % 4) * (2 * l + 1) * special.spherical_jn(l, argument)))

@@ -10,7 +10,8 @@ from fmcore.errors import InputError, suggestion
 from fmcore.geometry.space import PLANE, SPACE, Space
 from fmcore.methods.declaration import Method
 from fmcore.methods.registry import PAPER, WITH_TWIN
-from fmcore.physics import SCALAR
+from fmcore.physics import physics_named
+from fmcore.physics.physics import Physics
 from fmcore.theorem import THEOREMS, Theorem
 from sweeps.analysis.terms import RELATIVE_LIMIT_ERROR, TERMS, Term, term
 from sweeps.storage.reading import is_spatial, study_table
@@ -18,6 +19,7 @@ from sweeps.study import variables
 from sweeps.study.axes import AXES, NO_METHOD, axis_named
 from sweeps.study.methods import built_in, from_record, stored_outputs
 from sweeps.study.notation import Notation
+from sweeps.study.placement import PLACING_KEYS
 
 _ALWAYS = [name for name, axis in AXES.items() if not axis.optional]
 # The attribute of a variable that is derived from one which many cells share.
@@ -68,13 +70,17 @@ def space_of_results(results: xr.Dataset) -> Space:
     return SPACE if is_spatial(results, "z") else PLANE
 
 
+def physics_of_results(results: xr.Dataset) -> Physics:
+    return physics_named(study_table(results).get("experiment", {}).get("physics"), space_of_results(results))
+
+
 def theorem_of(results: xr.Dataset) -> Theorem:
-    return THEOREMS[space_of_results(results)]
+    return THEOREMS[physics_of_results(results)]
 
 
 def relative_limit_error(results: xr.Dataset) -> xr.DataArray:
     """`limit_error` over the norm of Ñ's limit: what `operator_error` is for L → ∞ and no noise."""
-    scale = SCALAR[space_of_results(results)].far_field_scale(results["k"], results["R"])
+    scale = physics_of_results(results).far_field_scale(results["k"], results["R"])
     relative = finished(results, "limit_error") * scale / finished(results, "limit_norm")
     return relative.drop_attrs(deep=False).assign_attrs({FOLLOWS_FROM: "limit_error"})
 
@@ -209,7 +215,7 @@ def theorem_method(results: xr.Dataset) -> str | None:
 
 def has_theorem(results: xr.Dataset) -> bool:
     """Whether the study has `resolved` and the values for L → ∞. One that places its receivers or waves has not."""
-    return not study_table(results).get("experiment", {}).keys() - {"aperture_center", "dimension"}
+    return study_table(results).get("experiment", {}).keys().isdisjoint((*PLACING_KEYS, "pairs"))
 
 
 def has_plane_waves(results: xr.Dataset) -> xr.DataArray:

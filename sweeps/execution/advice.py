@@ -9,7 +9,7 @@ import numpy as np
 from dask.utils import format_bytes
 
 from fmcore.experiment.layouts import SEVERAL_FREQUENCIES
-from fmcore.methods.registry import WITH_TWIN
+from fmcore.methods.registry import PAPER, WITH_TWIN
 from fmcore.waves import MAX_L
 from sweeps.execution.costs import disk_bytes
 from sweeps.execution.plan import Plan
@@ -19,10 +19,14 @@ from sweeps.study.feasibility import placed_experiments
 from sweeps.study.methods import built_in
 from sweeps.study.model import Study
 
+# The share of the field beyond M that goes without a note. The error for L → ∞ reaches it near R = 20,000.
+HELD_TAIL = 1e-4
+
 
 def opening_notes(request: Request, plan: Plan) -> Iterator[str]:
     study, out = request.study, request.out
     yield from _aliasing(study, plan)
+    yield from _too_few_modes(study)
     yield from _beyond_image(study)
     yield from _beyond_receivers(study)
     yield from _redraws(study)
@@ -60,7 +64,7 @@ def skipping_notes(study: Study, plan: Plan) -> Iterator[str]:
         layouts = [
             layout for values in ends for layout in study.setup.experiment(values, method.data).layouts
         ]
-        if refusal := method.refusal(study.space, layouts + bands):
+        if refusal := method.refusal(study.physics, layouts + bands):
             yield f"{refusal}, so some of its cells will be skipped"
 
 
@@ -99,6 +103,15 @@ def _aliasing(study: Study, plan: Plan) -> Iterator[str]:
         f"in {aliased.sum():,} of {aliased.size:,} settings the angles are too coarse for the twin term, the mirror "
         f"image that intensities hold beside the scattered wave, so the paper's error need not fall with R. {remedy}"
     )
+
+
+def _too_few_modes(study: Study) -> Iterator[str]:
+    needed = study.physics.holding_mode(float(np.nanmax(study.spread("k") * study.reach)), HELD_TAIL)
+    if PAPER in study.axes["method"] and (M := min(study.along("M"))) < needed:
+        yield (
+            f"M = {M} does not hold the field of the largest scene, so the paper's error stops falling with R; "
+            + (f"use M = {needed} or more" if needed <= study.physics.max_M else "lower k")
+        )
 
 
 def _redraws(study: Study) -> Iterator[str]:

@@ -36,7 +36,7 @@ class Workloads:
         L, grid, physics = place["L"], self._study.grid, self._study.physics
         return Workload(
             L,
-            self._study.setup.count_waves(place.values),
+            self._study.setup.count_waves(place.values) * max(len(self._study.setup.polarizations), 1),
             place["M"],
             grid,
             physics,
@@ -64,7 +64,7 @@ class Workloads:
 
 def image_seconds(method: Method, work: Workload) -> float:
     """A method that declares no cost counts as the default one."""
-    if work.grid.dimension not in method.dimensions:
+    if not method.works_in(work.physics):
         return 0
     cost = method.cost or METHODS[PAPER].cost
     assert cost is not None
@@ -116,9 +116,9 @@ def imaging_bytes(study: Study, methods: Mapping[str, Method], block: int) -> in
     variants = math.prod(len(study.along(name)) for name in ("method", "M", *study.options)) * len(
         study.swept("band")
     )
-    matrices = 16.0 * entries * MATRICES_HELD
+    matrices = 16.0 * entries * math.prod(work.physics.components) * MATRICES_HELD
     for name in study.axes["method"]:
-        if (memory := methods[name].memory) and study.dimension in methods[name].dimensions:
+        if (memory := methods[name].memory) and methods[name].works_in(study.physics):
             matrices = max(
                 matrices, _declared(memory, work, f"the memory of the method {name!r} must give bytes")
             )

@@ -49,9 +49,18 @@ PROGRESS_SECONDS = 3
 @click.option("--center-z", type=float, metavar="Z", help="Its height, in three dimensions.  [default: 0]")
 @click.option("--points", type=int, metavar="N", help="Points along each side.  [default: 201, and 49 in 3D]")
 @click.option(
-    "--M", "M", type=int, metavar="M", help="The paper's highest mode.  [default: 100, and 15 in 3D]"
+    "--M", "M", type=int, metavar="M", help="The paper's highest mode.  [default: 100, and 15 in scalar 3D]"
 )
 @click.option("--dimension", type=int, metavar="D", help="2 or 3.  [default: as the data's directions show]")
+@click.option(
+    "--physics", metavar="NAME", help="scalar or maxwell.  [default: maxwell if polarizations are named]"
+)
+@click.option(
+    "--polarizations",
+    metavar="NAMES",
+    callback=lambda context, option, text: text and text.replace(",", " ").split(),
+    help="For maxwell: those along the data's third axis.  [default: theta,phi,diagonal,left]",
+)
 @click.option(
     "--disc",
     "discs",

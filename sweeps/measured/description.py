@@ -46,7 +46,7 @@ def described_chamber(data: list[Measurement], polarisation: str) -> list[str]:
 
 
 def _layout(name: str, values: Real, receivers: Side, incidents: Side, is_solid: bool = False) -> list[str]:
-    (rows, columns), missing = values.shape, int(np.isnan(values).sum())
+    (rows, columns), missing = values.shape[:2], int(np.isnan(values).sum())
     gaps = f"{missing:,} {plural('value', missing)} missing" if missing else "no value missing"
     return [
         f"{name}: {rows} receivers × {columns} directions, {gaps}",

@@ -13,14 +13,16 @@ from fmcore.experiment import kinds
 from fmcore.geometry.space import SPACE, space_of
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.reconstruction import CONDITIONS
-from fmcore.methods.registry import METHODS, PAPER, able_to_take, apply, common_options
+from fmcore.methods.registry import METHODS, PAPER, able_to_take, apply, chosen_mode, common_options
+from fmcore.physics import NAMES
 from sweeps.measured import output
 from sweeps.measured.formats.fresnel import Frequency
 from sweeps.measured.reading import Hints, read
 from sweeps.measured.workspace import warn
 from sweeps.paths import local_path
 from sweeps.study.methods import method_named
-from sweeps.study.tables import one_of
+from sweeps.study.placement import named_polarizations
+from sweeps.study.tables import about, one_of
 
 FORMATS = ("matrix", "long", "fresnel")
 FRESNEL_EXTENT = 0.1
@@ -53,6 +55,8 @@ def image(
     kind: str | None = None,
     options: Mapping[str, Any] | None = None,
     dimension: int | None = None,
+    physics: str | None = None,
+    polarizations: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Image one set of measured data. Doubts about the data or the fit give an `AccuracyWarning`.
 
@@ -83,6 +87,9 @@ def image(
         options: The method's own options, such as `{"alpha": 0.01}`.
         dimension: 2 or 3. By default it is 3 if the data have directions that do not lie in one plane. With 3,
             directions that are not given are those of `fmcore.sphere_lattice`.
+        physics: "maxwell" for |E| [receiver, incident, polarization], or E with a last axis for x, y and z. That
+            implies three dimensions. By default it is "scalar", unless polarizations are named here or in the data.
+        polarizations: Their names, as for `fmcore.Waves.polarized`; by default theta, phi, diagonal and left.
 
     Returns:
         A Dataset with `indicator` (y, x) or (z, y, x), the data as they were understood, and the method's outputs.
@@ -94,6 +101,8 @@ def image(
         output.require_replaceable(out := local_path(out))
     format = format and one_of(format, FORMATS, "format")
     kind = kind and one_of(kind, kinds.KINDS, "kind")
+    with about("polarizations"):
+        names = None if polarizations is None else named_polarizations(np.ravel(polarizations).tolist())
     hints = Hints(
         k,
         radius,
@@ -108,21 +117,22 @@ def image(
         decimal,
         kind,
         None if dimension is None else space_of(dimension).dimension,
+        physics and one_of(physics, NAMES, "physics"),
+        names,
     )
     reading = read(data, hints, named)
     measurements, is_fresnel = reading.measurements, format == "fresnel"
 
-    physics = measurements[0].experiment.physics
-    if physics.space is SPACE and len(center) == 2:
+    if measurements[0].space is SPACE and len(center) == 2:
         center = (*center, 0.0)
-    settings = common_options(physics.highest_mode(M), discs, condition, bodies)
     chosen = named or _default_method(measurements[0], is_fresnel)
-    _require_flags_taken(chosen, settings)
-    require_taken(options or {}, [chosen])
-    settings |= options or {}
     if extent is None:
         extent = FRESNEL_EXTENT if is_fresnel else min(map(_resolved_extent, measurements))
     grid = Grid(extent, points, center)
+    settings = common_options(chosen_mode(chosen, measurements[0], grid, M), discs, condition, bodies)
+    _require_flags_taken(chosen, settings)
+    require_taken(options or {}, [chosen])
+    settings |= options or {}
     result = apply(chosen, measurements, grid, settings)
     if (fit := result.fit) and fit.verdict != Verdict.TRUSTED:
         warn(f"treat the image with caution, as {fit.verdict.explanation} (misfit {fit.misfit:.2g})")

@@ -103,8 +103,17 @@ def _result(method: Method, result: Reconstruction, grid: Grid) -> dict[str, xr.
 def _matrices(data: Measurement, far_field: Complex | None, diagnosis: Diagnosis | None) -> xr.Dataset:
     dataset, matrix = xr.Dataset(), variables.MATRIX
 
+    axes = data.axes(len(data.experiment.field_shape))
+
     def add(name: str, dims: str | tuple[str, ...], values: Any, long_name: str) -> None:
         dataset[name] = dims, values, {"long_name": long_name}
+
+    def add_matrix(name: str, values: Any, long_name: str) -> None:
+        add(name, tuple(axes)[: values.ndim], values, long_name)
+
+    for name, variable in variables.VECTOR_COORDINATES.items():
+        if name in axes:
+            dataset.coords[name] = name, np.array(axes[name], object), variable.attributes
 
     for side, unit in zip(matrix, (data.outward, data.heading), strict=True):
         attributes = variables.COORDINATES[data.space][side].attributes
@@ -117,9 +126,9 @@ def _matrices(data: Measurement, far_field: Complex | None, diagnosis: Diagnosis
                 unit,
                 {"long_name": "unit vectors (x, y, z)"},
             )
-    add(DATA_NAMES[data.kind], matrix, data.values, kinds.KINDS[data.kind].removeprefix("the "))
+    add_matrix(DATA_NAMES[data.kind], data.values, kinds.KINDS[data.kind].removeprefix("the "))
     if far_field is not None:
-        add("far_field", matrix, far_field, "the method's estimate of the far-field pattern")
+        add_matrix("far_field", far_field, "the method's estimate of the far-field pattern")
     for side, name, points in zip(
         matrix, SIDES, (data.receiver_positions, data.source_positions), strict=True
     ):
@@ -129,12 +138,18 @@ def _matrices(data: Measurement, far_field: Complex | None, diagnosis: Diagnosis
             add(f"{name}_positions", (side, "component"), points, f"the {name}'s position (x, y, z)")
     if diagnosis:
         found = diagnosis.calibration
-        add("residual", matrix, diagnosis.residual, "the fitted moduli less the data")
-        add("spike", matrix, found.spikes, "whether this single value was left out")
+        add_matrix(
+            "residual", diagnosis.residual.reshape(data.modulus.shape), "the fitted moduli less the data"
+        )
+        add_matrix(
+            "spike", found.spikes.reshape(data.modulus.shape), "whether this single value was left out"
+        )
         add("amplitude", (), float(found.amplitude), "the incident amplitude over the nominal one")
-        for side, name, gain, faulty in zip(matrix, SIDES, found.gains, found.faulty, strict=True):
-            add(f"{name}_gain", side, gain, f"the {name}'s gain")
-            add(f"bad_{name}", side, faulty, f"whether the {name} was left out as faulty")
+        sides = matrix[:1], tuple(axes)[1 : data.modulus.ndim]
+        for dims, name, gain, faulty in zip(sides, SIDES, found.gains, found.faulty, strict=True):
+            shape = [dataset.sizes[dim] for dim in dims]
+            add(f"{name}_gain", dims, gain.reshape(shape), f"the {name}'s gain")
+            add(f"bad_{name}", dims, faulty.reshape(shape), f"whether the {name} was left out as faulty")
     return dataset.sortby("incident")
 
 

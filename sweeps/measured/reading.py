@@ -25,9 +25,10 @@ from sweeps.measured.formats.fresnel import Frequency, read_fresnel
 from sweeps.measured.formats.python import from_object
 from sweeps.measured.labels import OFF_CIRCLE
 from sweeps.measured.names import INCIDENT, RECEIVER
+from sweeps.measured.polarized import polarized_data
 from sweeps.measured.quantity import MODULI, SQUARES, quantity_of
 from sweeps.measured.selection import select
-from sweeps.measured.workspace import warn
+from sweeps.measured.workspace import Workspace, warn
 from sweeps.paths import local_path
 from sweeps.study.tables import one_of
 from sweeps.study.variables import SUPERPOSED
@@ -56,11 +57,22 @@ class Hints:
     decimal: str | None
     kind: str | None
     dimension: int | None
+    physics: str | None
+    polarizations: tuple[str, ...] | None
 
     @property
     def of_set_up(self) -> list[str]:
         """The flags of those that are given, and that data with a set-up of their own have no use for."""
-        names = "k", "radius", "source_radius", "amplitude", "intensity", "transpose"
+        names = (
+            "k",
+            "radius",
+            "source_radius",
+            "amplitude",
+            "intensity",
+            "transpose",
+            "physics",
+            "polarizations",
+        )
         return [name.replace("_", "-") for name in names if getattr(self, name)]
 
 
@@ -132,7 +144,16 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
         raise InputError("these are the moduli of sums of waves; give an fmcore.Measurement with those waves")
     name = select(workspace, variable, kind)
     quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
-    matrix = arrange(workspace, name, hints.format, hints.transpose, unit, kind, hints.dimension)
+    polarized = polarized_data(workspace, name, hints.physics, hints.polarizations)
+    if polarized and hints.dimension == PLANE.dimension:
+        raise InputError("Maxwell's equations are in three dimensions; leave out --dimension")
+
+    def arranged(variables: Workspace) -> Arranged:
+        return arrange(
+            variables, name, hints.format, hints.transpose, unit, kind, 3 if polarized else hints.dimension
+        )
+
+    matrix = polarized.arranged(arranged, kind) if polarized else arranged(workspace)
     amplitude = 1 if hints.amplitude is None else hints.amplitude
     if kind in kinds.WITH_PHASE and not hints.intensity:
         quantity = MODULI
@@ -144,6 +165,11 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     radii = [R, found.values["source_radius"]]
     radii[0] = np.inf if kind in kinds.AT_INFINITY else R
     layout = _layout(matrix, k, radii, method, lines)
+    if polarized:
+        layout["polarizations"] = polarized.polarizations
+        lines.append(
+            f"Maxwell's equations, in the polarizations {', '.join(polarized.polarizations)}: {polarized.origin}"
+        )
     measurement = Measurement(
         values, k, R, kind=kind, source_radius=None if radii[1] == np.inf else radii[1], **layout
     )
@@ -199,9 +225,9 @@ def _for_unit_amplitude(matrix: Arranged, intensity: bool, amplitude: float) -> 
             raise InputError("complex values are no intensities; leave out --intensity")
         return values / amplitude
     if (bad := (values < 0) | np.isinf(values)).any():
-        receiver, incident = np.argwhere(bad)[0]
+        receiver, incident, *_ = np.argwhere(bad)[0]
         raise InputError(
-            f"receiver {receiver + 1}, direction {incident + 1} has the value {values[receiver, incident]:g}, and a "
+            f"receiver {receiver + 1}, direction {incident + 1} has the value {values[bad][0]:g}, and a "
             "modulus is neither negative nor infinite; convert decibels, and mark a missing value with NaN"
         )
     if not (values > 0).any():

@@ -123,8 +123,10 @@ def plot_data(results: xr.Dataset, matrices: xr.Dataset) -> Figure:
         column[0].set_title(literal(notation_of(results).caption(name)), fontsize=FONT)
         if has_moduli:
             moduli = matrices[variables.MODULUS.name]
-            moduli = moduli.sel({each: cell[each].item() for each in moduli.dims[:-2]})
-            column[1].imshow(moduli.values, origin="lower", aspect="auto")
+            moduli = moduli.sel(
+                {each: cell[each].item() for each in moduli.dims[: moduli.dims.index("receiver")]}
+            )
+            column[1].imshow(moduli.values.reshape(len(moduli), -1), origin="lower", aspect="auto")
             column[1].set(xlabel="incident wave")
     grid[0, 0].set_ylabel("the scatterer")
     if has_moduli:

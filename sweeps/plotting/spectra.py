@@ -16,7 +16,6 @@ from fmcore.methods.factorization.approximate import estimate_far_field
 from fmcore.methods.factorization.indicator import sharp
 from fmcore.methods.registry import METHODS, PAPER
 from fmcore.physics.basis import Basis, integral_operator
-from fmcore.physics.incident import PlaneWaves
 from sweeps.analysis.joined import regular
 from sweeps.analysis.results import dimension_of, has_plane_waves, notation_of, options_of, resolved_in
 from sweeps.analysis.selection import along, omissions, select, thinned
@@ -65,14 +64,17 @@ def plot_spectra(
         solution_at = partial(solved, tuple(value[name] for name in problem))
         data = Simulator(study.setup, solution_at).measure(value | {"aperture": 360}, MODULUS)
         METHODS[PAPER].require_data(data)
-        values = _spectrum(estimate_far_field(data), basis := data.experiment.basis(value["M"]))
+        basis = data.experiment.basis(value["M"])
+        values = _spectrum(basis.completed(estimate_far_field(data)), basis)
         name = literal(notation_of(results).caption({by: cell[by].item()}))
         if has_plane_waves(cell) & (resolved_in(cell) == 0):
             name += " (aliased)"
         axes.semilogy(np.arange(1, len(values) + 1), values, color=color, label=name)
         lowest = min(lowest, values[-1])
     if dim not in (*problem, "M"):
-        exact = _spectrum(solution_at(WHOLE).at_infinity(data.outward, PlaneWaves(data.heading)), basis)
+        exact = _spectrum(
+            solution_at(WHOLE).at_infinity(data.outward, data.experiment.waves.as_plane_waves()), basis
+        )
         axes.semilogy(
             np.arange(1, len(exact) + 1), exact, "--", color="black", linewidth=1, label="exact far field"
         )

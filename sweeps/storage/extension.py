@@ -85,6 +85,11 @@ def _arrays(manifest: Manifest) -> tuple[Any, ...]:
 
 def _with_study(manifest: Manifest, study: Study) -> Manifest:
     old = manifest.study
+    if old.physics.name != study.physics.name:
+        raise InputError(
+            f'the store has experiment.physics = "{old.physics.name}", and the study "{study.physics.name}"; '
+            "use another --out"
+        )
     if old.dimension != study.dimension:
         raise InputError(
             f"the store has experiment.dimension = {old.dimension}, and the study {study.dimension}; use another --out"

@@ -51,7 +51,7 @@ class Layout:
     `dims` are those of a cell. `names` are the store's `variables.ALL`, and `metrics` those of the user.
     `options` are the dimensions that are methods' options, and `outputs` what the methods declare.
     `spellings` are the coordinates that give an axis in other terms. `random` are the variables of [random].
-    `draws_per_file` is 0 in a study without draws.
+    `draws_per_file` is 0 in a study without draws. `vector_axes` are those that the matrices gain from the physics.
     """
 
     dims: tuple[str, ...]
@@ -66,6 +66,7 @@ class Layout:
     random: tuple[str, ...]
     draws_per_file: int
     scenes_follow_k: bool
+    vector_axes: tuple[str, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what it has cached: variables are told apart by identity, which a copy would lose."""
@@ -114,6 +115,7 @@ class Layout:
                 *variables.OPTIONAL.keys() & self.names,
                 *self.spellings,
                 *self.space.axes[:-2],
+                *self.vector_axes,
             )
         }
         return variables.OUTPUT_PREFIX + name if name.lower() in taken else name
@@ -179,6 +181,8 @@ class Layout:
 
     def plane_of(self, variable: Variable) -> tuple[str, ...]:
         """The dimensions of one of its images or matrices."""
+        if variable.plane == variables.MATRIX:
+            return variables.matrix_dims(self.vector_axes, np.dtype(variable.dtype).kind == "c")
         return self.space.axes if variable.plane == variables.IMAGE else variable.plane
 
     def index(self, variable: Variable, place: Place) -> tuple[int, ...]:

@@ -135,6 +135,7 @@ class Manifest:
             tuple(study.random),
             self.draws_per_file,
             study.scenes_follow_k,
+            tuple(study.vector_labels),
         )
 
     @property

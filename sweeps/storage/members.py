@@ -70,7 +70,9 @@ def members(manifest: Manifest) -> Iterator[Member]:
             side: range(count) if _coordinate(manifest, side) is variables.NUMBERS[side] else angles(count)
             for side, count in zip(variables.MATRIX, counts, strict=True)
         }
-        yield from _group(manifest, layout.group(place.values), matrices, plane, place)
+        yield from _group(
+            manifest, layout.group(place.values), matrices, plane | manifest.study.vector_labels, place
+        )
 
 
 def _group(
@@ -105,6 +107,8 @@ def _coordinate(manifest: Manifest, dim: str) -> Variable:
     layout = manifest.layout
     if dim in layout.output_labels:
         return variables.coordinate(Axis(dim, Stage.SCENE, dim, type(layout.output_labels[dim][0])))
+    if dim in layout.vector_axes:
+        return variables.VECTOR_COORDINATES[dim]
     if dim in numbered_sides(manifest.study.setup):
         return variables.NUMBERS[dim]
     return variables.COORDINATES[layout.space].get(dim) or variables.coordinate(layout.axis(dim))

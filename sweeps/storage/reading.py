@@ -30,7 +30,7 @@ def open_store(
 ) -> xr.Dataset:
     """The results of a sweep, read lazily. Images [y, x] and matrices [receiver, incident] are Dask arrays.
 
-    Scenes keep the study's order, and every other axis is sorted.
+    Scenes and polarisations keep the study's order, and every other axis is sorted.
 
     Args:
         store: Its folder, or a zip archive of that. A store that has lost files is refused.
@@ -39,7 +39,7 @@ def open_store(
     """
     dataset = open_plain(local_path(store), L, directions)
     for name, array in dataset.data_vars.items():
-        if array.dims[-1] in variables.PLANE_COORDINATES or array.encoding.get("shards"):
+        if variables.PLANE_COORDINATES.keys() & array.dims or array.encoding.get("shards"):
             files = array.encoding.get("shards") or array.encoding["chunks"]
             if is_spatial(dataset, "z") and "z" in array.dims:  # so that a slice is read alone
                 files = array.encoding["chunks"]
@@ -95,7 +95,7 @@ def open_plain(path: Path, L: int | None = None, directions: int | None = None) 
         drop_variables=[*unlisted, variables.ALGORITHM.name],
     )
     for name in dataset.indexes:
-        if axis_named(str(name)).dtype is str:
+        if axis_named(str(name)).dtype is str or name in manifest.layout.vector_axes:
             dataset = dataset.assign_coords(
                 {name: dataset[name].copy(data=dataset[name].values.astype(object))}
             )
@@ -107,7 +107,8 @@ def open_plain(path: Path, L: int | None = None, directions: int | None = None) 
         )
     dataset.attrs.pop("coordinates", None)
     dataset = dataset.assign_coords({name: dataset[name].compute() for name in manifest.layout.spellings})
-    orders = {name: np.argsort(index.values) for name, index in dataset.indexes.items()}
+    sorted_axes = dataset.indexes.keys() - manifest.layout.vector_axes
+    orders = {name: np.argsort(dataset.indexes[name].values) for name in sorted_axes}
     orders["scene"] = dataset.indexes["scene"].get_indexer(manifest.scene_order)
     return dataset.isel({name: order for name, order in orders.items() if (np.diff(order) < 0).any()})
 

@@ -40,9 +40,18 @@ SHAPES: dict[str, tuple[str, ...]] = dict.fromkeys(PAPER_SHAPES, ()) | {
     "rectangle": ("size",),
 }
 CONDITIONS = {"sound-soft": (), "sound-hard": (), "impedance": ("impedance",), "penetrable": ("index",)}
+CONDUCTOR = "perfect-conductor"
 NEEDS_3D = "is for three dimensions; set dimension = 3 in [experiment]"
 CURVE_KEYS = ("semi_axes", "x", "y", "r", "points", "corners", "size")
 PLACE_KEYS, MATERIAL_KEYS = ("center", "scale", "rotation"), ("impedance", "index", "density")
+
+
+def _scalar_condition(name: Any) -> str:
+    if letters(str(name)) == letters(CONDUCTOR):
+        raise InputError(
+            f'"{CONDUCTOR}" is for Maxwell\'s equations; set physics = "maxwell" in [experiment]'
+        )
+    return one_of(name, CONDITIONS, "condition")
 
 
 def _spelled(value: Any, variables: tuple[str, ...]) -> Formula:
@@ -84,7 +93,8 @@ Angle = Annotated[Number, _OR_FORMULA, _AS_IT_IS]
 
 
 class BodyTable(Table):
-    # The keys that each shape needs, and the variables of formulas.
+    # The keys that each shape and each condition needs, and the variables of formulas.
+    CONDITIONS: ClassVar[dict[str, tuple[str, ...]]] = CONDITIONS
     NEEDS: ClassVar[dict[str, tuple[str, ...]]] = SHAPES
     VARIABLES: ClassVar[tuple[str, ...]] = ("t", *medium.VARIABLES)
 
@@ -99,7 +109,7 @@ class BodyTable(Table):
     center: tuple[Offset, Offset] = (0.0, 0.0)
     scale: Size = 1.0
     rotation: Angle = 0.0
-    condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))]
+    condition: Annotated[str, BeforeValidator(_scalar_condition)]
     impedance: OfT | None = None
     index: OfPlace | None = None
     density: Constant | None = None
@@ -125,7 +135,7 @@ class BodyTable(Table):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        for kind, needs in (("shape", self.NEEDS), ("condition", CONDITIONS)):
+        for kind, needs in (("shape", self.NEEDS), ("condition", self.CONDITIONS)):
             chosen = getattr(self, kind)
             for choice, keys in needs.items():
                 for key in keys:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fmcore import Experiment, InputError
 from fmcore.forward import MAX_KA, require_solvable
+from fmcore.forward.solution import MAX_VALUES
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.waves import MAX_KR
 from sweeps.study.axes import describe
@@ -45,6 +46,7 @@ def require_within_limits(study: Study) -> None:
             "pairs with L",
             MAX_GROUPS,
         ),
+        ("sweep", _largest_field(study), "values in one field", MAX_VALUES),
         ("scene", len(study.scene), "values", MAX_SCENES),
         ("parameters", forms, "different scenes", MAX_FORMS),
         ("experiment", layouts, "layouts in all scenes", MAX_LAYOUTS),
@@ -52,6 +54,12 @@ def require_within_limits(study: Study) -> None:
     ]:
         if count > limit:
             raise InputError(f"{key}: {count:,} {what}, and a store's limit is {limit:,}; split the study")
+
+
+def _largest_field(study: Study) -> int:
+    L = max(study.axes["L"])
+    waves = max(each or L for each in study.along("directions"))
+    return L * waves * math.prod(map(len, study.vector_labels.values()))
 
 
 def require_feasible(study: Study) -> None:
@@ -87,7 +95,7 @@ def require_feasible(study: Study) -> None:
         study.grid.require_within_limit(highest)
     clear_radius = _require_placed(study) if _layout_axes(study) else min(nearest.values())
     with about("retrieval.discs"):
-        require_usable(study.discs, highest, clear_radius, study.space)
+        require_usable(study.discs, highest, clear_radius, study.physics)
     if study.setup.is_usual:
         _require_receivers(study)
 

@@ -14,6 +14,7 @@ from fmcore.experiment.layouts import FIXED_APERTURE, GAPS, LINE_SOURCES, NEEDS,
 from fmcore.methods.declaration import Method, require_taken
 from fmcore.methods.outputs import IMAGE_DIMS, REFRACTIVE_INDEX, Output
 from fmcore.methods.registry import METHODS
+from fmcore.physics import NAMES
 from sweeps.study.axes import NO_METHOD
 from sweeps.study.model import Study
 from sweeps.study.tables import about, letters
@@ -28,7 +29,7 @@ def built_in(name: str) -> Method | None:
 def method_named(name: str, own: Mapping[str, Method]) -> Method:
     """The user's `own` method of this name, or else the built-in one."""
     if name == NO_METHOD:
-        return Method(name, _images_nothing, layouts=tuple(NEEDS), cost=lambda work: 0)
+        return Method(name, _images_nothing, layouts=tuple(NEEDS), cost=lambda work: 0, physics=NAMES)
     if found := own.get(name) or built_in(name):
         return found
     raise InputError(
@@ -47,6 +48,7 @@ def as_record(method: Method) -> dict[str, Any]:
         "data": method.data,
         "layouts": sorted(method.layouts),
         "dimensions": sorted(method.dimensions),
+        **({} if tuple(method.physics) == Method.physics else {"physics": sorted(method.physics)}),
         "options": {
             name: float(default) if isinstance(default, numbers.Real) and math.isfinite(default) else None
             for name, default in method.options.items()
@@ -79,9 +81,7 @@ def surely_taken(study: Study, methods: Mapping[str, Method]) -> Mask:
         GAPS: is_partial & isinstance(study.experiment.aperture_center, str),
         SEVERAL_FREQUENCIES: band_of_cells(study) > 1,
     }
-    taken = per_method(
-        study, [study.setup.is_usual and study.dimension in method.dimensions for method in listed]
-    )
+    taken = per_method(study, [study.setup.is_usual and method.works_in(study.physics) for method in listed])
     for layout, cells in layouts.items():
         taken = taken & (~cells | per_method(study, [method.takes(layout) for method in listed]))
     return taken
@@ -120,6 +120,9 @@ def declared_outputs(methods: Iterable[Method]) -> dict[str, Output]:
 
 def require_options(study: Study, methods: Mapping[str, Method]) -> None:
     """Before any work. `methods` are all of a store's, since a study must name every axis that the store has."""
+    for method in (methods[name] for name in study.axes["method"]):
+        with about("experiment.polarizations"):
+            method.require_polarizations(study.physics, study.setup.polarizations)
     with about("options"):
         require_taken(study.options, methods.values())
         for name in study.axes["method"]:

@@ -14,20 +14,30 @@ from pydantic import (
 )
 
 from fmcore import Disc, Grid, InputError, Scene, Solution
+from fmcore.alignment import COMPONENTS, VECTOR_AXES
 from fmcore.experiment.noise import ADDITIVE
 from fmcore.forward import solve_quietly
 from fmcore.geometry.space import Space, space_of
-from fmcore.physics import SCALAR
+from fmcore.physics import physics_named
+from fmcore.physics.incident import ONLY_PLANE_WAVES
 from fmcore.physics.physics import Physics
 from fmcore.theorem import THEOREMS, Theorem
 from sweeps.study.axes import AXES, NO_METHOD, Sweep
 from sweeps.study.bodies import BodyTable, PixelTable
 from sweeps.study.distributions import MAX_RANDOM_VARIABLES, Distribution
 from sweeps.study.functions import FunctionTable
-from sweeps.study.named import Bodies, NamedAxes, SceneName, Solids, axis_names, named_scenes
+from sweeps.study.named import (
+    Bodies,
+    ElectromagneticBodies,
+    NamedAxes,
+    SceneName,
+    Solids,
+    axis_names,
+    named_scenes,
+)
 from sweeps.study.names import require_variable_name
 from sweeps.study.notation import Notation
-from sweeps.study.placement import ExperimentTable, implied_axes
+from sweeps.study.placement import ExperimentTable, implied_axes, is_maxwell
 from sweeps.study.scenes import Drawn, Scenes
 from sweeps.study.settings import (
     FitTable,
@@ -64,8 +74,10 @@ class Study(Table):
 
     @classmethod
     def checked(cls, table: Any, origin: str = "") -> Any:
-        """A `Study`, of the class that its dimension calls for."""
+        """A `Study`, of the class that its dimension and its physics call for."""
         experiment = table.get("experiment") if isinstance(table, Mapping) else None
+        if cls is Study and is_maxwell(experiment):
+            return MaxwellStudy.checked(table, origin)
         is_solid = isinstance(experiment, Mapping) and str(experiment.get("dimension")) in ("3", "3.0")
         return (
             SolidStudy.checked(table, origin) if is_solid and cls is Study else super().checked(table, origin)
@@ -81,17 +93,30 @@ class Study(Table):
 
     @property
     def physics(self) -> Physics:
-        return SCALAR[self.space]
+        return physics_named(self.experiment.physics, self.space)
 
     @property
     def theorem(self) -> Theorem:
-        return THEOREMS[self.space]
+        return THEOREMS[self.physics]
 
     @cached_property
     def setup(self) -> Setup:
         swept = frozenset(self.axes.keys() - self.parameters.keys() - self.options.keys())
         experiment = self.experiment
-        return Setup(self.space, experiment.aperture_center, experiment.rows, bool(experiment.pairs), swept)
+        return Setup(
+            self.space,
+            experiment.aperture_center,
+            experiment.rows,
+            bool(experiment.pairs),
+            swept,
+            experiment.polarizations or (),
+        )
+
+    @property
+    def vector_labels(self) -> dict[str, tuple[str, ...]]:
+        """Along the axes that the matrices have for Maxwell's equations."""
+        names = self.setup.polarizations
+        return dict(zip(VECTOR_AXES, (names, COMPONENTS), strict=True)) if names else {}
 
     @cached_property
     def notation(self) -> Notation:
@@ -208,7 +233,7 @@ class Study(Table):
     @cached_property
     def scenes(self) -> Scenes:
         radius = self.setup.clear_radius(self.axes, self.fixed) if self.has_draws else np.inf
-        return Scenes(self.scene, self.random, tuple(self.axes), self.space, radius)
+        return Scenes(self.scene, self.random, tuple(self.axes), self.physics, radius)
 
     @property
     def has_draws(self) -> bool:
@@ -391,6 +416,30 @@ class SolidStudy(Study):
             raise InputError(f"in three dimensions, {name} is a coordinate; give your axis another name")
         if max(self.along("M")) > self.physics.max_M:
             raise InputError(
-                f"sweep.M: in three dimensions it is a degree, and the limit is {self.physics.max_M}; lower it"
+                f"{'sweep' if 'M' in self.axes else 'image'}.M: {self.physics.in_words} it is a degree, and the limit "
+                f"is {self.physics.max_M}; lower it"
             )
+        return self
+
+
+class MaxwellStudy(SolidStudy):
+    scene: Annotated[dict[SceneName, ElectromagneticBodies], BeforeValidator(named_scenes)]  # type: ignore[assignment]
+
+    @classmethod
+    def checked(cls, table: Any, origin: str = "") -> Any:
+        """Unless it is given, M follows from the image's size, at the highest k."""
+        study = super().checked(table, origin)
+        if "M" in (*study.axes, *study.image.model_fields_set):
+            return study
+        with about("image.extent"):
+            study.grid.require_within_limit(k := max(study.axes["k"]))
+        image = study.image.model_dump() | {"M": study.physics.mode_for(k, study.grid)}
+        return super().checked({**table, "image": image}, origin)
+
+    @model_validator(mode="after")
+    def _has_no_scalar_key(self) -> Self:
+        if min(self.along("source_radius")) < np.inf:
+            raise InputError(f"sweep.source_radius: {ONLY_PLANE_WAVES}; remove it")
+        for name in self.vector_labels.keys() & {*self.axes, *self.random}:
+            raise InputError(f"for Maxwell's equations, {name} is a coordinate; give yours another name")
         return self

@@ -17,7 +17,7 @@ from sweeps.study.bodies import BodyTable, PixelTable
 from sweeps.study.functions import FunctionTable
 from sweeps.study.names import require_variable_name
 from sweeps.study.settings import MAX_BODIES
-from sweeps.study.solids import SolidTable
+from sweeps.study.solids import ElectromagneticTable, SolidTable
 from sweeps.study.tables import Number, printable_name
 from sweeps.study.values import values_of
 
@@ -69,4 +69,8 @@ Bodies = Annotated[
 ]
 Solids = Annotated[
     list[Annotated[SerializeAsAny[SolidTable], WrapValidator(_function_or_body)]], BeforeValidator(_bodies)
+]
+ElectromagneticBodies = Annotated[
+    list[Annotated[SerializeAsAny[ElectromagneticTable], WrapValidator(_function_or_body)]],
+    BeforeValidator(_bodies),
 ]

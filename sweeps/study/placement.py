@@ -7,19 +7,30 @@ from contextlib import nullcontext
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from fmcore.errors import InputError
 from fmcore.experiment.experiment import MOVING_CENTERS
 from fmcore.experiment.receivers import Receivers
+from fmcore.physics import MAXWELL, NAMES
+from fmcore.physics.incident import ONLY_PLANE_WAVES
+from fmcore.physics.polarization import JONES_VECTORS, checked_polarizations
 from fmcore.waves import MAX_L
 from sweeps.study.formula import Formula
 from sweeps.study.rows import Listed, Rows, Traced
-from sweeps.study.tables import Table, Whole, about, one_of
+from sweeps.study.tables import Table, Whole, about, letters, one_of
 
 # The numbers that give a point and a direction, in each dimension.
 COORDINATES = {2: ("x", "y"), 3: ("x", "y", "z")}
 ANGLES = {2: ("angle",), 3: ("theta", "phi")}
+PLACING_KEYS = "receivers", "sources", "incident_angles", "reference_angle"
 MAX_NUMBER = 1e12
 # The mean distance along a formula is taken on so many points, so that it is the same for every L.
 SAMPLES = 720
@@ -33,6 +44,23 @@ def _aperture_center(center: Any) -> str | float:
     return float(center) % 360
 
 
+def is_maxwell(experiment: Any) -> bool:
+    """For a table that has not been checked yet."""
+    return isinstance(experiment, Mapping) and letters(str(experiment.get("physics"))) == MAXWELL.name
+
+
+def _physics(name: Any) -> str | None:
+    """The default is not written, as in the releases that had no other."""
+    return MAXWELL.name if one_of(name, NAMES, "physics") == MAXWELL.name else None
+
+
+def named_polarizations(given: Any) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) else given
+    if not (isinstance(names, list | tuple) and names):
+        raise InputError(f"must list one or more of {', '.join(JONES_VECTORS)}")
+    return checked_polarizations([one_of(name, JONES_VECTORS, "polarization") for name in names])
+
+
 class ExperimentTable(Table):
     """Points and angles are kept as lists of numbers, or as formulas in their one spelling."""
 
@@ -43,6 +71,15 @@ class ExperimentTable(Table):
     incident_angles: Any = None
     reference_angle: Any = None
     pairs: StrictBool | None = None
+    physics: Annotated[str | None, BeforeValidator(_physics)] = None
+    polarizations: Annotated[tuple[str, ...] | None, BeforeValidator(named_polarizations)] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_by_physics(cls, table: Any) -> Any:
+        return (
+            {"dimension": 3, "polarizations": MAXWELL.polarizations, **table} if is_maxwell(table) else table
+        )
 
     @field_validator("receivers", "sources")
     @classmethod
@@ -74,13 +111,20 @@ class ExperimentTable(Table):
         for first, second in (("sources", "incident_angles"), ("reference_angle", "pairs")):
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise InputError(f"{first} and {second} exclude each other; remove one")
+        if self.polarizations and not self.physics:
+            raise InputError('polarizations are for physics = "maxwell"; set that, or remove them')
+        if self.physics and self.dimension != 3:
+            raise InputError('physics = "maxwell" is in three dimensions; remove dimension')
+        for key in ("sources", "reference_angle", "pairs") if self.physics else ():
+            if getattr(self, key) is not None:
+                raise InputError(f"{ONLY_PLANE_WAVES}; remove {key}")
         return self
 
     @cached_property
     def rows(self) -> dict[str, Rows]:
         """By key, for those that are given."""
         rows: dict[str, Rows] = {}
-        for key in ("receivers", "sources", "incident_angles", "reference_angle"):
+        for key in PLACING_KEYS:
             if isinstance(given := getattr(self, key), Mapping | str):
                 rows[key] = Traced(list(given.values()) if isinstance(given, Mapping) else [given])
             elif given is not None:

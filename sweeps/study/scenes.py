@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from fmcore import InputError, Penetrable, Scene
-from fmcore.geometry.space import Space
+from fmcore.physics import MAXWELL
+from fmcore.physics.physics import Physics
 from sweeps.study import inputs
 from sweeps.study.bodies import BodyTable, PixelTable
 from sweeps.study.distributions import Distribution, generator
@@ -40,7 +41,7 @@ class Scenes:
     tables: Mapping[str, Tables]
     random: Mapping[str, Distribution]
     axes: tuple[str, ...]
-    space: Space
+    physics: Physics
     radius: float
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -126,7 +127,15 @@ class Scenes:
         tables = self.tables_at(values, share)
         if isinstance(tables[0], FunctionTable):
             scene = tables[0].scene(values.get("draw", 0), attempt)
-            if scene.space is not self.space:
+            if scene.is_electromagnetic and self.physics != MAXWELL:
+                raise FunctionError(
+                    'its bodies are for Maxwell\'s equations; set experiment.physics = "maxwell"'
+                )
+            if self.physics == MAXWELL and not scene.is_electromagnetic:
+                raise FunctionError(
+                    "for Maxwell's equations, make each body a PerfectConductor or a Dielectric"
+                )
+            if scene.space is not self.physics.space:
                 raise FunctionError(
                     f"it is in {scene.space.in_words}; set experiment.dimension = {scene.dimension}"
                 )

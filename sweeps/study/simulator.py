@@ -12,7 +12,9 @@ from fmcore.experiment import kinds
 from fmcore.experiment.experiment import within_aperture
 from fmcore.experiment.simulation import Simulation
 from fmcore.geometry.space import Space
+from fmcore.physics import MAXWELL, SCALAR
 from fmcore.physics.incident import PlaneWaves, Sources
+from fmcore.physics.physics import Physics
 from sweeps.study.axes import AXES
 from sweeps.study.rows import Rows
 from sweeps.study.tables import about
@@ -40,6 +42,11 @@ class Setup:
     rows: Mapping[str, Rows]
     pairs: bool
     swept: frozenset[str]
+    polarizations: tuple[str, ...]
+
+    @property
+    def physics(self) -> Physics:
+        return MAXWELL if self.polarizations else SCALAR[self.space]
 
     @property
     def is_usual(self) -> bool:
@@ -107,7 +114,7 @@ class Setup:
         if "reference_angle" in self.rows:
             return waves + PlaneWaves(self._directions("reference_angle", 1, values))
         with about("experiment.pairs"):
-            return waves.pairs() if self.pairs else waves
+            return waves.pairs() if self.pairs else waves.polarized(self.polarizations)
 
     def _directions(self, key: str, count: int, values: Values) -> Any:
         with about(f"experiment.{key}"):

@@ -9,7 +9,7 @@ import fmcore
 from fmcore.errors import InputError
 from fmcore.geometry.bodies import Body
 from fmcore.geometry.solids import SURFACES
-from sweeps.study.bodies import SHAPES, Angle, BodyTable, Constant, Offset, Size, function_of
+from sweeps.study.bodies import CONDUCTOR, SHAPES, Angle, BodyTable, Constant, Offset, Size, function_of
 from sweeps.study.formula import Formula
 from sweeps.study.tables import letters, one_of
 
@@ -18,6 +18,7 @@ SOLIDS: dict[str, tuple[str, ...]] = dict.fromkeys(SURFACES, ()) | {
     "ellipsoid": ("semi_axes",),
     "polar": ("r",),
 }
+ELECTROMAGNETIC: dict[str, tuple[str, ...]] = {CONDUCTOR: (), "penetrable": ("index",)}
 NEEDS_2D = "is for two dimensions, and this study has dimension = 3"
 
 OfAngles = Annotated[str, function_of(*ANGLES)]
@@ -49,9 +50,13 @@ class SolidTable(BodyTable):
             if isinstance(table.get(key), list | tuple) and len(table[key]) == 2:
                 raise InputError(f"{key} with two numbers {NEEDS_2D}; give three")
 
+    @property
+    def surface(self) -> fmcore.Surface:
+        return _placed(self.shape, self.semi_axes, self.r, self.center, self.scale, self.rotation)
+
     @cached_property
     def body(self) -> Body:
-        surface = _placed(self.shape, self.semi_axes, self.r, self.center, self.scale, self.rotation)
+        surface = self.surface
         if self.impedance is not None:
             return fmcore.Impedance(surface, Formula(self.impedance, ANGLES))
         if self.index is None:
@@ -59,6 +64,30 @@ class SolidTable(BodyTable):
         index, density = (Formula(each, ()).constant for each in (self.index, self.density or "1"))
         assert index is not None and density is not None  # `at` has put in the parameters
         return fmcore.Penetrable(surface, index, density)
+
+
+class ElectromagneticTable(SolidTable):
+    """The `index` is the relative permittivity."""
+
+    CONDITIONS: ClassVar = ELECTROMAGNETIC
+
+    condition: Annotated[str, BeforeValidator(lambda name: one_of(name, ELECTROMAGNETIC, "condition"))]
+
+    @classmethod
+    def _require_own_dimension(cls, table: dict[str, Any]) -> None:
+        for key in table.keys() & {"impedance", "density"}:
+            raise InputError(
+                f'the key {key!r} is for scalar waves, and this study has physics = "maxwell"; remove it'
+            )
+        super()._require_own_dimension(table)
+
+    @cached_property
+    def body(self) -> Body:
+        if self.index is None:
+            return fmcore.PerfectConductor(self.surface)
+        permittivity = Formula(self.index, ()).constant
+        assert permittivity is not None  # `at` has put in the parameters
+        return fmcore.Dielectric(self.surface, permittivity)
 
 
 # Along a parameter of the material, the same surfaces come again and again.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmcore import Verdict
+from fmcore.alignment import VECTOR_AXES
 from fmcore.experiment import kinds
 from fmcore.geometry.space import PLANE, SPACE, Space
 from sweeps.study.axes import AXES, Axis, Stage
@@ -264,6 +265,16 @@ SPACE_COORDINATES = PLANE_COORDINATES | {
     **NUMBERS,
 }
 
+# For Maxwell's equations. In other studies these names are free.
+VECTOR_COORDINATES = {
+    name: Variable(name, long_name, dtype=str, fill="")
+    for name, long_name in zip(
+        VECTOR_AXES,
+        ("polarization of the incident wave", "Cartesian component of the electric field"),
+        strict=True,
+    )
+}
+
 COORDINATES = {PLANE: PLANE_COORDINATES, SPACE: SPACE_COORDINATES}
 
 
@@ -279,6 +290,11 @@ def coordinate(axis: Axis) -> Variable:
     return Variable(
         axis.name, axis.long_name, dtype=dtype, fill=fill, extras={OPTION: axis.name} if is_option else {}
     )
+
+
+def matrix_dims(vector_axes: tuple[str, ...], has_phase: bool) -> tuple[str, ...]:
+    """A modulus has no components."""
+    return MATRIX + (vector_axes if has_phase else vector_axes[:1])
 
 
 def named(name: str) -> Variable:

@@ -140,7 +140,7 @@ class Variants:
         if "band" in setup.swept and method.takes(SEVERAL_FREQUENCIES):
             return [self.measure(method.data, share) for share in shares_of(band)]
         if band > 1:
-            raise LayoutError(method.refusal(setup.space, [SEVERAL_FREQUENCIES]))
+            raise LayoutError(method.refusal(setup.physics, [SEVERAL_FREQUENCIES]))
         return self.measure(method.data, WHOLE)
 
     def _method(self, place: Place) -> Method:

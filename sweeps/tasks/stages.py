@@ -13,7 +13,6 @@ from fmcore.forward import solve_quietly
 from fmcore.methods.factorization.indicator import CUTOFF
 from fmcore.metrics.images import Scorer, TrueShape, far_outside
 from fmcore.metrics.operators import TrueFarField, spectral_norm
-from fmcore.physics.incident import PlaneWaves
 from fmcore.theorem.limit import Limit
 from sweeps.storage.layout import Place
 from sweeps.storage.recorder import Results, SharedValues
@@ -116,7 +115,7 @@ def reference(context: Context, solved: Solved, place: Place, store: bool) -> Re
         if not store:
             return Reference({}, {})
         far = setup.at_infinity(place.values)
-        exact = solution.at_infinity(far.receivers.outward, PlaneWaves(far.waves.heading))
+        exact = solution.at_infinity(far.receivers.outward, far.waves.as_plane_waves())
         context.store(variables.FAR_FIELD, place, exact)
         return Reference({}, _shared(context, place, forward_error=solution.error))
     far_fields = TrueFarField.of(
@@ -126,11 +125,19 @@ def reference(context: Context, solved: Solved, place: Place, store: bool) -> Re
         return Reference(far_fields, {})
     exact = far_fields[context.orders[0]["M"]].values
     context.store(variables.FAR_FIELD, place, exact)
-    even = exact if setup.is_usual else solution.far_field(place["L"], place["directions"])
+    is_usual = setup.is_usual and setup.polarizations == solution.physics.polarizations
+    even = exact if is_usual else solution.far_field(place["L"], place["directions"])
     shared = _shared(context, place, forward_error=solution.error)
     for order in context.orders:
         if context.layout.has(variables.REFERENCE):
-            image = factorize(even, solution.k, context.grid, order["M"], _cutoff(solution))
+            image = factorize(
+                even,
+                solution.k,
+                context.grid,
+                order["M"],
+                _cutoff(solution),
+                polarizations=solution.physics.polarizations,
+            )
             context.store(variables.REFERENCE, place | order, image)
         basis = solution.physics.basis(even.shape, order["M"])
         norm = basis.quadrature_weight * spectral_norm(basis.project(even))

@@ -11,6 +11,7 @@ from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.forward.solution import Solution, relative_change
 from fmcore.forward.surfaces import detail
+from fmcore.forward.surfaces.currents import CurrentPotentials
 from fmcore.forward.surfaces.potentials import Potentials
 from fmcore.forward.surfaces.scalar import ScalarPotentials
 from fmcore.forward.surfaces.system import System
@@ -48,7 +49,10 @@ class SurfaceSolution(Solution):
             self.k, partial(self._densities, are_sources=False), partial(self._densities, are_sources=True)
         )
         groups = np.array_split(places, math.ceil(len(places) / RECEIVERS_AT_A_TIME))
-        return np.vstack([potentials(each) @ densities for each in groups])
+        field = np.concatenate(
+            [np.moveaxis(np.tensordot(potentials(each), densities, 1), -1, 1) for each in groups]
+        )
+        return np.ascontiguousarray(field).reshape(len(places), *waves.shape, *self.physics.components)
 
     def _densities(self, origins: Real, are_sources: bool) -> Complex:
         """The last two are remembered, since every R needs the same."""
@@ -107,7 +111,7 @@ def degree_ladder(scene: Scene, k: float) -> list[list[int]]:
 
 
 def potentials_of(scene: Scene, k: float, degrees: list[int], tolerance: float) -> list[Potentials]:
-    kind = ScalarPotentials
+    kind = CurrentPotentials if scene.is_electromagnetic else ScalarPotentials
     return [kind(body, k, n, tolerance / 10) for body, n in zip(scene.bodies, degrees, strict=True)]
 
 

@@ -21,6 +21,7 @@ from fmcore.methods.inversion.posterior import Flaw
 from fmcore.methods.phase_retrieval.retrieved import require_usable
 from fmcore.methods.phase_retrieval.search import alias_free_radius, search_radius
 from fmcore.methods.reconstruction import CONDITIONS, MAX_FITTED_BODIES, Disc, Reconstruction
+from fmcore.physics import SCALAR_2D
 
 # In solves of a small scene. A search at the nominal R gets less, since it is in vain wherever R really is off.
 SEARCH_BUDGET, NOMINAL_BUDGET = 3000, 300
@@ -98,7 +99,7 @@ def _searched(
 
     searches = []
     for first, window in beginnings:
-        require_usable(discs, first.k, first.data.experiment.clear_radius, grid.space)
+        require_usable(discs, first.k, first.data.experiment.clear_radius, SCALAR_2D)
         search = Search(first, Starts(first, window, discs), conditions, bodies, budget / len(beginnings))
         searches.append(search)
         if count > 1:

@@ -43,7 +43,7 @@ def silhouette(state: State, grid: Grid) -> Real:
     expansion, k = state.expansion, state.expansion.k
     reach = max(disc.reach for disc in expansion.discs)
     heading, views = directions(2 * bandwidth(k * (reach + grid.reach) / 2) + 1), directions(2 * VIEWS)
-    far_field, shadows = expansion.far_field(state.S, heading, views), []
+    far_field, shadows = expansion.between(state.S, heading, views), []
     for view, pattern in zip(views, far_field.T, strict=True):
         forward = np.abs(heading - view) < FORWARD
         turn = heading[forward] - view

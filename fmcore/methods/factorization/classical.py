@@ -10,6 +10,7 @@ import fmcore
     layouts=["uneven_spacing"],
     ranges={"M": (1, 1000)},
     cost=lambda size: 3e-9 * size.modes**3 + 6 * size.form_seconds,
+    physics=["scalar", "maxwell"],
 )
 def factorization(measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, M: int = 100) -> np.ndarray:
     """Kirsch's factorization method, from the far field with its phase.
@@ -23,4 +24,5 @@ def factorization(measurement: "fmcore.Measurement", grid: "fmcore.Grid", *, M: 
         M,
         receiver_directions=measurement.outward,
         incident_directions=measurement.heading,
+        polarizations=measurement.polarizations,
     )

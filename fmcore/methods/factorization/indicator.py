@@ -1,5 +1,7 @@
 """Kirsch's indicator W(z) = 1 / Σ_l |(Bφ_z)* ψ_l|² / λ_l, over the eigenpairs of an operator's F#."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
@@ -8,8 +10,9 @@ from fmcore.arrays import Complex, Real
 from fmcore.errors import InputError
 from fmcore.geometry.grid import Grid
 from fmcore.geometry.space import checked_directions, space_holding
-from fmcore.physics import SCALAR
+from fmcore.physics import MAXWELL, SCALAR
 from fmcore.physics.basis import TestFunctions
+from fmcore.physics.polarization import checked_polarizations, lacking_polarizations
 from fmcore.physics.sums import FAST_SUM_ACCURACY
 from fmcore.threads import one_thread
 
@@ -59,6 +62,7 @@ def factorize(
     cutoff: float = CUTOFF,
     receiver_directions: Real | None = None,
     incident_directions: Real | None = None,
+    polarizations: Sequence[str] | None = None,
 ) -> Real:
     """The classical factorization method's image W [y, x], or on a grid in three dimensions [z, y, x].
 
@@ -70,21 +74,29 @@ def factorize(
         cutoff: Eigenvalues below this share of the largest are raised to it.
         receiver_directions: Unit vectors (L,) as x + iy, or (L, 3), that go all round. By default they are even.
         incident_directions: Likewise, for the J waves.
+        polarizations: For Maxwell's equations, the names of the waves' P polarisations. E∞ is then (L, J, P, 3).
     """
     far_field = aligned(far_field, dict.fromkeys(SIDES), "the far field", strict=False)
-    if np.ndim(far_field) != 2 or not np.size(far_field):
-        raise InputError(
-            f"the far field must be a matrix [receiver, incident], not of shape {np.shape(far_field)}"
-        )
+    names = checked_polarizations(() if polarizations is None else polarizations)
+    physics, further = (MAXWELL, (len(names), 3)) if names else (SCALAR[grid.space], ())
+    grid.require_dimension(physics.space.dimension, "polarized waves are")
+    if np.ndim(far_field) < 2 or np.shape(far_field)[2:] != further or not np.size(far_field):
+        wanted = f"[receiver, incident, {len(names)}, 3]" if names else "a matrix [receiver, incident]"
+        raise InputError(f"the far field must be {wanted}, not of shape {np.shape(far_field)}")
+    if lacking := lacking_polarizations(names, has_phase=True):
+        raise InputError(f"one polarization does not determine the far-field operator; add {lacking[0]}")
     grid.require_within_limit(k)
     given = {"receiver_directions": receiver_directions, "incident_directions": incident_directions}
-    for (name, vectors), count in zip(given.items(), np.shape(far_field), strict=True):
+    for (name, vectors), count in zip(given.items(), np.shape(far_field)[:2], strict=True):
         if vectors is not None:
             grid.require_dimension(space_holding(vectors).dimension, f"{name} are")
             unit = checked_directions(name, vectors, count, grid.space)
             given[name] = None if grid.space.is_even(unit) else unit
     with one_thread():
-        basis = SCALAR[grid.space].basis(np.shape(far_field), M, *given.values())
+        outward, heading = given.values()
+        basis = physics.basis(
+            np.shape(far_field), physics.mode_for(k, grid) if M is None else M, outward, heading, names
+        )
         return indicator(lower_sharp(basis.project(far_field)), basis.test_functions(k, grid), cutoff)
 
 

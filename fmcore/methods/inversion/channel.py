@@ -13,6 +13,7 @@ from fmcore.experiment.layouts import SUPERPOSED_WAVES
 from fmcore.experiment.measurement import Measurement
 from fmcore.methods.inversion.calibration import Priors
 from fmcore.methods.inversion.posterior import NO_ERRORS, SAME_MAXIMUM, Flaw
+from fmcore.physics.incident import Waves
 from fmcore.waves import turned
 
 # How well a line source stands for an antenna: in radians, and in relative strength.
@@ -24,25 +25,50 @@ UNEXPLAINED_ERROR = 0.1
 class Moduli:
     """The data as a fit reads them; `present` is 1 where there is a value and 0 where it is missing.
 
-    The index `tour` puts neighbouring directions side by side.
+    The index `tour` puts neighbouring directions side by side. A field is [receiver, incident], or for Maxwell's
+    equations [component, receiver, incident]; it has so many `components`.
     """
 
     def __init__(self, data: Measurement) -> None:
-        known = np.isfinite(data.modulus) & np.isfinite(data.incident_at_receivers)
+        incident = _components_first(data.incident_at_receivers)
+        known = np.isfinite(data.modulus) & np.isfinite(summed(incident))
+        self.components = incident.size // known.size
         self.count = int(known.sum())
         self.present = known.astype(float)
         self.values = np.where(known, data.modulus, 0)
         self.mean_square = float(np.sum(self.values**2)) / max(self.count, 1)
         if not self.mean_square > 0:
             raise InputError("the data hold no positive modulus; there is nothing to fit")
-        self.incident = np.where(known, data.incident_at_receivers, 1)
+        self.incident = np.where(known, incident, 1)
         self.tour = np.ix_(data.space.tour(data.outward), data.space.tour(data.heading))
 
     def compare(self, scattered: Complex | float) -> tuple[Real, Complex]:
         """The residual |u| − data, and the phase u/|u|; both 0 where a value is missing."""
         field = self.incident + scattered
-        modulus = np.abs(field)
+        modulus = modulus_of(field)
         return modulus * self.present - self.values, field * (self.present / np.maximum(modulus, 1e-300))
+
+
+def summed(values: Complex) -> Complex:
+    """Over the components, if there are any."""
+    return values if values.ndim == 2 else values.sum(axis=0)
+
+
+def modulus_of(field: Complex) -> Real:
+    return np.abs(field) if field.ndim == 2 else np.sqrt(summed(field.real**2 + field.imag**2))
+
+
+def total_modulus(data: Measurement, scattered: Complex) -> Real:
+    return modulus_of(_components_first(data.incident_at_receivers) + scattered)
+
+
+def as_matrix(field: Complex) -> Complex:
+    """[(component, receiver), incident]."""
+    return field.reshape(-1, field.shape[-1])
+
+
+def _components_first(field: Complex) -> Complex:
+    return np.moveaxis(field, (0, 1), (-2, -1))
 
 
 class Channel:
@@ -110,9 +136,13 @@ def prior_precisions(channel: Channel, unexplained: float = 0, redundancy: float
 
 def waves_at_sources(data: Measurement, center: Any, N: int) -> Complex:
     """How strongly each incident wave drives each mode about `center`, [incident, mode]."""
-    multipoles = data.experiment.physics.multipoles
-    return data.experiment.waves.response(
-        data.k,
-        lambda heading: multipoles.patterns(data.k, -heading, center, N).T,  # a source at infinity
-        lambda sources: multipoles.waves(data.k, sources, center, N).T,
+    return driven_by(data.experiment.waves, data.k, center, N)
+
+
+def driven_by(waves: Waves, k: float, center: Any, N: int) -> Complex:
+    multipoles = waves.physics.multipoles
+    return waves.response(
+        k,
+        lambda heading: multipoles.patterns(k, -heading, center, N).T,  # a source at infinity
+        lambda sources: multipoles.waves(k, sources, center, N).T,
     ).T

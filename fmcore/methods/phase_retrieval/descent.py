@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fmcore.arrays import Complex, Real
-from fmcore.methods.inversion.channel import Moduli
+from fmcore.methods.inversion.channel import Moduli, as_matrix, modulus_of, summed
 from fmcore.methods.phase_retrieval.expansion import Expansion
 
 # A step that would lower χ² by less than this is not worth taking.
@@ -48,8 +48,8 @@ def descend(moduli: Moduli, expansion: Expansion, S: Complex, regularization: fl
     """Conjugate gradients with Gauss–Newton step lengths. A step costs four small products."""
     A, B = expansion.A, expansion.B
     powers = np.outer(np.sum(np.abs(A) ** 2, axis=0), np.sum(np.abs(B) ** 2, axis=0))
-    # A modulus sees half of a small change in the field, whatever its phase.
-    curvature = (powers + powers.T) * (moduli.present.mean() / 4)
+    # A modulus sees half of a small change in the field, whatever its phase; and of that, one component.
+    curvature = (powers + powers.T) * (moduli.present.mean() / (4 * moduli.components))
     preconditioner = 1 / (curvature + regularization)
 
     # Single precision is twice as fast, and enough until the residual comes near its rounding.
@@ -64,9 +64,9 @@ def descend(moduli: Moduli, expansion: Expansion, S: Complex, regularization: fl
 
     direction, last_gradient, last_slope = np.zeros_like(S), np.zeros_like(S), np.inf
     for _ in range(steps):
-        modulus = np.maximum(np.abs(field), 1e-30)
+        modulus = np.maximum(modulus_of(field), 1e-30)
         residual, inverse_modulus = modulus * present - values, present / modulus
-        pull = left_adjoint @ ((field * (residual * inverse_modulus)) @ right_adjoint)
+        pull = left_adjoint @ (as_matrix(field * (residual * inverse_modulus)) @ right_adjoint)
         gradient = (pull + pull.T) / 2 + regularization * S
         downhill = preconditioner * gradient
         slope = np.vdot(gradient, downhill).real
@@ -74,8 +74,8 @@ def descend(moduli: Moduli, expansion: Expansion, S: Complex, regularization: fl
             break
         memory = max(0, (slope - np.vdot(last_gradient, downhill).real) / last_slope)
         direction, last_gradient, last_slope = memory * direction - downhill, gradient, slope
-        change = left @ direction.astype(complex_) @ right
-        radial = (field.conj() * change).real * inverse_modulus
+        change = (left @ direction.astype(complex_) @ right).reshape(field.shape)
+        radial = summed((field.conj() * change).real) * inverse_modulus
         bend = float(np.vdot(radial, radial)) + regularization * np.vdot(direction, direction).real
         length = float(-np.vdot(gradient, direction).real / bend)
         S = S + length * direction

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from fmcore.methods.inversion.channel import as_matrix
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.passivity import ScatteringOperator
 from fmcore.methods.phase_retrieval.uncertainty import noise_error
@@ -53,7 +54,7 @@ def is_phase_free(state: State) -> bool:
     The fit can then turn the phase of the whole field, and no modulus tells.
     """
     A, B = (np.linalg.qr(waves)[0] for waves in (state.expansion.A, state.expansion.B))
-    incident = state.moduli.incident
+    incident = as_matrix(state.moduli.incident)
     unlike = np.linalg.norm(incident - A @ (A.conj().T @ incident @ B.conj()) @ B.T)
     return bool(
         unlike < min(IMITATED * np.linalg.norm(incident), WITHIN_NOISE * np.linalg.norm(state.residual))

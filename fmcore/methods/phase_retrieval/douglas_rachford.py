@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex
-from fmcore.methods.inversion.channel import Moduli
+from fmcore.methods.inversion.channel import Moduli, as_matrix, modulus_of
 from fmcore.methods.phase_retrieval.descent import State
 
 
@@ -25,14 +25,14 @@ def douglas_rachford(moduli: Moduli, state: State, steps: int) -> Complex:
     missing = moduli.present == 0
 
     def nearest_model(field: Complex) -> Complex:
-        overlap = A.conj().T @ (field - incident) @ B.conj()
+        overlap = A.conj().T @ as_matrix(field - incident) @ B.conj()
         return (overlap + overlap.T) / powers
 
     def nearest_data(field: Complex) -> Complex:
-        return field * np.where(missing, 1, values / np.maximum(np.abs(field), 1e-30))
+        return field * np.where(missing, 1, values / np.maximum(modulus_of(field), 1e-30))
 
     field = incident + state.scattered.astype(np.complex64)
     for _ in range(steps):
         measured = nearest_data(field)
-        field += incident + A @ nearest_model(2 * measured - field) @ B.T - measured
+        field += incident + (A @ nearest_model(2 * measured - field) @ B.T).reshape(field.shape) - measured
     return change @ nearest_model(nearest_data(field)) @ change.T

@@ -2,7 +2,10 @@
 
 A holds outgoing waves at the receivers. By reciprocity B holds the same waves at the sources, and S is
 symmetric. The waves are scaled so that, before the data are seen, all entries of S are alike in size.
+For Maxwell's equations the rows of A, and of the far fields' patterns, are (component, receiver).
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -22,7 +25,7 @@ class Expansion:
     def __init__(self, data: Measurement, discs: tuple[Disc, ...], threshold: float) -> None:
         self.k, self.discs, self.space = data.k, discs, data.space
         self.multipoles = multipoles = data.experiment.physics.multipoles
-        self._parts = []
+        self._data, self._parts = data, []
         for disc in discs:
             norms = multipoles.strengths(data.k * disc.radius)
             N = max(1, int(np.sum(norms > WEAKER * threshold * norms[0])) - 1)
@@ -45,12 +48,29 @@ class Expansion:
         return self.A.shape[1]
 
     def scattered(self, S: Complex) -> Complex:
-        """u^s [receiver, incident]."""
-        return self.A @ S @ self.B.T
+        """u^s, as `Moduli` takes a field."""
+        return (self.A @ S @ self.B.T).reshape(
+            *self._data.experiment.physics.components, *self._data.modulus.shape
+        )
 
-    def far_field(self, S: Complex, outgoing: Points, incoming: Points) -> Complex:
-        """u∞ [outgoing, incoming] for plane waves, given the two sets of unit vectors."""
+    def far_field(self, S: Complex) -> Complex:
+        """u∞ in the data's directions, for plane waves."""
+        outgoing, incoming = self._far_sides
+        return outgoing @ S @ incoming.T
+
+    def between(self, S: Complex, outgoing: Points, incoming: Points) -> Complex:
+        """The same for any two sets of unit vectors. For Maxwell's equations both sides have their components."""
         return self.patterns(outgoing) @ S @ self.patterns(-incoming).T
+
+    @cached_property
+    def _far_sides(self) -> tuple[Complex, Complex]:
+        """What A and B are at infinity."""
+
+        def at_infinity(heading: Points) -> Complex:
+            return self.patterns(-heading).T
+
+        plane_waves = self._data.experiment.waves.as_plane_waves()
+        return self.patterns(self._data.outward), plane_waves.response(self.k, at_infinity, at_infinity).T
 
     def patterns(self, heading: Points) -> Complex:
         """The far fields of the waves, [direction, wave]."""

@@ -20,8 +20,10 @@ class Fitter:
     def __init__(self, data: Measurement, exact: float) -> None:
         self.data, self.moduli = data, Moduli(data)
         self.floor = exact**2 * self.moduli.mean_square
-        # The moduli see half of the scattered power.
-        self.power = max(2 * float(np.sum(self.moduli.compare(0)[0] ** 2)), self.floor)
+        # The moduli see half of the scattered power in one component.
+        self.power = max(
+            2 * self.moduli.components * float(np.sum(self.moduli.compare(0)[0] ** 2)), self.floor
+        )
 
     def start(self, discs: tuple[Disc, ...]) -> State:
         """A few steps from S = 0, as if a tenth of the signal's power were noise."""
@@ -51,6 +53,7 @@ class Fitter:
         variance = max(variance, self.floor)
         expansion = Expansion(self.data, discs, threshold=min(10 * np.sqrt(variance / self.power), 0.1))
         per_receiver, per_source = (np.sum(np.abs(part) ** 2, axis=1) for part in (expansion.A, expansion.B))
+        per_receiver = per_receiver.reshape(self.moduli.components, -1).sum(axis=0)
         # The Gaussian prior on S that accounts for the scattered power.
         prior = self.power / float(per_receiver @ self.moduli.present @ per_source)
         return expansion, variance / prior

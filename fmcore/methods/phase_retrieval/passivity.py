@@ -31,9 +31,10 @@ class ScatteringOperator:
             np.linalg.norm(np.subtract(disc.center, center)) + disc.radius for disc in expansion.discs
         )
         unit, self._analysis = expansion.multipoles.analysis(bandwidth(k * reach + shift, digits=1))
-        rows, self._factor = space.rows(unit), expansion.multipoles.scattering_factor(k)
+        self._factor = expansion.multipoles.scattering_factor(k)
+        rows = np.tile(space.rows(unit), (state.moduli.components, 1))
         phase = np.exp(1j * k * rows @ center)
-        self._far_field = phase[:, None] * expansion.far_field(state.S, unit, unit) * phase.conj()
+        self._far_field = phase[:, None] * expansion.between(state.S, unit, unit) * phase.conj()
         self._cosines = rows @ rows.T
 
     def turn_rate(self, data: Measurement) -> Real:

@@ -11,10 +11,9 @@ from fmcore.errors import InputError
 from fmcore.experiment.layouts import ANY_LAYOUT, SUPERPOSED_WAVES, SURVEYED_POSITIONS
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
-from fmcore.geometry.space import Space
 from fmcore.methods.declaration import Workload, method
 from fmcore.methods.inversion.calibration import PRIOR_RANGES, Calibration, Priors
-from fmcore.methods.inversion.channel import Channel
+from fmcore.methods.inversion.channel import Channel, total_modulus
 from fmcore.methods.inversion.diagnosis import Diagnosis, about_calibration, about_radius, pattern_of
 from fmcore.methods.inversion.posterior import Flaw
 from fmcore.methods.inversion.verdict import Prediction, Unexplained, verdict
@@ -30,7 +29,8 @@ from fmcore.methods.phase_retrieval.passivity import (
 from fmcore.methods.phase_retrieval.search import IMPROVED, Retrieval, cost, recalibrated
 from fmcore.methods.phase_retrieval.uncertainty import Linearized, linearized_errors, noise_error
 from fmcore.methods.reconstruction import Disc, Fit, Reconstruction
-from fmcore.physics import SCALAR
+from fmcore.physics import NAMES
+from fmcore.physics.physics import Physics
 
 MAX_ERROR = 0.3
 # The gains and the far field are found in turn, at most so often.
@@ -50,6 +50,7 @@ def _seconds(work: Workload) -> float:
     cost=_seconds,
     dimensions=(2, 3),
     memory=lambda work: 40 * 16 * work.L * work.J,
+    physics=NAMES,
 )
 def retrieved(
     data: Measurement,
@@ -66,7 +67,8 @@ def retrieved(
     The `discs` hold the scatterer, if they are known. The priors are as for a boundary fit. Check `fit.verdict`
     before trusting the image.
     """
-    require_usable(discs, data.k, data.experiment.clear_radius, data.space)
+    require_usable(discs, data.k, data.experiment.clear_radius, data.experiment.physics)
+    shape, data = data.experiment.field_shape, data.listed
     channel = Channel(data, Priors(radius_prior, amplitude_prior, receiver_gain_prior, source_gain_prior))
     found, doubt, findings = _calibrated(channel, grid, discs), 0.0, []
     is_free = channel.spreads[Flaw.RADIUS] and data.incident is None  # a measured wave needs no R
@@ -78,12 +80,13 @@ def retrieved(
             other = _calibrated(Channel(moved, channel.priors), grid, discs)
             if other.gain < found.gain and other.prediction(doubt).error <= MAX_ERROR:
                 found, findings = other, about_radius(data, posterior)
-    return Reconstruction(image_of(found.state, grid), found.far_field, fit=found.fit(doubt, findings))
+    far_field = np.moveaxis(found.far_field.reshape(-1, *data.modulus.shape), 0, -1).reshape(shape)
+    return Reconstruction(image_of(found.state, grid), far_field, fit=found.fit(doubt, findings))
 
 
-def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float, space: Space) -> None:
+def require_usable(discs: tuple[Disc, ...], k: float, clear_radius: float, physics: Physics) -> None:
     """Refuse a user's disc that reaches a receiver or a source, or needs too many waves."""
-    limit = min(clear_radius, SCALAR[space].multipoles.max_ka / k)
+    space, limit = physics.space, min(clear_radius, physics.multipoles.max_ka / k)
     for disc in discs:
         if not (len(disc.center) == space.dimension and disc.radius > 0 and disc.reach < limit):
             raise InputError(
@@ -103,14 +106,14 @@ class _Outcome:
 
     @cached_property
     def far_field(self) -> Complex:
-        return self.state.expansion.far_field(self.state.S, self.data.outward, self.data.heading)
+        return self.state.expansion.far_field(self.state.S)
 
     @cached_property
     def linear(self) -> Prediction:
-        prediction = linearized_errors(self.state, self.data)
+        prediction = linearized_errors(self.state)
         if self.data.experiment.recorded is None and self.data.experiment.is_all_round:
             return prediction
-        wide = Linearized(self.retrieval.widened(self.state), self.data)  # its shadow might fall into a gap
+        wide = Linearized(self.retrieval.widened(self.state))  # its shadow might fall into a gap
         return replace(
             prediction, undetermined=max(prediction.undetermined, wide.undetermined(wide.shadow()))
         )
@@ -125,9 +128,9 @@ class _Outcome:
 
     def prediction(self, doubt: float) -> Prediction:
         """`doubt` is the error that an uncertain R adds. A gain proves an error, whatever has caused it."""
-        data, size = self.data, max(float(np.linalg.norm(self.far_field)), 1e-300)
+        size = max(float(np.linalg.norm(self.far_field)), 1e-300)
         distances = [
-            float(np.linalg.norm(expansion.far_field(S, data.outward, data.heading) - self.far_field)) / size
+            float(np.linalg.norm(expansion.far_field(S) - self.far_field)) / size
             for expansion, S in self.retrieval.rivals(self.state)
         ]
         proven = math.sqrt(max((self.gain / GAIN_PER_ERROR) ** 2 - self.linear.error**2, 0))
@@ -143,7 +146,7 @@ class _Outcome:
             findings.append(pattern_of(data, state.residual, moduli.present > 0))
         elif self.creates_energy(MAX_GAIN):
             findings.append("the retrieved field would create energy, so part of its phase is wrong")
-        modulus = np.abs(data.incident_at_receivers + state.scattered)
+        modulus = total_modulus(data, state.scattered)
         return Fit(
             verdict(unexplained, prediction, MAX_ERROR),
             misfit=residual / float(np.linalg.norm(moduli.values)),

@@ -8,13 +8,14 @@ from fmcore.arrays import Complex, Mask, Real
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.grid import Grid
 from fmcore.methods.inversion.calibration import Calibration, calibrate
-from fmcore.methods.inversion.channel import Channel
+from fmcore.methods.inversion.channel import Channel, total_modulus
 from fmcore.methods.phase_retrieval.descent import State
 from fmcore.methods.phase_retrieval.diagnosis import has_structure, has_wrong_phase, is_phase_free
 from fmcore.methods.phase_retrieval.expansion import Expansion
 from fmcore.methods.phase_retrieval.fitter import EXACT, Fitter
 from fmcore.methods.phase_retrieval.support import Backprojection
 from fmcore.methods.reconstruction import Disc
+from fmcore.physics import SCALAR
 
 # A body's rim is brighter than this share of the picture's peak.
 RIM = 0.4
@@ -34,7 +35,7 @@ WIDER, TIGHTER = (1, 2.5), 0.8
 NARROWER = 0.3, 0.42, 0.6
 # A rival's cost is within so many of the standard deviations that chance gives it.
 RIVAL = 2
-# Gains# Gains and faults are corrected if they explain this share of the residual's power.
+# Gains and faults are corrected if they explain this share of the residual's power.
 FLAWS_SHARE = 0.05
 
 
@@ -124,7 +125,7 @@ def _is_loose(state: State) -> bool:
 def recalibrated(channel: Channel, state: State, factors: Real | float) -> Calibration | None:
     """The gains and faults that show against a fit of the data over `factors`; None if they hardly differ."""
     data = channel.data
-    model = np.abs(data.incident_at_receivers + state.scattered)
+    model = total_modulus(data, state.scattered)
     found = calibrate(data.modulus, model, channel.priors)
     change = (np.where(found.weights > 0, found.factors, 0) - factors * state.moduli.present) * np.nan_to_num(
         model
@@ -134,11 +135,11 @@ def recalibrated(channel: Channel, state: State, factors: Real | float) -> Calib
 
 def search_radius(data: Measurement, grid: Grid) -> float:
     """As far out as the sampling is free of aliasing, or farther if the user's image asks for it."""
-    return max(alias_free_radius(data), math.hypot(*grid.center) + grid.extent)
+    return max(alias_free_radius(data), grid.inner_reach)
 
 
 def alias_free_radius(data: Measurement) -> float:
-    return float(data.experiment.physics.resolved_order(data.modulus.shape) / data.k)
+    return float(SCALAR[data.space].resolved_order(data.modulus.shape) / data.k)
 
 
 def cost(state: State) -> float:

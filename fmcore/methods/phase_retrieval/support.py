@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from fmcore.arrays import Complex, Mask, Real
 from fmcore.experiment.measurement import Measurement
 from fmcore.geometry.space import PLANE, SPACE, Space, space_of
-from fmcore.methods.inversion.channel import waves_at_sources
+from fmcore.methods.inversion.channel import driven_by
 from fmcore.methods.reconstruction import Disc
 from fmcore.waves import orders
 
@@ -28,7 +28,9 @@ class Backprojection:
     """Focuses a field at the receivers onto points within `radius` of the origin."""
 
     def __init__(self, data: Measurement, radius: float) -> None:
-        k, multipoles = data.k, data.experiment.physics.multipoles
+        # Of a vector field it takes the component along the incident wave, which is a scalar wave.
+        self._along, waves = data.experiment.waves.along, data.experiment.waves.scalar
+        k, multipoles = data.k, waves.physics.multipoles
         self._space = space = data.space
         self._clear = CLEARANCE * data.experiment.clear_radius
         radius = min(radius, self._clear, multipoles.max_search_degree / k)
@@ -36,7 +38,7 @@ class Backprojection:
         heading = space.directions(fft.next_fast_len(round(len(multipoles.degrees(N)) * OVERSAMPLING[space])))
         patterns = multipoles.patterns(k, heading, origin, N)
         self._from_receivers = patterns @ _whitened(multipoles.waves(k, data.receivers, origin, N)).conj().T
-        self._from_sources = _whitened(waves_at_sources(data, origin, N)).conj() @ patterns.T
+        self._from_sources = _whitened(driven_by(waves, k, origin, N)).conj() @ patterns.T
         self.step = min(2 * np.pi / (POINTS_PER_WAVELENGTH * k), radius / LEAST_STEPS)
         axis = self.step * orders(math.ceil(radius / self.step))
         self._rows = np.stack(np.meshgrid(*[axis] * space.dimension, indexing="ij")[::-1], axis=-1)
@@ -52,7 +54,7 @@ class Backprojection:
 
     def __call__(self, field: Complex) -> Real:
         """The brightness at `points` of a field [receiver, incident]."""
-        far_field = self._from_receivers @ field @ self._from_sources
+        far_field = self._from_receivers @ self._along(field) @ self._from_sources
         far_field += far_field.T
         far_field[np.diag_indices_from(far_field)] /= 2
         return np.abs(self._plan.execute(far_field[self._pairs] * self._filter)) * self._searched

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fmcore.arrays import Complex, Real
-from fmcore.experiment.measurement import Measurement
+from fmcore.methods.inversion.channel import as_matrix, summed
 from fmcore.methods.inversion.verdict import Prediction
 from fmcore.methods.phase_retrieval.descent import State
 
@@ -21,9 +21,9 @@ def noise_error(state: State) -> float:
     return float(error / max(float(np.linalg.norm(patterns @ state.S @ patterns.T)), 1e-300))
 
 
-def linearized_errors(state: State, data: Measurement) -> Prediction:
+def linearized_errors(state: State) -> Prediction:
     """For noise like the residual, and for a scatterer in the same discs with a shadow and a random field."""
-    problem, rng = Linearized(state, data), np.random.default_rng(0)
+    problem, rng = Linearized(state), np.random.default_rng(0)
     noise = state.residual * rng.choice([-1, 1], state.residual.shape)
     from_noise = problem.fitted_to(noise)
     # The fit takes up a share of any noise. As in generalised cross-validation, that counts twice: the residual lacks
@@ -39,19 +39,18 @@ def linearized_errors(state: State, data: Measurement) -> Prediction:
 class Linearized:
     """The problem of retrieval about a fit, for small changes of its coefficients S."""
 
-    def __init__(self, state: State, data: Measurement) -> None:
+    def __init__(self, state: State) -> None:
         self._state, self._expansion = state, state.expansion
-        self._outgoing, self._incoming = map(state.expansion.patterns, (data.outward, -data.heading))
 
     def size(self, S: Complex) -> float:
         """The norm of the far field."""
-        return max(float(np.linalg.norm(self._outgoing @ S @ self._incoming.T)), 1e-300)
+        return max(float(np.linalg.norm(self._expansion.far_field(S))), 1e-300)
 
     def forward(self, S: Complex) -> Real:
-        return (self._state.phase.conj() * self._expansion.scattered(S)).real
+        return summed((self._state.phase.conj() * self._expansion.scattered(S)).real)
 
     def adjoint(self, residual: Real) -> Complex:
-        pull = self._expansion.A.conj().T @ (self._state.phase * residual) @ self._expansion.B.conj()
+        pull = self._expansion.A.conj().T @ as_matrix(self._state.phase * residual) @ self._expansion.B.conj()
         return (pull + pull.T) / 2
 
     def fitted_to(self, change: Real) -> Complex:

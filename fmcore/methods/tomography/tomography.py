@@ -26,6 +26,7 @@ from fmcore.methods.reconstruction import Disc, Fit, Reconstruction
 from fmcore.methods.tomography.problem import Iterate
 from fmcore.methods.tomography.search import MAX_PIXELS, Search
 from fmcore.methods.tomography.verdict import assessed
+from fmcore.physics import SCALAR_2D
 
 OUTPUTS = {REFRACTIVE_INDEX: Output("refractive index", ("y", "x"), dtype="complex64")} | RADIUS_OUTPUTS
 # The largest predicted error that is trusted. Blurred edges alone give 0.1 to 0.2.
@@ -74,7 +75,7 @@ def tomography(
     channels = [Channel(each, priors) for each in ([data] if isinstance(data, Measurement) else data)]
     by_frequency, first = sorted(channels, key=lambda channel: channel.k), channels[0].data
     require_usable(
-        discs, by_frequency[-1].k, min(each.data.experiment.clear_radius for each in channels), grid.space
+        discs, by_frequency[-1].k, min(each.data.experiment.clear_radius for each in channels), SCALAR_2D
     )
     search = Search(by_frequency, grid, discs, pixels and round(pixels), regularization)
     iterate, posterior, other_radius = _at_likeliest_radius(search)
