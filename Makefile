@@ -35,7 +35,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 benchmarks: .venv/installed-test
-	for name in kernels threads recheck report security throughput scaling estimates medium pixels draws accuracy fitting tomography trust three_dimensions; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in kernels threads recheck report security throughput scaling estimates medium pixels draws accuracy fitting tomography trust three_dimensions maxwell; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 figures: .venv/installed
 	$(BIN)/python docs/figures/draw.py

@@ -91,8 +91,12 @@ def arrange(
         _require_named_count(labels[SIDES[units.index("index")]])
     sides = []
     for side, own, line in zip(SIDES, units, lines, strict=True):
-        is_solid = np.iscomplexobj(line)
-        values, directions = (values, as_vectors(line)) if is_solid else in_order(line, own, values, side)
+        if space is PLANE:
+            values, directions = in_order(line, own, values, side)
+        else:  # a lattice does not close, so its last line is never a repeat of its first
+            values, directions = (
+                (values, as_vectors(line)) if np.iscomplexobj(line) else (values[line.argsort()], None)
+            )
         place = (labels[side].radius, labels[side].points) if side in labels else (None, None)
         sides.append(Side(directions, _origin(labels.get(side), own, space), *place))
         values = values.T

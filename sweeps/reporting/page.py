@@ -105,6 +105,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         title=results.attrs.get("title", "results"),
         selection=describe({name: ", ".join(map(str, np.atleast_1d(values))) for name, values in at.items()}),
         unit=notation_of(results).unit("x"),
+        setup=study and study.setup,
         has_theorem=has_theorem(results),
         progress=progress,
         scenes=pages,

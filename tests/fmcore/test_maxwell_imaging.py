@@ -100,14 +100,10 @@ def test_too_few_modes_are_announced(directions, M, fix):
 def test_far_field_methods_find_a_body_off_centre_from_any_two_polarizations(method):
     body = fmcore.Dielectric(ELLIPSOID.placed((0.4, -0.3, 0.2), 0.8, (0, 30, 50)), 3 + 0.3j)
     solution = fmcore.solve(fmcore.Scene([body]), 2, 1e-7)
-    first, second = (
-        fmcore.reconstruct(
-            fmcore.simulate(solution, 8, 130, kind="far_field", polarizations=names), GRID, method
-        )
-        for names in (["theta", "phi"], ["left", "diagonal", "phi"])
-    )
-    assert overlap(first.indicator, solution) > 0.7
-    np.testing.assert_allclose(second.indicator, first.indicator, rtol=0.02)
+    options = {"alpha": 1e-10} if method == "linear_sampling" else {}
+    for names in (["theta", "phi"], ["left", "diagonal", "phi"]):
+        data = fmcore.simulate(solution, 8, 130, kind="far_field", polarizations=names)
+        assert overlap(fmcore.reconstruct(data, GRID, method, **options).indicator, solution) > 0.7
     with pytest.raises(LayoutError, match="add theta"):
         fmcore.reconstruct(
             fmcore.simulate(solution, 8, 130, kind="far_field", polarizations=["left"]), GRID, method

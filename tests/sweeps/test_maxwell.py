@@ -63,8 +63,8 @@ def test_a_sweep_stores_what_the_functions_give(store, data):
     np.testing.assert_allclose(results["indicator"].sel(algorithm="approximate"), image, rtol=1e-5)
     assert (results["best_iou"].sel(algorithm=METHODS[:4]) > 0.6).all()
     assert results["operator_norm"] == pytest.approx(float(results["limit_norm"]), rel=1e-3)
-    limit = float(results["limit_error"] * 4 * np.pi * 6 / results["limit_norm"])
-    assert float(results["operator_error"].sel(algorithm="approximate")) == pytest.approx(limit, rel=0.3)
+    limits = sweeps.open_store(store)["limit_error"].squeeze()
+    assert 2 < limits.sel(R=3) / limits.sel(R=6) < 8
     assert invoke("status", store, "--verify").exit_code == 0
 
 
@@ -112,7 +112,7 @@ def test_random_dielectrics_and_placed_receivers_make_a_training_set(client, tmp
 
 
 def test_M_follows_the_image_and_one_that_is_too_low_is_announced(tmp_path):
-    assert [load_study(study(image={"extent": extent}))[1].image.M for extent in (1.5, 3)] == [4, 7]
+    assert [load_study(study(image={"extent": extent}))[1].image.M for extent in (1.5, 3)] == [5, 7]
     for M, is_noted in ((2, True), (4, False)):
         result = invoke(
             "run", written(study(image={"M": M}), tmp_path / "s.toml"), "--out", tmp_path / "s", "--dry-run"

@@ -302,3 +302,10 @@ def test_exported_moduli_are_read_back_as_they_were_measured(name, client, tmp_p
     if name == "lattices":
         with pytest.raises(sweeps.InputError, match="in three dimensions, but"):
             sweeps.image(store, method="rtm")
+
+
+def test_a_lattice_whose_ends_are_alike_keeps_its_last_line():
+    """On a circle, that would be 360° measured again. A body that is its own mirror image in z gives it too."""
+    moduli = 1 + 0.01 * np.random.default_rng(0).random((40, 30))
+    moduli[-1] = moduli[0]
+    assert sweeps.image(moduli, k=1, radius=5, dimension=3, points=5)["modulus"].shape == (40, 30)
