@@ -46,6 +46,7 @@ FLAWS = {
 }
 
 
+@pytest.mark.first_cases(2)
 @pytest.mark.parametrize("flaw", FLAWS)
 def test_a_flaw_is_found_and_the_kite_is_still_measured(flaw):
     radius_error, factors, finding = FLAWS[flaw]

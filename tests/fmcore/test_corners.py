@@ -38,6 +38,7 @@ def test_the_square_matches_an_independent_solution(condition, expected):
     assert np.abs(found - expected).max() < 2e-6
 
 
+@pytest.mark.first_cases(2)
 @pytest.mark.parametrize("condition", CONDITIONS)
 @pytest.mark.parametrize(
     "name", ["triangle", *(pytest.param(n, marks=pytest.mark.thorough) for n in ("square", "L"))]

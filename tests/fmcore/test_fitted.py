@@ -76,6 +76,7 @@ def test_data_without_a_scatterer_are_not_trusted():
     assert reconstruct(Measurement(np.ones((24, 24)), 2, 6), GRID, "fitted").fit.verdict != Verdict.TRUSTED
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     "seed",
     [44, 45, 55, 5077, pytest.param(2043, marks=pytest.mark.thorough)],

@@ -47,6 +47,7 @@ def ripple(order):
     return lambda theta, phi: np.sin(theta) ** order * np.cos(order * phi)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     "body",
     [

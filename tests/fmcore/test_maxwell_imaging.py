@@ -33,6 +33,7 @@ def overlap(image, solution=None):
     return fmcore.score(image, solution.scene, GRID, solution.k)["best_iou"]
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("R", "expected"),
     [
@@ -131,6 +132,7 @@ def test_retrieval_needs_to_be_told_nothing(noise, bound):
     assert overlap(result.indicator) > 0.75
 
 
+@pytest.mark.thorough
 def test_retrieval_finds_a_dead_receiver_and_takes_gaps():
     data = fmcore.simulate(conductor(), 6, 150, directions=60, noise=0.01, aperture=320)
     moduli = data.modulus.copy()

@@ -51,6 +51,7 @@ def test_the_series_agrees_with_miepython(permittivity):
     np.testing.assert_allclose(ours, np.conj(theirs), rtol=1e-7)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("permittivity", "k"), [(None, 0.01), (None, TM), (None, TE), (2.5, TM), (3 + 1j, 1.5), (-4 + 0.3j, 1)]
 )
@@ -58,11 +59,13 @@ def test_a_sphere_off_centre_matches_mies_series(permittivity, k):
     assert max(errors([Ball(CENTER, 1, permittivity)], k, 1e-10, 6 if k < 0.1 else 19)) < 1e-9
 
 
+@pytest.mark.system
 def test_two_spheres_match_a_multipole_solution():
     balls = [Ball((-0.9, 0.1, 0), 0.6), Ball((0.8, 0, 0.3), 0.5, 3 + 0.5j)]
     assert max(errors(balls, 2, 1e-7, 12)) < 1e-6
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("permittivity", "expected"),
     [

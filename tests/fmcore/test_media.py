@@ -28,6 +28,7 @@ def test_a_smooth_medium_matches_the_radial_equation(index):
         assert np.abs(solution.total_field(R, L) - series.total_field(coefficients, K, R, L)).max() < 1e-6
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("name", "index"),
     [("circle", 2), pytest.param("kite", 1.5, marks=pytest.mark.thorough), ("peanut", 2 + 1.5j)],

@@ -71,6 +71,7 @@ def test_the_limit_at_a_million_matches_a_sum_over_exact_outgoing_waves(kite):
     )
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("R", [2.1, 16])
 def test_the_limit_matches_a_brute_force_sum(kite, R):
     solution, L = scenes.example(3), 600

@@ -24,6 +24,7 @@ def disc(radius, index, density=1):
 
 
 # The middle layer has twice the outer wavenumber, so the last two are eigenvalues of the core.
+@pytest.mark.first_cases(7)
 @pytest.mark.parametrize(
     "k", [0.05, 9, DIRICHLET_EIGENVALUE, DIRICHLET_EIGENVALUE / (2 * CORE), NEUMANN_EIGENVALUE / (2 * CORE)]
 )

@@ -16,6 +16,7 @@ def l_shape(index, count):
     return Scene([pixels(values, (2, 2), (0.3, -0.2))])
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(("index", "k", "count"), [(2, 4, 2), (3 + 0.5j, 6, 16), (1.001, 8, 8), (0.4, 5, 32)])
 def test_an_l_shape_matches_the_polygon_within_the_estimate(index, k, count):
     exact = solve(Scene([Penetrable(L_SHAPE.placed((0.3, -0.2)), index)]), k, 1e-6)

@@ -21,6 +21,7 @@ from support import relative_error, scenes, series
 from support.scores import scored
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("number", "R"),
     [pytest.param(1, 10, marks=pytest.mark.thorough), (2, 10), (3, 4), (3, 8), (3, 12), (4, 10), (5, 15)],
@@ -32,6 +33,7 @@ def test_clean_data_give_the_far_field(number, R):
     assert scores["verdict"] == Verdict.TRUSTED
 
 
+@pytest.mark.thorough
 def test_noisy_data_beat_the_paper_s_method():
     overlaps = []
     for number, (_, L, R, extent) in scenes.SETTINGS.items():
@@ -45,6 +47,7 @@ def test_noisy_data_beat_the_paper_s_method():
     assert np.mean(overlaps) > 0.70
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("seed", scenes.UNSEEN_SEEDS[:20])
 def test_the_same_settings_hold_on_random_scenes(seed):
     solution = solve(*scenes.random_scene(seed))
@@ -82,6 +85,7 @@ def test_the_verdict_names_too_few_data_and_too_much_noise():
     assert fit_of(scenes.example(3), 2000, 150, 0.1).verdict == Verdict.TOO_NOISY
 
 
+@pytest.mark.first_cases(3)
 @pytest.mark.parametrize("noise", [0, 0.1])
 @pytest.mark.parametrize(
     ("lens", "R", "L"), [(False, 8, 8), (False, 8, 24), (False, 8, 48), (False, 2.2, 150), (True, 10, 150)]

@@ -168,6 +168,7 @@ def test_echoes_alone_are_not_trusted():
     )
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("experiment", "verdict"),
     [

@@ -55,6 +55,7 @@ def test_the_nominal_instrument_is_given_up_only_on_strong_evidence():
     assert not strong.preferring_nominal(strong.errors)[0].any()
 
 
+@pytest.mark.thorough
 def test_a_forward_arc_does_not_pass_for_another_radius(seeds):
     scene = Scene([SoundHard(disc(0.6))])
     for seed, aperture in zip(seeds, (75, 90, 105), strict=True):
@@ -63,6 +64,7 @@ def test_a_forward_arc_does_not_pass_for_another_radius(seeds):
         assert is_identified(found.scene, scene) and curve_error(found.scene, scene) < 2 * np.pi / 5 / 40
 
 
+@pytest.mark.thorough
 def test_a_map_from_a_forward_arc_keeps_the_radius(seeds):
     scene = Scene([Penetrable(disc(0.6), 1.5 + 0.5j)])
     data = simulate(solve(scene, 6), 4, 48, directions=24, aperture=90, noise=0.03, seed=seeds[0])
@@ -96,6 +98,7 @@ def test_a_density_is_fitted_and_spoils_a_map(seeds):
     assert mapped.fit.index_uncertainty == pytest.approx(error, rel=0.3)
 
 
+@pytest.mark.thorough
 def test_a_faint_kite_in_te_does_not_pass_for_a_fainter_map():
     found = experiments.outcome("tomography", 50_029)
     assert found["error"] > 0.4 and not found["is_trusted"] and "density of 1.5" in found["findings"]
@@ -110,6 +113,7 @@ def test_a_coated_core_is_not_trusted_or_its_finding_says_what_was_measured(seed
     assert clean.verdict != Verdict.TRUSTED and "a coated body can do the same" in " ".join(noisy.findings)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("L", "R", "noise"), [(18, 150, 0.0316), (18, 1000, 0.1), (72, 150, 0.0316), (72, 1000, 0.1)]
 )
@@ -135,6 +139,7 @@ def test_retrieval_finds_a_wrong_radius_and_uneven_gains(seeds):
     assert far_field_error(found, solution, data) < 0.04 and "gains vary" in " ".join(found.fit.findings)
 
 
+@pytest.mark.thorough
 def test_random_experiments_are_judged_rightly(seeds):
     runs = [experiments.outcome("retrieved", seed) for seed in range(seeds[0], seeds[0] + 30)]
     trusted = [run for run in runs if run["is_trusted"]]

@@ -21,6 +21,7 @@ def store(client, tmp_path_factory):
     return sweep(study, tmp_path_factory.mktemp("options") / "store.zarr", client)
 
 
+@pytest.mark.system
 def test_a_method_is_shown_once_along_an_option_that_it_lacks(store, tmp_path):
     results = sweeps.open_store(store)
     strip = sweeps.plot_strip(results, "alpha")
@@ -45,6 +46,7 @@ def test_a_method_is_shown_once_along_an_option_that_it_lacks(store, tmp_path):
     )
 
 
+@pytest.mark.system
 def test_the_report_names_the_best_method_and_its_option_at_each_noise(store, tmp_path):
     results = sweeps.open_store(store).sel(R=4, alpha=ALPHAS[:2])
     (rows,) = answers_on(sweeps.report(results, tmp_path).read_text(encoding="utf-8"))
@@ -56,6 +58,7 @@ def test_the_report_names_the_best_method_and_its_option_at_each_noise(store, tm
         assert answer.startswith(f"{best}{option}: ") and f"{noise:.0%} noise" in conditions
 
 
+@pytest.mark.system
 def test_the_two_orders_are_related_and_have_their_conditions(client, tmp_path):
     store = sweep(small(R=[4, 64, 256, 1024], seed=[0, 1]), tmp_path / "store.zarr", client)
     page = sweeps.report(store, tmp_path / "report").read_text(encoding="utf-8")

@@ -158,6 +158,7 @@ def test_a_store_may_join_values_that_are_impossible_together(client, tmp_path):
     assert [[text.get_text() for text in axes.texts] for axes in gallery.axes][1] == ["pending"]
 
 
+@pytest.mark.system
 def test_what_holds_for_plane_waves_is_not_shown_for_line_sources(client, tmp_path, undrawn):
     study, log = small(R=[4, 8, 16], source_radius=[np.inf, 20], noise=0, seed=0), Log()
     results = sweeps.open_store(sweep(study, tmp_path / "s.zarr", client, log=log))

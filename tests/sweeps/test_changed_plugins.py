@@ -156,6 +156,7 @@ def some_harmless(seed):
     ]
 
 
+@pytest.mark.first_cases(5)
 @pytest.mark.parametrize("number", range(len(EDITS)))
 def test_no_edit_is_accepted_whatever_harmless_changes_come_with_it(number, made, tmp_path):
     name, old, _ = edit = EDITS[number]
@@ -171,6 +172,7 @@ def test_no_edit_is_accepted_whatever_harmless_changes_come_with_it(number, made
     )
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     "changes", [[], *([change] for change in HARMLESS), some_harmless(100), some_harmless(101)]
 )
@@ -182,6 +184,7 @@ def test_no_harmless_change_is_refused(changes, made, tmp_path):
     assert reusing["reused"] == 7 and "not reused" not in " ".join(reusing["notes"])
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("keeps_images", [True, False])
 def test_a_changed_data_file_stops_a_run_and_is_not_copied(keeps_images, client, tmp_path):
     def mine(measurement, grid):

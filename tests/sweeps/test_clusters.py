@@ -25,6 +25,8 @@ from sweeps.clusters import remote
 from sweeps.clusters.profile import Profile, load_profile
 from sweeps.clusters.scripts import about_jobqueue_yaml, job_script
 
+pytestmark = pytest.mark.system
+
 
 def test_a_scheduler_is_reached_by_its_file(client, finished, tmp_path):
     (tmp_path / "scheduler.json").write_text(

@@ -66,6 +66,7 @@ def test_the_table_says_when_there_are_no_other_data(seeds, noise):
     assert "chosen on the data that they are scored on" in sweeps.to_latex(table)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("methods", [2, 5])
 def test_equal_methods_are_seldom_told_apart(methods):
     """Each level of noise is a trial. The first method's option changes only the scatter's sample."""

@@ -14,6 +14,8 @@ from sweeps.dashboard.serving import served
 from sweeps.dashboard.state import DashboardState
 from sweeps.storage.manifest import Manifest
 
+pytestmark = pytest.mark.system
+
 NAME = "<img src=x onerror=alert(1)>"
 # Each cell draws a ticket and waits until it is called, so the test decides how far the run has come.
 PLUGIN = """

@@ -88,6 +88,7 @@ def test_its_cells_are_what_the_function_gives(made, own):
     assert sweeps.status(made, verify=True)["damaged"] == []
 
 
+@pytest.mark.system
 def test_it_resumes_and_extends_along_its_option(store, own, client, tmp_path):
     assert outcome_of(study([0.01, 0.5]), store, client, **own).kept == 8
     wider = study([0.01, 0.1, 0.5])
@@ -113,6 +114,7 @@ def test_it_is_reused_with_or_without_the_axis(made, own, client, tmp_path):
     xr.testing.assert_identical(contents(tmp_path / "wide.zarr")[None], contents(made)[None])
 
 
+@pytest.mark.system
 def test_it_is_plotted_and_reported(made, tmp_path, undrawn):
     results = sweeps.open_store(made)
     (line,) = sweeps.plot_convergence(results, "rank", x="level", method="truncated").axes[0].lines
@@ -268,6 +270,7 @@ FITTED = small(
 )
 
 
+@pytest.mark.system
 def test_a_sweep_keeps_and_draws_the_fitted_bodies(client, tmp_path, undrawn):
     with warnings.catch_warnings(action="error"):
         results = sweeps.open_store(store := sweep(FITTED, tmp_path / "s.zarr", client))
@@ -312,6 +315,7 @@ def test_a_sweep_keeps_and_draws_the_fitted_bodies(client, tmp_path, undrawn):
     np.testing.assert_array_equal(after["boundary_x"], before["boundary_x"])
 
 
+@pytest.mark.system
 def test_a_released_program_keeps_the_names_that_are_now_built_in(client, tmp_path, undrawn):
     shutil.unpack_archive(REPOSITORY / "tests/stores/further/format-2-fitted.zip", tmp_path)
     store, plugin, log = tmp_path / "fit.zarr", runpy.run_path(str(tmp_path / "plug.py")), Log()
@@ -336,6 +340,7 @@ def test_a_released_program_keeps_the_names_that_are_now_built_in(client, tmp_pa
     xr.testing.assert_identical(contents(tmp_path / "copy.zarr")[None], new)
 
 
+@pytest.mark.system
 def test_only_the_paper_s_method_has_the_paper_s_errors(client, tmp_path):
     """Also in a store of format 3, which has them in the cells of RTM."""
     shutil.unpack_archive(REPOSITORY / "tests/stores/further/format-3-rtm.zip", tmp_path)

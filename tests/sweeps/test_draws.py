@@ -113,6 +113,7 @@ def test_a_training_set_holds_each_scenes_own_data_and_noise(training_set):
     assert len(list((training_set / "truth").glob("c.*"))) == MANY // 2
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("study", [data_only, random])
 def test_draws_extend_and_are_reused_like_any_axis(study, client, tmp_path, monkeypatch):
     monkeypatch.setattr("sweeps.storage.layout.LEAST_BLOCKS_OF_DRAWS", 2)  # so that four share a file
@@ -127,6 +128,7 @@ def test_draws_extend_and_are_reused_like_any_axis(study, client, tmp_path, monk
     assert invoke("status", store, "--verify").exit_code == 0
 
 
+@pytest.mark.system
 def test_a_killed_run_resumes_to_the_same_store(training_set, client, tmp_path):
     store = tmp_path / "store.zarr"
     with launched(
@@ -139,6 +141,7 @@ def test_a_killed_run_resumes_to_the_same_store(training_set, client, tmp_path):
     assert_same(sweep(data_only(), store, client), training_set)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("name", ["truth", "true_index", "a", "L8/modulus", "L8/field", "L8/far_field"])
 def test_a_lost_file_is_noticed_and_made_again(name, training_set, client, tmp_path):
     store = shutil.copytree(training_set, tmp_path / "store.zarr")
@@ -173,6 +176,7 @@ def test_statistics_are_over_scenes(imaged):
     assert f"draw {errors.argmin()}," in best and f"draw {errors.argmax()}," in worst
 
 
+@pytest.mark.system
 def test_the_report_shows_the_spread_and_a_training_set_has_none(imaged, training_set, tmp_path, undrawn):
     page = sweeps.report(imaged, tmp_path / "report").read_text(encoding="utf-8")
     assert 'id="orders"' in page and 'id="extremes"' in page and "each of 6 random scenes" in page
@@ -194,6 +198,7 @@ def test_impossible_scenes_are_drawn_again_and_that_is_said(client, tmp_path):
         sweep(study, store, client)
 
 
+@pytest.mark.system
 def test_a_function_is_a_scene_and_a_change_of_it_is_noticed(client, tmp_path):
     def discs(largest):
         def disc(rng):
@@ -212,6 +217,7 @@ def test_a_function_is_a_scene_and_a_change_of_it_is_noticed(client, tmp_path):
     assert fmsweep("report", store, "--out", tmp_path / "report")[0] == 0  # without the function at hand
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_family_runs_and_its_stored_study_loads(family, client, tmp_path):
     study = random(2, {"blob": [{"family": family}]}, {}, R=[8])
@@ -238,6 +244,7 @@ def noisy(rng):
     return fmcore.Scene([fmcore.SoundSoft(fmcore.ellipse(1, np.random.default_rng().uniform(0.5, 1)))])
 
 
+@pytest.mark.first_cases(2)
 @pytest.mark.parametrize(
     ("study", "words"),
     [

@@ -41,6 +41,7 @@ def at(degrees):
 RING, LISTED = 4 * at(22.5 * np.arange(16)), np.array(POINTS) @ [1, 1j]
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("table", "points", "waves"),
     [
@@ -115,6 +116,7 @@ def test_layouts_match_the_series_in_three_dimensions(experiment, waves, client,
     assert data["receiver_z"].values == pytest.approx(points[:, 2])
 
 
+@pytest.mark.system
 def test_placed_receivers_are_scored_extended_reused_and_repaired(client, tmp_path):
     whole = on_ellipse(noise=0.05, method=["approximate", "rtm"])
     fresh, part = sweep(whole, tmp_path / "a.zarr", client), on_ellipse([1], R=8, noise=0.05)
@@ -179,6 +181,7 @@ def test_stored_sums_of_waves_do_not_pass_for_single_ones(client, tmp_path):
             sweeps.image(sweeps.export(tmp_path / "s.zarr", tmp_path / name, variables="modulus"))
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     "placed",
     [
@@ -273,6 +276,7 @@ def in_units(**axes):
     return table | {"image": {"extent": 30, "points": 9, "M": 5}}
 
 
+@pytest.mark.system
 def test_frequency_and_snr_are_spellings_with_coordinates(client, tmp_path, undrawn):
     store = sweep(in_units(frequency=1e10, snr=20), tmp_path / "s.zarr", client)
     assert outcome_of(in_units(), store, client).kept == 2
@@ -318,6 +322,7 @@ def test_the_speed_of_the_waves_and_a_range_of_frequencies():
     assert load_study(table)[1].axes["k"] == pytest.approx(2 * np.pi * np.array([1, 1.5, 2]) / 1.48)
 
 
+@pytest.mark.system
 def test_a_released_study_keeps_the_names_that_are_now_axes(client, tmp_path, undrawn):
     names = {"parameters": {"frequency": [0.5, 1], "snr": 0.1}, "options": {"band": [2, 3]}}
     table = study(
@@ -349,6 +354,7 @@ def test_a_fixed_arc_that_was_skipped_is_imaged(client, tmp_path):
     assert sweeps.dry_run(table, tmp_path / "s.zarr")["missing"] == 0
 
 
+@pytest.mark.system
 def test_a_study_with_placed_receivers_is_plotted_and_reported(client, tmp_path, undrawn):
     results = sweeps.run(on_ellipse(R=[4, 8, 16], noise=[0, 0.1]), tmp_path / "s.zarr", client=client)
     page = sweeps.report(results, tmp_path / "r").read_text()

@@ -139,6 +139,7 @@ def python(code, *arguments, **environment):
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=240)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_a_killed_export_claims_nothing_and_leaves_nothing_for_good(name, store, tmp_path):
     code = f"""import os, signal, time
@@ -156,6 +157,7 @@ main()"""
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.csv.json"]
 
 
+@pytest.mark.system
 def test_netcdf_and_hdf5_need_no_flock(store, tmp_path):
     if not (shutil.which("cc") and sys.platform == "linux"):
         lacking("a file system without flock is imitated by a library, which needs Linux and a C compiler")

@@ -124,6 +124,7 @@ def family(request, client, tmp_path_factory):
     return axes, contents(sweep(whole, tmp_path_factory.mktemp("all") / "all.zarr", client))
 
 
+@pytest.mark.thorough
 @settings(max_examples=3)
 @given(data=st.data())
 def test_any_sequence_of_studies_gives_the_values_of_one_run(family, client, tmp_path_factory, data):

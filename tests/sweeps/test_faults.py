@@ -31,6 +31,8 @@ from support.runs import (
 )
 from sweeps.storage.access import Lease, exclusive
 
+pytestmark = pytest.mark.system
+
 FIRST = small(seed={"count": 40}, noise=[0.1, 0.2])
 SECOND = small(
     {"kite": [KITE], "disc": [DISC]}, seed={"count": 70}, noise=[0.1, 0.2], R=[4, 6, 8], L=[24, 16]

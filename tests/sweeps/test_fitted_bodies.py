@@ -9,6 +9,7 @@ from support.outside import data_file
 from support.runs import invoke
 
 
+@pytest.mark.system
 def test_a_fitted_scene_is_printed_and_saved_as_one_that_a_study_can_fit_again(tmp_path):
     solution = solve(Scene([Impedance(ellipse(1, 0.7), 2 + 3j)]), 3, 1e-6)
     noise = 0.02 * np.random.default_rng(0).uniform(-1, 1, (40, 40))

@@ -77,6 +77,7 @@ def test_the_rod_beside_the_foam_is_found_and_eight_views_are_not_trusted():
     assert result["far_field_uncertainty"] > 0.3
 
 
+@pytest.mark.thorough
 def test_the_error_bars_of_the_metal_bar_cover_its_width():
     (data,), _ = read_fresnel(data_file("fresnel/rectTM_cent.txt"), 8)
     (body,) = fmcore.reconstruct(data, fmcore.Grid(0.08, 21), "fitted").fit.bodies
@@ -153,6 +154,7 @@ def simulated(source_radius, R, places, views):
     return lines
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("header", [[], ["# Institut", "Number of views: 36", "1 2 3", ""]])
 @pytest.mark.parametrize("chamber", [(0.72, 0.76, 72, 36), (1.67, 1.67, 360, 18)], ids=["2001", "2005"])
 def test_both_layouts_are_read_with_or_without_a_header(chamber, header, tmp_path):

@@ -26,6 +26,7 @@ def moduli(radius):
     return np.abs(series.total_field(series.soft(K), K, radius, L))
 
 
+@pytest.mark.system
 def test_the_errors_are_axes_and_the_method_is_told_the_nominal_radius(tmp_path):
     def told(data, grid):
         return np.full(grid.z.shape, data.R) + grid.z.real

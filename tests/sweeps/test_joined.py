@@ -87,6 +87,7 @@ def attempt(function, *arguments):
         assert any(cause in str(error) for cause in causes), error
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.thorough) for n in range(6, 40))]
 )
@@ -101,6 +102,7 @@ def test_plots_tables_and_the_report_work_or_name_the_cause(seed, parts, tmp_pat
         assert f"{len(table):,} of {len(table):,} cells are done" in page.read_text()
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("how", ["concat", "merge", "where"])
 def test_joined_and_masked_results_have_a_report(how, parts, tmp_path):
     first, second = (each.isel(noise=[1], seed=[0], method=[0]) for each in parts[:2])

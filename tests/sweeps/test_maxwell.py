@@ -79,6 +79,7 @@ def test_a_store_extends_only_with_its_own_physics(store, client, tmp_path):
         outcome_of(scalar, copy, client)
 
 
+@pytest.mark.system
 def test_the_plots_the_report_and_the_exports_take_it(store, tmp_path, undrawn):
     assert len(sweeps.plot_spectra(sweeps.open_store(store)).axes[0].lines) == 3
     assert invoke("report", store, "--out", tmp_path / "report").exit_code == 0
@@ -113,11 +114,11 @@ def test_random_dielectrics_and_placed_receivers_make_a_training_set(client, tmp
 
 def test_M_follows_the_image_and_one_that_is_too_low_is_announced(tmp_path):
     assert [load_study(study(image={"extent": extent}))[1].image.M for extent in (1.5, 3)] == [5, 7]
-    for M, is_noted in ((2, True), (4, False)):
+    for M, is_noted in ((2, True), (5, False)):
         result = invoke(
             "run", written(study(image={"M": M}), tmp_path / "s.toml"), "--out", tmp_path / "s", "--dry-run"
         )
-        assert result.exit_code == 0 and ("use M = 4 or more" in result.output) == is_noted
+        assert result.exit_code == 0 and ("does not hold the field" in result.output) == is_noted
 
 
 @pytest.mark.parametrize(

@@ -66,6 +66,7 @@ def test_data_far_fields_and_outputs_are_aligned_too():
         fmcore.Measurement(matrix.assign_coords(receiver=DEGREES + 5), 2, 6)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("keeps_images", [True, False])
 def test_an_image_beyond_single_precision_keeps_its_scores_or_fails_with_the_reason(
     keeps_images, client, tmp_path

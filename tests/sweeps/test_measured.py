@@ -169,6 +169,7 @@ def assert_same_image(data, store, method="approximate", **options):
     assert found.shape == expected.shape and relative_error(found.values, expected) < 1e-5
 
 
+@pytest.mark.first_cases(9)
 @pytest.mark.parametrize("form", TEXTS)
 def test_text_in_any_form_gives_the_sweep_s_image(form, u, store, tmp_path):
     assert_same_image(saved(TEXTS[form](u), tmp_path / "data.csv"), store)

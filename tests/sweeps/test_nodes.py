@@ -10,6 +10,8 @@ from support import slurm
 from support.namespaces import bridged
 from support.runs import assert_same, launched, small, sweep, wait_until, written
 
+pytestmark = pytest.mark.system
+
 STUDY = small(R=[4, 6, 8, 10, 12, 14], noise=0.1, seed={"count": 4}, method="mine")
 # Cells wait until their node is open. A worker that is marked as late spoils its images, so that a write would show.
 # The run is held at the first radius that follows the one in which that worker was lost.

@@ -66,6 +66,7 @@ def test_tasks_carry_no_pixels():
     assert len(pickle.dumps(scenes)) < 5000
 
 
+@pytest.mark.system
 def test_tomography_is_scored_on_a_map_and_reported_without_its_file(client, tmp_path):
     x = np.linspace(-1, 1, 24)
     index = 1 + 0.3 * np.clip(1 - x**2 - 1.5 * x[:, None] ** 2, 0, None)

@@ -86,6 +86,7 @@ def test_the_store_extends_without_them_and_catches_up_with_them(store, client, 
     assert after[["peak", "one"]].sel(algorithm="approximate").to_array().notnull().all()
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("kind", ["methods", "metrics"])
 def test_a_changed_function_is_refused_and_its_cells_are_not_reused(kind, store, client, tmp_path):
     changed = {"methods": {"squared": squared}, "metrics": {"peak": peak}}
@@ -134,6 +135,7 @@ def test_a_bad_function_fails_its_cells_with_the_cause_and_may_be_fixed(client, 
     assert sweeps.dry_run(study, tmp_path / "s.zarr", metrics={"m": lambda *_: np.nan})["tasks"] == 0
 
 
+@pytest.mark.system
 def test_a_plugin_file_reaches_workers_that_cannot_import_it(client, tmp_path):
     (tmp_path / "mine.py").write_text(PLUGIN)
     (tmp_path / "neighbour.py").write_text("POWER = 2")

@@ -30,6 +30,7 @@ def results(client, tmp_path_factory):
     return sweeps.open_store(sweep(study, tmp_path_factory.mktemp("print") / "store.zarr", client)).compute()
 
 
+@pytest.mark.first_cases(5)
 @pytest.mark.parametrize("width", [3.3, None])
 @pytest.mark.parametrize("name", PLOTS)
 def test_no_text_collides_and_no_legend_covers_data(name, width, results, monkeypatch):

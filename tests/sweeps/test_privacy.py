@@ -11,6 +11,8 @@ from support.runs import launched, line_with, small, wait_until, written
 from support.strangers import Trusting, answers, assert_private, status_of
 from sweeps.clusters.local import local_pool
 
+pytestmark = pytest.mark.system
+
 
 def test_only_the_runs_own_keys_are_answered(client):
     assert answers(client.scheduler.address)

@@ -104,6 +104,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("writer", WRITERS)
 def test_a_file_is_read_rightly_or_refused_with_its_cause(writer, tmp_path):
     refusals = []

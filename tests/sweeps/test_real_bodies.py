@@ -15,6 +15,7 @@ def study(scene, **tables):
     return {"sweep": {"k": 3, "L": 32, "R": 6}, "image": {"points": 31, "M": 12}, "scene": scene} | tables
 
 
+@pytest.mark.system
 @pytest.mark.filterwarnings("ignore::fmcore.AccuracyWarning")
 def test_every_method_runs_on_corners_and_holes_that_follow_a_parameter(tmp_path):
     scenes = {

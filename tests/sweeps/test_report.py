@@ -34,6 +34,7 @@ def half_finished(client, tmp_path_factory):
     return sweep(small({MARKUP: [KITE]}, R=[6], seed=[0]), store, client)
 
 
+@pytest.mark.system
 def test_the_report_works_in_a_browser(half_finished, tmp_path, monkeypatch):
     monkeypatch.setattr("sweeps.reporting.page.FULL_SCENES", 1)
     assert invoke("report", half_finished, "--out", tmp_path / "report").exit_code == 0
@@ -89,6 +90,7 @@ def test_the_report_works_in_a_browser(half_finished, tmp_path, monkeypatch):
     assert load_study(shown)[1].shape == (2, 1, 2, 5, 2, 2, 2)
 
 
+@pytest.mark.system
 def test_the_controls_agree_with_the_page_on_a_phone_and_after_going_back(
     half_finished, tmp_path, monkeypatch
 ):

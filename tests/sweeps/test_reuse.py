@@ -71,6 +71,7 @@ def test_cells_that_mean_something_else_are_not_taken(study, reason, finished, t
     assert forecast["reused"] == 0 and reason in forecast["notes"][0]
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize(
     ("files", "reused"),
     [
@@ -89,6 +90,7 @@ def test_what_is_damaged_in_the_old_store_is_computed(files, reused, finished, c
     assert_same(tmp_path / "new.zarr", finished)
 
 
+@pytest.mark.system
 def test_reuse_survives_a_kill(client, tmp_path):
     study = small(
         R={"from": 4, "to": 9, "count": 12}, L=[12, 16], seed={"count": 5}, image={"points": 5, "M": 4}

@@ -70,6 +70,7 @@ def test_the_store_opens_with_plain_xarray_and_holds_the_right_values(finished):
     )
 
 
+@pytest.mark.system
 def test_one_worker_and_two_store_the_same_values(client, tmp_path):
     study = small(
         {"kite": [KITE], "disc": [DISC]}, L=[24, 31], seed=0, method=["approximate", "retrieved", "rtm"]
@@ -82,6 +83,7 @@ def test_one_worker_and_two_store_the_same_values(client, tmp_path):
     assert_same(tmp_path / "study.zarr", sweep(study, tmp_path / "two.zarr", client))
 
 
+@pytest.mark.system
 def test_a_default_run_listens_on_loopback_only_and_can_be_watched(tmp_path):
     study, store, gate = written(small(), tmp_path / "study.toml"), tmp_path / "study.zarr", tmp_path / "gate"
     with browser_page() as (page, _), launched("run", study, "--out", store, fault=f"gate:{gate}") as process:
@@ -137,6 +139,7 @@ def test_the_python_api_takes_a_client_and_leaves_it_open(client, tmp_path):
         sweeps.run(small(), tmp_path / "other.zarr", client=client, workers=2)
 
 
+@pytest.mark.system
 def test_one_forward_solve_serves_all_cells_of_a_scene_and_k(client, tmp_path):
     from distributed import get_task_stream
 
@@ -181,6 +184,7 @@ def test_a_dry_run_writes_nothing_and_predicts_the_disk(client, tmp_path):
     assert (forecast["missing"], forecast["tasks"]) == (0, 0)
 
 
+@pytest.mark.system
 def test_many_seeds_take_few_files(client, tmp_path):
     store = sweep(
         small(L=8, R=4, noise=0.1, seed=0, image={"points": 5, "M": 4}), tmp_path / "out.zarr", client
@@ -201,6 +205,7 @@ def test_a_study_can_keep_its_numbers_alone(client, finished, tmp_path, undrawn)
     ).exists()
 
 
+@pytest.mark.system
 def test_a_medium_sweeps_like_any_scene_and_its_shortfall_is_said_once(client, tmp_path, undrawn):
     body = {"r": "1 + 0.1*cos(3*t)", "condition": "penetrable", "index": "1.5 + 0.2*x"}
     log = Log()

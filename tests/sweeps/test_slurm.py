@@ -25,6 +25,8 @@ from support.strangers import assert_private
 from sweeps.clusters import jobs, scripts, supervisor
 from sweeps.tasks import lifetime
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture(scope="module")
 def node():

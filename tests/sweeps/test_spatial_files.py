@@ -120,6 +120,7 @@ FILES |= {
 }
 
 
+@pytest.mark.first_cases(7)
 @pytest.mark.parametrize("dimension", [None, 3])
 @pytest.mark.parametrize("name", FILES)
 def test_files_give_their_directions(name, dimension, tmp_path):
@@ -280,6 +281,7 @@ EXPERIMENTS = {
 }
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_exported_moduli_are_read_back_as_they_were_measured(name, client, tmp_path):
     experiment, axes = EXPERIMENTS[name]

@@ -274,6 +274,7 @@ PLACES += [("scene", "kite", 0, key) for key in (*KITE, "center", "scale", "rota
 ]
 
 
+@pytest.mark.thorough
 @settings(max_examples=300)
 @given(st.sampled_from(PLACES), VALUES)
 def test_any_value_anywhere_gives_a_study_or_a_message(place, value):

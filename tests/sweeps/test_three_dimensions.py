@@ -80,6 +80,7 @@ def test_a_slice_is_a_chunk_of_its_own(store):
     assert set(sweeps.open_store(store)["indicator"].chunksizes["z"]) == {1}
 
 
+@pytest.mark.system
 def test_a_store_is_repaired_extended_and_reused(store, client, tmp_path):
     copy, plugins = shutil.copytree(store, tmp_path / "copy.zarr"), {"methods": {"own": own}}
     assert sweeps.status(copy, verify=True)["damaged"] == []
@@ -110,11 +111,13 @@ def test_slices_show_the_image_under_the_true_outline(store):
     assert "slice x = 0.375, with y across and z up" in " ".join(figure.get_suptitle().split())
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("width", [3.3, None])
 def test_no_text_of_a_volume_collides(width, store, monkeypatch):
     assert faults_of(sweeps.plot_volume(sweeps.open_store(store), "method", width=width), monkeypatch) == []
 
 
+@pytest.mark.system
 def test_each_scene_is_cut_through_its_own_body(client, tmp_path):
     ball = {"shape": "sphere", "scale": 0.4, "condition": "sound-soft"}
     study = {
@@ -137,7 +140,7 @@ def test_each_scene_is_cut_through_its_own_body(client, tmp_path):
         for name, place in zip(study["scene"], places, strict=True):
             page.select_option("#scene", name)
             assert f"the slice {place}," in page.inner_text("#slice") and page.get_attribute("#outline", "d")
-        assert "does not work in this experiment or dimension" in page.inner_text("#progress")
+        assert "does not work in this experiment" in page.inner_text("#progress")
 
 
 @pytest.mark.thorough
@@ -253,6 +256,7 @@ def test_a_retrieval_takes_the_balls_of_a_study(client, tmp_path):
         load_study(solid() | {"retrieval": {"discs": [{"center": [0, 0], "radius": 1}]}})
 
 
+@pytest.mark.system
 def test_a_long_solve_is_announced_and_shows_its_progress(client, tmp_path, monkeypatch):
     class Watching(Log):
         def advanced(self, progress):

@@ -26,6 +26,7 @@ def remove(path):
     path.unlink()
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("harm", [flip_a_bit, truncate, remove])
 @pytest.mark.parametrize(
     ("file", "cells"),
@@ -79,6 +80,7 @@ def empty(path):
     path.write_bytes(b"")
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("harm", [remove, empty])
 def test_no_lost_file_passes_in_silence(harm, finished, tmp_path):
     """Every file in turn. Readers refuse the store, or else show the cells as still to do."""
@@ -116,6 +118,7 @@ def test_a_run_restores_any_one_file(harm, finished, client, tmp_path):
         assert_same(sweep(small(), store, client), finished)
 
 
+@pytest.mark.first_cases(1)
 @pytest.mark.parametrize("folder", [".", "small.zarr"])
 def test_a_zipped_store_is_read_and_reused(folder, finished, client, tmp_path, undrawn):
     root = finished if folder == "." else finished.parent
