@@ -30,6 +30,8 @@ class Solution(ABC):
     default polarisations of `Waves.polarized`. `field` and `fmcore.measure` take any.
     """
 
+    error: float
+
     def __init__(self, scene: Scene, k: float, error: float) -> None:
         self.scene, self.k, self.error, self.physics = scene, k, error, physics_of(scene)
 

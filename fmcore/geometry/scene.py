@@ -29,6 +29,9 @@ class Scene:
     With a `PerfectConductor` or a `Dielectric` it is a scene for Maxwell's equations.
     """
 
+    bodies: tuple[Body, ...]
+    dimension: int
+
     def __init__(self, bodies: Iterable[Body], known: Iterable[Body] = ()) -> None:
         self.bodies = tuple(bodies) if isinstance(bodies, Iterable) else ()
         known = tuple(known) if isinstance(known, Iterable) else (known,)

@@ -118,7 +118,7 @@ def ellipsoid(a: float, b: float, c: float) -> Surface:
 
 
 def radial(r: Callable[[Real, Real], ArrayLike]) -> Surface:
-    """The surface at the distance `r`(theta, phi) from the origin, for arrays of θ from +z and of φ from +x."""
+    """The surface at the distance `r` from the origin, a function of arrays of θ from +z and of φ from +x."""
     rule = SphereRule(MAX_DEGREE + 8)
     values = np.broadcast_to(r(*polar_angles(rule.nodes)), len(rule.nodes))
     if not (np.isfinite(values).all() and not np.imag(values).any() and np.real(values).min() > 0):

@@ -152,7 +152,10 @@ class Waves(ABC):
         return field
 
     def orthonormal(self, field: Complex) -> Complex:
-        """A field [receiver, ...] as a matrix, whose columns are for orthonormal waves."""
+        """A `field` [receiver, ...] as a matrix whose columns belong to orthonormal waves.
+
+        For Maxwell's equations its rows are (receiver, component), and its columns (direction, θ or φ).
+        """
         return field
 
     @property
@@ -307,7 +310,6 @@ class Polarized(Waves):
         return np.einsum("ciw,wc->iw", field, self.vectors.reshape(-1, 3).conj())
 
     def orthonormal(self, field: Complex) -> Complex:
-        """The rows are (receiver, component), and the columns (direction, θ or φ)."""
         by_axis = np.einsum("ijpc,ap->icja", field, np.linalg.pinv(jones_vectors(self.names)))
         return by_axis.reshape(3 * len(field), -1)
 

@@ -73,7 +73,7 @@ PROGRESS_SECONDS = 3
     "--condition", metavar="NAME", help="For fitted: every body's boundary condition, if you know it."
 )
 @click.option("--bodies", type=int, metavar="N", help="For fitted: the number of bodies, if you know it.")
-@click.option("--intensity", is_flag=True, help="The values are |u|², not |u|.")
+@click.option("--intensity", is_flag=True, help="The values are the squares of the moduli.")
 @click.option("--transpose", is_flag=True, help="Rows are incident directions, and columns receivers.")
 @click.option("--amplitude", type=float, metavar="A", help="The incident wave's modulus.  [default: 1]")
 @click.option("--variable", metavar="NAME", help="The array to read, in a file with several.")

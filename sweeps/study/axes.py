@@ -200,7 +200,33 @@ _FIELDS: dict[str, Any] = {axis.name: values_of(axis.check, axis.dtype) for axis
         Annotated[float, Field(ge=-40), BeforeValidator(not_boolean), BeforeValidator(decibels)], float
     ),
 }
-Sweep = create_model("Sweep", __base__=Table, **{name: (kind | None, None) for name, kind in _FIELDS.items()})  # type: ignore[call-overload]
+_SWEEP_DOC = """The axes. Each is a value, a list or a range. An optional one is a dimension only if it is named.
+
+Keys:
+    draw: The number of a random scene.
+    k: The wavenumber. It is required, unless `frequency` is given.
+    frequency: k in other terms, as in "10 GHz", or in Hz. It needs [units].
+    L: The number of receivers. It is required, unless they are listed.
+    directions: The number of incident waves; otherwise L.
+    R: The radius of the receivers' circle or sphere, which must enclose every scene. It is required like L.
+    source_radius: The distance of line or point sources; inf for plane waves.
+    radius_error: The receivers lie at R plus this length, while the methods are told R.
+    gain_error: Each receiver's values are multiplied by 1 plus this times a standard normal number.
+    aperture: The degrees of the circle that hold receivers, or the full angle of a cap on the sphere.
+    noise_model: "uniform", which is the paper's, "gaussian", "poisson" or "additive".
+    noise: Its level, from 0 up to but not including 1; by default 0.
+    snr: Additive noise in dB, in the place of `noise`.
+    seed: That of the noise; by default 0.
+    method: A built-in method or one of your own; by default "approximate". With [], only the data are stored.
+    M: As in [image].
+    band: The number of frequencies in one image.
+"""
+Sweep = create_model(
+    "Sweep",
+    __base__=Table,
+    __doc__=_SWEEP_DOC,
+    **{name: (kind | None, None) for name, kind in _FIELDS.items()},
+)  # type: ignore[call-overload]
 
 
 def describe(coordinates: Mapping[str, Any]) -> str:

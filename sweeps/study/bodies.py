@@ -93,6 +93,27 @@ Angle = Annotated[Number, _OR_FORMULA, _AS_IT_IS]
 
 
 class BodyTable(Table):
+    """One body. Each number may be a formula in the parameters, the random variables and k.
+
+    Keys:
+        shape: Its name. Any of the next seven keys implies it.
+        semi_axes: Those of an ellipse or an ellipsoid.
+        x: With `y`, a curve as formulas in t.
+        y: See `x`.
+        r: The distance from the center, as a formula in t, or in theta and phi.
+        points: Some [x, y] through which a smooth curve runs.
+        corners: Those of a polygon.
+        size: The [width, height] of a rectangle or a pixel map.
+        center: Where the shape's origin is moved to.
+        scale: A factor on the shape.
+        rotation: Degrees anticlockwise. In three dimensions it is about z, or three numbers about x, y and z in turn.
+        condition: What happens at the boundary.
+        impedance: ρ, for the condition "impedance".
+        index: n, for the condition "penetrable"; or the values of a pixel map.
+        density: That of a penetrable body; by default 1.
+        known: If true, it is a reference body, which methods are told of and which is not scored.
+    """
+
     # The keys that each shape and each condition needs, and the variables of formulas.
     CONDITIONS: ClassVar[dict[str, tuple[str, ...]]] = CONDITIONS
     NEEDS: ClassVar[dict[str, tuple[str, ...]]] = SHAPES

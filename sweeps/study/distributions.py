@@ -14,6 +14,15 @@ MAX_RANDOM_VARIABLES, MAX_CHOICES = 200, 10_000
 
 
 class Distribution(Table):
+    """A random variable, with one of these keys. It is used like a parameter, and drawn anew for each draw.
+
+    Keys:
+        uniform: [low, high].
+        normal: [mean, standard deviation].
+        log_uniform: [low, high], uniform in the logarithm.
+        choice: A list of numbers that are equally likely.
+    """
+
     uniform: tuple[Number, Number] | None = None
     normal: tuple[Number, Annotated[Number, Field(ge=0)]] | None = None
     log_uniform: tuple[Annotated[Number, Field(gt=0)], Number] | None = None

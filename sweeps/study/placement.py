@@ -62,7 +62,19 @@ def named_polarizations(given: Any) -> tuple[str, ...]:
 
 
 class ExperimentTable(Table):
-    """Points and angles are kept as lists of numbers, or as formulas in their one spelling."""
+    """The waves and the receivers. Points and angles are lists of numbers, or formulas.
+
+    Keys:
+        dimension: 2 or 3.
+        aperture_center: The middle of an aperture: "forward", "backward", or in two dimensions an angle.
+        receivers: Their points, in the place of the circle or the sphere.
+        sources: The points of line or point sources, in the place of plane waves.
+        incident_angles: The directions in which the waves travel, in degrees.
+        reference_angle: A plane wave in this direction is added to every incident wave.
+        pairs: If true, wave number a·directions + b is the sum of the waves a and b.
+        physics: "scalar", the default, or "maxwell", which implies three dimensions.
+        polarizations: For "maxwell", their names; by default theta, phi, diagonal and left.
+    """
 
     dimension: Annotated[Whole, Field(ge=2, le=3)] = 2
     aperture_center: Annotated[str | float, BeforeValidator(_aperture_center)] = "forward"

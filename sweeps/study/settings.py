@@ -35,6 +35,16 @@ def _one_M(M: Any) -> Any:
 
 
 class ImageTable(Table):
+    """The points of the images.
+
+    Keys:
+        extent: Each coordinate runs from the center less this to the center plus this, ends included.
+        center: The middle, with three numbers in three dimensions.
+        points: Their number along each side; by default 49 in three dimensions.
+        M: The highest mode in the paper's matrix B, if it is not an axis. In three dimensions it is a degree, and
+            15 by default. For Maxwell's equations the default follows from k and the extent.
+    """
+
     extent: Length = 3.0
     center: Annotated[Point, _of_length(2)] = (0.0, 0.0)
     points: Annotated[Whole, Field(ge=2, le=PLANE.max_points)] = PLANE.default_points
@@ -51,6 +61,12 @@ class VolumeTable(ImageTable):
 
 
 class SolverTable(Table):
+    """The forward solver.
+
+    Keys:
+        tolerance: The relative error that it aims for, from 1e-14 to 0.1.
+    """
+
     tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-10
 
 
@@ -59,6 +75,14 @@ FURTHER_KINDS = [kind for kind in KINDS if kind != MODULUS]
 
 
 class StoreTable(Table):
+    """What the store keeps beside the metrics. A large run is much smaller without the first two.
+
+    Keys:
+        moduli: Whether it keeps the data.
+        images: Whether it keeps the images.
+        kinds: Further data to keep, of "field", "far_field" and "far_modulus".
+    """
+
     moduli: bool = True
     images: bool = True
     kinds: list[Annotated[str, BeforeValidator(lambda kind: one_of(kind, FURTHER_KINDS, "kind"))]] | None = (
@@ -72,6 +96,12 @@ class DiscTable(Table):
 
 
 class RetrievalTable(Table):
+    """What the methods that fit a model may assume. By default they search.
+
+    Keys:
+        discs: Those that hold the scatterer in every scene, as in `[{center = [0, 0], radius = 2}]`.
+    """
+
     discs: Annotated[list[DiscTable], Field(max_length=MAX_BODIES)] = []
 
 
@@ -84,6 +114,13 @@ class SolidRetrievalTable(RetrievalTable):
 
 
 class FitTable(Table):
+    """What the method `fitted` may assume. By default it finds both from the data.
+
+    Keys:
+        condition: That of every body.
+        bodies: Their number.
+    """
+
     condition: Annotated[str, BeforeValidator(lambda name: one_of(name, CONDITIONS, "condition"))] | None = (
         None
     )

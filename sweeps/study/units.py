@@ -38,6 +38,13 @@ def _length(text: Any) -> str:
 
 
 class UnitsTable(Table):
+    """They label the results, and link a frequency to k.
+
+    Keys:
+        length: That of every length: km, m, cm, mm, µm, nm, inch or ft.
+        wave_speed: In m/s; by default that of light.
+    """
+
     length: Annotated[str, BeforeValidator(_length)]
     wave_speed: Annotated[Number, Field(gt=0)] = SPEED_OF_LIGHT
 

@@ -16,6 +16,16 @@ MAX_AXIS_LENGTH = 1_000_000
 
 
 class Range(Table):
+    """The values of an axis, as in `{from = 4, to = 64, count = 5}`, or `{count = 100}` for the seeds 0 to 99.
+
+    Keys:
+        from: The first value; by default 0.
+        to: The last value, or with a step one that is not passed.
+        count: The number of values.
+        step: Their spacing; for whole numbers 1 by default.
+        log: Whether they are evenly spaced in their logarithm.
+    """
+
     start: Number | None = Field(None, alias="from")
     to: Number | None = None
     count: Annotated[Whole, Field(ge=1, le=MAX_AXIS_LENGTH)] | None = None
