@@ -35,8 +35,9 @@ def retrieval():
             time.perf_counter(),
         )
         result = fmcore.reconstruct(data, fmcore.Grid(2, 33, (0, 0, 0)), "retrieved")
+        error = np.linalg.norm(result.far_field - true) / np.linalg.norm(true)
         print(
-            f"retrieved, noise {noise}: far field to {np.linalg.norm(result.far_field - true) / np.linalg.norm(true):.2g}, "
+            f"retrieved, noise {noise}: far field to {error:.2g}, "
             f"predicted {result.fit.far_field_uncertainty:.2g}, {result.fit.verdict.name}, "
             f"{time.perf_counter() - start:.1f} s"
         )

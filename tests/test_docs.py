@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import shlex
+import subprocess
 import sys
 import tomllib
 from functools import partial
@@ -17,36 +18,83 @@ from nbclient import NotebookClient
 import fmcore
 import sweeps
 from support import interface
-from support.outside import REPOSITORY
+from support.outside import REPOSITORY, browser_page
 from support.runs import small, sweep
 from sweeps.interface.cli import main
 from sweeps.study.loading import load_study
 
-PAGES = [REPOSITORY / "README.md", REPOSITORY / "cluster/README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
+PAGES = [REPOSITORY / "README.md", REPOSITORY / "cluster/README.md", *sorted(REPOSITORY.glob("docs/**/*.md"))]
+GALLERY = re.findall(
+    r"literalinclude} examples/(\w+)", (REPOSITORY / "docs/gallery.md").read_text(encoding="utf-8")
+)
 
 
 def text_of(name):
     return (REPOSITORY / name).read_text(encoding="utf-8")
 
 
-def blocks(language):
-    found = [
-        (page, block)
-        for page in PAGES
-        for block in re.findall(rf"(?s)```{language}\n(.*?)```", text_of(page))
+def blocks(language, by_page=False):
+    found = {page: re.findall(rf"(?s)```{language}\n(.*?)```", text_of(page)) for page in PAGES}
+    return [
+        pytest.param(block, id=page.stem)
+        for page, own in found.items()
+        for block in (["\n".join(own)] if by_page and own else own)
     ]
-    return [pytest.param(block, id=page.stem) for page, block in found]
 
 
-@pytest.mark.parametrize("code", blocks("python"))
-def test_python_examples_run(code, client, tmp_path, monkeypatch, undrawn):
+def shrunk(study):
+    """With coarser images, and fewer seeds, draws and values between the ends of the long axes."""
+    table = tomllib.loads(sweeps.studies()[study]) if isinstance(study, str) else dict(study)
+    sweep, is_solid = dict(table["sweep"]), table.get("experiment", {}).keys() & {"dimension", "physics"}
+    for name, values in sweep.items():
+        if name in ("L", "R", "noise") and isinstance(values, list) and values[2:]:
+            sweep[name] = [values[0], values[-1]]
+        elif name in ("seed", "draw") and isinstance(values, dict):
+            sweep[name] = values | {"count": max(values["count"] // 10, 2 if name == "seed" else 4)}
+    if is_solid:
+        sweep |= {"k": 1, "directions": 60, "method": "approximate"}
+    solver = {"tolerance": max(table.get("solver", {}).get("tolerance", 0), 1e-4)}
+    return table | {"sweep": sweep, "image": table.get("image", {}) | {"points": 21}, "solver": solver}
+
+
+@pytest.fixture
+def in_a_folder(client, tmp_path, monkeypatch, undrawn):
+    """Scripts run there, on the tests' workers, and without the picture that a run leaves."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sweeps, "run", partial(sweeps.run, client=client))
+    monkeypatch.setattr(sweeps, "run", partial(sweeps.run, client=client, progress=False))
+    monkeypatch.setattr("sweeps.interface.python_api.write_overview", lambda store, study: None)
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("code", blocks("python", by_page=True))
+def test_python_examples_run(code, in_a_folder):
     names = {}
     exec(code, names)
     assert names.keys() & {"results", "result"}
 
 
+@pytest.mark.system
+@pytest.mark.parametrize("name", GALLERY)
+def test_the_gallery_runs_small_and_draws_its_pictures(name, in_a_folder, monkeypatch):
+    run = sweeps.run
+
+    def run_small(study, out=None, **options):
+        return run(shrunk(study), out or f"{study}.zarr", **options)
+
+    monkeypatch.setattr(sweeps, "run", run_small)
+    results = runpy.run_path(str(REPOSITORY / f"docs/examples/{name}.py")).get("results")
+    assert Path(f"{name}.png").is_file() and (results is None or (results["status"] == 1).all())
+
+
+def test_the_gallery_is_short_and_uses_the_public_interface():
+    assert len(GALLERY) >= 12
+    for code in (text_of(f"docs/examples/{name}.py") for name in GALLERY):
+        assert len(code.splitlines()) < 50 and not re.search(r"(?m)^(from|import) (fmcore|sweeps)\.", code)
+        for module in (fmcore, sweeps):
+            assert set(re.findall(rf"\b{module.__name__}\.(\w+)", code)) <= set(module.__all__)
+
+
+@pytest.mark.first_cases(2)
 @pytest.mark.parametrize("study", blocks("toml"))
 def test_study_examples_run(study, client, tmp_path):
     table = tomllib.loads(study)
@@ -86,9 +134,8 @@ def test_the_plain_xarray_script_agrees_with_the_library(client, tmp_path, monke
         assert found[name].values.ravel() == pytest.approx(values.values.ravel(), nan_ok=True)
 
 
-def test_the_learned_model_beats_its_own_mean_on_unseen_draws(client, tmp_path, monkeypatch, undrawn):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sweeps, "run", partial(sweeps.run, client=client, progress=False))
+@pytest.mark.thorough
+def test_the_learned_model_beats_its_own_mean_on_unseen_draws(in_a_folder):
     results = runpy.run_path(str(REPOSITORY / "docs/examples/training_set.py"), run_name="__main__")[
         "results"
     ]
@@ -103,13 +150,31 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
         target = page.parent / (path or page.name)
         assert target.is_file()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text_of(target).lower()
+        headings = re.findall(r"(?m)^#+ (.*)", text_of(target).lower()) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_the_reference_gives_every_public_signature():
+@pytest.mark.system
+def test_the_site_gives_every_public_name_option_and_key_and_needs_no_network(tmp_path):
+    command = sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", REPOSITORY / "docs", tmp_path
+    subprocess.run(command, check=True)
+    pages = {page.stem: page.read_text(encoding="utf-8") for page in tmp_path.rglob("*.html")}
     for module in (fmcore, sweeps):
-        for name in module.__all__:
-            assert f"`{interface.signature(module, name)}`" in text_of("docs/api.md")
+        for name in set(module.__all__) - ({"__version__", *fmcore.__all__} if module is sweeps else set()):
+            assert f'id="{module.__name__}.{name}"' in pages[module.__name__], name
+    for owner, names in interface.MEMBERS.items():
+        assert [name for name in names if f'id="fmcore.{owner}.{name}"' not in pages["fmcore"]] == [], owner
+    assert [flag for _, flag in interface.options() if f">{flag}<" not in pages["command-line"]] == []
+    profiles = "".join(map(text_of, REPOSITORY.glob("cluster/*.toml")))
+    keys = {*re.findall(r"\w+", pages["study-keys"]), *re.findall(r"(?m)^#? ?\[?(\w+)(?: =|\])", profiles)}
+    assert [f"{table}.{key}" for table, key in interface.table_keys() if key not in keys] == []
+    assert not [name for name, text in pages.items() if re.search(r'<(script|link|img)[^>]*="https?:', text)]
+    with browser_page() as (page, _):
+        page.goto((tmp_path / "methods/approximate.html").as_uri())
+        page.wait_for_selector("mjx-container")
+        assert page.locator("mjx-merror").count() == 0
+        page.goto((tmp_path / "search.html").as_uri() + "?q=polarisations")
+        page.wait_for_selector("#search-results a[href*=maxwell]")
 
 
 def test_every_public_function_documents_its_parameters():
@@ -120,23 +185,12 @@ def test_every_public_function_documents_its_parameters():
                 assert re.search(rf"(?m)`{parameter}`|^ +{parameter}: ", text), (name, parameter)
 
 
-def test_every_option_key_and_variable_is_documented(finished):
-    """As a whole word of code: between backticks, in a block of code, or in a profile."""
-    code = [each for page in PAGES for each in re.findall(r"(?s)```.*?```|`[^`]+`", text_of(page))]
-    profiles = "".join(map(text_of, REPOSITORY.glob("cluster/*.toml")))
-    flags, keys = (
-        set(re.findall(r"--?[\w-]+", " ".join(code))),
-        set(re.findall(r"(?m)^#? ?\[?(\w+)(?: =|\])", profiles)),
-    )
-    for each in code:  # a key stands alone, after its table, in a heading, or before its value
-        keys |= {*re.findall(r"(?:^`|\w\.|\[)(\w+)[`\].]", each), *re.findall(r"(\w+) = ", each)}
-    assert [flag for _, flag in interface.options() if flag not in flags] == []
-    assert [f"{table}.{key}" for table, key in interface.table_keys() if key not in keys] == []
-    assert [
-        name for name in sweeps.open_store(finished).data_vars if f"`{name}`" not in text_of("docs/store.md")
-    ] == []
+def test_every_variable_is_documented(finished):
+    page = text_of("docs/reference/store.md")
+    assert [name for name in sweeps.open_store(finished).data_vars if f"`{name}`" not in page] == []
 
 
+@pytest.mark.system
 def test_the_notebook_shows_one_bar_and_its_plots_in_a_fresh_kernel(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     notebook = nbformat.read(REPOSITORY / "docs/examples/first_sweep.ipynb", 4)

@@ -9,6 +9,8 @@ from packaging.requirements import Requirement
 
 from support.outside import REPOSITORY
 
+pytestmark = pytest.mark.system
+
 
 def test_the_wheel_runs_a_bundled_study_and_reports_outside_the_checkout(tmp_path):
     subprocess.run(

@@ -70,6 +70,7 @@ def test_the_released_defaults_hold():
         assert np.array_equal(default, same) and not np.array_equal(default, other)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("archive", sorted((HERE / "stores").glob("*.zip")), ids=lambda path: path.stem)
 def test_a_released_store_opens_whole_and_extends(archive, client, tmp_path):
     shutil.unpack_archive(archive, tmp_path)
@@ -99,6 +100,7 @@ def test_a_released_store_opens_whole_and_extends(archive, client, tmp_path):
     assert image["indicator"].values == pytest.approx(expected.values, rel=1e-5)
 
 
+@pytest.mark.system
 def test_a_store_with_every_axis_of_format_2_opens_whole_and_extends(client, tmp_path):
     shutil.unpack_archive(HERE / "stores/format-2.zip", tmp_path)
     store, fresh = (
@@ -123,6 +125,7 @@ def test_a_store_with_every_axis_of_format_2_opens_whole_and_extends(client, tmp
     xr.testing.assert_allclose(extended, new[list(old)], rtol=1e-4, atol=1e-6)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", FORMAT_3_STUDIES)
 def test_a_store_with_what_format_3_added_opens_whole_and_extends(name, client, tmp_path):
     shutil.unpack_archive(HERE / "stores/format-3.zip", tmp_path)
@@ -145,6 +148,7 @@ def format_1(tmp_path):
     return tmp_path / "sweep.zarr"
 
 
+@pytest.mark.system
 def test_format_1_reports_and_is_reused_without_a_change(format_1, client, tmp_path, undrawn):
     before = {path: path.read_bytes() for path in format_1.rglob("*") if path.is_file()}
     assert "16 of 16 cells are done" in sweeps.report(format_1, tmp_path / "report").read_text()
@@ -157,6 +161,7 @@ def test_format_1_reports_and_is_reused_without_a_change(format_1, client, tmp_p
     assert {path: path.read_bytes() for path in format_1.rglob("*") if path.is_file()} == before
 
 
+@pytest.mark.system
 def test_the_migration_can_stop_at_every_write(format_1, client, monkeypatch):
     """Each write is a rename, so a kill leaves the store as it is after one of them."""
     old, write, copies = contents(format_1), Lease.write, []

@@ -1,6 +1,8 @@
 """Draw the manual's figures. Give the folder of the Institut Fresnel files to redraw theirs too."""
 
+import contextlib
 import re
+import runpy
 import shutil
 import sys
 import tempfile
@@ -16,8 +18,7 @@ from scipy import ndimage
 import fmcore
 import sweeps
 
-HERE = Path(__file__).parent
-EXAMPLES = {1: "noise", 2: "noise", 3: "R", 4: "scene", 5: "noise"}
+HERE = Path(__file__).resolve().parent
 FRESNEL = ["dielTM_dec8f.txt", "twodielTM_8f.txt", "uTM_shaped.txt", "FoamDielExtTM.exp"]
 
 
@@ -29,8 +30,6 @@ def studies(folder):
     def results(name):
         return sweeps.run(name, folder / f"{name}.zarr", progress=False)
 
-    for number, columns in EXAMPLES.items():
-        save(sweeps.plot_gallery(results(f"example-{number}"), columns), f"example-{number}")
     save(sweeps.plot_gallery(results("methods"), "scene", "method", noise=0.1), "methods")
     save(sweeps.plot_gallery(results("media"), "method", "scene", noise=0.1), "media")
     save(sweeps.plot_gallery(results("corners").isel(R=[0, 3, 7, 10]), "R", "scene"), "corners", dpi=70)
@@ -47,14 +46,16 @@ def studies(folder):
     for axes, each in zip(figure.subplots(1, 2, sharey=True), (convergence, solid), strict=True):
         sweeps.plot_convergence(each, "limit_relative_error", ax=axes)
     save(figure, "orders", dpi=110)
-    save(sweeps.plot_volume(solid, R=16, noise=0.1), "volume")
-    save(sweeps.plot_index(results("tomography"), "scene", noise=0.05), "tomography")
-    plan, figure = results("laboratory"), Figure(figsize=(8.8, 3.4), layout="constrained")
-    for axes, method in zip(figure.subplots(1, 2), ("approximate", "retrieved"), strict=True):
-        sweeps.plot_error_map(plan, ax=axes, method=method)
-    save(figure, "laboratory", dpi=110)
+
     for name in ("directions", "price-of-phase"):
         results(name)
+        shutil.copy(folder / f"{name}.png", HERE)
+
+
+def gallery(folder):
+    for name in re.findall(r"literalinclude} examples/(\w+)", (HERE.parent / "gallery.md").read_text()):
+        with contextlib.chdir(folder):
+            runpy.run_path(str(HERE.parent / "examples" / f"{name}.py"))
         shutil.copy(folder / f"{name}.png", HERE)
 
 
@@ -104,6 +105,7 @@ def laboratory(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         studies(Path(scratch))
+        gallery(Path(scratch))
         tutorial(Path(scratch))
     if sys.argv[1:]:
         laboratory(Path(sys.argv[1]))

@@ -1,37 +1,23 @@
 """The public surface, as lines of text."""
 
 import inspect
+import re
+import runpy
 
 import click
 
 import fmcore
 import sweeps
+from support.outside import REPOSITORY
 from sweeps.clusters.profile import Profile
 from sweeps.interface.cli import main
 from sweeps.study.model import SolidStudy, Study
 from sweeps.study.values import Range
 
-# Users receive these and do not build them, so their constructors are not public.
-RECEIVED = (
-    "Curve",
-    "Surface",
-    "Solution",
-    "Reconstruction",
-    "Fit",
-    "FittedBody",
-    "Verdict",
-    "Receivers",
-    "Waves",
-)
-METHODS = {
-    "Curve": ("placed",),
-    "Surface": ("placed",),
-    "Scene": ("contains",),
-    "Solution": ("far_field", "scattered_field", "total_field", "modulus", "field"),
-    "Receivers": ("even", "at"),
-    "Waves": ("even", "plane", "sources", "pairs", "mixed"),
-    "Measurement": ("of",),
-}
+PUBLIC = runpy.run_path(str(REPOSITORY / "docs/public.py"))
+MEMBERS = PUBLIC["MEMBERS"]
+# The released list has the bare name of this one too.
+RECEIVED = (*PUBLIC["RECEIVED"], "Reconstruction")
 
 
 def signature(module, name):
@@ -73,11 +59,16 @@ def surface():
         for module in (fmcore, sweeps)
         for name in module.__all__
     ]
-    calls += [
-        f"fmcore.{owner}.{name}{arguments(getattr(getattr(fmcore, owner), name))}"
-        for owner, names in METHODS.items()
-        for name in names
-    ]
+    for owner, names in MEMBERS.items():
+        kind = getattr(fmcore, owner)
+        source = "".join(
+            inspect.getsource(each) for each in kind.__mro__ if each.__module__.startswith("fmcore")
+        )
+        for name in names:
+            if inspect.isfunction(member := getattr(kind, name, None)):
+                calls.append(f"fmcore.{owner}.{name}{arguments(member)}")
+            elif hasattr(kind, name) or re.search(rf"(?m)^    {name}: ", source):
+                calls.append(f"fmcore.{owner}.{name}")
     calls.append(f"fmcore.Reconstruction{arguments(fmcore.Reconstruction)}")
     return (
         calls
