@@ -12,7 +12,7 @@ from tests.support import scenes, transcription
 
 SWEEP = {"k": 10, "L": 150, "R": [4, 6, 8, 10, 12], "noise": [0.1, 0.2], "seed": {"count": 100}}
 IMAGE = {"extent": 3, "points": 201}
-CELLS, PLAIN_CELLS, ROUNDS = 1000, 8, 3
+CELLS, PLAIN_CELLS, ROUNDS = 1000, 8, 5
 
 
 def plain_rate(modulus):

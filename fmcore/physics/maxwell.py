@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import count
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from fmcore import tangential
 from fmcore.arrays import Complex, Integers, Points, Real
@@ -100,5 +100,7 @@ class Maxwell(Scalar3D):
 
     def resolved_order(self, shape: tuple[int, ...]) -> float:
         """Just short of the ka that the highest degree holds."""
+        from scipy import optimize  # every command would wait for it
+
         M = int(np.clip(math.sqrt(min(shape[:2]) / OVERSAMPLING) - 1, 1, self.default_M))
         return float(0.99 * optimize.brentq(lambda ka: special.spherical_jn(M + 1, ka) - WINDOW_TAIL, 0, M))

@@ -12,8 +12,6 @@ from fmcore.waves import bandwidth
 ACCURACY = 1e-12
 # The largest relative error that such a sum may bring into an image.
 FAST_SUM_ACCURACY = 1e-7
-# So many frequencies at a time stay in the processor's cache.
-RUN = 384
 
 
 class NonUniformSum:
@@ -54,12 +52,9 @@ class SeparableSum:
             basis, strengths, _ = linalg.svd(wave(np.outer(half, samples)), full_matrices=False)
             basis = basis[:, strengths > ACCURACY / 100 * strengths[0]]
             bases.append(np.vstack([parity * basis[mirrored], basis]))
-            along_x.append(wave(np.outer(folded[first].real, half)) @ basis)
-            along_y.append((wave(np.outer(folded[first].imag, half)) @ basis).T)
-        self._basis, self._halves = np.hstack(bases), (slice(len(along_y[0])), slice(len(along_y[0]), None))
-        runs = (slice(start, start + RUN) for start in range(0, len(first), RUN))
-        stacked = np.vstack(along_y)
-        self._runs = [(run, stacked[:, run].copy(), [part[run] for part in along_x]) for run in runs]
+            along_x.append(basis.T @ wave(np.outer(half, folded[first].real)))
+            along_y.append(basis.T @ wave(np.outer(half, folded[first].imag)))
+        self._basis, self._along_x, self._along_y = np.hstack(bases), along_x, along_y
 
     @staticmethod
     def suits(count: int, top: float, grid: Grid) -> bool:
@@ -69,15 +64,15 @@ class SeparableSum:
 
     def __call__(self, strengths: Complex) -> Real:
         s = strengths * self._shift
-        # [cosine or sine in y][cosine or sine in x]
+        # [cosine or sine in x][cosine or sine in y]
         weights = [
-            [s.real, -s.imag * self._sign_x],
-            [-s.imag * self._sign_y, -s.real * self._sign_x * self._sign_y],
+            [s.real, -s.imag * self._sign_y],
+            [-s.imag * self._sign_x, -s.real * self._sign_x * self._sign_y],
         ]
-        merged = [[np.bincount(self._family, weight) for weight in row] for row in weights]
-        core = np.zeros((self._basis.shape[1],) * 2)
-        for run, along_y, along_x in self._runs:
-            for rows, row in zip(self._halves, merged, strict=True):
-                for columns, weight, part in zip(self._halves, row, along_x, strict=True):
-                    core[rows, columns] += (along_y[rows] * weight[run]) @ part
-        return self._basis @ core @ self._basis.T
+        weighted = np.empty((self._basis.shape[1], self._along_y[0].shape[1]))
+        halves, columns = np.split(weighted, [len(self._along_y[0])]), []
+        for along_x, pair in zip(self._along_x, weights, strict=True):
+            for along_y, weight, half in zip(self._along_y, pair, halves, strict=True):
+                np.multiply(along_y, np.bincount(self._family, weight), out=half)
+            columns.append(weighted @ along_x.T)
+        return self._basis @ np.hstack(columns) @ self._basis.T
