@@ -101,7 +101,10 @@ class Linearization:
             self._equation(part, part.nodes(count)) for part, count in zip(parts, counts, strict=True)
         ]
         self._factorisation = Factorisation(self._equations, dtype=dtype)
-        self._kernels = [receivers(each.nodes.points, each.nodes.normal) for each in self._equations]
+        self._kernels = [
+            receivers(each.nodes.points, each.nodes.normal).astype(dtype, copy=False)
+            for each in self._equations
+        ]
         self._unknowns = self._factorisation.solve(
             [incident(each.nodes.points, each.nodes.normal) for each in self._equations]
         )

@@ -72,16 +72,19 @@ def has_radial_error(part: Region, target: Target, comparison: tuple) -> bool:
     would scatter: a coat, a core or a hole. Among all the waves of `examine`, so small a part is lost.
     """
     data, (residual, slope), kept = target.channel.data, comparison, target.weights > 0
-    N, (receiver, source) = math.ceil(data.k * part.radius) + 1, np.nonzero(kept)
+    N = math.ceil(data.k * part.radius) + 1
     left, right = (
         outgoing_waves(data.k, data.receivers, part.center, N),
         waves_at_sources(data, part.center, N),
     )
-    fields = slope[kept][:, None] * left[receiver] * right[source, ::-1]
-    fields = (fields + fields[:, ::-1])[:, N:]
-    basis = linalg.orth(np.hstack([fields.real, fields.imag]) / np.tile(np.linalg.norm(fields, axis=0), 2))
-    energy = np.sum((residual[kept] @ basis) ** 2) / max(float(np.mean(residual[kept] ** 2)), 1e-300)
-    return bool(special.chdtrc(basis.shape[1], energy) < FALSE_ALARMS)
+    fields = np.array(
+        [(left[:, [N + m, N - m]] @ right[:, [N - m, N + m]].T * slope)[kept] for m in range(N + 1)]
+    )
+    rows = np.vstack([fields.real, fields.imag]) / np.tile(np.linalg.norm(fields, axis=1), 2)[:, None]
+    inverse, rank = linalg.pinvh(rows @ rows.T, rtol=1e-12, return_rank=True)
+    along = rows @ residual[kept]
+    energy = along @ inverse @ along / max(float(np.mean(residual[kept] ** 2)), 1e-300)
+    return bool(special.chdtrc(rank, energy) < FALSE_ALARMS)
 
 
 def _radiated(part: Region, target: Target, field: Complex) -> tuple[float, float]:
