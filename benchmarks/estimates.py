@@ -20,6 +20,12 @@ COATED = [LENS | {"shape": "circle", "scale": 2, "density": 2}, SQUARE]
 NOISY = {"k": 10, "L": 150, "R": 10, "noise": 0.1}
 CLEAN = NOISY | {"noise": 0}
 SOLID, SPACE = NOISY | {"k": 4, "L": 600}, {"experiment": {"dimension": 3}}
+TWO_SOLIDS = [
+    {"shape": "sphere", "condition": "sound-soft", "scale": 0.6, "center": [-1.2, 0, 0]},
+    {"shape": "peanut", "condition": "sound-hard", "scale": 0.7, "center": [1.2, 0, 0.3]},
+]
+CONDUCTOR = {"shape": "peanut", "condition": "perfect-conductor"}
+POLARIZED, MAXWELL = SOLID | {"k": 2, "L": 300}, {"experiment": {"physics": "maxwell"}}
 STUDIES = {
     "approximate": (NOISY | {"seed": {"count": 300}}, [KITE]),
     "approximate, L = 2000": (NOISY | {"L": 2000, "seed": {"count": 12}}, [KITE]),
@@ -45,6 +51,16 @@ STUDIES = {
         SPACE,
     ),
     "3D, k = 12": (SOLID | {"k": 12, "L": 2000}, [{"shape": "peanut", "condition": "sound-hard"}], SPACE),
+    "3D, two bodies": (SOLID | {"k": 3}, TWO_SOLIDS, SPACE),
+    "3D, penetrable, k = 8": (SOLID | {"k": 8, "L": 1200}, [LENS | {"shape": "peanut"}], SPACE),
+    "Maxwell, a conductor": (POLARIZED | {"seed": [0, 1, 2]}, [CONDUCTOR], MAXWELL),
+    "Maxwell, a dielectric": (POLARIZED | {"R": [8, 16]}, [LENS | {"shape": "peanut"}], MAXWELL),
+    "Maxwell, retrieved": (
+        POLARIZED | {"method": "retrieved", "L": 200, "directions": 80},
+        [CONDUCTOR],
+        MAXWELL,
+    ),
+    "Maxwell, k = 3.5": (POLARIZED | {"k": 3.5, "L": 500}, [CONDUCTOR], MAXWELL),
 }
 IMAGE = {"extent": 3, "points": 201}
 
@@ -65,7 +81,10 @@ def compared(sweep, bodies, tables=None):
 
 if __name__ == "__main__":
     names = [name for name in STUDIES if any(word in name for word in sys.argv[1:] or [""])]
-    rows = pd.DataFrame({name: compared(*STUDIES[name]) for name in names}).T
-    print(rows.to_string(float_format="%.2f"))
+    found = {}
+    for name in names:
+        found[name] = compared(*STUDIES[name])
+        print(f"{name}:", ", ".join(f"{value:.2f} {key}" for key, value in found[name].items()), flush=True)
+    rows = pd.DataFrame(found).T
     for ratio in ("predicted / peak", "predicted / taken"):
         print(f"{ratio}: from {rows[ratio].min():.2f} to {rows[ratio].max():.2f}")

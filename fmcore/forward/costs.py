@@ -8,7 +8,7 @@ import numpy as np
 
 from fmcore.arrays import Integers
 from fmcore.forward import boundary, krylov, pixels, volume
-from fmcore.forward.surfaces.solver import count_unknowns, degrees_to_try, potentials_of
+from fmcore.forward.surfaces.solver import count_unknowns, degrees_to_try, potentials_of, unresolved
 from fmcore.forward.systems import MAX_KEPT_UNKNOWNS
 from fmcore.geometry.bodies import Penetrable, SoundSoft
 from fmcore.geometry.polygons import Polygon
@@ -59,7 +59,7 @@ def of_boundaries(scene: Scene, k: float, tolerance: float) -> SolveCost:
 
 
 def of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
-    """A bent surface gains about a digit with each further degree, and may need all that the limits allow."""
+    """A bent surface gains about a digit with each degree, once its detail is resolved. Memory allows a step more."""
     ladder = degrees_to_try(scene, k, tolerance)
     # Between close bodies the error falls as it does for two spheres, by exp(−2 acosh(1 + gap / diameter)) a degree.
     rate = min(
@@ -67,7 +67,10 @@ def of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
         DIGIT_RATE,
     )
     highest = max(ladder[1]) - math.log(tolerance) / rate
-    likely = ladder[: max(sum(max(each) <= highest for each in ladder), 3)]  # the third gives the rate
+    count = max(sum(max(each) <= highest for each in ladder), 3)  # the third gives the rate
+    while count < len(ladder) and unresolved(scene, k, ladder[count - 1]) > tolerance:
+        count += 1
+    likely = ladder[:count]
     seconds = sum(
         0.04
         + sum(2e-6 * n**4 for n in degrees) * (size / sum((n + 1) ** 2 for n in degrees))
@@ -77,9 +80,10 @@ def of_surfaces(scene: Scene, k: float, tolerance: float) -> SolveCost:
         for size in [count_unknowns(scene, degrees)]
     )
     least, kept, most = (
-        16.0 * count_unknowns(scene, each) ** 2 for each in (ladder[1], likely[-1], ladder[-1])
+        16.0 * count_unknowns(scene, each) ** 2 for each in (ladder[1], likely[-1], ladder[: count + 1][-1])
     )
-    return SolveCost(2 * least, 150e6 + 5 * most, kept, seconds)
+    copies = 10 if scene.is_electromagnetic else 5  # of the matrix, while it is assembled
+    return SolveCost(2 * least, 100e6 + copies * most, kept, seconds)
 
 
 def _coupling_seconds(scene: Scene, k: float, degrees: list[int], tolerance: float) -> float:

@@ -78,12 +78,17 @@ def solve_surfaces(scene: Scene, k: float, tolerance: float) -> Solution:
             changes.append(relative_change(scene, last, far_field))
             # The change is the last solution's error. This one's is smaller by about the rate so far.
             rate = changes[-1] / changes[-2] if len(changes) > 1 and changes[-2] > ROUNDING else 1
-            missed = max(detail.unresolved(body, k, n) for body, n in zip(scene.bodies, degrees, strict=True))
+            missed = unresolved(scene, k, degrees)
             error = solution.error = max(changes[-1] * min(1, SAFETY * rate**CAUTION), missed, ROUNDING / 10)
             if error <= tolerance or max(changes[-1], missed) < ROUNDING:
                 break
         last = far_field
     return solution
+
+
+def unresolved(scene: Scene, k: float, degrees: list[int]) -> float:
+    """The error that the bodies' detail beyond these degrees may cause."""
+    return max(detail.unresolved(body, k, n) for body, n in zip(scene.bodies, degrees, strict=True))
 
 
 def degrees_to_try(scene: Scene, k: float, tolerance: float) -> list[list[int]]:

@@ -20,7 +20,8 @@ from fmcore.spherical import sphere_lattice
 DEPTH = 0.45
 # Their equations only choose among solutions that the others leave open, so they weigh little.
 INNER_WEIGHT = 0.1
-WAVES_AT_A_TIME = 512
+# More would gain no speed, and for Maxwell's equations take more memory than the matrix.
+WAVES_AT_A_TIME = 96
 
 
 class System:
