@@ -1,7 +1,7 @@
 """Choosing a part of the results, such as the part that one figure shows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ import xarray as xr
 
 from fmcore.errors import InputError
 from sweeps.analysis.copies import affected, has_no_effect, settings_of
-from sweeps.analysis.results import axes_of, dimension_of, is_independent, is_of_cells, require
+from sweeps.analysis.results import axes_of, dimension_of, is_independent, is_of_cells, repeats, require
 from sweeps.study import variables
 from sweeps.study.units import hertz
 from sweeps.study.values import as_typed, positions_in
 
 # An attribute, so that every figure of thinned results can say what it leaves out.
 _FULL_SIZES = "full_sizes"
+# A report or an overview holds its cells' numbers in memory, and further seeds would not change what it shows.
+MAX_CELLS_SHOWN, LEAST_REPEATS = 1_000_000, 100
 
 
 def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
@@ -34,7 +36,7 @@ def narrowed(results: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
             absent = values[int(positions.argmin())] if values else values
             raise InputError(f"the results have no {name} = {absent!r}; they have {present[:20]}")
         if dim in results.dims:
-            results = results.isel({dim: list(dict.fromkeys(positions.tolist()))})
+            results = results.isel({dim: _indexer(list(dict.fromkeys(positions.tolist())))})
     return results
 
 
@@ -119,8 +121,17 @@ def thinned(results: xr.Dataset, dim: str | None, most: int) -> xr.Dataset:
     return _reduced(results, {dim: np.linspace(0, results.sizes[dim] - 1, most).round().astype(int)})
 
 
+def first_repeats(results: xr.Dataset) -> xr.Dataset:
+    """With no more seeds, and then draws, than `MAX_CELLS_SHOWN` allows."""
+    for dim in repeats(results):
+        size, cells = results.sizes.get(dim, 1), results["status"].size
+        if (most := max(size * MAX_CELLS_SHOWN // max(cells, 1), LEAST_REPEATS)) < size:
+            results = _reduced(results, {dim: np.arange(most)})
+    return results
+
+
 def omissions(results: xr.Dataset, *dims: str | None) -> list[str]:
-    """What `started` and `thinned` have left out along some dimensions, in words."""
+    """What the functions above have left out along some dimensions, in words."""
     before = results.attrs.get(_FULL_SIZES, {})
     return [
         f"{results.sizes[dim]} of {before[dim]} values of {dim} shown"
@@ -133,7 +144,14 @@ def _reduced(results: xr.Dataset, kept: dict[str, np.ndarray]) -> xr.Dataset:
     sizes = {
         dim: results.sizes[dim] for dim, positions in kept.items() if len(positions) < results.sizes[dim]
     }
-    return results.isel(kept).assign_attrs({_FULL_SIZES: sizes | results.attrs.get(_FULL_SIZES, {})})
+    part = results.isel({dim: _indexer(positions) for dim, positions in kept.items()})
+    return part.assign_attrs({_FULL_SIZES: sizes | results.attrs.get(_FULL_SIZES, {})})
+
+
+def _indexer(positions: Sequence[int] | np.ndarray) -> Any:
+    """A slice where they are consecutive, since that copies nothing."""
+    is_run = len(positions) and (np.diff(positions) == 1).all()
+    return slice(int(positions[0]), int(positions[-1]) + 1) if is_run else positions
 
 
 def typed_selection(axes: Mapping[str, list[Any]], selections: Iterable[str]) -> dict[str, list[Any]]:

@@ -16,7 +16,7 @@ from sweeps.analysis.focus import (
     start_of_order,
 )
 from sweeps.analysis.results import has_draws, is_data_only, repeats
-from sweeps.analysis.selection import narrowed, select, started, thinned, varied
+from sweeps.analysis.selection import first_repeats, narrowed, select, started, thinned, varied
 from sweeps.plotting.curves import plot_convergence
 from sweeps.plotting.draws import plot_data, plot_extremes, plot_orders
 from sweeps.plotting.gallery import plot_gallery, plot_strip
@@ -44,6 +44,7 @@ def write_overview(store: Path, study: Study) -> Path | None:
         results = results.isel(
             {dim: np.sort(positions_in(results[dim].values.tolist(), values)) for dim, values in axes.items()}
         )
+        results = first_repeats(results)
         results = started(
             results.assign(
                 {

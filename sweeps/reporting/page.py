@@ -20,10 +20,11 @@ from sweeps.analysis.results import (
     is_independent,
     notation_of,
     numeric_variables,
+    repeats,
     require,
     require_imaged,
 )
-from sweeps.analysis.selection import narrowed, started
+from sweeps.analysis.selection import first_repeats, narrowed, omissions, started
 from sweeps.analysis.tables import to_csv
 from sweeps.paths import local_path
 from sweeps.reporting import figures
@@ -64,9 +65,10 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
     out, path = local_path(out), None if isinstance(store, xr.Dataset) else local_path(store)
     _require_ours(out, path)
     with Drawers() as drawers, store_errors(path or out):
-        results = _loaded(open_plain(path) if path else store, at)
+        whole = _selected(open_plain(path) if path else store, at)
+        results = _loaded(first_repeats(whole))
         study = study_of(results) if "study" in results.attrs else None
-        progress = counts(results["status"].values)
+        progress = counts(whole["status"].values)
         scenes = _each_scene(results)
         shown = [started(part) for part in scenes if (part["status"] == variables.DONE).any()][:SHOWN_SCENES]
         # The longest first, so that the processes finish together.
@@ -78,7 +80,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         ]
         drawings = drawers.draw([GROUPS[name] for name, _ in jobs], [shown[number] for _, number in jobs])
         pages = [_scene(part, number) for number, part in enumerate(shown)]
-        found, failures = findings(results, study), _failures(results, path)
+        found, failures = findings(results, study), _failures(whole, path)
         browser = browser_data(results, IMAGE_BUDGET_BYTES)
         tables = {each.name: each.table for each in found} | {page["file"]: page["answers"] for page in pages}
         files = {f"tables/{name}.tex": table.latex().encode() for name, table in tables.items()}
@@ -97,7 +99,8 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         if browser and sum(len(cell.get("image", "")) for cell in browser["cells"].values()) > budget:
             browser = browser_data(results, budget)
 
-    has_csv = progress["done"] <= MAX_CSV_ROWS
+    left_out = omissions(results, *repeats(results))
+    has_csv = progress["done"] <= MAX_CSV_ROWS and not left_out
     template = jinja2.Template(
         (Path(__file__).parent / "page.html").read_text(encoding="utf-8"), autoescape=True
     )
@@ -115,7 +118,8 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
         browser=browser,
         has_csv=has_csv,
         study=study and as_toml(study),
-        absent=results["status"].size - progress["total"],
+        left_out=left_out,
+        absent=whole["status"].size - progress["total"],
         lacks_grid=results.attrs.get("lacks_grid"),
         plugins=json.loads(results.attrs.get("plugins", "{}")),
         versions=json.loads(results.attrs.get("versions", "[]")),
@@ -131,7 +135,7 @@ def report(store: str | os.PathLike[str] | xr.Dataset, out: str | os.PathLike[st
     return out / "index.html"
 
 
-def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
+def _selected(results: Any, at: dict[str, Any]) -> xr.Dataset:
     require(results)
     require_imaged(results)
     optional = (*variables.AFTER_FORMAT_1, *(() if has_theorem(results) else variables.OF_THE_THEOREM))
@@ -149,8 +153,11 @@ def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
     if variables.INDICATOR.name in results and not has_one_grid(results):
         results = results.drop_vars(variables.INDICATOR.name).assign_attrs(lacks_grid=True)
     # `status` is read first: during a run, the numbers of the cells that it calls done are then there.
-    names = dict.fromkeys([variables.STATUS.name, *numeric_variables(results)])
-    results = results.assign({name: results[name].compute() for name in names})
+    return results.assign(status=results["status"].compute())
+
+
+def _loaded(results: xr.Dataset) -> xr.Dataset:
+    results = results.assign({name: results[name].compute() for name in numeric_variables(results)})
     # What a selection has fixed becomes a dimension again, in the variables that depend on it.
     for name in [name for name in axes_of(results) if name not in results.dims]:
         wider = results[
@@ -162,7 +169,7 @@ def _loaded(results: Any, at: dict[str, Any]) -> xr.Dataset:
 
 def _each_scene(results: xr.Dataset) -> list[xr.Dataset]:
     dim = dimension_of(results, "scene")
-    return [results.isel({dim: [number]}) for number in range(results.sizes[dim])]
+    return [results.isel({dim: slice(number, number + 1)}) for number in range(results.sizes[dim])]
 
 
 def _scene(results: xr.Dataset, number: int) -> dict[str, Any]:

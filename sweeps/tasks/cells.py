@@ -92,7 +92,7 @@ class _Imager:
         """
         start = time.perf_counter()
         for cell, is_whole in self._cells(block, self.place | block.place):
-            yield replace(cell, arrays={}), is_whole
+            yield replace(cell, arrays={}) if cell.arrays else cell, is_whole
             self._end, self._interruptions = min(self._end, start + TASK_SECONDS), 0
         if self.context.layout.sharded == "seed":
             self.context.writer.flush()

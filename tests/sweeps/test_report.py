@@ -142,6 +142,16 @@ def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path, undrawn):
     assert re.search(r"a sample of \d+ of the 300 images", page.read_text())
 
 
+def test_a_huge_store_is_reported_on_its_first_seeds_and_says_so(client, tmp_path, undrawn, monkeypatch):
+    monkeypatch.setattr("sweeps.analysis.selection.MAX_CELLS_SHOWN", 8)
+    monkeypatch.setattr("sweeps.analysis.selection.LEAST_REPEATS", 2)
+    store = sweep(small(L=8, R=[4, 8], noise=0.1, seed={"count": 10}), tmp_path / "store.zarr", client)
+    page = sweeps.report(store, tmp_path / "report").read_text()
+    assert "20 of 20 cells are done" in page
+    assert "its first repeats: 4 of 10 values of seed shown" in page
+    assert not (tmp_path / "report/results.csv").exists()
+
+
 def test_a_store_with_nothing_done_still_reports(tmp_path, monkeypatch):
     monkeypatch.setattr("sweeps.clusters.remote.CONNECT_SECONDS", 0.1)
     invoke("run", "methods", "--out", tmp_path / "store.zarr", "--scheduler", "tcp://127.0.0.1:1")
