@@ -38,6 +38,8 @@ DASK_SETTINGS: dict[str, object] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",
+    # Dask would keep the last thousand messages to every worker, each with its tasks' arguments.
+    "distributed.admin.low-level-log-length": 0,
     **{
         f"distributed.nanny.pre-spawn-environ.{name}": value
         for name, value in processes.WORKER_ENVIRONMENT.items()

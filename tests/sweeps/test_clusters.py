@@ -22,6 +22,7 @@ from support.runs import (
 )
 from support.slurm import PROFILES, commands, profile
 from sweeps.clusters import remote
+from sweeps.clusters.local import local_pool
 from sweeps.clusters.profile import Profile, load_profile
 from sweeps.clusters.scripts import about_jobqueue_yaml, job_script
 
@@ -182,3 +183,11 @@ def test_a_cell_may_hold_the_gil_for_longer_than_dask_waits_for_a_heartbeat(tmp_
             sweeps.run(study, tmp_path / "a.zarr", workers=1, methods={"silent": silent})["status"].item()
             == 1
         )
+
+
+def test_the_scheduler_keeps_no_finished_task_s_arguments():
+    """They made the driver grow by 140 bytes a cell."""
+    with local_pool(1) as pool:
+        pool.client.submit(len, "argument").result()
+        streams = pool.client.cluster.scheduler.stream_comms.values()
+        assert [len(stream.recent_message_log) for stream in streams] == [0]
