@@ -101,16 +101,15 @@ class Linearization:
             self._equation(part, part.nodes(count)) for part, count in zip(parts, counts, strict=True)
         ]
         self._factorisation = Factorisation(self._equations, dtype=dtype)
-        self._kernels = [
+        self._kernels: list[Complex] = [
             receivers(each.nodes.points, each.nodes.normal).astype(dtype, copy=False)
             for each in self._equations
         ]
         self._unknowns = self._factorisation.solve(
             [incident(each.nodes.points, each.nodes.normal) for each in self._equations]
         )
-        self._densities: list[
-            Complex
-        ] = []  # what multiplies the kernels' values, and below that their slopes
+        # What multiplies the kernels' values, and below that their slopes.
+        self._densities: list[Complex] = []
         for equation, unknowns in zip(self._equations, self._unknowns, strict=True):
             u, flux = equation.boundary_values(unknowns)
             self._densities.append(
