@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse.linalg import factorized
 
 from fmcore.arrays import Complex, Points, Real
 from fmcore.errors import InputError
@@ -30,6 +31,8 @@ from fmcore.physics.polarization import (
 )
 
 ONLY_PLANE_WAVES = "Maxwell's equations take single plane waves of amplitude 1, in three dimensions"
+# A mixing's Gram matrix is singular where the sums do not determine their parts, so it gains this share of its diagonal.
+RIDGE = 1e-6
 
 # Something linear in the incident wave, [..., wave], from the waves' directions or from their sources' positions.
 # For Maxwell's equations it is [..., (component, wave)], for an amplitude along x, along y and along z.
@@ -151,6 +154,10 @@ class Waves(ABC):
         """The component along each wave's polarisation, of a field [component, receiver, wave]."""
         return field
 
+    def unmixed(self, weights: Complex) -> Complex:
+        """`weights` [wave, column], changed so that a part which many sums share counts only once."""
+        return weights
+
     def orthonormal(self, field: Complex) -> Complex:
         """A `field` [receiver, ...] as a matrix whose columns belong to orthonormal waves.
 
@@ -264,6 +271,12 @@ class Superposition(Waves):
         terms = np.concatenate([part.response(k, to_plane_waves, to_sources) for part in self.parts], axis=-1)
         sums = np.ascontiguousarray(terms.reshape(-1, terms.shape[-1]) @ self.mixing)
         return sums.reshape(*terms.shape[:-1], -1)
+
+    def unmixed(self, weights: Complex) -> Complex:
+        gram = self.mixing.conj() @ self.mixing.T
+        ridge = RIDGE * gram.diagonal().real.mean() * sparse.eye_array(gram.shape[0])
+        solve = factorized(sparse.csc_array(gram + ridge, dtype=complex))
+        return self.mixing.T @ solve(solve(self.mixing.conj() @ weights))
 
 
 @dataclass(frozen=True, eq=False)

@@ -139,6 +139,16 @@ def test_retrieval_finds_a_wrong_radius_and_uneven_gains(seeds):
     assert far_field_error(found, solution, data) < 0.04 and "gains vary" in " ".join(found.fit.findings)
 
 
+def test_a_reference_wave_does_not_hide_the_side_that_it_leaves_dark(seeds):
+    """Counted once for each sum, it lit only the kite's nose. With seed 0 that was trusted, and wrong by 0.77."""
+    solution = solve(Scene([SoundSoft(fmcore.shape("kite"))]), 5)
+    waves = fmcore.Waves.even(64) + fmcore.Waves.plane([-1 + 0j])
+    for seed in (0, *seeds):
+        experiment = fmcore.Experiment(5, fmcore.Receivers.even(8, 100), waves)
+        data = fmcore.measure(solution, experiment, fmcore.Noise(0.3, seed=seed))
+        assert far_field_error(reconstruct(data, Grid(3, 11), "retrieved"), solution, data) < 0.3
+
+
 @pytest.mark.thorough
 def test_random_experiments_are_judged_rightly(seeds):
     runs = [experiments.outcome("retrieved", seed) for seed in range(seeds[0], seeds[0] + 30)]

@@ -6,6 +6,7 @@ import numpy as np
 
 import fmcore
 from fmcore import Grid, Impedance, InputError, Penetrable, Scene, SoundHard, SoundSoft, Verdict
+from fmcore.experiment.experiment import within_aperture
 from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import index_error
 
@@ -14,6 +15,7 @@ K = 2 * np.pi
 BOUNDS = {"retrieved": (0.15, 0.4), "fitted": (1 / 50, 1 / 20), "tomography": (0.2, 0.4)}
 # The verdicts were tuned on the seeds below this one.
 FIRST_UNSEEN_SEED = 60_000
+MAX_PAIRED = 24
 SHAPES = "circle", "kite", "peanut", "rounded_square", "rounded_triangle"
 
 
@@ -87,15 +89,35 @@ def random_trial(method, seed):
         "radius_error": is_flawed * rng.uniform(-1 / 8, 1 / 8),
         "gain_error": is_flawed * rng.uniform(0, 0.03),
         "seed": seed,
+        "sums": str(rng.choice(["none", "reference", "pairs"], p=[0.8, 0.1, 0.1])),
     }
     return Trial(scene, str(kind), settings)
+
+
+def measured(solution, settings):
+    single = {name: value for name, value in settings.items() if name != "sums"}
+    if settings["sums"] == "none":
+        return fmcore.simulate(solution, **single)
+    count, radius, seed = settings["directions"], settings["source_radius"], settings["seed"]
+    if settings["sums"] == "pairs":
+        waves = fmcore.Waves.even(min(count, MAX_PAIRED), radius).pairs()
+    else:
+        waves = fmcore.Waves.even(count, radius) + fmcore.Waves.plane([np.exp(1j * seed)])
+    receivers = fmcore.Receivers.even(settings["R"], settings["L"])
+    recorded = within_aperture(receivers, waves, settings["aperture"], settings["aperture_center"])
+    return fmcore.measure(
+        solution,
+        fmcore.Experiment(K, receivers, waves, recorded=recorded),
+        fmcore.Noise(settings["noise"], settings["noise_model"], seed),
+        fmcore.Instrument(settings["radius_error"], settings["gain_error"], seed),
+    )
 
 
 def outcome(method, seed):
     """The true and the predicted error. A curve with the wrong condition, or a map of metal, has an infinite one."""
     trial = random_trial(method, seed)
     scene, solution = trial.scene, fmcore.solve(trial.scene, K, 1e-6)
-    data, grid = fmcore.simulate(solution, **trial.settings), Grid(max(1.2, scene.reach + 0.2), 41)
+    data, grid = measured(solution, trial.settings), Grid(max(1.2, scene.reach + 0.2), 41)
     result = fmcore.reconstruct(data, grid, method)
     if method == "retrieved":
         true = solution.at_infinity(data.outward, fmcore.Waves.plane(data.heading))

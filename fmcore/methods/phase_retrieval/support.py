@@ -38,7 +38,7 @@ class Backprojection:
         heading = space.directions(fft.next_fast_len(round(len(multipoles.degrees(N)) * OVERSAMPLING[space])))
         patterns = multipoles.patterns(k, heading, origin, N)
         self._from_receivers = patterns @ _whitened(multipoles.waves(k, data.receivers, origin, N)).conj().T
-        self._from_sources = _whitened(driven_by(waves, k, origin, N)).conj() @ patterns.T
+        self._from_sources = _whitened(waves.unmixed(driven_by(waves, k, origin, N))).conj() @ patterns.T
         self.step = min(2 * np.pi / (POINTS_PER_WAVELENGTH * k), radius / LEAST_STEPS)
         axis = self.step * orders(math.ceil(radius / self.step))
         self._rows = np.stack(np.meshgrid(*[axis] * space.dimension, indexing="ij")[::-1], axis=-1)
