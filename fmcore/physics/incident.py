@@ -31,7 +31,7 @@ from fmcore.physics.polarization import (
 )
 
 ONLY_PLANE_WAVES = "Maxwell's equations take single plane waves of amplitude 1, in three dimensions"
-# A mixing's Gram matrix is singular where the sums do not determine their parts, so it gains this share of its diagonal.
+# A mixing's Gram matrix is singular if the sums do not determine their parts, so this share of its diagonal is added.
 RIDGE = 1e-6
 
 # Something linear in the incident wave, [..., wave], from the waves' directions or from their sources' positions.

@@ -81,12 +81,15 @@ class Fitter:
 
     def widen(self, model: Model, widths: Sequence[float], kept: Collection[int] = ()) -> Iterate:
         """Fit the retrieved field at ever wider angles. The `kept` parts are good, and keep their detail."""
-        errors = NO_ERRORS
+        iterate = None
         for width in widths:
             model = tuple(part if n in kept else self._for_width(part, width) for n, part in enumerate(model))
-            iterate = self.at_width(model, width).at(
-                parted if self.allows(parted := self._parted(model)) else model, errors
-            )
+            problem, parted = self.at_width(model, width), self._parted(model)
+            start = parted if parted != model and self.allows(parted) else model
+            if iterate and start is model:
+                iterate = iterate.on(problem).with_unknowns(model)
+            else:
+                iterate = problem.at(start, iterate.errors if iterate else NO_ERRORS)
             for steps in (2, 4):
                 misfit = max(iterate.chi_square, 10)
                 precisions = prior_precisions(self.first, misfit) * (width > SHADOW)
@@ -94,7 +97,8 @@ class Fitter:
                     iterate.on(regularization=misfit * REGULARIZATION[width > 1], precisions=precisions),
                     StoppingRule(steps),
                 )
-            model, errors = iterate.model, iterate.errors
+            model = iterate.model
+        assert iterate
         return iterate
 
     def outline(self, model: Model, kept: Collection[int] = ()) -> Iterate:

@@ -1,5 +1,7 @@
 """Closed curves as a fit keeps them: anticlockwise, and with a parameter that follows arc length."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 from scipy.spatial import ConvexHull
@@ -45,6 +47,14 @@ def fourier_basis(t: Real, order: int) -> Real:
     """1, √2 cos t, ..., √2 cos(order t), √2 sin t, ..., [point, function]. Each has the mean square 1."""
     waves = np.sqrt(2) * np.vander(np.exp(1j * t), order + 1, increasing=True)[:, 1:]
     return np.hstack([np.ones((len(t), 1)), waves.real, waves.imag])
+
+
+@lru_cache(maxsize=64)
+def even_basis(count: int, order: int) -> Real:
+    """`fourier_basis` at `angles(count)`, read-only."""
+    basis = fourier_basis(angles(count), order)
+    basis.flags.writeable = False
+    return basis
 
 
 def is_simple(ring: Complex) -> bool:

@@ -5,6 +5,7 @@ changes u at that receiver by an integral of products of u and G over the bounda
 """
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import iadd, imul
@@ -17,9 +18,13 @@ from fmcore.forward.equations import DirichletEquation, Equation, MuellerEquatio
 from fmcore.forward.layers import Layers
 from fmcore.forward.systems import Factorisation, Waves
 from fmcore.geometry.curve import Nodes
-from fmcore.methods.boundary_fit.contours import fourier_basis
+from fmcore.methods.boundary_fit.contours import even_basis
 from fmcore.methods.boundary_fit.parts import Part
 from fmcore.methods.reconstruction import PENETRABLE, SOFT
+
+Product = tuple[Complex, Complex]
+# Those of one part: for its shape, its material and its density.
+Products = tuple[list[Product], list[Product], list[Product]]
 
 
 class ReflectingEquation(Equation):
@@ -41,28 +46,20 @@ class ReflectingEquation(Equation):
 
 @dataclass(frozen=True, eq=False)
 class JacobianBlock:
-    """A block of unknowns changes u_ij by Σ over `products` and nodes of G[node, i] U[node, j] basis[node, unknown].
+    """A block of unknowns changes u_ij by Σ over `products` and nodes of G[i, node] U[j, node] basis[node, unknown].
 
     If the block `is_complex`, i times that gives as many unknowns again: the imaginary parts.
     The `further` blocks have the same unknowns, and add to it.
     """
 
-    products: list[tuple[Complex, Complex]]
+    products: list[Product]
     basis: Real
     is_complex: bool = False
     further: tuple["JacobianBlock", ...] = ()
 
-    @cached_property
-    def _single(self) -> list[tuple[Complex, Complex]]:
-        """The products' factors, [wave, node]. Single precision is enough to choose a step."""
-        return [
-            (G.T.astype(np.complex64, order="C"), U.T.astype(np.complex64, order="C"))
-            for G, U in self.products
-        ]
-
     def rows(self, pairs: tuple[Integers, ...], scale: Complex, is_complex: bool) -> Real:
         """`scale` times the derivatives [pair, unknown]: the real parts, and below them any imaginary ones."""
-        total = reduce(iadd, (imul(G[pairs[0]], U[pairs[1]]) for G, U in self._single))
+        total = reduce(iadd, (imul(G[pairs[0]], U[pairs[1]]) for G, U in self.products))
         total *= scale.astype(np.complex64)[:, None]
         basis = self.basis.astype(np.float32)
         real = np.ascontiguousarray(total.real) @ basis
@@ -78,7 +75,7 @@ class JacobianBlock:
     def adjoint(self, weights: Complex, side: int = 0) -> Real:
         """The derivatives [line, unknown] of Re Σ weights_ij u_ij, for each receiver (side 0) or each source (1)."""
         single = (weights.T if side else weights).astype(np.complex64)
-        density = sum(pair[side] * (single @ pair[1 - side]) for pair in self._single)
+        density = sum(pair[side] * (single @ pair[1 - side]) for pair in self.products)
         own = np.hstack([part @ self.basis for part in (density.real, -density.imag)[: 1 + self.is_complex]])
         return sum((block.adjoint(weights, side) for block in self.further), own)
 
@@ -137,30 +134,46 @@ class Linearization:
             changes.append(change)
         return self._radiated(changes)
 
+    def of(self, parts: Sequence[Part]) -> "Linearization":
+        """For the same bodies with other unknowns."""
+        other = copy(self)
+        other._parts = parts
+        vars(other).pop("jacobian", None)
+        return other
+
+    @cached_property
+    def products(self) -> list[Products]:
+        adjoints = self._factorisation.solve(self._kernels)
+        return [
+            (self._penetrable if part.condition == PENETRABLE else self._impenetrable)(
+                part, equation, *fields
+            )
+            for part, equation, *fields in zip(
+                self._parts, self._equations, adjoints, self._unknowns, strict=True
+            )
+        ]
+
     @cached_property
     def jacobian(self) -> list[JacobianBlock]:
         """In the order of the parts' unknowns."""
-        blocks, adjoints = [], self._factorisation.solve(self._kernels)
-        for part, equation, adjoint, direct in zip(
-            self._parts, self._equations, adjoints, self._unknowns, strict=True
-        ):
-            derive = self._penetrable if part.condition == PENETRABLE else self._impenetrable
-            shape, material = derive(part, equation, adjoint, direct)
-            t, weights = equation.nodes.t, equation.nodes.weights[:, None]
+        blocks = []
+        for part, equation, products in zip(self._parts, self._equations, self.products, strict=True):
+            (shape, material, density), nodes = products, equation.nodes
+            weights = nodes.weights[:, None]
             drift: tuple[JacobianBlock, ...] = ()
-            if (
-                len(part.material) > 1
-            ):  # it is tied to the share of the length, which slips as the curve moves
-                slope = _along(part.material_at(t)[:, None], equation.nodes) * equation.nodes.speed[:, None]
-                slip = part.slip(equation.nodes)
+            # A varying material is tied to the share of the length, which slips as the curve moves.
+            if len(part.material) > 1:
+                slope, slip = (
+                    _single(_along(part.material_on(len(nodes)), nodes) * nodes.speed),
+                    part.slip(nodes),
+                )
                 drift = (JacobianBlock([(slope * G, U) for G, U in material], (slip - slip[0]) * weights),)
-            blocks.append(JacobianBlock(shape, fourier_basis(t, part.modes) * weights, further=drift))
+            blocks.append(JacobianBlock(shape, even_basis(len(nodes), part.modes) * weights, further=drift))
             if part.free:
-                basis = fourier_basis(t, len(part.material) // 2) * weights
+                basis = even_basis(len(nodes), len(part.material) // 2) * weights
                 blocks.append(JacobianBlock(material, basis, part.free == "complex"))
-            if part.density:  # at a fixed index, its logarithm changes u by ∮ G ∂u/∂ν
-                product = equation.boundary_values(adjoint)[0], equation.boundary_values(direct)[1]
-                blocks.append(JacobianBlock([product], weights))
+            if part.density:
+                blocks.append(JacobianBlock(density, weights))
         return blocks
 
     def _equation(self, part: Part, nodes: Nodes) -> Equation:
@@ -169,48 +182,49 @@ class Linearization:
         if part.condition == PENETRABLE:
             inner_k = self._k * np.sqrt(part.material[0] ** 2)
             return MuellerEquation(nodes, self._k, inner_k, part.density or 1, tabulated=True)
-        r = part.material_at(nodes.t)
+        r = part.material_on(len(nodes))
         return ReflectingEquation(nodes, self._k, 1 + r, 1j * self._reference_k * (1 - r))
 
-    def _impenetrable(self, part: Part, equation: Equation, G: Complex, U: Complex) -> tuple[list, list]:
+    def _impenetrable(self, part: Part, equation: Equation, adjoint: Complex, direct: Complex) -> Products:
         """For the shape, u_s G_s − (k² + ρ² − κρ) u G; for the impedance, u G δρ."""
+        G, U = _single(adjoint.T), _single(direct.T)
         if not isinstance(equation, ReflectingEquation):
-            return [(-G, U)], []
-        nodes, alpha, beta = equation.nodes, equation.alpha[:, None], equation.beta[:, None]
-        factor = (self._k * alpha) ** 2 + beta**2 - nodes.curvature[:, None] * alpha * beta
+            return [(-G, U)], [], []
+        nodes, alpha, beta = equation.nodes, _single(equation.alpha), equation.beta
+        factor = _single((self._k * alpha) ** 2 + beta**2 - nodes.curvature * alpha * beta)
         shape = [(_along(alpha * G, nodes), _along(alpha * U, nodes)), (-factor * G, U)]
-        return shape, [(-2j * self._reference_k * G, U)]
+        return shape, [(_single(-2j * self._reference_k) * G, U)], []
 
-    def _penetrable(
-        self, part: Part, equation: Equation, adjoint: Complex, direct: Complex
-    ) -> tuple[list, list]:
+    def _penetrable(self, part: Part, equation: Equation, adjoint: Complex, direct: Complex) -> Products:
         """With the density ρ: for the shape, k² (n/ρ − 1) u G − (1/ρ − 1) u_s G_s + (ρ − 1) u_ν G_ν. For the index,
-        k² δn/ρ ∫ u G, taken to the boundary by Rellich's identity.
+        k² δn/ρ ∫ u G, taken to the boundary by Rellich's identity. For ln ρ at a fixed index, G u_ν.
         """
-        (G, G_n), (U, U_n) = equation.boundary_values(adjoint), equation.boundary_values(direct)
-        nodes, root, density = equation.nodes, part.material[0], part.density or 1
+        G, G_n, U, U_n = (
+            _single(each.T) for field in (adjoint, direct) for each in equation.boundary_values(field)
+        )
+        nodes, root, density = equation.nodes, part.material[0], float(part.density or 1)
         G_s, U_s = _along(G, nodes), _along(U, nodes)
-        shape: list = [(self._k**2 * (root**2 / density - 1) * G, U)]
+        shape = [(_single(self._k**2 * (root**2 / density - 1)) * G, U)]
         if density != 1:
             shape += [((1 - 1 / density) * G_s, U_s), ((density - 1) * G_n, U_n)]
-        if not part.free:
-            return shape, []
         arm = nodes.points - part.center
-        across, along = (
-            dot(arm, direction)[:, None] / (root * density) for direction in (nodes.normal, 1j * nodes.normal)
-        )
-        G_n, U_n = density * G_n, density * U_n  # as they are inside
-        return shape, [
-            ((self._k * root) ** 2 * across * G, U),
-            (along * G_n - across * G_s, U_s),
-            (across * G_n + along * G_s, U_n),
+        across, along = (_single(dot(arm, side * nodes.normal) / (root * density)) for side in (1, 1j))
+        G_inside, U_inside = density * G_n, density * U_n
+        index = [
+            (_single((self._k * root) ** 2) * across * G, U),
+            (along * G_inside - across * G_s, U_s),
+            (across * G_inside + along * G_s, U_inside),
         ]
+        return shape, index, [(G, U_n)]
+
+
+def _single(values: Complex | complex) -> Complex:
+    """Single precision is enough to choose a step."""
+    return np.asarray(values, np.complex64, order="C")
 
 
 def _along(values: Complex, nodes: Nodes) -> Complex:
-    """The derivative in arc length of [node, wave]."""
+    """The derivative in arc length of [..., node]."""
     m = fft.fftfreq(len(nodes), 1 / len(nodes))
     m[np.abs(m) == len(nodes) / 2] = 0
-    return (
-        fft.ifft(fft.fft(values, axis=0) * (1j * m[:, None]), axis=0, overwrite_x=True) / nodes.speed[:, None]
-    )
+    return fft.ifft(fft.fft(values) * _single(1j * m), overwrite_x=True) * _single(1 / nodes.speed)

@@ -13,7 +13,7 @@ from fmcore.errors import InputError
 from fmcore.geometry.bodies import SoundSoft
 from fmcore.geometry.curve import Curve, Nodes
 from fmcore.geometry.scene import Scene
-from fmcore.methods.boundary_fit.contours import fourier_basis, in_arc_length, narrowest, sampled
+from fmcore.methods.boundary_fit.contours import even_basis, in_arc_length, narrowest, sampled
 from fmcore.methods.reconstruction import HARD, IMPEDANCE, PENETRABLE, SOFT
 from fmcore.waves import angles
 
@@ -76,8 +76,9 @@ class Part:
             angles(count), points, -1j * velocity / speed, speed, (velocity.conj() * bend).imag / speed**3
         )
 
-    def material_at(self, t: Real) -> Complex:
-        return fourier_basis(t, len(self.material) // 2) @ np.array(self.material)
+    def material_on(self, count: int) -> Complex:
+        """At so many even parameters."""
+        return even_basis(count, len(self.material) // 2) @ np.array(self.material)
 
     def made_of(self, condition: str, value: complex = 0j, free: str = "complex") -> "Part":
         """With a constant material. Soft and hard bodies have theirs."""
@@ -86,8 +87,8 @@ class Part:
         return replace(self, condition=condition, material=(complex(value),), free=free, density=None)
 
     def with_material_order(self, order: int) -> "Part":
-        t = angles(4 * max(order, len(self.material)))
-        return replace(self, material=tuple(fourier_basis(t, order).T @ self.material_at(t) / len(t)))
+        count = 4 * max(order, len(self.material))
+        return replace(self, material=tuple(even_basis(count, order).T @ self.material_on(count) / count))
 
     def offset(self, distance: float) -> "Part":
         """Moved outward all round."""
@@ -99,7 +100,7 @@ class Part:
         """`step` has the coefficients of the outward move, then the material's real parts, then its imaginary ones."""
         order = self.modes + self.modes // 4 + 6
         nodes = self.nodes(2 * fft.next_fast_len(max(order, self.curve.order) + 8))
-        outward = fourier_basis(nodes.t, self.modes) @ step[: self.shape_unknowns]
+        outward = even_basis(len(nodes), self.modes) @ step[: self.shape_unknowns]
         curve = in_arc_length(nodes.points + outward * nodes.normal, order)
         change, own, density = np.zeros(2 * len(self.material)), step[self.shape_unknowns :], self.density
         if density is not None:
@@ -110,7 +111,7 @@ class Part:
 
     def slip(self, nodes: Nodes) -> Real:
         """How far a node's share of the length changes with each shape unknown, up to a constant, [node, unknown]."""
-        stretch = fft.rfft(fourier_basis(nodes.t, self.modes) * nodes.curvature[:, None], axis=0)
+        stretch = fft.rfft(even_basis(len(nodes), self.modes) * nodes.curvature[:, None], axis=0)
         stretch[0], stretch[1:] = 0, stretch[1:] / (1j * np.arange(1, len(stretch)))[:, None]
         return fft.irfft(stretch, len(nodes), axis=0)
 
@@ -121,7 +122,7 @@ class Part:
             real = np.clip(root.real, MIN_ROOT_INDEX, MAX_ROOT_INDEX)
             return np.array([complex(real, np.clip(root.imag, 0, MAX_LOSS * real))])
         # Moving the boundary and turning r nearly cancel. Stepping along a circle follows that valley.
-        basis = fourier_basis(angles(4 * len(material)), len(material) // 2)
+        basis = even_basis(4 * len(material), len(material) // 2)
         r, step = basis @ material, basis @ change
         turn = (step / r).imag if (np.abs(step) < np.abs(r)).all() else 0
         material = basis.T @ ((r + step - 1j * turn * r) * np.exp(1j * turn)) / len(basis)
@@ -143,7 +144,7 @@ class Part:
         """The derivatives of `curvature_modes`, [bend, shape unknown]."""
         nodes = self._fine_nodes
         # The angle at a fixed share of the length changes by the tilt, and by the slip of that place along the curve.
-        outward = fft.rfft(fourier_basis(nodes.t, self.modes), axis=0, norm="forward")
+        outward = fft.rfft(even_basis(len(nodes), self.modes), axis=0, norm="forward")
         slip = fft.rfft(nodes.curvature[:, None] * self.radius * self.slip(nodes), axis=0, norm="forward")
         return _weighted_modes(-1j * np.arange(len(slip))[:, None] * outward / self.radius - slip)
 

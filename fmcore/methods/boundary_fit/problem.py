@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from fmcore.arrays import Complex, Real
-from fmcore.methods.boundary_fit.contours import fourier_basis, gap_between, is_simple
+from fmcore.methods.boundary_fit.contours import even_basis, gap_between, is_simple
 from fmcore.methods.boundary_fit.jacobian import Linearization
 from fmcore.methods.boundary_fit.parts import Model, Part
 from fmcore.methods.boundary_fit.traces import incident_traces, line_source_traces
@@ -22,7 +22,6 @@ from fmcore.methods.inversion.posterior import FLAWS, NO_ERRORS, Flaw
 from fmcore.methods.inversion.residuals import Examination, Region, examine
 from fmcore.methods.inversion.targets import ModulusTarget, Target
 from fmcore.methods.reconstruction import PENETRABLE
-from fmcore.waves import angles
 
 # A body stays within this share of the receivers' distance. Over k² and k, its least area and gap, which the solver
 # still resolves.
@@ -71,10 +70,13 @@ class Problem:
             for part in model
         ) and all(gap_between(a.ring, b.ring) > LEAST_GAP / self.k for a, b in combinations(model, 2))
 
-    def at(self, model: Model, errors: Real = NO_ERRORS, counts: list[list[int]] | None = None) -> "Iterate":
-        """A change of the nodes changes the cost a little, so earlier `counts` are kept while they serve."""
+    def counts_for(self, model: Model, earlier: list[list[int]] | None = None) -> list[list[int]]:
+        """The nodes [channel][part]. New ones change the cost a little, so `earlier` ones are kept while they serve."""
         wanted = [node_counts(model, channel.k, self.fineness) for channel in self.channels]
-        counts = counts if counts and np.all(np.less(wanted, STALE_NODES * np.array(counts))) else wanted
+        return earlier if earlier and np.all(np.less(wanted, STALE_NODES * np.array(earlier))) else wanted
+
+    def at(self, model: Model, errors: Real = NO_ERRORS, counts: list[list[int]] | None = None) -> "Iterate":
+        counts = self.counts_for(model, counts)
         linearizations = []
         dtype = complex if self.fineness > DOUBLE_PRECISION else np.complex64
         for channel, nodes in zip(self.channels, counts, strict=True):
@@ -100,6 +102,12 @@ class Iterate:
 
     def at(self, model: Model) -> "Iterate":
         return self.problem.at(model, self.errors)
+
+    def with_unknowns(self, model: Model) -> "Iterate":
+        """For a `model` of the same bodies, with other `modes` or `free`. Solves are kept while their nodes serve."""
+        if self.problem.counts_for(model, self.counts) is not self.counts:
+            return self.at(model)
+        return replace(self, model=model, linearizations=[each.of(model) for each in self.linearizations])
 
     def on(self, problem: Problem | None = None, **changes: Any) -> "Iterate":
         """The same solves, for another problem on the same channels."""
@@ -284,7 +292,7 @@ class Iterate:
         """As a share of the longest step that the linear model can be trusted for."""
         lengths = [np.abs(change / self.units)[FLAWS].max()]
         for part, own, units in zip(self.model, self.split(change), self.split(self.units), strict=True):
-            outward = fourier_basis(angles(4 * part.modes + 8), part.modes) @ own[: part.shape_unknowns]
+            outward = even_basis(4 * part.modes + 8, part.modes) @ own[: part.shape_unknowns]
             lengths.append(np.abs(outward).max() / min(self.problem.max_step, CURVE_STEP * part.radius))
             lengths.append(np.abs(own / units)[part.shape_unknowns :].max(initial=0))
         return float(max(lengths))

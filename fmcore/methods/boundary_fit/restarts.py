@@ -75,14 +75,9 @@ def redraw(at: Scope) -> Proposals:
 
 def _without_a_stretch(at: Scope) -> Iterator[tuple[Complex, float]]:
     """The curve's points, less a stretch that one of four signs marks as wrong; and how deep that may really lie."""
-    fit, ends = (
-        at.fit,
-        np.cumsum([1 + bool(part.free) + bool(part.density) for part in at.fit.model[: at.n]] or [0]),
-    )
-    (residual, slope), block = fit.comparisons[0], fit.linearizations[0].jacobian[ends[-1]]
-    echo = (
-        np.abs(sum(np.sum(G @ (residual * slope * fit.turns[0]) * U, axis=1) for G, U in block.products)) ** 2
-    )
+    residual, slope = at.fit.comparisons[0]
+    weights, shape = residual * slope * at.fit.turns[0], at.fit.linearizations[0].products[at.n][0]
+    echo = np.abs(sum(np.sum(G * (weights @ U), axis=0) for G, U in shape)) ** 2
     nodes, count = at.part.nodes(len(echo)), len(echo)
     width = 1.5 * count / (2 * np.pi * at.fitter.k * at.part.radius)
     blur = partial(ndimage.gaussian_filter1d, sigma=width, mode="wrap")

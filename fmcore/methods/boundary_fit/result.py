@@ -115,9 +115,8 @@ def reconstruction(
         bodies.append(_body(part, (covariance + doubt)[block], error.sigma, k, own_rivals))
         predictions.append(error.prediction)
     prediction = max(predictions, key=lambda each: each.error)
-    if any(body.rival for body in bodies) or _doubts(
-        search, best
-    ):  # no error bar covers another kind of scene
+    doubts = _doubts(search, best)
+    if doubts or any(body.rival for body in bodies):  # no error bar covers another kind of scene
         prediction = replace(prediction, rivals=math.inf)
     signal = math.sqrt(np.mean([target.misfit(0) ** 2 for target in best.moduli]))
     unexplained = None if is_explained else Unexplained.of(best.misfit, signal, best.examination.redundancy)
@@ -136,7 +135,7 @@ def reconstruction(
             np.average(sigmas, weights=[part.radius for part in model]) * math.sqrt(2 / np.pi)
         ),
         retrieved=image_of(search.starts.state, grid),
-        findings=tuple(_findings(search, best, is_explained, posterior)),
+        findings=tuple(_findings(search, best, is_explained, posterior, doubts)),
         diagnoses=tuple(
             diagnosis_of(best.moduli[n], best.fields[n]) for n in map(problem.channels.index, channels)
         ),
@@ -175,9 +174,11 @@ def _doubts(search: Search, fit: Iterate) -> list[str]:
     return findings
 
 
-def _findings(search: Search, fit: Iterate, is_explained: bool, posterior: Posterior) -> list[str]:
+def _findings(
+    search: Search, fit: Iterate, is_explained: bool, posterior: Posterior, doubts: list[str]
+) -> list[str]:
     first = [channel.k for channel in fit.problem.channels].index(search.fitter.k)
-    findings = [*instrument_findings(fit.moduli, first, posterior), *_doubts(search, fit)]
+    findings = [*instrument_findings(fit.moduli, first, posterior), *doubts]
     if is_explained:
         return findings + [
             f"body {n} reflects as an impedance would; a coated body can do the same, and then reaches further out"

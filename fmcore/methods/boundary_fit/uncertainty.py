@@ -8,7 +8,7 @@ from scipy import linalg
 
 from fmcore.arrays import Real
 from fmcore.methods.boundary_fit.conditions import Rival
-from fmcore.methods.boundary_fit.contours import fourier_basis
+from fmcore.methods.boundary_fit.contours import even_basis
 from fmcore.methods.boundary_fit.parts import Part
 from fmcore.methods.boundary_fit.problem import Iterate
 from fmcore.methods.inversion.posterior import FLAWS, Posterior
@@ -62,7 +62,7 @@ class CurveError:
     @classmethod
     def of(cls, part: Part, noise: Real, undetermined: Real, rivals: Sequence[Rival]) -> "CurveError":
         """From two covariances of the part's unknowns, and its `rivals`."""
-        basis, shape = fourier_basis(angles(POINTS), part.modes), slice(part.shape_unknowns)
+        basis, shape = even_basis(POINTS, part.modes), slice(part.shape_unknowns)
         own = [np.abs(np.sum(basis @ each[shape, shape] * basis, axis=1)) for each in (noise, undetermined)]
         points = part.curve(angles(POINTS))
         apart = [each.chance * each.part.curve.nearest(points)[1] ** 2 for each in rivals]
