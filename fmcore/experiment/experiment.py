@@ -52,9 +52,8 @@ class Experiment:
             )
         if self.waves.polarizations and self.incident is not None:
             raise InputError(f"{ONLY_PLANE_WAVES}; leave out the measured incident field")
-        if (
-            self.recorded is not None and np.shape(self.recorded) == self.shape[:2]
-        ):  # the same for every polarisation
+        # A matrix holds for every polarisation.
+        if self.recorded is not None and np.shape(self.recorded) == self.shape[:2]:
             spread = np.broadcast_to(along_first_axes(np.asarray(self.recorded), len(self.shape)), self.shape)
             object.__setattr__(self, "recorded", spread)
         for name, dtype in (("recorded", bool), ("incident", None)):

@@ -54,9 +54,8 @@ def solve_boundary(scene: Scene, k: float, tolerance: float) -> Solution:
         if previous / 2 < change and nearby < ROUNDING_LEVEL:
             break
         if scene.has_corners and 1 < previous / change < 2:
-            error = change / (
-                previous / change - 1
-            )  # converging this slowly, the changes to come add up to more
+            # Converging this slowly, the changes to come add up to more.
+            error = change / (previous / change - 1)
     refinement.settle(max(tolerance, error, ROUNDING_LEVEL))
     return ModalSolution(scene, k, sources, error, refinement.line_source_field)
 

@@ -104,9 +104,8 @@ class Penetrable:
     def wavenumber(self, k: float) -> complex:
         """Inside a body of constant index. It is a float where it is real, since real arithmetic is faster."""
         index = complex(self.index_samples[0])
-        inner = k * cmath.sqrt(
-            complex(index.real, abs(index.imag))
-        )  # a negative n must not lie below the cut
+        # A negative n must not lie below the cut.
+        inner = k * cmath.sqrt(complex(index.real, abs(index.imag)))
         return inner if inner.imag else inner.real
 
     def index_at(self, points: Complex) -> Complex:

@@ -28,9 +28,8 @@ def selected(store: Location | xr.Dataset, names: Collection[str], at: Mapping[s
     """Lazily. With `names`, only those variables, and the cells' `status`."""
     given = store if isinstance(store, xr.Dataset) else _image(store)
     groups = {"": narrowed(open_store(store) if given is None else given, at)}
-    if (
-        variables.STATUS.name in groups[""]
-    ):  # first, so that during a run the cells that it calls done are whole
+    # This is read first, so that during a run the cells that it calls done are whole.
+    if variables.STATUS.name in groups[""]:
         groups[""] = groups[""].assign(status=groups[""]["status"].compute())
     if given is None and not isinstance(store, xr.Dataset):
         groups |= _matrices(store, groups[""])

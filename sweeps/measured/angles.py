@@ -60,9 +60,8 @@ def unit_of(labels: Real, text: str, side: str) -> str:
     if is_count(distinct):
         if distinct[0] == 0 if count in (360, 361) else "angle" not in meaning(text).kinds:
             return "index"
-    elif not (
-        is_whole and 0 <= distinct[0] < 9 and distinct[-1] < min(1.5 * count + 2, 350)
-    ):  # a count with gaps
+    # What this excludes may be a count with gaps.
+    elif not (is_whole and 0 <= distinct[0] < 9 and distinct[-1] < min(1.5 * count + 2, 350)):
         is_one_turn = not is_whole and np.ptp(distinct) <= TURN + 0.1
         return "degrees" if np.abs(distinct).max() > (1 + is_one_turn) * TURN + 0.1 else "radians"
     raise InputError(

@@ -202,12 +202,7 @@ def _require_ours(out: Path, store: Path | None) -> None:
     page = out / "index.html"
     if page.is_file() and SIGNATURE in page.read_bytes()[:500]:
         return
-    for name in (
-        "index.html",
-        "results.csv",
-        "figures",
-        "tables",
-    ):
+    for name in ("index.html", "results.csv", *FOLDERS):
         if (out / name).exists():
             raise InputError(
                 f"{out / name} is not from an fmsweep report, and would be replaced; use another --out"

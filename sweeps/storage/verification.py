@@ -73,8 +73,7 @@ def _forget(lease: Lease, layout: Layout, damage: Damage, status: np.ndarray) ->
         states[is_lost] = variables.PENDING
         lease.array(variables.STATUS.name)[at] = states
     elif guard := layout.guard_of(damage.member.variable):
-        with suppress(
-            ValueError, RuntimeError
-        ):  # the guard's own chunk is damaged, and is removed in its turn
+        # If the guard's own chunk is damaged, it is removed in its turn.
+        with suppress(ValueError, RuntimeError):
             lease.array(layout.path(guard))[damage.index(layout.dims_of(guard))] = np.nan
     damage.file.unlink(missing_ok=True)

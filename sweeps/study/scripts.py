@@ -93,9 +93,8 @@ class Script:
         inner = inspect.unwrap(value) if callable(value) else value
         if not (text := _source(inner)):
             return self._lacks(name, value)
-        if inner is value and isinstance(
-            value, FunctionType
-        ):  # whatever has decorated it is written by itself
+        # Whatever has decorated it is written by itself.
+        if inner is value and isinstance(value, FunctionType):
             text = "\n".join(text.splitlines()[ast.parse(text).body[0].lineno - 1 :])
         elif inner is not value and not text.startswith("@"):
             return self._declared(value, name)

@@ -56,9 +56,8 @@ class Scoring:
         layout, grid, M = self.layout, self.grid, place["M"]
         if result.far_field is not None and not np.isfinite(result.far_field.sum()):
             raise FloatingPointError("the method's far field is not finite")
-        if (
-            method.name != PAPER
-        ):  # its operator may belong to another M, or to a far field that it has since changed
+        # Another method's operator may belong to another M, or to a far field that it has since changed.
+        if method.name != PAPER:
             result = replace(result, operator=None)
         values = self.scorers[M](to_score(result.indicator))
         # Of a band, nothing says at which wavenumber the far field is.

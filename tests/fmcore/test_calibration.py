@@ -66,9 +66,8 @@ def test_a_surveyed_quantity_stays_fixed_and_calibration_widens_the_error_bars()
     free, surveyed = reconstruct(data, GRID, "fitted"), reconstruct(data, GRID, "fitted", **fixed)
     assert (surveyed.outputs["fitted_radius"], surveyed.outputs["fitted_radius_sigma"]) == (R, 0)
     assert (surveyed.fit.diagnoses[0].calibration.factors == 1).all()
-    assert free.fit.curve_uncertainty == pytest.approx(
-        surveyed.fit.curve_uncertainty, rel=0.03
-    )  # R is nominal
+    # R is nominal.
+    assert free.fit.curve_uncertainty == pytest.approx(surveyed.fit.curve_uncertainty, rel=0.03)
     off = reconstruct(simulate(kite(), R, L, noise=0.1, radius_error=0.03), GRID, "fitted")
     assert 1.02 < off.fit.curve_uncertainty / surveyed.fit.curve_uncertainty < 1.4
 

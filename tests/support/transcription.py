@@ -36,9 +36,8 @@ def factorization(operator, k, x, y, M):
     values, vectors = np.linalg.eigh(sharp(operator))
     rank = min(L, 2 * M + 1)
     z = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    rows = vectors[:, -rank:].conj().T @ smoothing_matrix(
-        L, M
-    )  # before it meets the grid, which saves a product
+    # B is applied before the rows meet the grid, which saves a product.
+    rows = vectors[:, -rank:].conj().T @ smoothing_matrix(L, M)
     total = (1 / values[-rank:]) @ np.abs(rows @ np.exp(-1j * k * (unit_vectors(L) @ z.T))) ** 2
     return (1 / total).reshape(len(y), len(x))
 

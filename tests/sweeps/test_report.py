@@ -134,9 +134,8 @@ def test_a_large_store_is_sampled_to_under_20_MB(client, tmp_path, undrawn):
     study = small(L=8, R=4, noise=0.1, seed={"count": 300}, image={"points": 201, "M": 3})
     store = sweep(study, tmp_path / "store.zarr", client)
     images = zarr.open_array(store / "indicator", mode="r+")
-    images[...] = np.random.default_rng(0).random(
-        images.shape, np.float32
-    )  # the worst case: nothing compresses
+    # The worst case: nothing compresses.
+    images[...] = np.random.default_rng(0).random(images.shape, np.float32)
     page = sweeps.report(store, tmp_path / "report")
     assert browser.IMAGE_BUDGET_BYTES / 2 < page.stat().st_size < 20e6
     assert re.search(r"a sample of \d+ of the 300 images", page.read_text())

@@ -176,9 +176,8 @@ class Search:
             self.best.rivals is not None or abs(gain) > LEAST_LEAD
         ):
             found = self._polished(fit)
-            gain = lead(
-                found.fit, best, of_conditions=max(fit.misfit, best.misfit) < CLEAN
-            )  # both are polished
+            # Both are polished now, so their conditions can be compared too.
+            gain = lead(found.fit, best, of_conditions=max(fit.misfit, best.misfit) < CLEAN)
         closer = self._miscount(best.model) - self._miscount(found.fit.model)
         return (
             found,

@@ -38,9 +38,8 @@ def posterior_of(fit: Iterate) -> Posterior:
     shares, vectors = linalg.eigh(lost, matrix)
     covariance = vectors / (1 - np.minimum(shares, MAX_LOST)) @ vectors.T
     spare = max(sum(target.count for target in fit.moduli) - len(matrix), 1)
-    errors = np.where(
-        fit.errors == 0, -np.linalg.solve(matrix, gradient)[FLAWS], fit.errors
-    )  # one step, if held
+    # An error that the fit has held at 0 is estimated by one step.
+    errors = np.where(fit.errors == 0, -np.linalg.solve(matrix, gradient)[FLAWS], fit.errors)
     # An excess that is too slight to reject the model may still come from a flaw in it.
     excess = min(max(fit.examination.excess), SIGNIFICANT)
     widening = max(fit.examination.redundancy, (max(excess, 0) / USUAL_EXCESS) ** 2)

@@ -42,9 +42,8 @@ def has_structure(state: State) -> bool:
     local = ndimage.uniform_filter(
         residual**2 / np.maximum(values**2, moduli.mean_square), PATCH, mode="wrap"
     )
-    local /= np.maximum(
-        ndimage.uniform_filter(present, PATCH, mode="wrap"), 0.8
-    )  # or a few values would decide
+    # A patch with gaps counts as nearly full, or its few values would decide.
+    local /= np.maximum(ndimage.uniform_filter(present, PATCH, mode="wrap"), 0.8)
     return bool(local.max() > GATHERED * np.median(local[present > 0]))
 
 
