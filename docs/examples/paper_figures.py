@@ -16,6 +16,6 @@ AXES = {
 figure = Figure(figsize=(8, 13))
 for row, (name, axis) in enumerate(AXES.items()):
     results = sweeps.run(name)  # `fmsweep studies example-1` prints its file
-    place = figure.add_axes((0, 0.8 - 0.2 * row, 1, 0.195))
+    place = figure.add_axes((0, 0.8 - 0.2 * row, 1, 0.18))
     sweeps.plot_gallery(results, axis, ax=place)
 figure.savefig("paper_figures.png")

@@ -229,6 +229,7 @@ def method(
             the place of plane waves, and "measured_incident" of their model. With "surveyed_positions", its
             `receivers` and `sources` may lie anywhere. With "several_frequencies", it may be given a list of
             measurements. With "few_polarizations", those may be too few to determine the far-field operator.
+            By default it takes "gaps", "uneven_angles", "line_sources" and "measured_incident".
         outputs: What it returns in `Reconstruction.outputs`, by name: an `Output`, or the description of one number.
         ranges: The least and the greatest value of some options. A study is refused if it goes beyond them.
         cost: A function that gives the seconds of one image, for the dry run. Its argument has the counts
