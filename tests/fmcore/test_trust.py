@@ -149,6 +149,14 @@ def test_a_reference_wave_does_not_hide_the_side_that_it_leaves_dark(seeds):
         assert far_field_error(reconstruct(data, Grid(3, 11), "retrieved"), solution, data) < 0.3
 
 
+def test_a_small_lossless_body_keeps_the_disc_that_explains_its_data(seeds):
+    """Noise can make its far field gain a little energy. A disc that is far too small cannot, but fits worse."""
+    solution = solve(Scene([SoundHard(fmcore.ellipse(0.85, 0.55))]), 4)
+    for seed in seeds:
+        data = simulate(solution, 8, 64, noise=0.1, seed=seed)
+        assert far_field_error(reconstruct(data, Grid(2.5, 11), "retrieved"), solution, data) < 0.25
+
+
 @pytest.mark.thorough
 def test_random_experiments_are_judged_rightly(seeds):
     runs = [experiments.outcome("retrieved", seed) for seed in range(seeds[0], seeds[0] + 30)]

@@ -110,8 +110,11 @@ class Retrieval:
             for steps in DOUGLAS_RACHFORD_STEPS[:4]:
                 if state.variance > fitter.floor and has_structure(state):
                     state = self._better(state, fitter.escape(state, steps))
-            is_as_good = state.variance <= max(2 * wide.variance, NEGLIGIBLE**2 * fitter.moduli.mean_square)
-            if is_as_good and not _is_loose(state):
+            is_exact = state.variance <= NEGLIGIBLE**2 * fitter.moduli.mean_square
+            is_as_good = state.variance <= 2 * wide.variance and (
+                has_structure(wide) or not has_structure(state)
+            )
+            if (is_exact or is_as_good) and not _is_loose(state):
                 return state
         self.tried = tried
         return wide
