@@ -21,6 +21,8 @@ def in_words(fit: Fit, scene: Scene, in_metres: bool) -> list[str]:
         words = [body.condition]
         if isinstance(scatterer, Penetrable):
             words.append(f"n = {_with_error(body.material, body.material_sigma)}")
+            if scatterer.density != 1:
+                words.append(f"density {body.density:.3g}")
         elif isinstance(scatterer, Impedance):
             name = "varying, mean ρ" if callable(scatterer.impedance) else "ρ"
             per_length = " per m" if in_metres else ""
@@ -38,6 +40,8 @@ def as_toml(fit: Fit, scene: Scene, store: str) -> str:
         lines += ["", "[[scene.fitted]]", f'condition = "{body.condition}"']
         if isinstance(scatterer, Penetrable):
             lines.append(f'index = "{body.material:.6g}"')
+            if scatterer.density != 1:
+                lines.append(f"density = {body.density:.6g}")
         elif isinstance(scatterer, Impedance):
             rho = scatterer.impedance
             formula = _formula(rho) if isinstance(rho, FittedImpedance) else f"{rho:.6g}"

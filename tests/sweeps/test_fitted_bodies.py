@@ -4,9 +4,19 @@ import numpy as np
 import pytest
 
 import sweeps
-from fmcore import Impedance, Scene, ellipse, solve
+from fmcore import Impedance, Penetrable, Scene, ellipse, solve
 from support.outside import data_file
 from support.runs import invoke
+
+
+def test_a_fitted_density_is_printed_and_saved(tmp_path):
+    rod = solve(Scene([Penetrable(ellipse(0.6, 0.6), 2, density=2)]), 5, 1e-6)
+    noise = 0.02 * np.random.default_rng(0).uniform(-1, 1, (48, 24))
+    np.save(tmp_path / "data.npy", rod.modulus(6, 48, 24) * (1 + noise))
+    options = "--k", 5, "--radius", 6, "--method", "fitted", "--points", 21, "--out", tmp_path / "rod.zarr"
+    said = invoke("image", tmp_path / "data.npy", *options).stdout
+    (body,) = tomllib.loads((tmp_path / "rod.toml").read_text())["scene"]["fitted"]
+    assert body["density"] == pytest.approx(2, rel=0.05) and f"density {body['density']:.3g}," in said
 
 
 @pytest.mark.system
