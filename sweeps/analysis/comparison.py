@@ -12,10 +12,12 @@ import xarray as xr
 
 from fmcore.arrays import Real
 from fmcore.errors import InputError
+from fmcore.experiment.kinds import WITH_PHASE
 from sweeps.analysis.copies import has_no_effect, is_copy, settings_of
 from sweeps.analysis.joined import regular
 from sweeps.analysis.results import (
     axes_of,
+    declarations,
     dimension_of,
     finished,
     has_draws,
@@ -30,7 +32,7 @@ from sweeps.analysis.terms import SCORES
 from sweeps.study import variables
 
 STATISTICS = ("mean", "sd", "count")
-AGAINST_THE_BEST = ("difference", "low", "high", "distinct", "held_out")
+AGAINST_THE_BEST = ("difference", "low", "high", "distinct", "held_out", "at_edge")
 CELL_COUNTS = ("pending", "failed", "skipped", "untrusted")
 MAX_ROWS = 100_000
 # Exact data give no interval, and a relative difference below this is none.
@@ -65,7 +67,9 @@ def compare(
         draws that were scored. Each option has a column with its chosen value, or NaN for a method without it.
         `difference` is the mean less that of the best method, with its interval from `low` to `high`, and `distinct`
         is whether that excludes 0. `held_out` is false where options had to be chosen on the data that they are scored
-        on, which flatters the method. `pending`, `failed`, `skipped` and `untrusted` count the method's cells.
+        on, which flatters the method. `at_edge` is true where a chosen option is the least or the greatest of three or
+        more, so that a better value may lie beyond. `pending`, `failed`, `skipped` and `untrusted` count the method's
+        cells, at all its options and seeds.
         `attrs["conditions"]` says in words what is fixed and what is averaged.
     """
     require_confidence(confidence)
@@ -108,6 +112,7 @@ def compare(
         "confidence": confidence,
         "over": unit,
         "options": columns,
+        "with_phase": [name for name, each in declarations(results).items() if each.data in WITH_PHASE],
         "conditions": _conditions(results, [*groups, "method", *options, *repeats(results)]),
         **units_of(results),
     }
@@ -144,6 +149,11 @@ class _Candidates:
         """Of the choices with the most values, since one that fails on the hard cells must not gain by that."""
         part = self.values[:, repeats].reshape(len(self.values), -1)
         return max(range(len(part)), key=lambda n: (np.isfinite(part[n]).sum(), sign * np.nansum(part[n])))
+
+    def is_at_edge(self, choice: int) -> bool:
+        tried = pd.DataFrame(self.options)
+        is_end = (tried.iloc[choice] == tried.min()) | (tried.iloc[choice] == tried.max())
+        return bool((is_end & (tried.nunique() > 2)).any())
 
 
 def _candidates(cells: xr.Dataset, options: dict[str, str], unit: str | None) -> _Candidates:
@@ -200,6 +210,7 @@ def _rows(
             "high": difference + half_width,
             "distinct": bool(abs(difference) > half_width + ROUNDING * abs(means[n])),
             "held_out": is_split or len(method.options) == 1,
+            "at_edge": bool(scores[n].count()) and method.is_at_edge(chosen[n]),
             **method.counts,
         }
 

@@ -21,7 +21,8 @@ NOTHING = "–"
 _NOTES = {
     "†": "cannot be told apart from the best",
     "*": "options were chosen on the data that they are scored on",
-    "‡": "some cells are pending, failed, skipped or not trusted",
+    "§": "an option is at an end of its range, so a better value may lie beyond",
+    "‡": "of the method's cells at all its options, some are pending, failed, skipped or not trusted",
 }
 _LATEX = {letter: "\\" + letter for letter in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -31,6 +32,7 @@ _LATEX = {letter: "\\" + letter for letter in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
     "–": "--",
+    "§": r"\S{}",
     **{letter: f"${letter}$" for letter in "<>|"},
     **{
         letter: f"${command}$"
@@ -215,6 +217,7 @@ def _score(row: dict[Any, Any], is_best: bool) -> str:
     marks = {
         "†": not (is_best or row.get("distinct", True)),
         "*": not row.get("held_out", True),
+        "§": row.get("at_edge", False),
         "‡": any(row.get(name) for name in CELL_COUNTS),
     }
     text = mean_and_sd(row["mean"], row["sd"]) + "".join(mark for mark, holds in marks.items() if holds)
@@ -229,13 +232,15 @@ def _difference(row: dict[Any, Any]) -> str:
 
 
 def _notes(frame: pd.DataFrame, scores: list[str]) -> list[str]:
-    over = f"{frame.attrs.get('over') or 'seed'}s"
-    notes = [
-        frame.attrs.get("conditions", ""),
-        f"mean ± standard deviation over the {over}, with the best in bold",
-    ]
-    if "difference" in frame and "confidence" in frame.attrs:
-        notes.append(f"differences are paired, with {frame.attrs['confidence']:.0%} intervals")
+    notes, over = [frame.attrs.get("conditions", "")], frame.attrs.get("over") or "seed"
+    if frame["sd"].isna().all():
+        notes.append(f"the best is in bold; one {over} gives no standard deviation and no interval")
+    else:
+        notes.append(f"mean ± standard deviation over the {over}s, with the best in bold")
+        if "difference" in frame and "confidence" in frame.attrs:
+            notes.append(f"differences are paired, with {frame.attrs['confidence']:.0%} intervals")
+    if with_phase := frame.attrs.get("with_phase"):
+        notes.append(f"given the phase: {', '.join(with_phase)}")
     notes += [
         f"{mark} {meaning}" for mark, meaning in _NOTES.items() if any(mark in score for score in scores)
     ]

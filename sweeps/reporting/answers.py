@@ -96,11 +96,12 @@ def _rankings(results: xr.Dataset, x: str) -> Iterator[Row]:
             remarks = [
                 f"mean of the last {best['count']:,} {over}" if best["count"] > 1 else "",
                 "" if table["held_out"].all() else "options chosen on the same data",
+                "an option is at an end of its range" if best["at_edge"] else "",
                 f"{best['untrusted']:,} not trusted" if best["untrusted"] else "",
             ]
             doubt = f"; not told apart from {ties}" if best["count"] > 1 else "; one seed gives no interval"
             yield [
-                "Best method, by overlap?",
+                "Best method, by overlap at the best threshold?",
                 value,
                 _conditions(each, "best_iou", *remarks) + (doubt if ties else ""),
             ]

@@ -188,7 +188,7 @@ def _comparisons(results: xr.Dataset) -> Iterator[Finding]:
     for metric in COMPARED:
         if (compared := compare(results, metric, by=by))["count"].any():
             label, definition = TERMS[metric]
-            text = f"The {label} is {definition}. Each method's options are chosen on other data than it is scored on."
+            text = f"The {label} is {definition}. Each method has its best options."
             text += "".join(f" There are {each}." for each in omissions(results, *by))
             yield Finding(f"Methods compared: {label}", text + summaries, typeset(compared))
             summaries = ""

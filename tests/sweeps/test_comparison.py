@@ -57,6 +57,16 @@ def test_options_are_chosen_on_other_seeds_than_they_are_scored_on():
     assert table.index[0] == "rtm" and np.isnan(table.loc["rtm", "alpha"])
 
 
+def test_the_table_says_what_limits_the_comparison():
+    scores = np.tile([[0.9, 0.5, 0.1], [0.2, 0.3, 0.2]], (1, 4, 1, 1))
+    table = sweeps.compare(results_of(scores, ("linear_sampling", "mine")))
+    assert table["at_edge"].tolist() == [True, False]
+    text = sweeps.to_latex(table)
+    assert r"\textbf{0.9\S{}}" in text and "given the phase: linear" in text and "95" in text
+    single = sweeps.to_latex(sweeps.compare(results_of(scores[:, :1])))
+    assert "no interval" in single and "95" not in single and r"\pm" not in single
+
+
 @pytest.mark.parametrize(("seeds", "noise"), [(1, 0.1), (4, 0)])
 def test_the_table_says_when_there_are_no_other_data(seeds, noise):
     scores = np.tile([[0.2, 0.7], [0.5, 0.5]], (1, seeds, 1, 1))
