@@ -31,6 +31,11 @@ def has_no_effect(results: xr.Dataset, axis: str) -> xr.Variable:
     return xr.Variable(names.dims, np.reshape(ignores, names.shape))
 
 
+def ignored_options(results: xr.Dataset) -> list[str]:
+    """The `settings_of` that none of the methods takes."""
+    return [name for name in settings_of(results) if has_no_effect(results, name).all()]
+
+
 def _ignores(method: Method, axis: str) -> bool:
     if axis in method.options:
         return False

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fmcore.errors import InputError
-from sweeps.analysis.copies import affected, has_no_effect, settings_of
+from sweeps.analysis.copies import affected, ignored_options
 from sweeps.analysis.results import axes_of, dimension_of, is_independent, is_of_cells, repeats, require
 from sweeps.study import variables
 from sweeps.study.units import hertz
@@ -77,8 +77,7 @@ def select(
 
 def relevant(results: xr.Dataset, coordinates: Mapping[str, Any], metric: str = "status") -> dict[str, Any]:
     """Without those on which a metric cannot depend, such as an option that none of the methods takes."""
-    unused = [name for name in settings_of(results) if has_no_effect(results, name).all()]
-    unused = unused if is_of_cells(results, metric) else []
+    unused = ignored_options(results) if is_of_cells(results, metric) else []
     return {
         name: value
         for name, value in coordinates.items()

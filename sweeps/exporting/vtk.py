@@ -7,6 +7,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from fmcore.errors import InputError
+from sweeps.analysis.copies import ignored_options
 from sweeps.exporting.groups import MARK, Groups
 from sweeps.storage.reading import is_spatial
 
@@ -31,6 +32,8 @@ def chosen(groups: Groups, names: Collection[str]) -> Groups:
         and all(np.allclose(each, each[:1], atol=0) and each.all() for each in steps)
     ):
         raise InputError("a .vti file holds images on one even grid, and these results have none")
+    if "status" in results:
+        results = results.isel({name: [0] for name in ignored_options(results) if name in results.dims})
     if several := [
         str(dim) for dim, size in results[images].sizes.items() if dim not in spatial and size > 1
     ]:

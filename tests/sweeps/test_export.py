@@ -30,6 +30,14 @@ def store(client, tmp_path_factory):
     return sweep(study, tmp_path_factory.mktemp("export") / "s.zarr", client, metrics=metrics)
 
 
+def test_a_vti_file_needs_no_value_of_another_method_s_option(client, tmp_path):
+    study = small(R=4, noise=0, seed=0, method=["rtm", "linear_sampling"]) | {"options": {"alpha": [0.01, 1]}}
+    store = sweep(study, tmp_path / "store.zarr", client)
+    assert sweeps.export(store, tmp_path / "image.vti", method="rtm").is_file()
+    with pytest.raises(sweeps.InputError, match="one value of alpha"):
+        sweeps.export(store, tmp_path / "image.vti", method="linear_sampling")
+
+
 def test_netcdf_reads_back_through_either_library(store, tmp_path):
     assert (
         invoke(
