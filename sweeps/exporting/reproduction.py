@@ -43,6 +43,9 @@ def reproduce(store: Path, out: Path) -> Reproduction:
             found.notes += [
                 f"{file} lacks {each}, which the store does not keep" for each in record.get("missing", ())
             ]
+    made_by = [", ".join(f"{name} {number}" for name, number in each.items()) for each in manifest.versions]
+    comments = [f"Run: {found.command}", *(f"The store was made with {each}" for each in made_by)]
+    found.files[STUDY] = "".join(f"# {' '.join(each.split())}\n" for each in comments) + found.files[STUDY]
     if out.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{out} is inside the store; use another --out")
     if any(path.is_file() for path in (out, *out.parents)):

@@ -58,6 +58,8 @@ def test_a_colleague_gets_the_same_numbers_from_the_files_alone(client, tmp_path
 
     said = invoke("reproduce", store, "--out", out := tmp_path / "theirs").stdout
     assert "fmsweep run study.toml --plugin method_1_blurred.py --plugin metric_1_total.py" in said
+    heading = (out / "study.toml").read_text(encoding="utf-8").splitlines()[:2]
+    assert heading[0].removeprefix("# Run: ") in said and f"numpy {np.__version__}" in heading[1]
     assert "Note" not in said and not list(tmp_path.rglob("ran"))
     assert all("not for the store" not in file.read_text() for file in out.iterdir())
     again = sweep(
