@@ -310,7 +310,7 @@ class Measurement:
 
     @cached_property
     def incident_at_receivers(self) -> Complex:
-        """The incident field (L, J); NaN at a receiver that lies on a source."""
+        """The incident field (L, J), or the electric one (L, J, P, 3); NaN at a receiver that lies on a source."""
         return self.experiment.waves.at(self.k, self.receivers) if self.incident is None else self.incident
 
 

@@ -40,7 +40,7 @@ PROGRESS_SECONDS = 3
 @click.option(
     "--method",
     metavar="NAME",
-    help="A built-in method, or one from --plugin.  [default: the paper's, where it applies]",
+    help="A built-in method, or one from --plugin.  [default: the paper's for moduli; retrieved for a Fresnel file]",
 )
 @click.option(
     "--extent", type=float, metavar="E", help="The image's half-width.  [default: what the data resolve]"

@@ -47,7 +47,10 @@ def set_up(
 
     values = {"source_radius": math.inf} | {name: converted(name, *read[name]) for name in read}
     values |= {name: value for name, value in options.items() if value is not None}
-    for name, what in (("k", "the wavenumber"), ("R", "the radius of the receivers' circle")):
+    for name, what in (
+        ("k", "the wavenumber, 2π over the wavelength,"),
+        ("R", "the radius of the receivers' circle"),
+    ):
         if name not in values and (name == "k" or needs_radius):
             raise InputError(f"the data do not say what {name} is; give {what} with {OPTIONS[name]}")
     for name, found in stated.items():

@@ -90,7 +90,10 @@ def read(data: Any, hints: Hints, method: Method | None) -> Reading:
     """`method` is the one that the user has named."""
     listed = list(data) if isinstance(data, list | tuple) else [data]
     if hints.format != "fresnel" and hints.frequency not in (None, (), []):
-        raise InputError("--frequency goes with --format fresnel; for other data, give --k")
+        raise InputError(
+            "--frequency goes with --format fresnel; for other data, give --k: 2π over the wavelength, which is "
+            "the wave's speed over the frequency, in the unit of --radius"
+        )
     if hints.format != "fresnel" and any(isinstance(each, Measurement) for each in listed):
         return Reading(_as_given(listed, hints))
     path = local_path(data) if isinstance(data, str | os.PathLike) else None

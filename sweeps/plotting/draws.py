@@ -18,7 +18,7 @@ from sweeps.plotting.gallery import Canvas, cell_image, draw_images, require_ima
 from sweeps.plotting.outlines import Outlines
 from sweeps.plotting.slices import as_selected, sliced
 from sweeps.plotting.style import COLORS, FONT, axes_to_draw_on, draw_image, finish, new_figure
-from sweeps.plotting.text import literal
+from sweeps.plotting.text import literal, wrapped
 from sweeps.study import variables
 
 MAX_BINS, SHOWN_DRAWS = 30, 5
@@ -131,7 +131,7 @@ def plot_data(results: xr.Dataset, matrices: xr.Dataset) -> Figure:
     grid[0, 0].set_ylabel("the scatterer")
     if has_moduli:
         grid[1, 0].set_ylabel("moduli, by receiver")
-    figure.suptitle(literal(notation_of(results).caption(fixed)), fontsize=FONT)
+    figure.suptitle(wrapped(notation_of(results).caption(fixed), figure.get_figwidth(), FONT), fontsize=FONT)
     return figure
 
 

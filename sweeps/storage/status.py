@@ -77,4 +77,4 @@ def count_untrusted(path: Path, manifest: Manifest, states: np.ndarray) -> int:
 
 
 def caution(untrusted: int) -> str:
-    return f"do not trust {untrusted:,} of the fitted images; the variable 'verdict' says why"
+    return f"do not trust {untrusted:,} of the fitted images; the report and the variable 'verdict' say why"
