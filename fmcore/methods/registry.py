@@ -85,10 +85,9 @@ def chosen_mode(method: Method, data: Measurement, grid: Grid, M: int | None) ->
     grid.require_within_limit(data.k)
     M = physics.mode_for(data.k, grid) if M is None else physics.highest_mode(M)
     needed = physics.holding_mode(data.k * grid.inner_reach) if method.name == PAPER else 0
-    is_sampled = physics.count_modes(min(data.modulus.shape[:2]), needed) >= physics.count_modes(
-        MAX_L, needed
-    )
-    if needed > M or not is_sampled:
+    sampled, wanted = (physics.count_modes(count, needed) for count in (min(data.modulus.shape[:2]), MAX_L))
+    is_sampled = sampled >= wanted
+    if needed > M or (needed and not is_sampled):
         fix = (
             f"use M = {needed}"
             if is_sampled and needed <= physics.max_M

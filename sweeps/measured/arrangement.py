@@ -14,10 +14,10 @@ from fmcore.waves import MAX_L
 from sweeps.measured.angles import IN_RADIANS, TURN, distinct_labels, in_order
 from sweeps.measured.geometry import RENAME, geometry, unit_for
 from sweeps.measured.labels import Labels, labels_beside, leave_the_plane
-from sweeps.measured.names import SIDES
+from sweeps.measured.names import SECOND_ANGLE, SIDES, side_with
 from sweeps.measured.spherical import as_vectors
 from sweeps.measured.tables import Table, unpacked
-from sweeps.measured.workspace import Entry, Workspace, warn
+from sweeps.measured.workspace import Entry, Workspace, neighbours, warn
 from sweeps.study.variables import NUMBERS
 
 MIN_FILLED = 0.1
@@ -109,14 +109,23 @@ def _in_its_space(
     workspace: Workspace, name: str, unit: str | None, dimension: int | None
 ) -> tuple[Space, list[Labels]]:
     """Three dimensions if the directions leave the plane, or are numbered as only a lattice is in a store."""
-    if dimension != PLANE.dimension:
-        found = list(labels_beside(workspace, name, SPACE, unit))
-        titles = {entry.title for entry in workspace.values()}
-        is_numbered = all(each.long_name in titles for each in NUMBERS.values())
-        has_plane_points = any(each.side and each.points is not None and not each.is_solid for each in found)
-        if dimension or leave_the_plane(found) or (is_numbered and not has_plane_points):
-            return SPACE, found
-    return PLANE, list(labels_beside(workspace, name, PLANE, unit))
+    in_plane = labels_beside(workspace, name, PLANE, unit)
+    if dimension == PLANE.dimension:
+        return PLANE, list(in_plane)
+    found = list(labels_beside(workspace, name, SPACE, unit))
+    titles = {entry.title for entry in workspace.values()}
+    is_numbered = all(each.long_name in titles for each in NUMBERS.values())
+    has_plane_points = any(each.side and each.points is not None and not each.is_solid for each in found)
+    if dimension or leave_the_plane(found) or (is_numbered and not has_plane_points):
+        return SPACE, found
+    for other in (each for each in neighbours(workspace, name) if side_with(each, SECOND_ANGLE)):
+        if workspace[other].is_numeric and len(np.unique(workspace[other].values)) > 1:
+            raise InputError(
+                f"{other!r} may be the second angle of directions in three dimensions; {RENAME}; "
+                "or, if the data lie in one plane, give --dimension 2"
+            )
+    nameless_vectors = [each for each in found if each.is_solid and each.points is not None and not each.side]
+    return PLANE, [*in_plane, *(each for each in nameless_vectors if each.doubt)]
 
 
 def _check_lattice(data: Entry, units: list[str], dimension: int | None) -> None:
@@ -172,7 +181,7 @@ def _pivoted(values: Real, lines: list[Real]) -> tuple[Real, list[Real]]:
         row, column = divmod(pairs[counts.argmax()], len(columns))
         raise InputError(
             f"the angles ({_in_words(rows[row])}, {_in_words(columns[column])}) occur more than once; "
-            "keep one frequency or run, or average the values"
+            "keep one frequency, polarisation or run; only repeated runs may be averaged"
         )
     matrix = np.full((len(rows), len(columns)), np.nan, values.dtype)
     matrix[i, j] = values.ravel()

@@ -9,6 +9,7 @@ import numpy as np
 from fmcore.errors import InputError
 from sweeps.measured.arrangement import Arranged
 from sweeps.measured.labels import OFF_CIRCLE
+from sweeps.measured.names import DISTANCE, INCIDENT, RECEIVER, side_with
 from sweeps.measured.workspace import ROW, Entry, Workspace, neighbours, text_of, warn
 from sweeps.study.units import METRES, length_unit
 
@@ -59,7 +60,23 @@ def set_up(
             ratio = complex(converted(name, factor * entry.values, own)) / values[name] if values[name] else 1
             if abs(ratio - 1) > OFF_CIRCLE and (unit or not own):
                 warn(f"{name} is taken as {values[name]:g}, although {entry.origin} gives {entry.values:g}")
+    for name, whose in (("R", RECEIVER), ("source_radius", INCIDENT)):
+        if name in values and options[name] is None:
+            _require_no_other_distance(workspace, matrix.name, whose, name, values[name], stated[name])
     return SetUp(values, unit, tuple(read))
+
+
+def _require_no_other_distance(
+    workspace: Workspace, data: str, side: str, name: str, value: float, used: list[Entry]
+) -> None:
+    """One such as tx_r is not read, since the angles beside it could be of positions or of directions."""
+    for other in (each for each in neighbours(workspace, data) if side_with(each, DISTANCE) == side):
+        entry, is_used = workspace[other], any(each.origin == repr(other) for each in used)
+        if entry.is_numeric and not (is_used or np.allclose(entry.values, value, OFF_CIRCLE, 0)):
+            raise InputError(
+                f"{other!r} may be a distance from the origin, but {name} is taken as {value:g}; "
+                f"save the positions instead, or give {OPTIONS[name]}"
+            )
 
 
 def _stated(workspace: Workspace, data: str, name: str) -> list[Entry]:

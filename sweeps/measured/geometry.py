@@ -15,8 +15,8 @@ from sweeps.measured.spherical import as_vectors
 from sweeps.measured.workspace import Entry, warn
 
 RENAME = (
-    "save the angles as receiver_angles and incident_angles, or in three dimensions rows (x, y, z) as "
-    "receiver_directions and incident_directions"
+    "save the angles as receiver_angles and incident_angles, or in three dimensions as receiver_theta, receiver_phi, "
+    "incident_theta and incident_phi, or as rows (x, y, z) in receiver_directions and incident_directions"
 )
 # Labels give the same directions if their unit vectors differ by less than this.
 SAME_DIRECTION = 0.02

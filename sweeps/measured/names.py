@@ -7,6 +7,9 @@ from dataclasses import dataclass
 RECEIVER, INCIDENT = SIDES = "receiver", "incident"
 
 AZIMUTH, POLAR, ELEVATION = "azimuth|azim|az|phi|[φϕ]", "theta|polar|zenith|th|[θϑ]", "elevation|elev|el"
+# Words for a coordinate that is not read: an angle that has several conventions, and a line's own distance.
+SECOND_ANGLE = r"(co)?lat(itude)?s?|incl(ination)?s?|alt(itude)?s?|tilts?|pitch"
+DISTANCE = r"r|radius|radii|dist(ance)?s?|ranges?"
 
 _WORDS = {
     "receiver": r"rece[ip][a-z]*|observ[a-z]*|detect[a-z]*|scatter(?:ed|ing)?|sensors?|microphones?|probes?"
@@ -62,7 +65,7 @@ def _meaning(name: str) -> Meaning:
     if outer and re.fullmatch(r"values?|data|\d+", inner):
         return _meaning(outer)
     kinds, letters, is_pure = set[str](), set[str](), True
-    for word in re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|[(\[]\w?m[)\]]", " ", inner).lower()):
+    for word in _words(inner):
         pieces = [(str(piece.lastgroup), piece[0]) for piece in _PIECE.finditer(word)]
         own = {text for kind, text in pieces if kind == "subscript"}
         if "".join(text for _, text in pieces) == word and len(own - AXES) <= 1:
@@ -78,6 +81,21 @@ def _meaning(name: str) -> Meaning:
         if outer and not Meaning(frozenset(kinds), True).side:
             kinds |= meaning(outer).kinds & {"receiver", "incident", "source"}
     return Meaning(frozenset(kinds), is_pure)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|[(\[]\w?m[)\]]", " ", name).lower())
+
+
+def side_with(name: str, coordinate: str) -> str | None:
+    """Whose it is, if a name is only a side and one of these words for a `coordinate`, as in tx_distance."""
+    words = _words(re.sub(r"[(\[].*", "", name))
+    rest = [word for word in words if not re.fullmatch(coordinate, word)]
+    said = _meaning(" ".join(rest))
+    is_named = (
+        len(rest) < len(words) and said.is_pure and not (coordinate is DISTANCE and "angle" in said.kinds)
+    )
+    return said.side if is_named else None
 
 
 def beside_y(name: str, axis: str, names: Container[str]) -> str | None:

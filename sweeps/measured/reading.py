@@ -146,6 +146,8 @@ def _table(path: Path | None, data: Any, hints: Hints, kind: str, method: Method
     if any(key.endswith(SUPERPOSED.name) for key in workspace):
         raise InputError("these are the moduli of sums of waves; give an fmcore.Measurement with those waves")
     name = select(workspace, variable, kind)
+    if not hints.kind and name.rpartition(".")[2] == kinds.FAR_MODULUS:
+        raise InputError(f"{name!r} is not the modulus of the total field; give --kind {kinds.FAR_MODULUS}")
     quantity = quantity_of(workspace, name, hints.intensity or kind in kinds.WITH_PHASE)
     polarized = polarized_data(workspace, name, hints.physics, hints.polarizations)
     if polarized and hints.dimension == PLANE.dimension:

@@ -167,6 +167,43 @@ def test_directions_are_never_guessed(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("second", "azimuth"),
+    [("inclination", "azimuth"), ("lat", "lon"), ("colatitude", "longitude"), ("tilt", "pan")],
+)
+def test_a_second_angle_that_is_not_read_stops_an_image_of_the_plane(second, azimuth):
+    angles = {f"rx_{second}": RX[0], f"rx_{azimuth}": RX[1], f"tx_{second}": TX[0], f"tx_{azimuth}": TX[1]}
+    with pytest.raises(sweeps.InputError, match=f"'rx_{second}' may be the second angle"):
+        sweeps.image({"modulus": MODULI, **angles}, k=2, radius=3, points=3)
+
+
+def test_unit_vectors_without_a_side_stop_an_image_of_the_plane():
+    with pytest.raises(sweeps.InputError, match="'xhat' may hold positions"):
+        sweeps.image({"modulus": MODULI, "xhat": OUTWARD, "d": HEADING}, k=2, radius=3, points=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "distance", "option"),
+    [
+        ("tx_r", np.full(50, 5.0), {"source_radius": 5}),
+        ("sourceDistance", 5, {"source_radius": np.inf}),
+        ("rx_radius", np.linspace(2.8, 3.2, 80), {"radius": 3}),
+    ],
+)
+def test_a_distance_that_is_not_read_stops_the_image_until_it_is_given(name, distance, option):
+    data, settings = {"modulus": MODULI, "k": 2, "R": 3, **PAIRS}, {"points": 3, "M": 3}
+    with pytest.raises(sweeps.InputError, match=f"'{name}' may be a distance"):
+        sweeps.image(data | {name: distance}, **settings)
+    given, plain = (sweeps.image(each, **settings, **option) for each in (data | {name: distance}, data))
+    xr.testing.assert_equal(given["indicator"], plain["indicator"])
+    assert sweeps.image(data | {"rx_r": np.full(80, 3.0)}, **settings).attrs["R"] == 3
+
+
+def test_a_store_s_far_modulus_is_not_taken_for_that_of_the_total_field():
+    with pytest.raises(sweeps.InputError, match="give --kind far_modulus"):
+        sweeps.image({"far_modulus": MODULI, **PAIRS}, k=2, radius=3)
+
+
 def test_other_triples_do_not_turn_data_of_the_plane_into_a_volume():
     others = {
         "receiver_gains": OUTWARD,
@@ -211,6 +248,7 @@ def test_geometry_that_cannot_be_used_is_named_and_no_option_is_advised_that_ign
 
 
 @pytest.mark.parametrize("wave", [{"directions": HEADING[:1]}, {"inc_theta": TX[0][0], "inc_phi": TX[1][0]}])
+@pytest.mark.filterwarnings("error:.*harmonics")
 def test_one_incident_wave(wave):
     settings = {"extent": 1, "points": 3, "method": own_sum, "kind": "field"}
     field = (FIELD + np.exp(6j * OUTWARD @ HEADING.T))[:, :1]
