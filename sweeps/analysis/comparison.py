@@ -107,13 +107,16 @@ def compare(
     )
     table = table.set_index(pd.MultiIndex.from_tuples(table.pop("method"), names=[*groups, "method"]))
     table = table if groups else table.set_axis(table.index.get_level_values(0))
+    conditions = _conditions(results, [*groups, "method", *options, *repeats(results)])
+    if table.loc[table["count"] > 0, ["pending", "failed", "skipped"]].any(axis=None):
+        conditions += ", but only where every method has a result"
     table.attrs = {
         "metric": metric,
         "confidence": confidence,
         "over": unit,
         "options": columns,
         "with_phase": [name for name, each in declarations(results).items() if each.data in WITH_PHASE],
-        "conditions": _conditions(results, [*groups, "method", *options, *repeats(results)]),
+        "conditions": conditions,
         **units_of(results),
     }
     return table

@@ -112,6 +112,20 @@ def test_an_option_does_not_win_by_failing_on_the_hard_cells():
     assert table.loc["a", "alpha"] == 1 and "averaged over 2 values of noise" in table.attrs["conditions"]
 
 
+def test_the_conditions_say_when_a_method_has_left_a_setting_out():
+    scores, status = (
+        np.array([0.4, 0.8])[:, None, None, None] * np.ones((2, 2, 2, 1)),
+        np.ones((2, 2, 2, 1), int),
+    )
+    whole = sweeps.compare(results_of(scores, noise=[0.1, 0.2]))
+    status[1, :, 0] = 3
+    part = sweeps.compare(results_of(scores, noise=[0.1, 0.2], status=status))
+    assert (whole.loc["b", "mean"], part.loc["b", "mean"]) == pytest.approx((0.6, 0.4))
+    assert (
+        part.attrs["conditions"] == whole.attrs["conditions"] + ", but only where every method has a result"
+    )
+
+
 def test_draws_are_the_repeats_where_there_are_several():
     scores = np.random.default_rng(1).random((6, 1, 3, 2, 1))
     results = xr.concat(map(results_of, scores), pd.Index(range(6), name="draw"), data_vars="all")
