@@ -142,9 +142,11 @@ class Driver:
             except KilledWorker:
                 self._suspects.extend(_parts(batch))
                 self._graph.release(keep=())  # its stages may have shared the blame
-        if self._activity and time.monotonic() > self._last_result + QUIET_SECONDS:
+        if (
+            self._activity or self._progress.activity
+        ) and time.monotonic() > self._last_result + QUIET_SECONDS:
             waited = timedelta(seconds=round(time.monotonic() - self._last_result))
-            self._progress.activity = f"{self._activity}, after {waited}"
+            self._progress.activity = f"{self._activity}, after {waited}" if self._activity else ""
             self._observer.advanced(self._progress)
         self._collector.save_if_due()
 

@@ -14,11 +14,16 @@ TOPIC = "fmsweep-activity"
 class _Relay(logging.Handler):
     def __init__(self, run: str) -> None:
         super().__init__()
-        self._worker, self._run = get_worker(), run
+        self._worker, self._run, self._text = get_worker(), run, ""
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "is_progress"):
-            self._worker.log_event(TOPIC, {"run": self._run, "text": record.getMessage()})
+            self.tell(record.getMessage())
+
+    def tell(self, text: str) -> None:
+        if text != self._text:
+            self._text = text
+            self._worker.log_event(TOPIC, {"run": self._run, "text": text})
 
 
 @contextmanager
@@ -31,3 +36,4 @@ def relayed(context: Context) -> Iterator[None]:
         yield
     finally:
         logger.removeHandler(relay)
+        relay.tell("")  # a slow method that follows must not pass for the solver

@@ -19,6 +19,7 @@ from sweeps.execution import driver
 from sweeps.plotting.overview import write_overview
 from sweeps.storage.manifest import Manifest
 from sweeps.study.loading import load_study
+from sweeps.tasks import activity
 
 BALL = {"shape": "sphere", "scale": "size", "center": [0.2, 0, -0.1], "condition": "sound-soft"}
 
@@ -274,7 +275,7 @@ def test_a_long_solve_is_announced_and_shows_its_progress(client, tmp_path, monk
     monkeypatch.setattr(driver, "QUIET_SECONDS", 0)
     outcome_of(pair(1.2, 1e-7), tmp_path / "a.zarr", client, log := Watching())
     assert any(re.match(r"0/1 cells; solving at k = 2: degree \d+ of", note) for note in log.notes)
-    assert log.notes[-1] == "1/1 cells"
+    assert log.notes[-1] == "1/1 cells" and client.get_events(activity.TOPIC)[-1][1]["text"] == ""
 
 
 def vti_header(path):
