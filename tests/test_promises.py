@@ -42,6 +42,27 @@ FORMAT_3_STUDIES = {
         {"ball": [{"shape": "sphere", "condition": "sound-soft"}]}, {"points": 5, "M": 3}, L=30, R=4, noise=0.1, seed=0
     ) | {"experiment": {"dimension": 3}},
 }  # fmt: skip
+# Format 4 also has placed receivers, units, sums of waves, draws, pixel maps, data alone and Maxwell's equations.
+ONE_CELL = {"L": 20, "R": 4, "noise": 0.01, "seed": 0}
+TINY = {"points": 5, "M": 3, "extent": 1.5}
+PIXELS = {"shape": "pixels", "index": 1 + np.arange(8).reshape(2, 2, 2) / 20, "size": [1, 1]}
+CONDUCTOR = {"shape": "sphere", "condition": "perfect-conductor"}
+RANDOM_SCENES = {"disc": [DISC | {"scale": "a"}], "family": [{"family": "obstacle"}]}
+FORMAT_4_STUDIES = {
+    "placed": {
+        "units": {"length": "mm"},
+        "sweep": {"frequency": "100 GHz", "L": 20, "R": 4, "snr": 40, "seed": 0, "method": "retrieved"},
+        "experiment": {"receivers": {"x": "R*cos(2*pi*s)", "y": "0.6*R*sin(2*pi*s)"}, "reference_angle": 180},
+        "image": TINY,
+        "scene": {"disc": [DISC]},
+    },
+    "random": small(RANDOM_SCENES, TINY, **ONE_CELL, draw=[0, 1])
+    | {"random": {"a": {"uniform": [0.5, 1]}}},
+    "data": small({"map": [PIXELS]}, TINY, **ONE_CELL, draw=[0, 1], method=[])
+    | {"solver": {"tolerance": 0.01}, "store": {"kinds": ["field"]}},
+    "maxwell": small({"ball": [CONDUCTOR]}, TINY, **ONE_CELL | {"k": 1, "L": 30})
+    | {"experiment": {"physics": "maxwell"}},
+}  # fmt: skip
 
 
 def test_every_released_name_is_still_there():
@@ -140,6 +161,21 @@ def test_a_store_with_what_format_3_added_opens_whole_and_extends(name, client, 
     xr.testing.assert_equal(new[list(old)].sel(seed=[0]), old)
     assert new["indicator"].notnull().all() and ("z" in old.dims) == (name == "solid")
     assert name == "solid" or (new["index_error"].sel(algorithm="tomography") < 0.5).all()
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("name", FORMAT_4_STUDIES)
+def test_a_store_with_what_format_4_added_opens_whole_and_extends(name, client, tmp_path):
+    shutil.unpack_archive(HERE / "stores/format-4.zip", tmp_path)
+    store, study = tmp_path / f"{name}.zarr", FORMAT_4_STUDIES[name]
+    assert sweeps.status(store, verify=True)["damaged"] == []
+    old, size = contents(store), study["sweep"]["L"]
+    outcome = outcome_of(study | {"sweep": study["sweep"] | {"seed": [1]}}, store, client)
+    assert outcome.computed == old[None]["status"].size
+    for group, new in contents(store).items():
+        xr.testing.assert_equal(new[list(old[group])].sel(seed=[0]), old[group])
+    fresh = contents(sweep(study, tmp_path / "fresh.zarr", client))
+    xr.testing.assert_allclose(old[size], fresh[size], atol=study.get("solver", {}).get("tolerance", 1e-6))
 
 
 @pytest.fixture

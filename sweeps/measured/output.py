@@ -25,7 +25,7 @@ from sweeps.storage.serialising import serialised
 from sweeps.storage.sidecar_files import is_system_file, sidecar_path
 from sweeps.study import variables
 
-FORMAT, FORMAT_VERSION = "fmsweep-image", 3
+FORMAT, FORMAT_VERSION = "fmsweep-image", 4
 # The variable that holds the data. `far_field` is the method's estimate.
 DATA_NAMES = {kind: kind for kind in kinds.KINDS} | {kinds.FAR_FIELD: "measured_far_field"}
 
