@@ -11,15 +11,16 @@ from fmcore.methods.boundary_fit.contours import (
     neck,
 )
 from fmcore.methods.boundary_fit.criterion import SMALL, missed_body
-from fmcore.methods.boundary_fit.outlines import black_body, blurred, disc
+from fmcore.methods.boundary_fit.outlines import BLURRED_ORDER, black_body, blurred, disc
 from fmcore.methods.boundary_fit.parts import allowed_of
 from fmcore.methods.boundary_fit.restarts import fill, forget, make_dense, redraw, rescan
 from fmcore.methods.boundary_fit.scope import Move, Proposals, Scope, Stage
 from fmcore.methods.reconstruction import PENETRABLE
 
 # A waist that is narrower than this share of the way round it may be two bodies; the thin one even in a good fit.
-NECK, THIN_NECK = 0.4, 0.2
-# The pieces of a body start at this share of their size, so that they do not touch.
+# The paper's peanut has 0.38, and one curve round two close bodies has from 0.2 to 0.33.
+NECK, THIN_NECK = 0.4, 0.35
+# The black pieces of a body start at this share of their size, so that they do not touch.
 SHRUNK = 0.85
 # Materials that differ by less than this may be one.
 ALIKE = 0.3
@@ -44,21 +45,24 @@ def merge(at: Scope) -> Proposals:
             yield (*rest, *union), Stage.MODULI
         both = hull(np.concatenate([at.part.ring, other.ring]))
         if abs(at.part.material[0] - other.material[0]) < ALIKE:
-            yield (*rest, replace(at.part.with_material_order(0), curve=from_polygon(both, 10))), Stage.MODULI
+            yield (
+                (*rest, replace(at.part.with_material_order(0), curve=from_polygon(both, BLURRED_ORDER))),
+                Stage.MODULI,
+            )
         elif not at.fit.examination.is_noise:
             yield (*rest, black_body(both)), Stage.SHADOWS
 
 
 def split(at: Scope) -> Proposals:
     """At a waist."""
-    width, halves = neck(at.part.curve)
-    if width < (THIN_NECK if at.fit.examination.is_noise else NECK):
+    (width, halves), is_noise = neck(at.part.curve), at.fit.examination.is_noise
+    if width < (THIN_NECK if is_noise else NECK):
+        # The pieces keep a material that explains the data, or that casts no plain shadow.
+        if is_noise or at.part.condition == PENETRABLE:
+            whole = at.part.with_material_order(0)
+            kept = [replace(whole, curve=from_polygon(each, BLURRED_ORDER)) for each in halves]
+            yield at.with_parts(*kept), Stage.MODULI
         pieces = [black_body(each.mean() + SHRUNK * (each - each.mean())) for each in halves]
-        if at.part.condition == PENETRABLE:  # it casts no plain shadow, so the pieces keep its material
-            yield (
-                at.with_parts(*(replace(at.part, curve=p.curve, modes=p.modes) for p in pieces)),
-                Stage.MODULI,
-            )
         yield at.with_parts(*pieces), Stage.SHADOWS
 
 

@@ -148,7 +148,8 @@ class Search:
                     elif (
                         len(found.fit.model) != len(self.best.fit.model)
                         and gain > -CLOSE_COUNT
-                        and self.is_done(found.fit)
+                        and self._bodies is None
+                        and found.fit.examination.is_noise
                     ):
                         self.best = replace(self.best, has_rival_count=True)
 
