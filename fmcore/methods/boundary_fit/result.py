@@ -51,6 +51,9 @@ from fmcore.waves import angles
 MAX_SIGMA = 1 / 40
 # Another condition with this chance makes a fit ambiguous, and one with less than the second is left out of account.
 LIKELY, REMOTE = 0.05, 1e-3
+# Corners have more fine detail than the prior on the roughness expects. With this factor on the error that is left to
+# that prior, the true error of over 90% of random shapes is within twice the predicted one.
+FINE_DETAIL = 1.5
 # Reflections are kept just inside the unit circle, where ρ is finite and creates no energy.
 MAX_REFLECTION = 0.999999
 
@@ -105,13 +108,14 @@ def reconstruction(
     model = model if problem.allows(model) and len(without_overlaps(model)) == len(model) else best.model
     # The rest of the covariance is the prior's. Sandwiching the data's own matrix gives the part from noise.
     noise = covariance @ np.linalg.solve(best.normal_equations[1], best.information[1]).T
+    undetermined = FINE_DETAIL**2 * (covariance - noise) + doubt
     bodies, predictions = [], []
     for n, (part, own) in enumerate(zip(model, best.split(np.arange(len(change))), strict=True)):
         block, own_rivals = (
             np.ix_(own, own),
             [each for each in rivals if each.n == n and each.chance > REMOTE],
         )
-        error = CurveError.of(part, noise[block], (covariance - noise + doubt)[block], own_rivals)
+        error = CurveError.of(part, noise[block], undetermined[block], own_rivals)
         bodies.append(_body(part, (covariance + doubt)[block], error.sigma, k, own_rivals))
         predictions.append(error.prediction)
     prediction = max(predictions, key=lambda each: each.error)
