@@ -104,6 +104,29 @@ def test_a_faint_kite_in_te_does_not_pass_for_a_fainter_map():
     assert found["error"] > 0.4 and not found["is_trusted"] and "density of 1.5" in found["findings"]
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", [2102, 2107, 2166, 80_057, 80_091])
+def test_one_curve_round_two_close_bodies_is_not_trusted(seed):
+    found = experiments.outcome("fitted", seed)
+    assert found["error"] < 1 / 20 or not found["is_trusted"]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", [3048, 80_048, 80_087])
+def test_a_map_of_a_coated_metal_core_is_not_trusted(seed):
+    found = experiments.outcome("tomography", seed)
+    assert found["kind"] == "coated" and not found["is_trusted"] and "seems opaque" in found["findings"]
+
+
+def test_corners_that_the_waves_do_not_resolve_stay_within_three_error_bars(seeds):
+    scene = Scene([SoundHard(fmcore.shape("rounded_square").placed(scale=0.25))])
+    solution, ratios = solve(scene, 2 * np.pi), []
+    for seed in seeds:
+        found = reconstruct(simulate(solution, 8, 48, directions=30, noise=0.01, seed=seed), GRID, "fitted")
+        ratios.append(curve_error(found.scene, scene) / found.fit.curve_uncertainty)
+    assert 0.5 < np.median(ratios) < 3
+
+
 def test_a_coated_core_is_not_trusted_or_its_finding_says_what_was_measured(seeds):
     solution = solve(Scene([Penetrable(disc(0.6), 2 + 1j), SoundSoft(disc(0.2))]), 5)
     clean, noisy = (

@@ -14,7 +14,7 @@ K = 2 * np.pi
 # A result is good below the first error, and wrong above the second.
 BOUNDS = {"retrieved": (0.15, 0.4), "fitted": (1 / 50, 1 / 20), "tomography": (0.2, 0.4)}
 # The verdicts were tuned on the seeds below this one.
-FIRST_UNSEEN_SEED = 70_000
+FIRST_UNSEEN_SEED = 90_000
 MAX_PAIRED = 24
 SHAPES = "circle", "kite", "peanut", "rounded_square", "rounded_triangle"
 

@@ -13,8 +13,8 @@ from fmcore.methods.inversion.channel import Channel
 from fmcore.methods.reconstruction import PENETRABLE, Disc
 from fmcore.methods.tomography.domain import Domain
 
-# In solves of a small scene. The map will correct the details.
-BUDGET = 250
+# In solves of a small scene. With half as many, the first fit of a body in TE can leave none for trying a density.
+BUDGET = 500
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,9 @@ MAP_SHARE = 0.5
 # A scene that no homogeneous bodies fit has inner edges, which the test map lacks. In the median, its error is this
 # many times as large.
 INNER_EDGES = 1.5
-# A place is dark if the waves there have less than this share of their strength without the scatterer.
-DARK, MAX_DARK = 0.3, 0.1
+# A place is dark if the waves there have less than this share of their strength without the scatterer. A metal
+# core darkens as little as a twentieth of its body, and the right maps of random media had no dark place.
+DARK, MAX_DARK = 0.3, 0.02
 # A map imitates metal by a contrast below this, which keeps the waves out.
 EXPELLING = -0.6
 # A map's own detail is taken to be this many times as steep as the edge of its smoothed support.
@@ -125,15 +126,13 @@ def assessed(
     prediction = Prediction(
         math.sqrt(max(with_noise**2 - without**2, 0)), math.hypot(without, blur), other_radius
     )
-    is_opaque = dark_share(found) > MAX_DARK or found.contrast.real.min() < -1
+    is_opaque = dark_share(found) > MAX_DARK or found.contrast.real.min() < EXPELLING
     if unexplained_share(found) > OWN_ERROR:
         worst = max(range(len(found.targets)), key=lambda n: found.examinations[n].excess[0])
         target, redundancy = found.targets[worst], found.examinations[worst].redundancy
         pattern = pattern_of(target.channel.data, found.comparisons[worst][0], target.weights > 0)
         unexplained = Unexplained.of(found.misfit, signal(found), redundancy)
-        advice = "" if unexplained.is_slight else STALLED
-        if is_opaque or found.contrast.real.min() < EXPELLING:
-            advice = OPAQUE
+        advice = OPAQUE if is_opaque else "" if unexplained.is_slight else STALLED
         return unexplained, prediction, [*filter(None, [pattern, advice])]
     if is_opaque:  # any interior fits equally well
         return None, replace(prediction, rivals=1), [OPAQUE]
