@@ -7,12 +7,11 @@ import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.kernels import cells_of
-from fmcore import Scene, Verdict, reconstruct, simulate, solve
+from fmcore import Verdict, reconstruct
 from fmcore.metrics.images import index_error
 from tests.support import phantoms
 
@@ -57,16 +56,8 @@ def unseen():
     )
 
 
-def strong_disc(ka, delay):
-    """With an empty inclusion, so that no homogeneous body is the answer."""
-    scene = Scene(
-        [phantoms.disc(0.9, (0, 0), (1 + np.pi * delay / (2 * ka)) ** 2), phantoms.disc(0.25, (0.3, 0.1), 1)]
-    )
-    return scene, simulate(solve(scene, ka / 0.9, 1e-6), 4, 80, directions=64, noise=0.05)
-
-
 def limits():
-    table({(ka, delay): partial(strong_disc, ka, delay) for ka in SIZES for delay in DELAYS})
+    table({(ka, delay): partial(phantoms.strong_disc, ka, delay) for ka in SIZES for delay in DELAYS})
 
 
 def cost():

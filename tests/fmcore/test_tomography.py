@@ -112,6 +112,13 @@ def test_a_strong_scatterer_is_mapped_from_a_second_start(caplog):
     assert "from homogeneous bodies" in caplog.text and error < 0.2 and result.fit.verdict == Verdict.TRUSTED
 
 
+@pytest.mark.thorough
+def test_a_map_that_may_have_lost_a_period_is_not_trusted():
+    result, error = mapped(*phantoms.strong_disc(12, 5))
+    assert error > 0.4 and result.fit.verdict == Verdict.AMBIGUOUS
+    assert "add a lower frequency" in " ".join(result.fit.findings)
+
+
 def test_a_flawed_instrument_is_calibrated():
     data = small_data(source_radius=4, radius_error=0.03, gain_error=0.04, aperture=300)
     data.modulus[7] = 0

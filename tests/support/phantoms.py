@@ -33,3 +33,9 @@ def random_phantom(seed, shifts=(0.4, 1)):
     rng = np.random.default_rng(seed)
     scene = families.phantom(rng, k := rng.uniform(8, 13), shifts)
     return scene, simulate(solve(scene, k, 1e-6), 4, 80, directions=64, noise=0.1, seed=seed)
+
+
+def strong_disc(ka, delay):
+    """With the `delay` over π along its diameter, and an empty inclusion, so that no homogeneous body is the answer."""
+    scene = Scene([disc(0.9, (0, 0), (1 + np.pi * delay / (2 * ka)) ** 2), disc(0.25, (0.3, 0.1), 1)])
+    return scene, simulate(solve(scene, ka / 0.9, 1e-6), 4, 80, directions=64, noise=0.05)

@@ -30,6 +30,8 @@ MAP_SHARE = 0.5
 # A scene that no homogeneous bodies fit has inner edges, which the test map lacks. In the median, its error is this
 # many times as large.
 INNER_EDGES = 1.5
+# Beyond this delay, a map with one period less or more can fit to the noise. A disc with 4.5π has passed for 2.5π.
+MAX_DELAY = 2 * np.pi
 # A place is dark if the waves there have less than this share of their strength without the scatterer. A metal
 # core darkens as little as a twentieth of its body, and the right maps of random media had no dark place.
 DARK, MAX_DARK = 0.3, 0.02
@@ -42,6 +44,9 @@ RECOVERY_STEPS = 40
 NOTABLE_ERROR = 0.25
 THIN = "the body is too thin for the wavelength: only its contrast times its area shows"
 DENSITY = "homogeneous bodies with a density of {} fit as well, as for TE polarisation; use the method fitted"
+WRAPPED = (
+    "the waves are delayed by more than a period, so whole periods may be miscounted; add a lower frequency"
+)
 OPAQUE = "the scatterer seems opaque, as metal is, and the map is then not its index; use the method fitted"
 STALLED = "the scatterer may be too strong, or reach beyond the window; for metal, use the method fitted"
 
@@ -116,6 +121,13 @@ def half_thickness(found: Map) -> float:
     )
 
 
+def delay(found: Map) -> float:
+    """The greatest phase that the lowest frequency gains along a row or a column of pixels."""
+    slowness = found.domain.picture(np.sqrt(1 + found.contrast).real - 1)
+    longest = max(np.abs(slowness.sum(axis)).max() for axis in (0, 1))
+    return found.channels[0].k * found.domain.step * float(longest)
+
+
 def assessed(
     iterate: Iterate, rival: Callable[[], Bodies], other_radius: float
 ) -> tuple[Unexplained | None, Prediction, list[str]]:
@@ -140,6 +152,8 @@ def assessed(
     bodies = rival()
     share = 1 - (found.misfits[-1] / bodies.misfit) ** 2  # of the bodies' χ², which the map gains
     if share * found.targets[-1].count > MAP_FREEDOM and (share > MAP_SHARE or not bodies.is_explained):
+        if delay(found) > MAX_DELAY:  # only homogeneous bodies have had their index scanned
+            return None, replace(prediction, rivals=1), [WRAPPED]
         inner = Prediction(
             INNER_EDGES * prediction.noise, INNER_EDGES * prediction.undetermined, other_radius
         )
