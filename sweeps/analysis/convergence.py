@@ -45,7 +45,7 @@ def convergence_order(
         x: Another numeric axis or coordinate in the place of R. Values that are not positive and finite are left out.
 
     Returns:
-        On the other axes: the `order`, which is NaN with fewer than three radii, and its interval from `low` to
+        On the other axes, the `order`, which is NaN with fewer than three radii, and its interval from `low` to
         `high`. `R_min` and `R_max` are the range that was fitted, and `radii` is the number of radii in it. With
         another `x` the range is named after that, as `noise_min`, and the count is `points`. `untrusted` counts the
         fits that entered and should not be trusted. With several draws, `draw_order` is the order of each.
@@ -117,7 +117,7 @@ def best_radius(
         maximize: Whether the greatest value is the best. By default it is for scores such as "iou".
 
     Returns:
-        On the other axes: the best `R`, and the metric's `value` there. `at_edge` marks a best R that is the least or
+        On the other axes, the best `R`, and the metric's `value` there. `at_edge` marks a best R that is the least or
         greatest with results, so that the true best may lie beyond. `aliased` marks one that may be a lucky resonance.
         `untrusted` counts the fits at that R that should not be trusted.
     """

@@ -35,7 +35,7 @@ def seed_statistics(
         confidence: The level of Student's interval for the mean.
 
     Returns:
-        On the other axes: the `mean`, its interval from `low` to `high`, and the sample's standard deviation `sd` (all
+        On the other axes, the `mean`, its interval from `low` to `high`, and the sample's standard deviation `sd` (all
         three NaN for one seed). `count` is the number of seeds or draws that entered, and `pending`, `failed` and
         `skipped` count the cells left out. `untrusted` counts the fits that entered and should not be trusted.
     """
