@@ -112,7 +112,7 @@ def _drawing(captioned: CaptionedFigure) -> Drawing:
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(dpi := 130 if inches > 6 else 170)
     cover_all_letters(figure)
-    if len(figure.axes) == 1:  # then this is as good, and takes a third of the time
+    if figure.get_layout_engine() and len(figure.axes) == 1:  # this is as good, in a third of the time
         figure.set_layout_engine("tight", pad=0.5, rect=None)
     with quietly():
         canvas.draw()
