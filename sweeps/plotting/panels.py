@@ -103,7 +103,7 @@ class Panels:
     def tick(self, axis: Any, is_first: bool = True) -> None:
         """As many round values as fit. If those could meet their neighbours', only the first panel has any."""
         low, high = sorted(axis.get_view_interval())
-        values = [v for v in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= v <= high]
+        values = _round_values(low, high)
         longest = max(width_of(_label(value), self.small_font) for value in values)
         inches = longest if axis.axis_name == "x" else height_of("0", self.small_font)
         room = (inches + 0.02) * (high - low) / self.side
@@ -143,7 +143,7 @@ class Panels:
     @property
     def _tick_room(self) -> float:
         """For the labels on the left."""
-        values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*self._extent)
+        values = _round_values(*self._extent)
         return max(width_of(_label(value), self.small_font) for value in values) + 2 * TICK
 
     def _gap_after(self, column: Column) -> float:
@@ -204,6 +204,13 @@ def _arranged(given: Any, rows: int, columns: int) -> np.ndarray:
     if grid.size != rows * columns or not all(isinstance(axes, Axes) for axes in grid.flat):
         raise InputError(f"ax must be one Axes, or {rows} × {columns} of them: one for each panel")
     return grid.reshape(rows, columns)
+
+
+def _round_values(low: float, high: float) -> list[float]:
+    """Their step suits the range without its rim. From just beyond −5 to 5 it would be 5, and only 0 would fit."""
+    rim = (high - low) / 20
+    values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low + rim, high - rim)
+    return [value for value in values if low <= value <= high]
 
 
 def _label(value: float, digits: int = 6) -> str:

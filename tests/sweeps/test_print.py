@@ -46,6 +46,14 @@ def test_nor_in_the_user_s_axes(name, layout, results, monkeypatch):
     assert [each for each in faults_of(figure, monkeypatch) if layout or "cut off" not in each] == []
 
 
+@pytest.mark.parametrize("extent", [0.01, 0.5, 1, 2, 2.5, 3, 5, 5.1, 8, 10])
+def test_an_image_s_axis_has_enough_ticks_to_show_its_scale(extent, results):
+    scale = extent / float(results["x"].max())
+    scaled = results.assign_coords(x=scale * results["x"], y=scale * results["y"])
+    corner = sweeps.plot_gallery(scaled, **PLOTS["gallery"]).axes[-3]
+    assert len(corner.get_xticks()) >= 3 and len(corner.get_yticks()) >= 3
+
+
 def test_the_check_finds_collisions(monkeypatch):
     axes = Figure().subplots()
     axes.plot([0, 1], label="line")
