@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 import pytest
 
+# Without one of its own, a bridge takes a port's address, and changes it when that port leaves.
+BRIDGE_ADDRESS = "02:00:00:00:00:01"
+
 
 @dataclass(frozen=True)
 class Machine:
@@ -43,7 +46,7 @@ def bridged(*names):
             machines.append(Machine(name, f"192.0.2.{number}", f"net{number}", holder.pid))
         hub, *others = machines
         try:
-            hub.run(f"ip link add name {hub.interface} type bridge")
+            hub.run(f"ip link add name {hub.interface} address {BRIDGE_ADDRESS} type bridge")
             for other in others:
                 hub.run(
                     f"ip link add name {other.name} type veth peer name {other.interface} netns {other.pid}"
@@ -56,3 +59,16 @@ def bridged(*names):
             machine.run(f"ip link set {machine.interface} up")
             machine.run("ip link set lo up")
         yield machines
+
+
+@contextmanager
+def disconnected(hub, machine):
+    """The machine leaves the bridge. Afterwards it can be reached at once."""
+    hub.run(f"ip link set {machine.name} nomaster")
+    try:
+        yield
+    finally:
+        hub.run(f"ip link set {machine.name} master {hub.interface}")
+        # An ARP request that was lost meanwhile would fail the next connection too, with "no route to host".
+        for each in (hub, machine):
+            each.run("ip neighbour flush all")
