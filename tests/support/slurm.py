@@ -17,6 +17,8 @@ from support.runs import wait_until
 
 PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd", "sbatch")
 PROFILES = REPOSITORY / "cluster"
+# If a node misses the order to end a job, Slurm repeats it within a minute of its next ping, 100 s later at most.
+DRAIN_SECONDS = 300
 
 
 def ask(*command):
@@ -91,7 +93,7 @@ def cluster(login, nodes):
         finally:
             for job in ask(*login.prefix, "squeue", "-h", "-o", "%i").split():
                 ask(*login.prefix, "scancel", job)
-            wait_until(lambda: not ask(*login.prefix, "squeue", "-h"), interval=0.2)
+            wait_until(lambda: not ask(*login.prefix, "squeue", "-h"), DRAIN_SECONDS, 0.2)
 
 
 def profile(name="slurm", **tables):

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from support import slurm
-from support.namespaces import bridged
+from support.namespaces import bridged, disconnected
 from support.runs import assert_same, launched, small, sweep, wait_until, written
 
 pytestmark = pytest.mark.system
@@ -47,19 +47,18 @@ def machines():
 
 
 @contextmanager
-def cut_off(login, worker, folder):
+def cut_off(login, node, worker, folder):
     """Its node leaves the bridge and freezes, as it would on a shared disk. Afterwards it finishes its task."""
     began, processes = folder / f"node2-{worker.pid}.began", (worker, worker.parent())
     (folder / "lost").write_text(wait_until(began.read_text))
     began.with_suffix(".late").touch()
-    login.run("ip link set node2 nomaster")
-    for each in processes:
-        each.suspend()
     try:
-        yield
+        with disconnected(login, node):
+            for each in processes:
+                each.suspend()
+            yield
     finally:
         (folder / "node2.open").touch()
-        login.run(f"ip link set node2 master {login.interface}")
         for each in processes:
             each.resume()
         wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, interval=0.2)
@@ -76,8 +75,8 @@ def test_a_sweep_on_two_nodes_equals_a_local_run(fault, machines, client, tmp_pa
         STUDY, tmp_path / "local.zarr", client, methods=runpy.run_path(tmp_path / "mine.py")["METHODS"]
     )
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP", "12s")
-    # A job has one worker, and takes a whole node.
-    job = {"cores": 1, "memory": "3GB"}
+    # A job has one worker, and takes a whole node. It outlives its worker, so it ends only if it is cancelled.
+    job = {"cores": 1, "memory": "3GB", "prologue": ["trap 'sleep 600' EXIT"]}
     tables = slurm.profile(
         job=job, scaling={"min_jobs": 2, "max_jobs": 2}, network={"interface": login.interface}
     )
@@ -98,16 +97,17 @@ def test_a_sweep_on_two_nodes_equals_a_local_run(fault, machines, client, tmp_pa
             victim.parent().kill()
             victim.kill()
         elif fault == "cut off":
-            with cut_off(login, victim, tmp_path):
+            with cut_off(login, machines[2], victim, tmp_path):
                 (tmp_path / "node1.open").touch()
                 wait_until(lambda: (tmp_path / "held").exists() or process.poll() is not None, 180, 0.2)
         for node in ("node1", "node2"):
             (tmp_path / f"{node}.open").touch()
         output = process.communicate(timeout=180)[0]
     assert process.returncode == 0 and "Traceback" not in output, output
+    # Every job is cancelled by now. How long one then takes to leave its node is up to Slurm.
+    assert not slurm.ask(*login.prefix, "squeue", "-h", "--states=pending,running")
     assert workers("node1", "computed") and (fault == "killed" or workers("node2", "computed"))
     assert all(
         "tls://192.0.2.1:" in log.read_text() for log in sorted(tmp_path.glob("fmsweep-logs/*.err"))[:2]
     )
     assert_same(store, expected)
-    wait_until(lambda: not slurm.ask(*login.prefix, "squeue", "-h"), interval=0.2)
