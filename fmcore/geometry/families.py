@@ -66,16 +66,20 @@ FAMILIES: dict[str, Callable[[Generator], Scene]] = {
 }
 
 
-def _smooth_body(rng: Generator, offset: float) -> Body:
+def smooth_outline(rng: Generator) -> Curve:
+    """An ellipse, a wavy circle or one of the paper's shapes, about the origin."""
     kind = rng.integers(4)
     if kind == 0:
-        curve = ellipse(1, rng.uniform(0.4, 1))
-    elif kind == 1:
+        return ellipse(1, rng.uniform(0.4, 1))
+    if kind == 1:
         m, phases = np.arange(2, 6), rng.uniform(0, 2 * np.pi, 4)
         sizes = rng.uniform(0, 0.36, 4) / m
-        curve = polar(lambda t: 1 + np.cos(np.multiply.outer(t, m) + phases) @ sizes)
-    else:
-        curve = shape(rng.choice(_SHAPES))
+        return polar(lambda t: 1 + np.cos(np.multiply.outer(t, m) + phases) @ sizes)
+    return shape(rng.choice(_SHAPES))
+
+
+def _smooth_body(rng: Generator, offset: float) -> Body:
+    curve = smooth_outline(rng)
     curve = curve.placed(_point(rng, offset), rng.uniform(0.7, 1.6) / curve.reach, rng.uniform(0, 360))
     return _of_any_condition(rng, curve, loss=0 if rng.random() < 0.35 else rng.uniform(0, 1.5))
 
