@@ -26,6 +26,12 @@ def disc(radius):
     return fmcore.shape("circle").placed(scale=radius)
 
 
+def named_outline(rng):
+    """With these outlines, the seeds that tests spell out give experiments that are hard to judge."""
+    names = "circle", "kite", "peanut", "rounded_square", "rounded_triangle"
+    return fmcore.shape(rng.choice(names)) if rng.random() < 0.7 else fmcore.ellipse(1, rng.uniform(0.5, 1))
+
+
 def far_field_error(result, solution, data):
     true = solution.at_infinity(data.outward, fmcore.Waves.plane(data.heading))
     return np.linalg.norm(result.far_field - true) / np.linalg.norm(true)
@@ -100,21 +106,21 @@ def test_a_density_is_fitted_and_spoils_a_map(seeds):
 
 @pytest.mark.thorough
 def test_a_faint_kite_in_te_does_not_pass_for_a_fainter_map():
-    found = experiments.outcome("tomography", 50_029)
+    found = experiments.outcome("tomography", 50_029, named_outline)
     assert found["error"] > 0.4 and not found["is_trusted"] and "density of 1.5" in found["findings"]
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("seed", [2102, 2107, 2166, 80_057, 80_091])
 def test_one_curve_round_two_close_bodies_is_not_trusted(seed):
-    found = experiments.outcome("fitted", seed)
+    found = experiments.outcome("fitted", seed, named_outline)
     assert found["error"] < 1 / 20 or not found["is_trusted"]
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("seed", [3048, 80_048, 80_087])
 def test_a_map_of_a_coated_metal_core_is_not_trusted(seed):
-    found = experiments.outcome("tomography", seed)
+    found = experiments.outcome("tomography", seed, named_outline)
     assert found["kind"] == "coated" and not found["is_trusted"] and "seems opaque" in found["findings"]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import fmcore
 from fmcore import Grid, Impedance, InputError, Penetrable, Scene, SoundHard, SoundSoft, Verdict
 from fmcore.experiment.experiment import within_aperture
+from fmcore.geometry.families import smooth_outline
 from fmcore.metrics.curves import curve_error, is_identified
 from fmcore.metrics.images import index_error
 
@@ -14,9 +15,8 @@ K = 2 * np.pi
 # A result is good below the first error, and wrong above the second.
 BOUNDS = {"retrieved": (0.15, 0.4), "fitted": (1 / 50, 1 / 20), "tomography": (0.2, 0.4)}
 # The verdicts were tuned on the seeds below this one.
-FIRST_UNSEEN_SEED = 90_000
+FIRST_UNSEEN_SEED = 100_000
 MAX_PAIRED = 24
-SHAPES = "circle", "kite", "peanut", "rounded_square", "rounded_triangle"
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,7 @@ def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def random_bodies(rng, kind, size, center):
-    outline = (
-        fmcore.shape(rng.choice(SHAPES)) if rng.random() < 0.7 else fmcore.ellipse(1, rng.uniform(0.5, 1))
-    )
+def random_bodies(rng, outline, kind, size, center):
     curve = outline.placed(tuple(center), size / outline.reach, rng.uniform(0, 360))
     loss = rng.uniform(0, 1) * (rng.random() < 0.6)
     if kind == "coated":
@@ -55,7 +52,7 @@ def random_bodies(rng, kind, size, center):
     ]
 
 
-def random_trial(method, seed):
+def random_trial(method, seed, outlines):
     """One scene in six lies outside the model of `fitted`, or has a density; one in four outside `tomography`'s."""
     rng = np.random.default_rng(seed)
     kinds = ["soft", "hard", "impedance", "penetrable", "weak"] * 2 + ["dense", "coated"]
@@ -70,7 +67,9 @@ def random_trial(method, seed):
             places = [
                 (rng.uniform(0.3, 1 / count**0.7), rng.uniform(-0.4, 0.4, 2) * count) for _ in range(count)
             ]
-            scene = Scene([body for place in places for body in random_bodies(rng, kind, *place)])
+            scene = Scene(
+                [body for place in places for body in random_bodies(rng, outlines(rng), kind, *place)]
+            )
         except InputError:
             continue
         if scene.gaps.min() > 0.05 and scene.hosts.count(None) == count:
@@ -113,9 +112,9 @@ def measured(solution, settings):
     )
 
 
-def outcome(method, seed):
+def outcome(method, seed, outlines=smooth_outline):
     """The true and the predicted error. A curve with the wrong condition, or a map of metal, has an infinite one."""
-    trial = random_trial(method, seed)
+    trial = random_trial(method, seed, outlines)
     scene, solution = trial.scene, fmcore.solve(trial.scene, K, 1e-6)
     data, grid = measured(solution, trial.settings), Grid(max(1.2, scene.reach + 0.2), 41)
     result = fmcore.reconstruct(data, grid, method)
