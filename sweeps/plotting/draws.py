@@ -115,7 +115,7 @@ def plot_data(results: xr.Dataset, matrices: xr.Dataset) -> Figure:
     dim = "draw" if has_draws(results) else "scene"
     results, fixed = select(thinned(results, dim, SHOWN_DRAWS), [dim], {})
     cells, has_moduli = along(results, dim), variables.MODULUS.name in matrices
-    figure = new_figure(max(2.3 * len(cells), 4.6), 2.8 + 2.2 * has_moduli)
+    figure = new_figure(max(2.3 * len(cells), 4.6), 2.8 + 2.6 * has_moduli)
     grid = figure.subplots(1 + has_moduli, len(cells), squeeze=False)
     for column, (name, cell) in zip(grid.T, cells, strict=True):
         flat = sliced(cell)
@@ -126,7 +126,8 @@ def plot_data(results: xr.Dataset, matrices: xr.Dataset) -> Figure:
             moduli = moduli.sel(
                 {each: cell[each].item() for each in moduli.dims[: moduli.dims.index("receiver")]}
             )
-            column[1].imshow(moduli.values.reshape(len(moduli), -1), origin="lower", aspect="auto")
+            drawn = column[1].imshow(moduli.values.reshape(len(moduli), -1), origin="lower", aspect="auto")
+            figure.colorbar(drawn, location="bottom")
             column[1].set(xlabel="incident wave")
     grid[0, 0].set_ylabel("the scatterer")
     if has_moduli:
