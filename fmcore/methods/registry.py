@@ -20,6 +20,8 @@ from fmcore.methods.tomography.tomography import tomography
 from fmcore.waves import MAX_L
 
 MAX_MEASUREMENTS = 64
+# A scatterer that is a wavelength across has ka = π, and so radiates harmonics up to this order.
+LEAST_ORDER = 4
 
 # In the order of preference, where a user names no method.
 _FUNCTIONS = approximate, retrieved, rtm, fitted, tomography, factorization, linear_sampling, direct_sampling
@@ -27,6 +29,8 @@ METHODS = {each.name: each for each in map(Method.of, _FUNCTIONS)}
 PAPER = "approximate"
 # Those whose image the twin spoils where it aliases, and those that estimate the far field.
 WITH_TWIN, WITH_FAR_FIELD = (PAPER, "rtm"), (PAPER, "retrieved", "fitted", "tomography")
+# Those that test each point against the range of the far-field operator, which too few directions cannot give.
+WITH_RANGE_TEST = (PAPER, "factorization", "linear_sampling")
 # This one only passes on the paper's far field. Stores before format 4 have the paper's errors in its cells.
 WITH_BORROWED_ERRORS = "rtm"
 # Users' methods may not have these names. Any other was free in some release, so a user's method keeps it.
@@ -79,14 +83,13 @@ def _as_list(data: Measurement | Sequence[Measurement]) -> list[Measurement]:
 
 
 def chosen_mode(method: Method, data: Measurement, grid: Grid, M: int | None) -> int:
-    """The user's M, or else the default. It warns where that, or the data, may be too coarse for the paper's method."""
+    """The user's M, or else the default. It warns where that, or the data, may be too coarse for the method."""
     physics = data.experiment.physics
     grid.require_dimension(data.dimension, "the data are")
     grid.require_within_limit(data.k)
     M = physics.mode_for(data.k, grid) if M is None else physics.highest_mode(M)
     needed = physics.holding_mode(data.k * grid.inner_reach) if method.name == PAPER else 0
-    sampled, wanted = (physics.count_modes(count, needed) for count in (min(data.modulus.shape[:2]), MAX_L))
-    is_sampled = sampled >= wanted
+    is_sampled = _is_sampled(data, needed)
     if needed > M or (needed and not is_sampled):
         fix = (
             f"use M = {needed}"
@@ -99,7 +102,21 @@ def chosen_mode(method: Method, data: Measurement, grid: Grid, M: int | None) ->
             AccuracyWarning,
             stacklevel=3,
         )
+    elif method.name in WITH_RANGE_TEST and not _is_sampled(data, LEAST_ORDER):
+        L, J = data.modulus.shape[:2]
+        warnings.warn(
+            f"with {L} × {J} values, {method.name!r} can show only a scatterer that lies within half a "
+            "wavelength of the origin; use more receivers and incident directions",
+            AccuracyWarning,
+            stacklevel=3,
+        )
     return M
+
+
+def _is_sampled(data: Measurement, order: int) -> bool:
+    """Whether the receivers and the incident directions both determine the harmonics up to an order."""
+    count_modes = data.experiment.physics.count_modes
+    return count_modes(min(data.modulus.shape[:2]), order) >= count_modes(MAX_L, order)
 
 
 def built_in(name: str) -> Method:

@@ -1,11 +1,13 @@
 import json
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from fmcore import (
+    AccuracyWarning,
     Grid,
     InputError,
     LayoutError,
@@ -13,8 +15,10 @@ from fmcore import (
     Scene,
     SoundSoft,
     add_noise,
+    ellipsoid,
     factorize,
     reconstruct,
+    score,
     shape,
     simulate,
     solve,
@@ -45,6 +49,7 @@ def test_the_indicator_matches_an_independent_program(number):
 @pytest.mark.parametrize(
     "grid", [Grid(3, 15), Grid(0.7, 12, (1.3, -0.4)), Grid(30, 9)], ids=["odd", "even", "coarse"]
 )
+@pytest.mark.filterwarnings("ignore:with .* values.*half a wavelength")
 def test_the_indicator_matches_the_transcription(L, M, grid):
     modulus = add_noise(scenes.example(3).modulus(8, L), 0.1, seed=1)
     found = reconstruct(Measurement(modulus, 10, 8), grid, M=M).indicator
@@ -117,6 +122,7 @@ def test_rtm_matches_its_formula(R, L, extent):
         (Measurement(np.ones((8, 8)), 1, 5, receiver_angles=np.linspace(0, 3, 8)), "all round the circle"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:with .* values.*half a wavelength")
 def test_the_paper_s_method_says_what_it_cannot_take_and_what_can(data, cause):
     with pytest.raises(LayoutError, match=f"{cause}.*'retrieved'"):
         reconstruct(data, Grid(1, 5))
@@ -125,6 +131,7 @@ def test_the_paper_s_method_says_what_it_cannot_take_and_what_can(data, cause):
 @pytest.mark.parametrize(
     ("L", "J", "M"), [(150, 15, 100), (40, 90, 100), (130, 110, 30), (64, 1, 10), (61, 61, 100)]
 )
+@pytest.mark.filterwarnings("ignore:with .* values.*half a wavelength")
 def test_unequal_counts_match_the_transcription(L, J, M):
     data, grid = simulate(scenes.example(3), 8, L, directions=J, noise=0.1), Grid(3, 12)
     expected = transcription.unequal_indicator(data.modulus, 10, 8, grid.x, grid.y, M)
@@ -208,3 +215,29 @@ def test_a_receiver_on_a_source_counts_as_zero_and_the_sources_strengths_cancel(
     factors = np.linspace(1, 3, 40) * np.exp(1j * np.arange(40))
     louder = replace(data, modulus=data.modulus * abs(factors), source_strength=data.strength * factors)
     assert reconstruct(louder, grid).indicator == pytest.approx(result.indicator)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "grid", "few", "enough"),
+    [(shape("circle"), Grid(2, 31), 6, 24), (ellipsoid(1, 1, 1), Grid(2, 15, (0, 0, 0)), 14, 120)],
+    ids=["2D", "3D"],
+)
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [("approximate", "modulus"), ("factorization", "far_field"), ("linear_sampling", "far_field")],
+)
+def test_too_few_receivers_or_directions_for_a_range_test_give_a_warning(
+    boundary, grid, few, enough, method, kind
+):
+    scene = Scene([SoundSoft(boundary)])
+    solution = solve(scene, 3.5, 1e-3)
+
+    def best_iou(L, J):
+        data = simulate(solution, 30, L, directions=J, kind=kind)
+        return score(reconstruct(data, grid, method).indicator, scene, grid)["best_iou"]
+
+    with warnings.catch_warnings(action="error"):
+        sound = best_iou(enough, enough)
+    for L, J in ((enough, few), (few, enough)):
+        with pytest.warns(AccuracyWarning, match=f"with {L} × {J} values.*half a wavelength"):
+            assert best_iou(L, J) < sound

@@ -39,6 +39,7 @@ def experiments(client, tmp_path_factory):
     return store, outcome_of(EXPERIMENTS, store, client, log), log
 
 
+@pytest.mark.filterwarnings("ignore:with .* values.*half a wavelength")
 def test_each_cell_is_the_experiment_that_its_coordinates_say(experiments):
     store, solution = experiments[0], fmcore.solve(fmcore.Scene([scenes.KITE]), 2)
     results = xr.open_zarr(store, consolidated=False, chunks=None).load()

@@ -344,6 +344,7 @@ def test_exported_moduli_are_read_back_as_they_were_measured(name, client, tmp_p
             sweeps.image(store, method="rtm")
 
 
+@pytest.mark.filterwarnings("ignore:with .* values.*half a wavelength")
 def test_a_lattice_whose_ends_are_alike_keeps_its_last_line():
     """On a circle, that would be 360° measured again. A body that is its own mirror image in z gives it too."""
     moduli = 1 + 0.01 * np.random.default_rng(0).random((40, 30))
