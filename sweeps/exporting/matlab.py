@@ -1,7 +1,8 @@
 """MATLAB's version 7 files, which Octave and SciPy read too. Each array keeps the order of its dimensions."""
 
 import re
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +39,25 @@ def write(groups: Groups, path: Path) -> None:
         matio().save_to_mat(str(path), content, version="v7", do_compression=False)
     else:
         savemat(path, content, appendmat=False, long_field_names=True)
+        if text := next((each for each in _texts(content) if not each.isascii()), None):
+            warnings.warn(
+                f"without the package mat-io, Octave cuts short text that is not ASCII, such as {text[:40]!r}; "
+                "the numbers are whole, and a .nc or .csv file keeps the text",
+                RuntimeWarning,
+                stacklevel=3,
+            )
 
 
 def is_export(path: Path) -> bool:
     return MARK in loadmat(path, variable_names=["attrs"])["attrs"].dtype.names
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict) or value.dtype == object:
+        for each in value.values() if isinstance(value, dict) else value.flat:
+            yield from _texts(each)
 
 
 def _struct(dataset: xr.Dataset, groups: Mapping[str, Any]) -> dict[str, Any]:

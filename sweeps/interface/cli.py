@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from sweeps.interface.exits import WORK_FAILED, Commands, exit_with
+from sweeps.interface.exits import WORK_FAILED, Commands, exit_with, show_warnings_plainly
 from sweeps.interface.image_command import image
 from sweeps.interface.options import PATH, PLUGIN, SELECT
 from sweeps.version import __version__
@@ -232,6 +232,7 @@ def export(store: Path, out: Path, selections: tuple[str, ...], names: tuple[str
     from sweeps.analysis.selection import typed_selection
     from sweeps.exporting import groups, writing
 
+    show_warnings_plainly()
     at = typed_selection(groups.axes_in(store), selections)
     click.echo(f"Export:  {writing.export(store, out, variables=names, **at)}")
 

@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from contextlib import suppress
 from types import FrameType
 from typing import Any, NoReturn
@@ -15,6 +16,11 @@ from sweeps.errors import RunError
 
 WORK_FAILED, BAD_INPUT = 1, 2
 HANGUP = getattr(signal, "SIGHUP", None)
+
+
+def show_warnings_plainly() -> None:
+    """As sentences, without the source line that gave them."""
+    warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
 
 
 class _Stopped(KeyboardInterrupt):

@@ -2,7 +2,6 @@
 
 import logging
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 import click
 
+from sweeps.interface.exits import show_warnings_plainly
 from sweeps.interface.options import PATH, PLUGIN
 
 PROGRESS_SECONDS = 3
@@ -107,7 +107,7 @@ def image(
     from sweeps.study.methods import method_named
     from sweeps.study.plugins import Plugins
 
-    warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}.", err=True)
+    show_warnings_plainly()
     click.get_current_context().with_resource(_logged(verbose))
     own = Plugins.from_files(plugin_files).methods
     if own and method is None:

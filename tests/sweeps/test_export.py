@@ -73,14 +73,19 @@ def test_matlabs_file_reads_back(store, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
-def test_octave_reads_it(store, tmp_path):
+@pytest.mark.parametrize("library", [matlab.matio, lambda: None], ids=["as installed", "without mat-io"])
+def test_octave_reads_it_or_a_warning_says_what_it_loses(library, store, tmp_path, monkeypatch, recwarn):
+    monkeypatch.setattr(matlab, "matio", library)
     sweeps.export(store, tmp_path / "a.mat")
+    is_warned = any("Octave cuts short" in str(each.message) for each in recwarn)
     script = 'load a.mat; printf("%s\\n%.17g\\n%s", scene{2}, imag(L8x5.far_field(1, 1, 3, 2)), dims.iou{3})'
     lines = subprocess.run(
         ["octave", "-Wqf", "--eval", script], cwd=tmp_path, capture_output=True, check=True
     ).stdout
     value = sweeps.open_store(store, 8)["far_field"].values[0, 0, 2, 1].imag
-    assert lines.decode().splitlines() == ["Größe ∞", f"{value:.17g}", "L"]
+    name, *others = lines.decode().splitlines()
+    assert others == [f"{value:.17g}", "L"]
+    assert is_warned == (library() is None) and (is_warned or name == "Größe ∞")
 
 
 def test_csv_is_the_same_in_pieces(store, tmp_path, monkeypatch):
@@ -188,6 +193,7 @@ for file in (out, folder + "/plain.h5"):
 def test_matlabs_file_is_written_without_mat_io(store, tmp_path, monkeypatch):
     monkeypatch.setattr(matlab, "matio", lambda: None)
     for _ in range(2):
-        found = loadmat(sweeps.export(store, tmp_path / "a.mat"), simplify_cells=True)
+        with pytest.warns(RuntimeWarning, match="Octave cuts short text that is not ASCII"):
+            found = loadmat(sweeps.export(store, tmp_path / "a.mat"), simplify_cells=True)
     assert list(found["scene"]) == list(SCENES)
     np.testing.assert_array_equal(found["iou"], sweeps.open_store(store)["iou"].squeeze())
